@@ -1,0 +1,91 @@
+"""What a run returns. Why it stopped is kept apart from what its point is worth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from semiinf.engine.contracts import Array
+
+
+class Status(StrEnum):
+    """Why the run ended."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    INTERRUPTED = "interrupted"
+    #: A callback or a stopping rule asked for it.
+    STOPPED = "stopped"
+    #: New cuts no longer move the master, and the gap is still open.
+    STALLED = "stalled"
+    #: The tolerances were met, but in a way that does not vouch for the objective.
+    UNRELIABLE = "unreliable"
+    #: HiGHS failed and no recovery helped.
+    NUMERICAL_ERROR = "numerical_error"
+
+
+class Feasibility(StrEnum):
+    """What the returned point is worth with respect to the infinite constraints."""
+
+    #: They all hold, rounding errors included.
+    PROVED = "proved"
+    #: The oracles found no violation.
+    SEARCHED = "searched"
+    #: The oracles found only violations below the tolerance.
+    WITHIN_TOLERANCE = "within_tolerance"
+    NONE = "none"
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One round. The log, the callback, the history and the stopping rules all read this."""
+
+    number: int
+    #: The best bound on the optimum so far.
+    bound: float
+    #: The objective at the best feasible point so far.
+    objective: float | None
+    #: The point that was separated, and its worst violation. None if the master had no point.
+    x: Array | None
+    violation: float | None
+    #: Cuts added in this round, and cuts now in the master.
+    added: int
+    cuts: int
+    pivots: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Positive weights on a family's points: the dual solution, or the Farkas proof if infeasible."""
+
+    points: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The part of a result that is the same for arrays and for Pyomo models."""
+
+    status: Status
+    feasibility: Feasibility
+    #: The objective at the returned point. None if no feasible point is known.
+    objective: float | None
+    #: No feasible point has a better objective than this.
+    bound: float
+    #: The worst violation of an infinite constraint that was found at the returned point.
+    max_violation: float | None
+    warnings: tuple[str, ...]
+    history: tuple[Iteration, ...]
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    def __repr__(self) -> str:
+        shown = ("status", "feasibility", "objective", "bound", "max_violation", "iterations")
+        lines = [f"{name}: {getattr(self, name)}" for name in shown]
+        return "\n".join(lines + [f"warning: {text}" for text in self.warnings])

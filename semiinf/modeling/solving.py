@@ -1,0 +1,40 @@
+"""``solve``: compile the model, run the loop, load the answer."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from semiinf.engine import Memory, Options, run
+from semiinf.modeling.compiler import compile_model
+from semiinf.modeling.result import Result, load
+
+#: For each constraint that was solved, by side and part, the points to start the next solve from.
+_MEMORY: WeakKeyDictionary[Any, dict[tuple[str, int], Memory]] = WeakKeyDictionary()
+
+
+def solve(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
+    """Solve a linear semi-infinite Pyomo model, and load the answer into its variables.
+
+    The keywords are the fields of ``semiinf.Options``, such as ``time_limit``, ``gap`` and ``tee``.
+    With ``warm_start``, a constraint starts from the points that its last solve found.
+    """
+    began, settings = time.perf_counter(), Options(**options)
+    compiled = compile_model(model)
+    problem = compiled.problem
+    if warm_start:
+        families = [
+            replace(family, memory=_MEMORY.get(source.constraint, {}).get((source.side, source.part), Memory()))
+            for source, family in zip(compiled.sources, problem.families, strict=True)
+        ]
+        problem = replace(problem, families=families)
+    if settings.time_limit is not None:
+        settings = replace(settings, time_limit=max(settings.time_limit - (time.perf_counter() - began), 0.0))
+
+    outcome = run(problem, settings)
+
+    for k, source in enumerate(compiled.sources):
+        _MEMORY.setdefault(source.constraint, {})[source.side, source.part] = outcome.memory(k)
+    return load(model, compiled, outcome)
