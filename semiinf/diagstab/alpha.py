@@ -1,0 +1,72 @@
+"""Rules for α_k, the right side of the paper's k-th cut (u ∘ Mu)·x ≥ α_k (its Section 5).
+
+A rule is any function from a ``Separation`` to a number. The paper's theorems hold as long as
+every α_k stays between two positive bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from semiinf.engine import Array
+
+__all__ = ["AlphaRule", "Separation", "constant", "eigenvalue", "normalised", "relative"]
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """What the oracle found at the LP's optimum x."""
+
+    x: Array
+    #: The unit eigenvector of the smallest eigenvalue of D(x)M + MᵀD(x).
+    u: Array
+    #: The cut's coefficients, u ∘ Mu.
+    a: Array
+    #: The paper's f_k(u) = a·x, which is half that eigenvalue.
+    f: float
+
+
+AlphaRule: TypeAlias = Callable[[Separation], float]
+
+
+def constant() -> AlphaRule:
+    """α = 1, as in Steps 1 to 5."""
+    return lambda found: 1.0
+
+
+def eigenvalue(theta: float = 2.0, delta: float = 1e-3, L: float = 10.0) -> AlphaRule:
+    """Section 5's α = −θf, kept between δ and L.
+
+    Without L, α and x feed each other and the run may not end. δ must be well above the LP's tolerance.
+    """
+    return _bounded(lambda found: -found.f, theta, delta, L)
+
+
+def relative(theta: float = 0.1, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
+    """α = θ‖a ∘ x‖, in proportion to the size of the cut's terms at x, kept between δ and L."""
+    return _bounded(lambda found: float(np.linalg.norm(found.a * found.x)), theta, delta, L)
+
+
+def normalised(theta: float = 10.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
+    """α = θ‖a‖, which keeps x at the same distance from every cut, kept between δ and L."""
+    return _bounded(lambda found: float(np.linalg.norm(found.a)), theta, delta, L)
+
+
+def _bounded(size: AlphaRule, theta: float, delta: float, L: float) -> AlphaRule:
+    if not (0 < theta < math.inf and 0 < delta <= L and delta < math.inf):
+        raise ValueError(f"an alpha rule needs theta > 0 and 0 < delta <= L, not {theta}, {delta} and {L}")
+    return lambda found: min(max(theta * size(found), delta), L)
+
+
+def named(rule: AlphaRule | str | None) -> AlphaRule:
+    rules = {"constant": constant, "eigenvalue": eigenvalue, "relative": relative, "normalised": normalised}
+    if callable(rule):
+        return rule
+    if (rule or "constant") not in rules:
+        raise ValueError(f"alpha must be a function or one of {', '.join(rules)}, not {rule!r}")
+    return rules[rule or "constant"]()  # type: ignore[operator]

@@ -1,0 +1,56 @@
+"""H-matrices, whose d comes from one factorisation and is proved in O(nonzeros).
+
+Let ⟨M⟩ have the diagonal of M and minus the sizes of its other entries. If u and v are positive
+with ⟨M⟩u > 0 and ⟨M⟩ᵀv > 0, then d = v / u makes DM + MᵀD diagonally dominant with the weights u.
+In discrete time the same holds with I − |A| for ⟨M⟩.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from semiinf.diagstab.balance import Factors
+from semiinf.diagstab.factor import sparse_lu
+from semiinf.diagstab.minors import over_diagonal
+from semiinf.diagstab.prove_yes import proves_dominance
+from semiinf.diagstab.result import Rescaling
+from semiinf.diagstab.system import Matrix, System, off_diagonal
+from semiinf.diagstab.terms import Verdict
+from semiinf.engine import Array
+
+
+def by_dominance(system: System) -> Rescaling | None:
+    """For a system that has passed ``small_witness``."""
+    n, G = system.n, system.envelope()
+    diagonal = np.ones(n)
+    if not system.discrete:
+        diagonal = np.min([M.diagonal() for M in system.matrices], axis=0)
+        G = over_diagonal(off_diagonal(G), diagonal)
+    # The spectral radius of G must be below 1, and this bounds it from below at no cost.
+    if ((G * G.T) ** 0.5).sum() >= n or (solve := _solver(G)) is None:
+        return None
+    # Solving twice leaves each row a surplus in proportion to its size, whatever the scaling of M.
+    u, v = (solve(solve(np.ones(n), transposed), transposed) for transposed in (False, True))
+    if not (u.min() > 0 and v.min() > 0 and np.isfinite(u.sum() + v.sum())):
+        return None
+    (mv, pv), (mu, pu), (md, pd) = np.frexp(v), np.frexp(u), np.frexp(diagonal)
+    d = Factors(mv / (mu * md), pv - pu - pd).to_doubles()
+    if not proves_dominance(system, d, u):
+        return None
+    return Rescaling(Verdict.RESCALABLE, "the matrix is diagonally dominant after scaling", d=d, dominance=u)
+
+
+def _solver(G: Matrix) -> Callable[[Array, bool], Array] | None:
+    """Solves with I − G or its transpose."""
+    if isinstance(G, np.ndarray):
+        lu, pivots, info = lapack.dgetrf(np.eye(len(G)) - G)
+        return None if info else lambda b, transposed: lapack.dgetrs(lu, pivots, b, trans=transposed)[0]
+    try:
+        factors = sparse_lu(scipy.sparse.eye_array(G.shape[0]) - G)
+    except RuntimeError:
+        return None
+    return lambda b, transposed: factors.solve(b, "T" if transposed else "N")

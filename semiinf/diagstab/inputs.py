@@ -1,0 +1,103 @@
+"""Checks what the user passes, and turns it into a System."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.diagstab.system import Matrix, System, row_numbers
+from semiinf.diagstab.terms import FORMS
+from semiinf.readers import LabelledMatrix, from_frame
+
+
+class Common:
+    """Several matrices that must share one D, such as the modes of a switched system."""
+
+    def __init__(self, matrices: Any) -> None:
+        self.matrices = list(matrices)
+
+
+def as_system(given: Any, form: str) -> tuple[System, tuple[str, ...] | None]:
+    """The system that the input stands for under a form, and its labels."""
+    if form not in FORMS:
+        raise ValueError(f"form must be one of {', '.join(FORMS)}, not {form!r}")
+    members = [_labelled(member) for member in (given.matrices if isinstance(given, Common) else [given])]
+    if not members:
+        raise ValueError("Common needs at least one matrix")
+    labels = next((member.labels for member in members if member.labels is not None), None)
+    matrices = [_checked(member.values) for member in members]
+    for k, (member, M) in enumerate(zip(members, matrices, strict=True)):
+        if M.shape != matrices[0].shape:
+            raise ValueError(f"one D needs matrices of one size, not {matrices[0].shape[0]} and {M.shape[0]}")
+        if labels is not None and member.labels not in (None, labels):
+            order = _order(member.labels or (), labels, k)
+            matrices[k] = M[order][:, order]
+    return System(tuple(_in_form(M, form) for M in matrices), form == "discrete").stored_well(), labels
+
+
+def _labelled(given: Any) -> LabelledMatrix:
+    if isinstance(given, LabelledMatrix):
+        return given
+    return from_frame(given) if hasattr(given, "columns") and hasattr(given, "to_numpy") else LabelledMatrix(given)
+
+
+def _order(own: tuple[str, ...], wanted: tuple[str, ...], k: int) -> list[int]:
+    place = {label: i for i, label in enumerate(own)}
+    if len(place) < len(own) or place.keys() != set(wanted):
+        raise ValueError(f"matrix {k + 1} has other labels than the first, so their rows cannot be matched")
+    return [place[label] for label in wanted]
+
+
+def _checked(given: Any) -> Matrix:
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        raise ValueError("the matrix has masked entries; fill them first")
+    sparse = scipy.sparse.issparse(given)
+    try:
+        M = given if sparse else np.asarray(given)
+    except ValueError:
+        raise ValueError("the matrix is not square: its rows differ in length") from None
+    if 0 in M.shape:
+        raise ValueError("the matrix is empty")
+    if M.dtype.kind == "c":
+        raise ValueError("the matrix is complex; diagonal stability is decided for real matrices only")
+    if M.ndim != 2 or M.shape[0] != M.shape[1]:
+        hint = "; pass a stack of matrices to rescale_many or Common" if M.ndim == 3 else ""
+        raise ValueError(f"the matrix must be square, but its shape is {M.shape}{hint}")
+    if sparse:
+        M = scipy.sparse.coo_array(M)
+        M = scipy.sparse.csr_array((_doubles(M.data), (M.row, M.col)), shape=M.shape)
+        M.eliminate_zeros()
+    else:
+        M = np.ascontiguousarray(_doubles(M))
+    finite = np.isfinite(M.data if sparse else M)
+    if not finite.all():
+        k = int(finite.argmin())
+        i, j = (row_numbers(M)[k], M.indices[k]) if sparse else divmod(k, len(M))
+        raise ValueError(f"the matrix is not finite: row {i + 1}, column {j + 1} holds {M[i, j]} (counting from 1)")
+    return M
+
+
+def _doubles(entries: Any) -> Any:
+    """The entries as doubles. A verdict is about the doubles, so rounding to them is the user's call."""
+    if entries.dtype == np.float64:
+        return entries
+    try:
+        if entries.dtype.kind not in "biufO":
+            raise TypeError
+        with np.errstate(over="ignore"):
+            doubles = entries.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"the matrix must hold real numbers, but its entries are of type {entries.dtype}") from None
+    large = np.abs(doubles) >= 2.0**53 if entries.dtype.kind in "iu" else np.isfinite(doubles)
+    if entries.dtype.itemsize >= 8 and (entries[large].astype(object) != doubles[large].astype(object)).any():
+        raise ValueError("the matrix has entries that no double equals; round them with .astype(float)")
+    return doubles
+
+
+def _in_form(M: Matrix, form: str) -> Matrix:
+    if form == "leontief":
+        n = M.shape[0]
+        return np.eye(n) - M if isinstance(M, np.ndarray) else scipy.sparse.eye_array(n, format="csr") - M
+    return -M if form == "system" else M

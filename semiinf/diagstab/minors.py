@@ -1,0 +1,53 @@
+"""Witnesses of one or two rows: a diagonal entry or a 2 × 2 principal minor that is not positive."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from semiinf.diagstab.judge import Judge
+from semiinf.diagstab.result import Rescaling, Witness
+from semiinf.diagstab.system import Matrix, System, off_diagonal, row_numbers, with_entries
+from semiinf.diagstab.terms import Verdict
+from semiinf.engine import Array
+from semiinf.oracles import gamma
+
+_MOST_PAIRS = 20
+
+
+def small_witness(system: System) -> Rescaling | None:
+    judge = Judge(system)
+    for j, M in enumerate(system.matrices):
+        member = np.array([j]) if len(system.matrices) > 1 else None
+        diagonal = M.diagonal()
+        room = 1 - np.abs(diagonal) if system.discrete else diagonal
+        if room[i := int(room.argmin())] <= 0:
+            reason = f"a diagonal entry {'is at least 1 in size' if system.discrete else 'of M is not positive'}"
+            witness = Witness(np.array([i]), np.ones((1, 1)), np.ones(1), member)
+            borderline = bool(system.discrete and room[i] == 0)
+            return Rescaling(Verdict.NOT_RESCALABLE, reason, witness=witness, borderline=borderline)
+        for rows in [] if system.discrete else _failing_pairs(M):
+            (a, b), (c, d) = (M[rows][:, rows].toarray() if system.sparse else M[rows[:, None], rows]).tolist()
+            # The first vector makes both sums negative. The second is exact, for a minor that is zero.
+            for u in ([1.0, -np.sign(b) * np.sqrt(abs(a / b)) * np.sqrt(abs(c / d))], [b, -a]):
+                witness = Witness(rows, np.array(u)[:, None], np.ones(1), member)
+                if verdict := judge.no(witness, "a 2 x 2 principal minor of M is not positive", exact=True):
+                    return replace(verdict, borderline=verdict.borderline and b / a * (c / d) < 1 + gamma(8))
+    return None
+
+
+def over_diagonal(M: Matrix, diagonal: Array) -> Matrix:
+    """Each row divided by its entry of the diagonal."""
+    return M / diagonal[:, None] if isinstance(M, np.ndarray) else with_entries(M, M.data / diagonal[row_numbers(M)])
+
+
+def _failing_pairs(M: Matrix) -> list[Array]:
+    G = off_diagonal(over_diagonal(M, M.diagonal()))
+    loops = G * G.T
+    i, j = (loops > 1 - gamma(4)).nonzero()
+    if not len(i):
+        return []
+    i, j = i[i < j], j[i < j]
+    strongest = np.argsort(-np.asarray(loops[i, j]).ravel(), kind="stable")[:_MOST_PAIRS]
+    return [np.array([i[k], j[k]], dtype=int) for k in strongest]

@@ -1,0 +1,99 @@
+"""``rescale`` and ``blame``: is there a D, and if not, which rows are the cause?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from semiinf.diagstab.alpha import AlphaRule, named
+from semiinf.diagstab.decide import decide, too_large, undecided
+from semiinf.diagstab.effort import Effort
+from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.result import Rescaling
+from semiinf.diagstab.shrink import shrink
+from semiinf.diagstab.system import System
+from semiinf.diagstab.terms import METHODS, Verdict
+from semiinf.engine import Iteration, Status
+
+#: The paper's ε.
+EPSILON = 1e-6
+
+
+def rescale(
+    M: Any,
+    method: str = "auto",
+    *,
+    form: str = "matrix",
+    alpha: AlphaRule | str | None = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+    tee: bool = False,
+) -> Rescaling:
+    """Decide, with proof, whether a positive diagonal D makes DM + MᵀD positive definite.
+
+    M is an array, a sparse matrix, a DataFrame, a result of ``read_matrix``, or ``Common`` of several.
+    The forms "system" and "leontief" test −M and I − M, and "discrete" asks for D − MᵀDM instead.
+    ``alpha`` is a rule from ``semiinf.diagstab.alpha``, or its name, for the method "hu".
+    A limit or Ctrl-C gives the verdict "undecided", with a bracket on the margin.
+    """
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if alpha is not None and method != "hu":
+        raise ValueError(f"alpha applies to the method 'hu', not to {method!r}")
+    rule, effort = named(alpha), Effort(time_limit, iteration_limit, callback, tee)
+    system, labels = as_system(M, form)
+    result = _guarded(system, method, rule, effort)
+    if result.verdict is Verdict.UNDECIDED and method != "auto" and not effort.spent():
+        result = _guarded(system, "auto", rule, effort)
+        result = replace(result, reason=f"{result.reason}, after the method {method} could not settle it")
+    return _complete(result, system, labels, form, effort)
+
+
+def blame(
+    M: Any,
+    *,
+    form: str = "matrix",
+    time_limit: float | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Rescaling:
+    """As ``rescale``, but a "no" has a witness on rows of which none can be dropped.
+
+    At the time limit or Ctrl-C it has the fewest rows so far, and ``minimal`` is False.
+    """
+    effort = Effort(time_limit, callback=callback)
+    system, labels = as_system(M, form)
+    with np.errstate(all="ignore"):
+        result = shrink(system, _guarded(system, "auto", named(None), effort), effort)
+    return _complete(result, system, labels, form, effort)
+
+
+def _guarded(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Rescaling:
+    # Overflow is expected on extreme input. It makes a proof fail, and never makes one pass.
+    with np.errstate(all="ignore"):
+        try:
+            result = _run(system, method, alpha, effort)
+        except KeyboardInterrupt:
+            effort.note(Status.INTERRUPTED)
+            result = undecided(system, str(effort.spent()))
+        except MemoryError:
+            result = undecided(system, "there is not enough memory")
+    return replace(result, method=method)
+
+
+def _run(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Rescaling:
+    if method != "hu":
+        return decide(system, effort, auto=method == "auto")
+    if reason := too_large(system):
+        return undecided(system, reason)
+    from semiinf.diagstab.hu import steps  # only this method needs Pyomo
+
+    return steps(system.dense(), alpha, EPSILON, effort)
+
+
+def _complete(result: Rescaling, system: System, labels: tuple[str, ...] | None, form: str, effort: Effort) -> Rescaling:
+    history = tuple(effort.history)
+    return replace(result, n=system.n, labels=labels, form=form, iterations=len(history), history=history)

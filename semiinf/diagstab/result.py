@@ -1,0 +1,110 @@
+"""Answers, each with the evidence that ``verify`` rechecks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from semiinf.diagstab.terms import Verdict
+from semiinf.engine import Array, Iteration
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """Proves that no D exists: with S = M[rows, rows], Σ wₖ uₖ ∘ (S uₖ) ≤ 0 in every entry."""
+
+    rows: Array
+    #: The uₖ as columns, of shape (len(rows), r).
+    vectors: Array
+    weights: Array
+    #: For several matrices, the number of the one that each column belongs to.
+    matrices: Array | None = None
+
+    def by_matrix(self) -> list[tuple[int, Array, Array]]:
+        if self.matrices is None:
+            return [(0, self.vectors, self.weights)]
+        chosen = {int(j): self.matrices == j for j in np.unique(self.matrices)}
+        return [(j, self.vectors[:, mine], self.weights[mine]) for j, mine in chosen.items()]
+
+    def within(self, rows: Array) -> Witness:
+        """The same witness for a larger matrix, of which this one is the given rows."""
+        return replace(self, rows=rows[self.rows])
+
+    def trimmed(self) -> Witness:
+        """Without the columns and rows that contribute nothing."""
+        columns = self.weights > 0
+        rows = self.vectors[:, columns].any(axis=1)
+        matrices = None if self.matrices is None else self.matrices[columns]
+        return Witness(self.rows[rows], self.vectors[rows][:, columns], self.weights[columns], matrices)
+
+
+def gather(parts: list[tuple[Array, Array]]) -> Witness:
+    """A witness on all rows from the vectors and weights of each matrix."""
+    vectors, weights = np.hstack([U for U, _ in parts]), np.concatenate([w for _, w in parts])
+    matrices = np.repeat(np.arange(len(parts)), [len(w) for _, w in parts]) if len(parts) > 1 else None
+    return Witness(np.arange(len(vectors)), vectors, weights, matrices)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Proves that a D exists when none was found that fits in doubles.
+
+    M is block triangular, and ``d`` rescales each diagonal block, though not M as a whole.
+    """
+
+    #: Each row's block. M[i, j] is zero wherever index[i] < index[j].
+    index: Array
+    d: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """Proved bounds on the margin of M, or of its diagonal block ``rows`` if that is given."""
+
+    lower: float
+    upper: float
+    rows: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaling:
+    """A verdict. It is proved by ``d`` or ``blocks`` if yes, and by ``witness`` if no."""
+
+    verdict: Verdict
+    #: How the verdict was reached, or why there is none.
+    reason: str
+    d: Array | None = None
+    witness: Witness | None = None
+    blocks: Blocks | None = None
+    #: If DM + MᵀD is diagonally dominant with these weights, a check needs no factorisation.
+    dominance: Array | None = field(default=None, repr=False)
+    #: The proof needed exact arithmetic: rounding the entries differently may change the verdict.
+    borderline: bool = False
+    bracket: Bracket | None = None
+    #: From ``blame``: whether it is proved that no row can be dropped from the witness.
+    minimal: bool | None = None
+    n: int = 0
+    labels: tuple[str, ...] | None = field(default=None, repr=False)
+    form: str = "matrix"
+    #: The method that ran last. An LP method that runs out of precision hands over to "auto".
+    method: str = "auto"
+    #: Rounds of the loop, over all blocks. Presolve takes none.
+    iterations: int = 0
+    history: tuple[Iteration, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Proved bounds on the largest λ_min(DM + MᵀD) over positive d of mean 1."""
+
+    lower: float
+    upper: float
+    #: Reaches ``lower``.
+    d: Array
+    #: If each entry of M changes by at most this share of itself, d still rescales it.
+    #: None if d does not rescale M.
+    radius: float | None
+    #: The vectors and weights that prove ``upper``.
+    dual: Witness = field(repr=False)
+    form: str = "matrix"

@@ -1,0 +1,103 @@
+"""``margin``: how stable the matrix is, and how far its entries may move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from semiinf.diagstab.balance import unscaled
+from semiinf.diagstab.bounds import ATTEMPTS, lower_bound, smallest_eigenvalue, upper_bound
+from semiinf.diagstab.decide import decide, too_large
+from semiinf.diagstab.effort import Effort
+from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.lyapunov import margin_problem, operators
+from semiinf.diagstab.newton import Newton
+from semiinf.diagstab.prove_yes import proves_yes, scaled_half
+from semiinf.diagstab.result import Margin
+from semiinf.diagstab.system import System
+from semiinf.engine import Array, Iteration, Options, run
+from semiinf.oracles import UNDERFLOW, gamma
+
+#: The relative gap at which to stop. Rounding usually ends the run at about the same place.
+_GAP = 1e-11
+_POWER_ITERATIONS = 30
+
+
+def margin(
+    M: Any,
+    *,
+    form: str = "matrix",
+    time_limit: float | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Margin:
+    """Proved bounds on the largest λ_min(DM + MᵀD) over positive d of mean 1, and a proved radius.
+
+    M and ``form`` are as for ``rescale``. A limit or Ctrl-C gives wider bounds.
+    """
+    effort = Effort(time_limit, callback=callback)
+    system = as_system(M, form)[0]
+    if reason := too_large(system):
+        raise ValueError(f"the margin needs the dense matrix, and {reason}")
+    system = system.dense()
+    with np.errstate(all="ignore"):
+        # A d that already works is a start that copes with any scaling of M.
+        known = decide(system, effort).d
+        start = np.ones(system.n) if known is None else known
+        size = 0 if system.discrete else -math.frexp(system.envelope().max())[1]
+        maps = operators(replace(unscaled(system), sizes=(size,) * len(system.matrices)).apply(system))
+        rule = Newton(maps, start)
+        settings = effort.options(query=rule, stop=[rule], gap=_GAP, absolute_gap=0.0)
+        run(margin_problem(maps, system.n), Options(**settings))
+
+        candidates = [x / x.mean() for x in (rule.point[:-1], start)]
+        lower, d = max(((lower_bound(system, x), x) for x in candidates), key=lambda pair: pair[0])
+        dual = rule.dual()
+        return Margin(lower, upper_bound(system, dual), d, _radius(system, d), dual, form)
+
+
+def proves_radius(system: System, d: Array, radius: float) -> bool:
+    """Whether d works for every matrix within this relative change of each entry.
+
+    A change moves the form by at most radius · E in each entry, where E = D|M| + |M|ᵀD. For any
+    positive w, |u|ᵀE|u| ≤ Σ uᵢ² (Ew)ᵢ / wᵢ. So it is enough that the form exceeds that diagonal.
+    """
+    for member in _members(system):
+        _, load, k = _form_and_load(member, d)
+        shift = np.ldexp(radius * load * (1 + gamma(2 * len(load) + 4)) + UNDERFLOW, -2 * k) + math.ulp(0.0)
+        if not (radius >= 0 and np.isfinite(shift).all() and proves_yes(member, d, shift)):
+            return False
+    return True
+
+
+def _radius(system: System, d: Array) -> float | None:
+    if not proves_yes(system, d):
+        return None
+    estimate = math.inf
+    for member in _members(system):
+        S, load, _ = _form_and_load(member, d)
+        root = np.sqrt(np.maximum(load, 1e-12))
+        estimate = min(estimate, smallest_eigenvalue(S / root / root[:, None]))
+    tries = (estimate * (1 - 1e-6) / 2**attempt for attempt in range(ATTEMPTS))
+    return next((radius for radius in tries if proves_radius(system, d, radius)), 0.0)
+
+
+def _members(system: System) -> list[System]:
+    return [System((M,), system.discrete) for M in system.matrices]
+
+
+def _form_and_load(member: System, d: Array) -> tuple[Array, Array, Array]:
+    """The form scaled by 2^k, the numbers (Ew)ᵢ / wᵢ in the same scale for a good w, and k."""
+    d = member.lift(d)
+    T, k = scaled_half(next(member.continuous()), d, np.zeros(len(d)))
+    E = np.abs(T) + np.abs(T.T)
+    if member.discrete:
+        np.fill_diagonal(E, 0.0)  # the identity is no entry of A
+    scale = w = 1 / np.sqrt(np.abs(2 * T.diagonal()))
+    for _ in range(_POWER_ITERATIONS):
+        w = w + scale**2 * (E @ w)
+        w = np.maximum(w / w.max(), 1e-6)
+    return T + T.T, E @ w / w, k

@@ -1,0 +1,1 @@
+from semiinf.readers.labelled import LabelledMatrix, ReadError, from_frame
