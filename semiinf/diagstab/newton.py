@@ -10,7 +10,7 @@ On the central path ZS = μI and z ∘ x = μe. With W = S⁻¹, linearising giv
 where R = μW and r = μ / x, less Mehrotra's second-order terms. Putting these in the dual equations,
 
     ⎡ H + diag(z / x)   −h        ⎤ ⎡Δx⎤     ⎡e⎤   ⎡𝒜*(R) + r   ⎤
-    ⎣ −hᵀ               trace(ZW) ⎦ ⎣Δt⎦ + λ ⎣0⎦ = ⎣trace(R) − 1⎦,   eᵀΔx = 0,
+    ⎣ −hᵀ               trace(ZW) ⎦ ⎣Δt⎦ + λ ⎣0⎦ = ⎣1 − trace(R)⎦,   eᵀΔx = 0,
 
 with H and h from ``schur``. For several matrices, each has its own S and Z, and the terms add up.
 
@@ -32,15 +32,18 @@ from semiinf.diagstab.steps import inverse, lowest
 from semiinf.engine import Array, Query, State, Status
 from semiinf.oracles import cholesky
 
-#: A step goes this share of the way to the boundary of the cone.
-_TO_BOUNDARY = 0.95
+#: A step goes this share of the way to the boundary of the cone: the first after a blocked
+#: predictor, which is a sign of poor centring, and the second after a full one.
+_TO_BOUNDARY = 0.9, 0.98
+#: Below this duality gap W is so large that rounding spoils the dual equations, and steps are refined.
+_REFINE_BELOW = 1e-5
 #: If a step leaves the cone, as it may after an estimated eigenvalue, it is shortened by this factor.
 _BACKTRACK = 0.8
 _MOST_BACKTRACKS = 8
 #: The first t lies this share of λ_min's size below it.
-_START_DEPTH = 0.3
+_START_DEPTH = 0.5
 #: The run is over after this many steps that each close less than a tenth of the gap.
-_SLOW_STEPS = 6
+_SLOW_STEPS = 8
 _MOST_STEPS = 150
 
 
@@ -141,14 +144,19 @@ class Newton:
             for cone, S, dS, dZ in zip(cones, forms, guess.S, guess.Z, strict=True)
         )
         del forms
-        mu = min(1.0, max(after, 0.0) / gap) ** 2 * gap / (n * (len(cones) + 1))
+        reached = min(primal, dual)
+        mu = min(1.0, max(after, 0.0) / gap) ** max(1.0, 3 * reached**2) * gap / (n * (len(cones) + 1))
+        share = _TO_BOUNDARY[0] + reached * (_TO_BOUNDARY[1] - _TO_BOUNDARY[0])
 
         targets = [mu * W - _symmetric(dZ @ (dS @ W)) for W, dS, dZ in zip(inverses, guess.S, guess.Z, strict=True)]
         r = (mu - guess.z * guess.point[:-1]) / x
         del guess
         step = self._direction(system, inverses, targets, r)
-        del system, inverses, targets
-        primal, dual = (min(1.0, _TO_BOUNDARY * reach) for reach in self._reach(step))
+        del targets
+        if gap < _REFINE_BELOW:
+            step = self._refined(system, inverses, step)
+        del system, inverses
+        primal, dual = (min(1.0, share * reach) for reach in self._reach(step))
         self._move(step, primal, dual)
 
     def _factor(self, inverses: list[Array]) -> tuple[Array, Array]:
@@ -163,7 +171,9 @@ class Newton:
         K[n, :n] = K[:n, n]
         diagonal = K.reshape(-1)[:: n + 2]
         diagonal[:n] += self._z / self.point[:-1]
-        # Near the optimum K is singular to working precision. A nudge keeps the direction usable.
+        # K is nearly singular along (x, t). As eᵀΔx = 0, adding a multiple of eeᵀ mends that for free.
+        K[:n, :n] += diagonal[:n].min() / n
+        # If it is still singular to working precision, a nudge keeps the direction usable.
         for nudge in (1e-14, 1e-12, 1e-9):
             if (L := cholesky(K)) is not None:
                 break
@@ -176,10 +186,10 @@ class Newton:
         self, system: tuple[Array, Array], inverses: list[Array], targets: list[Array] | None, r: Array
     ) -> _Direction:
         (L, towards_e), x, z = system, self.point[:-1], self._z
-        right = np.append(r, -1.0)
+        right = np.append(r, 1.0)
         for cone, R in zip(self._cones, targets or [], strict=False):
             right[:-1] += cone.operator.adjoint(R)
-            right[-1] += R.trace()
+            right[-1] -= R.trace()
         move = lapack.dpotrs(L, right, lower=True)[0]
         move -= move[:-1].sum() / towards_e[:-1].sum() * towards_e
         if not np.isfinite(move.sum()):
@@ -192,6 +202,15 @@ class Newton:
             direction.S.append(dS)
             direction.Z.append(np.subtract(targets[j] if targets else 0.0, dZ, out=dZ))
         return direction
+
+    def _refined(self, system: tuple[Array, Array], inverses: list[Array], step: _Direction) -> _Direction:
+        """Iterative refinement: aim at where the step arrives, which corrects what it leaves undone."""
+        arrival = [cone.Z + dZ for cone, dZ in zip(self._cones, step.Z, strict=True)]
+        more = self._direction(system, inverses, arrival, self._z + step.z)
+        more.point += step.point
+        for total, dS in zip(more.S, step.S, strict=True):
+            total += dS
+        return more
 
     def _reach(self, direction: _Direction) -> tuple[float, float]:
         """The longest primal and dual steps that stay in the cones."""

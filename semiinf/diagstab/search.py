@@ -23,6 +23,8 @@ from semiinf.oracles import cholesky
 #: If the last x spans more than this factor, the balancing was far from the right scaling.
 _UNEVEN = 1e3
 _MOST_RESTARTS = 4
+#: The balanced matrix has a unit diagonal, so a gap this small is rounding.
+_RESOLUTION = 1e-15
 
 
 @dataclass
@@ -75,7 +77,7 @@ def _maximise(
     decided = _Decided(rule, maps, judge, reason)
     # Some xᵢ is at most 1, so the largest diagonal entry bounds the margin, and so the first master.
     ceiling = 1.0 if balanced.discrete else 2 * max(M.diagonal().max() for M in balanced.matrices)
-    settings = effort.options(query=rule, stop=[decided, rule], gap=0.0, absolute_gap=0.0, drop_after=3)
+    settings = effort.options(query=rule, stop=[decided, rule], gap=0.0, absolute_gap=_RESOLUTION, drop_after=3)
     outcome = run(margin_problem(maps, n, ceiling), Options(**settings))
     effort.note(outcome.status)
     if decided.verdict or decided.state is None:
