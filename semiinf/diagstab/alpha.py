@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from semiinf.diagstab.terms import ALPHA_RULES
 from semiinf.engine import Array
 
 __all__ = ["AlphaRule", "Separation", "constant", "eigenvalue", "normalised", "relative"]
@@ -64,9 +65,9 @@ def _bounded(size: AlphaRule, theta: float, delta: float, L: float) -> AlphaRule
 
 
 def named(rule: AlphaRule | str | None) -> AlphaRule:
-    rules = {"constant": constant, "eigenvalue": eigenvalue, "relative": relative, "normalised": normalised}
+    """The rule itself, or the one of this name with its default parameters."""
     if callable(rule):
         return rule
-    if (rule or "constant") not in rules:
-        raise ValueError(f"alpha must be a function or one of {', '.join(rules)}, not {rule!r}")
-    return rules[rule or "constant"]()  # type: ignore[operator]
+    if rule not in (None, *ALPHA_RULES):
+        raise ValueError(f"alpha must be a function or one of {', '.join(ALPHA_RULES)}, not {rule!r}")
+    return globals()[rule or "constant"]()

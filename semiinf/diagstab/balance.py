@@ -20,6 +20,9 @@ from semiinf.engine import Array
 #: Balancing only gives the solver a good start, so squared norms within this factor are close enough.
 _BALANCED = 1.3
 _MOST_SWEEPS = 100
+#: Each Newton step costs a sparse factorisation, and must shrink the squared norm by this share.
+_NEWTON_STEPS = 5
+_WORTHWHILE = 1e-4
 #: Powers of two up to this size are normal doubles, with room for a product.
 _RANGE = 1000
 
@@ -115,11 +118,14 @@ def _fit_logs(G: Matrix, diagonal: Array) -> Array:
     pull = L.sum(axis=1) - L.sum(axis=0)
     if np.count_nonzero(present) == n * (n - 1):
         return pull / (2 * n)
-    links = present * 1.0 if isinstance(G, np.ndarray) else with_entries(G, present * 1.0)
-    links = links + links.T
-    degrees = links.sum(axis=1)
-    degrees[0] += 1  # pins p[0], as only differences matter
-    if isinstance(G, np.ndarray):
+    return _solve_laplacian(present * 1.0 if isinstance(G, np.ndarray) else with_entries(G, present * 1.0), pull)
+
+
+def _solve_laplacian(weights: Matrix, pull: Array) -> Array:
+    links = weights + weights.T
+    degrees = links.sum(axis=1) * (1 + 1e-14)  # so that a very weak link cannot make it singular
+    degrees[degrees.argmax()] *= 2  # pins one p, as only differences matter
+    if isinstance(links, np.ndarray):
         return lapack.dposv(np.diag(degrees) - links, pull)[1]
     return sparse_lu(scipy.sparse.diags_array(degrees) - links).solve(pull)
 
@@ -135,4 +141,21 @@ def _equalise_norms(G: Matrix) -> Array:
         if not _BALANCED < max(ratio.max(), 1 / ratio.min()) < np.inf:
             break
         q *= np.cbrt(ratio)
-    return np.log2(q) / 2
+    return (np.log(q) if isinstance(G, np.ndarray) else _polish(G, np.log(q))) / np.log(4)
+
+
+def _polish(W: Matrix, p: Array) -> Array:
+    """Newton's method on Σ wᵢⱼ exp(pⱼ − pᵢ). On a large grid, sweeps leave a smooth error that matters."""
+    i, j = row_numbers(W), W.indices
+    for _ in range(_NEWTON_STEPS):
+        B = with_entries(W, W.data * np.exp(p[j] - p[i]))
+        total = B.data.sum()
+        if not 0 < total < np.inf:
+            break
+        step = _solve_laplacian(B, B.sum(axis=1) - B.sum(axis=0))
+        trials = (p + step / 2**halving for halving in range(10))
+        better = next((t for t in trials if W.data @ np.exp(t[j] - t[i]) < total * (1 - _WORTHWHILE)), None)
+        if better is None:
+            break
+        p = better
+    return p

@@ -73,6 +73,8 @@ def _decide_each(system: System, index: Array, effort: Effort, auto: bool) -> Re
 def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling:
     if reason := effort.spent():
         return undecided(system, reason)
+    if auto and system.sparse and (verdict := Judge(system).yes(np.ones(system.n), "D = I works")):
+        return verdict
     scaling = balance(system)
     balanced = scaling.apply(system)
     if not all(abs(M).max() < 1e150 for M in balanced.matrices):

@@ -8,10 +8,11 @@ from typing import Any
 
 from semiinf.engine import Iteration, Options, Status
 
+INTERRUPTED = "the run was interrupted"
 _LIMITS = {
     Status.TIME_LIMIT: "the time limit was reached",
     Status.ITERATION_LIMIT: "the iteration limit was reached",
-    Status.INTERRUPTED: "the run was interrupted",
+    Status.INTERRUPTED: INTERRUPTED,
     Status.STOPPED: "the callback stopped the run",
 }
 

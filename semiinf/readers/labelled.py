@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-
-class ReadError(ValueError):
-    """A file cannot be read as one square real matrix. The message says why, and what settles it."""
+from semiinf.readers.request import ReadError
 
 
 @dataclass(frozen=True, eq=False)

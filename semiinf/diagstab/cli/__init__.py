@@ -1,0 +1,1 @@
+"""The command line, ``python -m semiinf.diagstab``. Nothing here is for import by users."""

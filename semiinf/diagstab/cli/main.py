@@ -1,0 +1,32 @@
+"""Parses the flags, runs the command, and turns errors into messages and exit statuses."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from semiinf.diagstab.cli import arguments
+from semiinf.diagstab.terms import Exit
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = arguments.parse(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label must not fail on a legacy console
+    try:
+        from semiinf.diagstab.cli.commands import run
+
+        status = run(args)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print("undecided: interrupted before there was a result", file=sys.stderr)
+        return Exit.UNDECIDED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.DECIDED
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"error: {error or 'there is not enough memory'}", file=sys.stderr)
+        return Exit.BAD_INPUT

@@ -1,0 +1,161 @@
+"""Delimited text -> grid: finds the delimiter and the decimal mark, and sets comments aside."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from semiinf.readers import limits, numerals
+from semiinf.readers.grid import MISSING, NUMBER, Grid, classify
+from semiinf.readers.request import DELIMITERS, ReadError, Request
+
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV|VALUE|REF|NUM|NAME)|%|//)')
+_TRAILING_COMMENT = re.compile(r"(?<=[0-9.;])[ \t]+(#|%|//) .*")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+#: Joins a row's cells for storage, which takes a tenth of the memory of a list. No text holds it.
+_JOINT = "\x00"
+#: The delimiter is judged on this many lines from the middle, and this many cells of each.
+_SAMPLE = 40
+#: MATLAB prints a common factor on a line of its own.
+_FACTOR = re.compile(r"^\s*(1\.0+e[-+]\d+) \*\s*$", re.MULTILINE)
+
+Record = tuple[int, list[str]]
+
+
+def to_grid(text: str, request: Request) -> Grid:
+    if factor := _FACTOR.search(text):
+        raise ReadError(f"it is MATLAB's rounded display, with the factor {factor[1]}; paste mat2str(A, 17) instead")
+    declared = re.match(r'"?sep=(.)"?[ ]*\n', text)
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = request.delimiter or (declared[1] if declared else _likeliest_delimiter(text))
+    delimiter = DELIMITERS.get(delimiter, delimiter)
+    lines, rows = [], []
+    for line, cells in _without_comments(_records(text, delimiter), delimiter):
+        lines.append(line)
+        rows.append(_JOINT.join(cells))
+    if not rows:
+        raise ReadError("it holds no numbers")
+    width = max(row.count(_JOINT) for row in rows) + 1
+    limits.check_span(len(rows), width, len(text))
+    if delimiter == " ":
+        rows = [_JOINT * (width - 1 - row.count(_JOINT)) + row for row in rows]
+
+    decimal = {"point": ".", "comma": ","}.get(request.decimal or "") or _decimal_mark(lines, rows, delimiter)
+    values, kinds = np.zeros((len(rows), width)), np.zeros((len(rows), width), dtype=np.uint8)
+    for i, row in enumerate(rows):
+        _fill(row, decimal, values[i], kinds[i])
+    written = lru_cache(maxsize=8)(lambda i: rows[i].split(_JOINT))
+    return Grid(values, kinds, written, np.array(lines), spaced=delimiter == " ")
+
+
+def _records(text: str, delimiter: str) -> Iterator[Record]:
+    """The line number and the cells of each row that holds anything."""
+    source = (
+        _TRAILING_COMMENT.sub("", line) if "# " in line or "% " in line or "// " in line else line
+        for line in io.StringIO(text)
+    ) if delimiter == " " else io.StringIO(text)
+    if delimiter == " ":
+        for number, line in enumerate(source, start=1):
+            line = line.rstrip().removesuffix(";")
+            cells = [quoted or bare for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
+            if cells:
+                yield number, cells
+        return
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                cells[-1] = _TRAILING_COMMENT.sub("", cells[-1]).rstrip().removesuffix(";")
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ReadError(f"line {reader.line_num} is not valid delimited text ({error}); is a quote left open?") from None
+
+
+def _without_comments(records: Iterator[Record], delimiter: str) -> Iterator[Record]:
+    """Drop comment lines, but not a header or a labelled row that only starts like one."""
+    header: Record | None = None
+    started = labelled = False
+    for line, cells in records:
+        if _COMMENT.match(cells[0]):
+            name = cells[0].lstrip("#%/ ")
+            if len(cells) > 1 and all(map(numerals.is_value, cells[1:])) and (labelled or not started) and (
+                re.fullmatch(r"[#%]\w+", cells[0]) or (labelled and name and not numerals.is_value(name))
+            ):
+                yield line, cells
+            elif not started and delimiter != " ":
+                header = (line, [name, *cells[1:]]) if not any(" " in cell for cell in cells[1:]) else None
+            continue
+        if header and not started and len(header[1]) == len(cells) > 1 and numerals.is_value(cells[-1]):
+            if not any(map(numerals.is_value, header[1])):
+                yield header
+        started, labelled = True, not numerals.is_value(cells[0])
+        yield line, cells
+
+
+def _likeliest_delimiter(text: str) -> str:
+    """The one that yields the most numbers in unbroken runs. Spaces must win clearly, as labels hold them."""
+    lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
+    start = max(0, (len(lines) - _SAMPLE) // 2)
+    sample = "\n".join(line[: 50 * _SAMPLE] for line in lines[start : start + _SAMPLE])
+
+    def score(delimiter: str) -> float:
+        try:
+            rows = [cells for _, cells in _records(sample, delimiter)] if delimiter in sample else []
+        except ReadError:
+            return 0
+        marks = ["".join("n" if numerals.is_value(c) else "t" if c.strip() else "e" for c in row) for row in rows]
+        runs = [row.count("n") for row in marks if len(row) > 1 and re.fullmatch("(n?t[te]*)?[ne]+t?", row)]
+        return sum(count * count for count in runs) * (0.3 if delimiter == " " else 1)
+
+    scores = {delimiter: score(delimiter) for delimiter in DELIMITERS.values()}
+    if "\t" in sample and " " not in sample:
+        scores[" "] = 0
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] else next((d for d in "\t;," if d in sample), " ")
+
+
+def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
+    # A first cell is often a label, and a label such as 1.1 says nothing about the numbers.
+    if delimiter != ";" and not any("," in row.partition(_JOINT)[2] or numerals.is_value(row.partition(_JOINT)[0]) and "," in row for row in rows):
+        return "."
+    cells = (
+        (f"line {line}", cell)
+        for line, row in zip(lines, rows, strict=True)
+        for cell in _telling_cells(row)
+    )
+    return numerals.decimal_mark(cells, wary_of_points=delimiter == ";")
+
+
+def _telling_cells(row: str) -> list[str]:
+    """One cell of each pattern of digits and marks, from a row that is mostly numbers."""
+    cells = row.strip(_JOINT).split(_JOINT)
+    shapes = dict(zip(row.strip(_JOINT).translate(_SHAPE).split(_JOINT), cells, strict=True))
+    numeric = sum(map(numerals.is_value, cells[:_SAMPLE]))
+    return [cell for cell in shapes.values() if "," in cell or "." in cell] if 2 * numeric >= len(cells[:_SAMPLE]) else []
+
+
+_SHAPE = str.maketrans("23456789", "11111111")
+
+
+def _fill(row: str, decimal: str, values: np.ndarray, kinds: np.ndarray) -> None:
+    first, _, rest = row.partition(_JOINT)
+    try:
+        # The usual row is plain numbers after its first cell, and float() is ten times faster on those.
+        if "_" in rest or (decimal == "," and "." in rest):
+            raise ValueError
+        numbers = np.array([*map(float, (rest.replace(",", ".") if decimal == "," else rest).split(_JOINT))])
+    except ValueError:
+        classify(row.split(_JOINT), decimal, values, kinds)
+    else:
+        classify([first], decimal, values, kinds)
+        missing = np.isnan(numbers)
+        values[1 : len(numbers) + 1] = np.where(missing, 0.0, numbers)
+        kinds[1 : len(numbers) + 1] = np.where(missing, MISSING, NUMBER)

@@ -1,0 +1,50 @@
+"""Size limits. They are checked before memory is taken, so that a small file cannot exhaust it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from semiinf.readers.request import ReadError
+
+MOST_BYTES = 2**31
+MOST_ENTRIES = 10_000**2
+MOST_SHEET_CELLS = 5_000**2
+MOST_SPARSE_ROWS = 10_000_000
+#: Any file may unpack to the first size, and a larger one to the second times its own.
+_UNPACKED_BYTES, _UNPACKING_RATIO = 2**28, 200
+#: Any table may span the first number of cells, and a larger one the second times its content.
+_SPANNED_CELLS, _SPAN_RATIO = 2_000_000, 100
+
+
+def unpacked_limit(packed: int) -> int:
+    return min(MOST_BYTES, max(_UNPACKED_BYTES, _UNPACKING_RATIO * packed))
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    if size > unpacked_limit(packed):
+        raise ReadError(
+            f"it unpacks to more than {unpacked_limit(packed) >> 20} MB, the limit for its size; store it uncompressed"
+        )
+
+
+def check_dense(shape: Sequence[int]) -> None:
+    if math.prod(shape) > MOST_ENTRIES:
+        raise ReadError(
+            f"it declares {' x '.join(map(str, shape))} entries, and the limit for dense data is "
+            f"{MOST_ENTRIES:,}; save a large matrix as sparse"
+        )
+
+
+def check_sparse(shape: Sequence[int]) -> None:
+    if max(shape) > MOST_SPARSE_ROWS:
+        raise ReadError(f"it declares a matrix of order {max(shape):,}, and the limit is {MOST_SPARSE_ROWS:,}")
+
+
+def check_span(rows: int, columns: int, content: int, most: int = MOST_ENTRIES) -> None:
+    limit = min(most, max(_SPANNED_CELLS, _SPAN_RATIO * content))
+    if rows * columns > limit:
+        raise ReadError(
+            f"its cells span {rows:,} rows and {columns:,} columns, and the limit for it is {limit:,} cells; "
+            "remove stray cells, or save the matrix as Matrix Market"
+        )

@@ -1,0 +1,151 @@
+"""The labels around a table: text beside it, or its own first row and column if those are labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semiinf.readers.grid import EMPTY, NUMBER, TEXT
+from semiinf.readers.labelled import label_key
+from semiinf.readers.request import ReadError
+from semiinf.readers.tables import Table
+
+#: Lines to look through above a table and to its left, past units and second headings.
+_REACH = 4
+_ID_HEADINGS = frozenset(["id", "index", "row", "no", "name", "label", "code", "unnamed0", "x", "species", "sector"])
+
+Labels = list[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    table: Table
+    rows: Labels = None
+    columns: Labels = None
+
+    def without_first_row(self) -> Labelled:
+        table = self.table
+        labels = [table.grid.text(table.rows[0], j) for j in table.columns]
+        return Labelled(replace(table, rows=table.rows[1:]), self.rows and self.rows[1:], labels)
+
+    def without_first_column(self) -> Labelled:
+        table = self.table
+        labels = [table.grid.text(i, table.columns[0]) for i in table.rows]
+        if self.rows and len(set(self.rows)) < len(self.rows):  # as in "Species 1", split at the space
+            labels = [f"{word} {number}" for word, number in zip(self.rows, labels, strict=True)]
+        elif self.rows:
+            labels = self.rows
+        return Labelled(replace(table, columns=table.columns[1:]), labels, self.columns and self.columns[1:])
+
+
+def surround(table: Table, numbers_too: bool = False) -> Labelled:
+    """Attach the labels outside the table, preferring a pair of sides that agree."""
+    beside = [labels for labels in _beside(table) if numbers_too or labels[1]]
+    above = [labels for labels in _above(table) if numbers_too or labels[1]]
+    for rows, _ in beside:
+        for columns, _ in above:
+            if _same(rows, columns):
+                return Labelled(table, rows, columns)
+    rows_found, columns_found = (
+        next((labels for labels, is_text in side if is_text or _counts(labels)), None) for side in (beside, above)
+    )
+    return Labelled(table, rows_found, columns_found)
+
+
+def with_blank_lines(table: Table) -> Table:
+    """Take in the outer rows and columns that are blank but for a label that the other side has too."""
+    grid = table.grid
+    top, left = table.rows[0], table.columns[0]
+    for i in range(top - 1, max(top - 1 - _REACH, -1), -1):
+        for j in range(left - 1, max(left - 1 - _REACH, -1), -1):
+            columns = {grid.text(i, k): k for k in np.flatnonzero(grid.kinds[i] == TEXT) if k > j}
+            rows = {grid.text(k, j): k for k in np.flatnonzero(grid.kinds[:, j] == TEXT) if k > i}
+            if len(shared := rows.keys() & columns.keys()) > 1:
+                more_rows = np.array([rows[label] for label in shared])
+                more_columns = np.array([columns[label] for label in shared])
+                if grid.kinds[i, table.columns[-1]] == EMPTY or grid.spaced:
+                    return table  # a header that is one cell short is not above its columns
+                wider = Table(grid, np.union1d(table.rows, more_rows), np.union1d(table.columns, more_columns))
+                return table if (wider.kinds == TEXT).any() else wider
+    return table
+
+
+def peel(found: Labelled) -> Labelled:
+    """Recognise labels that are numbers, where nothing else would make sense."""
+    table = found.table
+    (height, width), kinds = table.shape, table.kinds
+    if min(height, width) < 2 and height * width != 2:
+        return found
+    top = [table.grid.text(table.rows[0], j) for j in table.columns]
+    left = [table.grid.text(i, table.columns[0]) for i in table.rows]
+    fractional = bool((table.values[1:, 1:] % 1).any())
+
+    if height == width and kinds[0, 0] == EMPTY and (kinds.diagonal()[1:] != EMPTY).any():
+        if _codes(top[1:]) and _codes(left[1:]) and (_same(top[1:], left[1:]) or fractional):
+            return found.without_first_row().without_first_column()
+    elif height == width > 3 and top == left and top[0] == "0" and _counts(top) and not found.rows:
+        raise ReadError("the first row and column count 0, 1, 2, ... and may be labels; give --labels both or none")
+    elif height == width + 1:
+        if found.rows is None and _unlabelled_first_row(table):  # a header of numbers, or of units
+            if not (found.columns and (kinds[0] == NUMBER).any()):
+                return surround(replace(table, rows=table.rows[1:]), numbers_too=True)
+        elif not found.columns and ((_counts(top) and fractional) or (found.rows and _same(found.rows[1:], top))):
+            return found.without_first_row()
+    elif width == height + 1:
+        headings = surround(replace(table, columns=table.columns[1:]))
+        named = bool(found.columns and label_key(found.columns[0]) in _ID_HEADINGS)
+        if (
+            (headings.columns and (_same(headings.columns, left) or not found.columns))
+            or (named and len(set(left)) == height)
+            or (_counts(left) and fractional and height > 1)
+        ):
+            return replace(found.without_first_column(), columns=headings.columns)
+    return found
+
+
+def _unlabelled_first_row(table: Table) -> bool:
+    beside = table.grid.kinds[table.rows, : table.columns[0]] == TEXT
+    return bool(beside.size and not beside[0].any() and beside[1:].any(axis=1).all())
+
+
+def _beside(table: Table) -> list[tuple[list[str], bool]]:
+    """Columns that could label the rows, nearest first, and whether each holds text."""
+    grid, first, last = table.grid, table.columns[0], table.columns[-1]
+    if grid.spaced and first and (grid.kinds[table.rows, first - 1] != EMPTY).all():
+        words = [" ".join(filter(None, grid.written(i)[:first])) for i in table.rows]
+        return [(words, bool((grid.kinds[table.rows, :first] == TEXT).any()))]
+    nearby = [j for j in (*range(first - 1, first - 1 - _REACH, -1), last + 1) if 0 <= j < grid.kinds.shape[1]]
+    return [
+        ([grid.text(i, j) for i in table.rows], bool((grid.kinds[table.rows, j] == TEXT).any()))
+        for j in nearby
+        if (grid.kinds[table.rows, j] != EMPTY).all()
+    ]
+
+
+def _above(table: Table) -> list[tuple[list[str], bool]]:
+    """The same for the columns. R leaves out the corner, so its header starts one cell early."""
+    grid, first, last, found = table.grid, table.rows[0], table.rows[-1], []
+    for i in (*range(first - 1, first - 1 - _REACH, -1), last + 1):
+        if not 0 <= i < len(grid.kinds):
+            continue
+        filled, columns = grid.kinds[i] != EMPTY, table.columns
+        if grid.spaced and (filled.sum() > len(columns) + 1 or i != first - 1):
+            continue  # a sentence
+        if not filled[columns].all() and filled.sum() == len(columns) > 1 and columns[0]:
+            columns = np.flatnonzero(filled) if np.flatnonzero(filled)[0] < columns[0] else columns
+        if filled[columns].all():
+            found.append(([grid.text(i, j) for j in columns], bool((grid.kinds[i, columns] != NUMBER).any() or i < first and (grid.kinds[i] == TEXT).any())))
+    return found
+
+
+def _same(rows: list[str], columns: list[str]) -> bool:
+    return len(set(rows)) == len(rows) and sorted(map(label_key, rows)) == sorted(map(label_key, columns))
+
+
+def _codes(labels: list[str]) -> bool:
+    return len(set(labels)) == len(labels) and all(label.removesuffix(".0").isdigit() for label in labels)
+
+
+def _counts(labels: list[str]) -> bool:
+    return any(labels == [str(k) for k in range(start, start + len(labels))] for start in (0, 1))

@@ -1,0 +1,47 @@
+"""The choices that settle an ambiguous file. Each is a keyword in Python and a flag on the command line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+CHOICES = {
+    "missing": ("refuse", "zero"),
+    "labels": ("none", "rows", "columns", "both"),
+    "decimal": ("point", "comma"),
+    "format": ("table", "literal", "matrixmarket"),
+}
+DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
+
+
+class ReadError(ValueError):
+    """A file cannot be read as a square real matrix. The message says why, and what settles it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    #: A sheet's name, or failing that its number from 1.
+    sheet: str | int | None = None
+    #: Cells such as B3:L13, with or without the labels.
+    range: str | None = None
+    variable: str | None = None
+    missing: str | None = None
+    #: Which sides of the table hold labels.
+    labels: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    #: How to read text whose content could be more than one thing.
+    format: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) not in (None, *allowed):
+                raise ReadError(f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
+        if self.delimiter is not None and len(DELIMITERS.get(self.delimiter, self.delimiter)) != 1:
+            raise ReadError(f"--delimiter must be one character or one of {', '.join(DELIMITERS)}")
+
+    def refuse(self, kind: str, *names: str) -> None:
+        """Ignoring a choice that does not apply would read something other than what was meant."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ReadError(f"--{name} does not apply to this file, which is {kind}")

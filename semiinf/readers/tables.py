@@ -1,0 +1,102 @@
+"""Finds the tables of numbers in a grid, among titles, notes and empty lines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semiinf.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Lines
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows and columns of a grid. They may include labels that are numbers."""
+
+    grid: Grid
+    rows: Lines
+    columns: Lines
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def kinds(self) -> np.ndarray:
+        return self.grid.kinds[np.ix_(self.rows, self.columns)]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.grid.values[np.ix_(self.rows, self.columns)]
+
+    @property
+    def span(self) -> str:
+        return self.grid.span(self.rows, self.columns)
+
+    def flags(self) -> str:
+        sheet = self.grid.sheet
+        name = "" if sheet is None else f"--sheet {sheet if sheet.isalnum() else repr(sheet)} "
+        return f"{name}--range {self.span} ({self.shape[0]} x {self.shape[1]})"
+
+    def pieces(self) -> list[Table]:
+        """The parts between its empty rows and columns."""
+        rows = np.split(self.rows, 1 + np.flatnonzero(np.diff(self.grid.lines[self.rows]) > 1))
+        columns = np.split(self.columns, 1 + np.flatnonzero(np.diff(self.columns) > 1))
+        if len(rows) * len(columns) > 100:  # double spacing, not many tables
+            return [self]
+        parts = (Table(self.grid, r, c) for r in rows for c in columns)
+        return [tight for part in parts if (tight := part.tightened()) is not None]
+
+    def tightened(self) -> Table | None:
+        """Without the outer rows and columns that hold no value."""
+        held = _holds_value(self.kinds)
+        if not held.any():
+            return None
+        (top, *_, bottom), (left, *_, right) = (np.repeat(np.flatnonzero(held.any(axis=k)), 2) for k in (1, 0))
+        return Table(self.grid, self.rows[top : bottom + 1], self.columns[left : right + 1])
+
+
+def find_tables(grid: Grid) -> list[Table]:
+    """Runs of rows that have no text in the columns where the numbers are."""
+    kinds, held = grid.kinds, _holds_value(grid.kinds)
+    counts = held.sum(axis=1)
+    if not (kinds == NUMBER).any():
+        return []
+    rich = 2 * counts >= counts.max()
+    numeric = held[rich].sum(axis=0) > (kinds[rich] == TEXT).sum(axis=0)
+    numeric |= held.any(axis=0) & ~((kinds == TEXT) & (counts > 0)[:, None]).any(axis=0)
+    if numeric.any() and _has_mixed_labels(grid, first := int(numeric.argmax()), np.flatnonzero(rich)):
+        numeric[first] = False
+    worded = (kinds[:, numeric] == TEXT).any(axis=1)
+    used = np.flatnonzero((kinds != EMPTY).any(axis=1))
+
+    tables = []
+    for run in np.split(used, np.flatnonzero(worded[used])):
+        rows = run[~worded[run]]
+        if not rows.size:
+            continue
+        # A column with a heading belongs to the table even if it is blank.
+        columns = np.flatnonzero((kinds[run] != EMPTY).any(axis=0) & ~(kinds[rows] == TEXT).any(axis=0))
+        if table := Table(grid, rows, columns).tightened():
+            tables.append(table)
+    return tables
+
+
+def stray_text(grid: Grid) -> tuple[int, int] | None:
+    """A cell of text among numbers, which is the likeliest reason for a table of the wrong shape."""
+    numbers, text = grid.kinds == NUMBER, grid.kinds == TEXT
+    in_numeric_row = 2 * numbers.sum(axis=1) >= max(1, numbers.sum(axis=1).max())
+    in_numeric_column = numbers.sum(axis=0) >= np.maximum(1, text[in_numeric_row].sum(axis=0))
+    found = np.argwhere(text & in_numeric_row[:, None] & in_numeric_column)
+    return (int(found[-1, 0]), int(found[-1, 1])) if len(found) else None
+
+
+def _has_mixed_labels(grid: Grid, j: int, rows: Lines) -> bool:
+    """Whether a column of mostly numbers, such as 1, 2, Other, has its words among the headings too."""
+    words = {grid.text(i, j) for i in rows[1:] if grid.kinds[i, j] == TEXT}
+    headings = range(max(rows[0] - 1, 0), rows[0] + 1)
+    return bool(words) and any(words <= {cell.strip() for cell in grid.written(i)[j + 1 :]} for i in headings)
+
+
+def _holds_value(kinds: np.ndarray) -> np.ndarray:
+    return (kinds == NUMBER) | (kinds == MISSING)

@@ -1,0 +1,107 @@
+"""A conformance check for oracles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run
+
+__all__ = ["check_oracle"]
+
+#: A difference below this share of a row's terms is put down to rounding or to the oracle's tolerance.
+_TOLERANCE = 1e-6
+_OBJECTIVES = 4
+_ROUNDS = 40
+_RANDOM_POINTS = 5
+
+
+def check_oracle(
+    oracle: Oracle,
+    n: int,
+    *,
+    feasible: Iterable[ArrayLike] = (),
+    infeasible: Iterable[ArrayLike] = (),
+    radius: float = 10.0,
+    seed: int = 0,
+) -> None:
+    """Raise AssertionError if an oracle on n variables breaks its contract.
+
+    The oracle is asked about random points, about very distant ones, and about those that the solver
+    visits for random objectives within ±radius. Its answers must be well formed, must cut, and must
+    agree with each other: no cut may remove a point that it passes. Points that you know to be
+    ``feasible`` or ``infeasible`` also check that it describes the set that you mean.
+    """
+    rng, witness = np.random.default_rng(seed), _Witness(oracle)
+    family = Family(type(oracle).__name__, witness, np.arange(n))
+
+    def solve(cost: Array, lower: Array, upper: Array, rounds: int) -> None:
+        try:
+            run(Problem(cost, lower, upper, [family]), Options(iteration_limit=rounds))
+        except ModelError as error:
+            raise AssertionError(str(error)) from None
+
+    def passes(x: ArrayLike) -> bool:
+        point = np.asarray(x, dtype=float)
+        solve(np.zeros(n), point, point, 1)
+        return any(np.array_equal(point, other) for other in witness.passed)
+
+    for x in feasible:
+        _require(passes(x), f"it cuts off the feasible point {x}")
+    for x in infeasible:
+        _require(not passes(x), f"it passes the infeasible point {x}")
+    for size in np.repeat([radius / 100, radius, radius * 1e9], _RANDOM_POINTS):
+        passes(size * rng.uniform(-1, 1, n))
+    for cost in rng.standard_normal((_OBJECTIVES, n)):
+        solve(cost, np.full(n, -radius), np.full(n, radius), _ROUNDS)
+    _require(bool(witness.answers), "it never returned a cut")
+    _require(bool(witness.passed), f"no point within ±{radius} passed; give a feasible point or a larger radius")
+    _check_consistency(oracle, witness)
+
+
+class _Witness:
+    """Stands between the solver and the oracle, and keeps what was said."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+        self.passed: list[Array] = []
+        self.answers: list[tuple[Array, Cuts]] = []
+
+    def separate(self, x: Array) -> Any:
+        asked = x.copy()
+        cuts = self._oracle.separate(x)
+        _require(np.array_equal(x, asked), "separate changed its argument")
+        if isinstance(cuts, Cuts) and len(cuts):
+            self.answers.append((asked, Cuts(cuts.a.copy(), cuts.b.copy())))
+        else:
+            self.passed.append(asked)
+        return cuts
+
+
+def _check_consistency(oracle: Any, witness: _Witness) -> None:
+    every = [cuts for _, cuts in witness.answers]
+    if hasattr(oracle, "seed"):
+        every.append(oracle.seed(None))
+    for cuts in filter(len, every):
+        for x in witness.passed:
+            _require(
+                _violation(cuts, x).max() <= _TOLERANCE,
+                f"it passes the point {x}, but one of its own cuts removes it. Either that cut is not valid "
+                "for all feasible points, or the search misses violations",
+            )
+    if hasattr(oracle, "certify"):
+        for x, cuts in witness.answers[:: 1 + len(witness.answers) // _RANDOM_POINTS]:
+            if _violation(cuts, x).max() > _TOLERANCE:
+                _require(oracle.certify(x, 0.1) is not True, f"certify proves the point {x}, which separate cuts off")
+
+
+def _violation(cuts: Cuts, x: Array) -> Array:
+    return (cuts.b - cuts.a @ x) / (1 + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))
+
+
+def _require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise AssertionError(f"the oracle does not conform: {fault}")
