@@ -10,8 +10,9 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.state import State
 
-#: Growth of the variables during a run that suggests that they have no finite limit.
-_RUNAWAY = 1e6
+#: Growth of the variables during a run that suggests that they have no finite limit. Without a
+#: feasible point there is no verdict to spoil, so less growth is worth a warning.
+_RUNAWAY, _RUNAWAY_IF_INFEASIBLE = 1e6, 1e3
 #: A tolerated violation that may be worth this share of the objective does not vouch for it.
 _SENSITIVE = 1e-6
 #: A row this much smaller than others of its family, or a sum this far from cancelling, stands out.
@@ -20,7 +21,8 @@ _STANDS_OUT = 1e-3
 
 def doubts(state: State, x: Array, feasibility: Feasibility) -> Iterator[str]:
     """Reasons not to call the point optimal, although the tolerances may be met."""
-    if _bound_leans_on_tolerance(state, x) or (feasibility is not Feasibility.PROVED and _ran_away(state, x)):
+    growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
+    if _bound_leans_on_tolerance(state, x) or (feasibility is not Feasibility.PROVED and _ran_away(state, x, growth)):
         yield (
             f"The variables grew to {np.abs(x).max():.1e} as their coefficients vanished. The optimum "
             "may not be attained, or the problem may be infeasible or have a duality gap."
@@ -73,12 +75,12 @@ def _bound_leans_on_tolerance(state: State, x: Array) -> bool:
     return bool(np.abs(reduced * x)[unopposed & uncancelled].sum() > state.gap_allowed(x))
 
 
-def _ran_away(state: State, x: Array) -> bool:
+def _ran_away(state: State, x: Array, growth: float) -> bool:
     """Whether the largest variable has grown far, and weighs less and less in the new cuts."""
     first = next(record.x for record in state.history if record.x is not None)
     j = int(np.abs(x).argmax())
-    if abs(x[j]) <= _RUNAWAY * max(1.0, np.abs(first).max()):
+    if abs(x[j]) <= growth * max(1.0, np.abs(first).max()):
         return False
     cuts = [cut for cut in state.relaxation.cuts if cut.a[cut.columns == j].any()]
     shares = [abs(cut.a[cut.columns == j][0]) / max(np.abs(cut.a).max(), abs(cut.b)) for cut in cuts]
-    return bool(shares) and min(shares) < max(shares) / _RUNAWAY
+    return bool(shares) and min(shares) < max(shares) / growth

@@ -85,7 +85,18 @@ class LinearProgram:
 
     def solve(self) -> Solution:
         self._highs.setOptionValue("simplex_iteration_limit", self._pivot_limit())
-        return self._run()
+        remaining = self._deadline - time.perf_counter()
+        # HiGHS's clock runs on from one solve to the next.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(remaining, 0.0))
+        self._highs.run()
+        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        self.pivots += max(info.simplex_iteration_count, 0)
+        status = _STATUSES.get(self._highs.getModelStatus(), Status.NUMERICAL_ERROR)
+        x = np.array(solution.col_value)
+        if status is Status.OPTIMAL and not np.isfinite(x).all():
+            status = Status.NUMERICAL_ERROR
+        duals, activity = np.array(solution.row_dual), np.array(solution.row_value)
+        return Solution(status, x, duals, activity, info.objective_function_value)
 
     def attempts(self, solve: Callable[[], Solution]) -> Iterator[Solution]:
         """Solve, and for as long as the caller rejects the answer, solve again more drastically."""
@@ -112,10 +123,24 @@ class LinearProgram:
                 self._mark(integers, highspy.HighsVarType.kContinuous)
         return Solution(solution.status, solution.x, solution.duals, solution.activity, bound)
 
-    def farkas(self) -> Array | None:
-        """Row weights that show the last solve infeasible, signed as duals."""
-        _, exists, ray = self._highs.getDualRay()
-        return np.asarray(ray) if exists else None
+    def farkas(self) -> Iterator[Array]:
+        """Row weights, signed as duals, that may show the program infeasible."""
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            _, exists, ray = self._highs.getDualRay()
+            if exists:
+                yield np.asarray(ray)
+        # HiGHS has no ray for an empty row, and often gives up on its own with free variables.
+        # The duals of the least total violation serve as well.
+        n, m = len(self.cost), len(self.rows[0])
+        each, signs = np.arange(2 * m, dtype=np.int32), np.repeat([1.0, -1.0], m)
+        with self.altered(cost=np.zeros(n)):
+            self._highs.addCols(2 * m, abs(signs), 0 * signs, np.full(2 * m, np.inf), 2 * m, each, each % m, signs)
+            try:
+                least = self.solve()
+            finally:
+                self._highs.deleteCols(2 * m, n + each)
+        if least.status is Status.OPTIMAL and least.bound > _OPTIONS["primal_feasibility_tolerance"]:
+            yield least.duals
 
     @contextmanager
     def altered(
@@ -131,20 +156,6 @@ class LinearProgram:
             self._load(*before)
             if basis.valid:
                 self._highs.setBasis(basis)
-
-    def _run(self) -> Solution:
-        remaining = self._deadline - time.perf_counter()
-        # HiGHS's clock runs on from one solve to the next.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(remaining, 0.0))
-        self._highs.run()
-        info, solution = self._highs.getInfo(), self._highs.getSolution()
-        self.pivots += max(info.simplex_iteration_count, 0)
-        status = _STATUSES.get(self._highs.getModelStatus(), Status.NUMERICAL_ERROR)
-        x = np.array(solution.col_value)
-        if status is Status.OPTIMAL and not np.isfinite(x).all():
-            status = Status.NUMERICAL_ERROR
-        duals, activity = np.array(solution.row_dual), np.array(solution.row_value)
-        return Solution(status, x, duals, activity, info.objective_function_value)
 
     def _pivot_limit(self) -> int:
         return min(_PIVOTS_PER_LINE * (len(self.cost) + len(self.rows[0]) + 10), 2**31 - 1)

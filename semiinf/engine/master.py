@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -129,31 +129,20 @@ class Master:
 
     def _infeasible(self) -> Relaxation | None:
         """The Farkas proof, or None if the original rows do not bear out HiGHS's claim."""
-        for weights in self._farkas_candidates():
+        lower, upper = self._lp.rows
+        for ray in self._lp.farkas():
+            weights = np.where(np.isfinite(np.where(ray > 0, lower, upper)), ray, 0.0)
             relaxation = self._with_weights(self._without_point(Status.INFEASIBLE), weights)
             if relaxation.refutes(self._problem):
                 return relaxation
         return None
 
-    def _farkas_candidates(self) -> Iterator[Array]:
-        if (ray := self._lp.farkas()) is not None:
-            lower, upper = self._lp.rows
-            yield np.where(np.isfinite(np.where(ray > 0, lower, upper)), ray, 0.0)
-        # HiGHS has no ray when the fault is a row without coefficients.
-        lower, upper = self._lp.rows
-        empty = [not row.values.any() for row in self._pool.rows]
-        if self._problem.rows is not None:
-            empty = list(abs(self._problem.rows.matrix) @ np.ones(len(self._unit)) == 0) + empty
-        yield np.array(empty) * ((lower > 0).astype(float) - (upper < 0))
-
     def _unbounded(self) -> Relaxation | None:
         """A point and a ray. They come from bounded LPs, as HiGHS often has no ray of its own."""
         with self._lp.altered(np.zeros(len(self._unit))):
             start = self._lp.solve()
-            if start.status is Status.INFEASIBLE:
+            if start.status is not Status.OPTIMAL:
                 return self._infeasible()
-        if start.status is not Status.OPTIMAL:
-            return None
         for depth in _RAY_DEPTHS:
             rows = self._deeper(_directions(self._lp.rows, np.inf), depth)
             with self._lp.altered(columns=_directions(self._lp.columns, 1.0), rows=rows):
