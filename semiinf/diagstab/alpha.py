@@ -16,7 +16,7 @@ import numpy as np
 from semiinf.diagstab.terms import ALPHA_RULES
 from semiinf.engine import Array
 
-__all__ = ["AlphaRule", "Separation", "constant", "eigenvalue", "normalised", "relative"]
+__all__ = ["AlphaRule", "Separation", "constant", "damped", "eigenvalue", "relative"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Separation:
     a: Array
     #: The paper's f_k(u) = a·x, which is half that eigenvalue.
     f: float
+    #: The geometric mean of x over the solution of LP(0). It is at least 1.
+    growth: float
 
 
 AlphaRule: TypeAlias = Callable[[Separation], float]
@@ -48,14 +50,22 @@ def eigenvalue(theta: float = 2.0, delta: float = 1e-3, L: float = 10.0) -> Alph
     return _bounded(lambda found: -found.f, theta, delta, L)
 
 
-def relative(theta: float = 0.1, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
-    """α = θ‖a ∘ x‖, in proportion to the size of the cut's terms at x, kept between δ and L."""
-    return _bounded(lambda found: float(np.linalg.norm(found.a * found.x)), theta, delta, L)
+def relative(theta: float = 1.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
+    """α = θ‖a ∘ x‖ / √growth, kept between δ and L: in proportion to the cut's terms at x.
+
+    Dividing by a power of the growth stops α and x from feeding each other, as a low L would, but
+    without making all later cuts alike.
+    """
+    return _bounded(lambda found: _terms(found) / found.growth**0.5, theta, delta, L)
 
 
-def normalised(theta: float = 10.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
-    """α = θ‖a‖, which keeps x at the same distance from every cut, kept between δ and L."""
-    return _bounded(lambda found: float(np.linalg.norm(found.a)), theta, delta, L)
+def damped(theta: float = 2.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
+    """α = θ(0.15‖a ∘ x‖ − f) / growth^0.25, kept between δ and L: a blend of the two rules above."""
+    return _bounded(lambda found: (0.15 * _terms(found) - found.f) / found.growth**0.25, theta, delta, L)
+
+
+def _terms(found: Separation) -> float:
+    return float(np.linalg.norm(found.a * found.x))
 
 
 def _bounded(size: AlphaRule, theta: float, delta: float, L: float) -> AlphaRule:

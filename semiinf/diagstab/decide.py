@@ -12,6 +12,7 @@ from semiinf.diagstab.bounds import bracket
 from semiinf.diagstab.dominance import by_dominance
 from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.judge import Judge
+from semiinf.diagstab.lyapunov import all_definite, operators
 from semiinf.diagstab.minors import small_witness
 from semiinf.diagstab.neighbourhoods import neighbourhoods
 from semiinf.diagstab.result import Blocks, Rescaling
@@ -79,9 +80,9 @@ def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling
     balanced = scaling.apply(system)
     if not all(abs(M).max() < 1e150 for M in balanced.matrices):
         return undecided(system, "the entries span too wide a range, even after balancing")
+    if auto and (verdict := _by_balancing(Judge(system, scaling), balanced)):
+        return verdict
     if auto and system.sparse:
-        if verdict := Judge(system, scaling).yes(np.ones(system.n), "found by balancing rows against columns"):
-            return verdict
         for rows in neighbourhoods(balanced):
             verdict = decide(system.part(rows).dense(), effort)
             if verdict.witness:
@@ -91,3 +92,9 @@ def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling
     if reason := too_large(system):
         return undecided(system, f"no sparse test settles a strongly connected block, and its {reason}")
     return search(system.dense(), scaling, balanced.dense(), auto, effort)
+
+
+def _by_balancing(judge: Judge, balanced: System) -> Rescaling | None:
+    ones = np.ones(balanced.n)
+    likely = balanced.sparse or all_definite(operators(balanced), ones)
+    return judge.yes(ones, "found by balancing rows against columns") if likely else None

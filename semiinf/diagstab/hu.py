@@ -17,14 +17,15 @@ from semiinf.diagstab.bounds import bracket
 from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.ilp import declare
 from semiinf.diagstab.judge import Judge
-from semiinf.diagstab.lyapunov import Operator, operators, shifted
+from semiinf.diagstab.lyapunov import Operator, all_definite, operators
 from semiinf.diagstab.near_best import from_duals
 from semiinf.diagstab.result import Rescaling, Witness, gather
 from semiinf.diagstab.system import System
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import State, Status, Vertex
-from semiinf.oracles import cholesky
 
+#: The paper's ε.
+EPSILON = 1e-6
 #: Once x has grown by this factor, rounding in D(x)M is as large as the cuts' right sides.
 _RUNAWAY = 1e14
 #: Relative depths to which a Farkas ray is moved inside.
@@ -36,23 +37,22 @@ class _StepTwo:
     """Stop at the first x with λ_min > ε/2, which is Step 4."""
 
     maps: list[Operator]
-    epsilon: float
     judge: Judge
     verdict: Rescaling | None = None
 
     def check(self, state: State) -> Status | None:
         x, first = state.relaxation.x, state.history[0].x
-        if all(cholesky(shifted(A(x), self.epsilon / 2), overwrite=True) is not None for A in self.maps):
+        if all_definite(self.maps, x, EPSILON / 2):
             self.verdict = self.judge.yes(x, "Step 4: D(x)M is positive definite")
         if self.verdict:
             return Status.STOPPED
         return Status.STALLED if first is not None and x.max() > _RUNAWAY * first.max() else None
 
 
-def steps(system: System, alpha: AlphaRule, epsilon: float, effort: Effort) -> Rescaling:
+def steps(system: System, alpha: AlphaRule, effort: Effort) -> Rescaling:
     """Steps 1 to 5 on a dense system, with no presolve, and with no cut ever dropped."""
     model, maps, judge = declare(system, alpha), operators(system), Judge(system)
-    step_two = _StepTwo(maps, epsilon, judge)
+    step_two = _StepTwo(maps, judge)
     result = si.solve(model, **effort.options(query=Vertex(), stop=[step_two], drop_after=None))
     effort.note(result.status)
     if step_two.verdict:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,15 @@ class SmallestEigenpair:
         """Step 3."""
         U = lowest_eigenpairs(self.operator(x), 1)[1]
         a = self.operator.along(U)[:, 0] / 2
-        alpha = self.alpha(Separation(x, U[:, 0], a, float(a @ x)))
+        growth = float(np.exp(np.log(np.maximum(x * self._diagonal, 1.0)).mean()))
+        alpha = self.alpha(Separation(x, U[:, 0], a, float(a @ x), growth))
         if not 0 < alpha < math.inf:
             raise ModelError(f"the alpha rule returned {alpha}, but it must be positive and finite")
         return Cuts(a, alpha, U.T) if a @ x < alpha else Cuts()
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return self.operator.adjoint(np.eye(self.n)) / 2
 
 
 def build_model(M: Any, alpha: AlphaRule | str | None = None, *, form: str = "matrix") -> Any:

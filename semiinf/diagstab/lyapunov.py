@@ -12,7 +12,7 @@ import numpy as np
 
 from semiinf.diagstab.system import System
 from semiinf.engine import Array, Cuts, Family, Problem, Rows
-from semiinf.oracles import Eigenpairs
+from semiinf.oracles import Eigenpairs, cholesky
 
 
 def row_dots(P: Array, Q: Array) -> Array:
@@ -85,6 +85,11 @@ def shifted(S: Array, t: float) -> Array:
     """S − tI, in place."""
     S.flat[:: len(S) + 1] -= t
     return S
+
+
+def all_definite(maps: list[Operator], x: Array, t: float = 0.0) -> bool:
+    """Whether every 𝒜(x) − tI seems to be positive definite. It is a quick test, and no proof."""
+    return all(cholesky(shifted(operator(x), t), overwrite=True) is not None for operator in maps)
 
 
 @dataclass(frozen=True, eq=False)

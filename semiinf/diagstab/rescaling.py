@@ -18,8 +18,6 @@ from semiinf.diagstab.system import System
 from semiinf.diagstab.terms import METHODS, Verdict
 from semiinf.engine import Iteration, Status
 
-#: The paper's ε.
-EPSILON = 1e-6
 
 
 def rescale(
@@ -91,7 +89,7 @@ def _run(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Resca
         return undecided(system, reason)
     from semiinf.diagstab.hu import steps  # only this method needs Pyomo
 
-    return steps(system.dense(), alpha, EPSILON, effort)
+    return steps(system.dense(), alpha, effort)
 
 
 def _complete(result: Rescaling, system: System, labels: tuple[str, ...] | None, form: str, effort: Effort) -> Rescaling:

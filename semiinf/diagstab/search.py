@@ -11,14 +11,13 @@ from semiinf.diagstab.balance import Scaling
 from semiinf.diagstab.bounds import bracket
 from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.judge import Judge
-from semiinf.diagstab.lyapunov import Operator, margin_problem, operators
+from semiinf.diagstab.lyapunov import Operator, all_definite, margin_problem, operators
 from semiinf.diagstab.near_best import NearBest
 from semiinf.diagstab.newton import Newton
 from semiinf.diagstab.result import Rescaling, Witness
 from semiinf.diagstab.system import System
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array, Options, State, Status, run
-from semiinf.oracles import cholesky
 
 #: If the last x spans more than this factor, the balancing was far from the right scaling.
 _UNEVEN = 1e3
@@ -42,7 +41,7 @@ class _Decided:
         self.state, point = state, state.history[-1].x
         if state.bound < 0:
             self.verdict = self.judge.no(self.rule.witness(state), self.reason)
-        elif point is not None and all(cholesky(A(point[:-1]), overwrite=True) is not None for A in self.maps):
+        elif point is not None and all_definite(self.maps, point[:-1]):
             self.verdict = self.judge.yes(point[:-1], self.reason)
         return Status.STOPPED if self.verdict else None
 

@@ -6,7 +6,7 @@ from enum import IntEnum, StrEnum
 
 FORMS = ("matrix", "system", "leontief", "discrete")
 METHODS = ("auto", "cutting-plane", "hu")
-ALPHA_RULES = ("constant", "eigenvalue", "relative", "normalised")
+ALPHA_RULES = ("constant", "eigenvalue", "relative", "damped")
 
 
 class Verdict(StrEnum):

@@ -1,0 +1,1 @@
+"""The study of rules for α_k: ``python -m benchmarks.alpha``."""

@@ -1,0 +1,90 @@
+"""Compare rules for alpha_k in the paper's algorithm, on seeded matrices of both verdicts."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import itertools
+import sys
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from benchmarks import harness
+from benchmarks.alpha import profile, summary, trials
+from benchmarks.alpha.trials import FAMILIES, METHODS, OURS, PAPER, SWEEP, Trial
+from semiinf.parallel import dask_executor, run_tasks
+from semiinf.progress import Progress
+
+#: Our rules were tuned on seeds below this.
+_FIRST_SEED = 100
+#: Above this order a run takes seconds, so there are a quarter of the seeds and no sweep.
+_LARGE = 16
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.alpha", description=__doc__)
+    add = parser.add_argument
+    add("--quick", action="store_true", help="the paper's sizes and one seed: under 30 seconds")
+    add("--strategy", action="append", default=[], help="add module:name, or eigenvalue:theta=4,L=50")
+    add("--sizes", type=int, nargs="+")
+    add("--seeds", type=int, help="for each family, size and verdict")
+    add("--limit", type=int, help="iterations after which a run is unfinished")
+    add("--jobs", type=int, default=1, help="local processes")
+    add("--scheduler", help="the address of a Dask scheduler")
+    add("--output", type=Path, default=Path("results"), help="the folder for alpha.csv and alpha.png")
+    args = parser.parse_args()
+    args.sizes = args.sizes or [3, 5, 6, 8, 16] + [32, 64] * (not args.quick)
+    args.seeds = args.seeds or (1 if args.quick else 12)
+    args.limit = args.limit or (300 if args.quick else 1000)
+    if min(args.sizes) < 3 or min(args.seeds, args.limit, args.jobs) < 1:
+        parser.error("--sizes must be at least 3, and --seeds, --limit and --jobs at least 1")
+    for strategy in args.strategy:
+        try:
+            trials.keywords(strategy)
+        except (ValueError, TypeError, ImportError, AttributeError) as error:
+            parser.error(f"--strategy {strategy}: {error}")
+    return args
+
+
+def collect(args: argparse.Namespace, strategies: list[str]) -> list[Trial]:
+    """Rows are saved as they finish, and Ctrl-C keeps those so far."""
+    cases = [
+        (family, n, _FIRST_SEED + seed, yes, strategy, args.limit)
+        for n, family, yes, strategy in itertools.product(args.sizes, FAMILIES, (True, False), strategies)
+        if strategy not in SWEEP or n <= (8 if args.quick else _LARGE)
+        for seed in range(args.seeds if n <= _LARGE else -(-args.seeds // 4))
+    ]
+    done: dict[int, Trial] = {}
+    path = args.output / "alpha.csv"
+    with path.open("w", newline="", buffering=1) as stream, dask_executor(args.scheduler) as executor, Progress() as meter:
+        writer = csv.writer(stream)
+        writer.writerow(field.name for field in fields(Trial))
+        try:
+            for k, trial in run_tasks(trials.run, enumerate(cases), executor, args.jobs):
+                if isinstance(trial, BaseException):
+                    print(f"counted as unfinished: {cases[k][:5]}: {trial!r}", file=sys.stderr)
+                    trial = Trial(*cases[k][:5], finished=False, iterations=args.limit, seconds=0.0)
+                done[k] = trial
+                writer.writerow(astuple(trial))
+                meter.show(f"{len(done)} of {len(cases)} runs")
+        except KeyboardInterrupt:
+            print(f"Interrupted after {len(done)} of {len(cases)} runs.")
+    return [trial for _, trial in sorted(done.items())]
+
+
+def main() -> None:
+    args = parse()
+    harness.begin()
+    args.output.mkdir(parents=True, exist_ok=True)
+    strategies = list(dict.fromkeys([*PAPER, *OURS, *args.strategy, *METHODS, *SWEEP]))
+    try:
+        if results := collect(args, strategies):
+            summary.report(results, strategies)
+            profile.draw(results, strategies, args.output / "alpha.png")
+            print(f"Wrote alpha.csv and alpha.png in {args.output}")
+    except (ImportError, OSError) as error:
+        raise SystemExit(f"error: {error}") from None
+
+
+if __name__ == "__main__":
+    main()
