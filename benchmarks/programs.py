@@ -40,7 +40,9 @@ def by_semiinf(program: Program) -> Run:
     runs = [harness.timed(si.solve, model) for model in models]
     result = runs[-1][1]
     status = f"{result.status}, {result.feasibility}" if result.status == "optimal" else str(result.status)
-    return Run(statistics.median(seconds for seconds, _ in runs), status, _point(models[-1], result.status == "optimal"))
+    return Run(
+        statistics.median(seconds for seconds, _ in runs), status, _point(models[-1], result.status == "optimal")
+    )
 
 
 def by_grid(program: Program) -> Run:

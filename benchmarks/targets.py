@@ -114,7 +114,9 @@ def master() -> None:
         model = build_model(M := tight(n, 0, 1e-2))
         found: list[Any] = []
         si.solve(model, query=si.Vertex(), iteration_limit=400, drop_after=None, callback=found.append)
-        rows = np.vstack([np.diag(M.diagonal()), *(model.definite.oracle.separate(r.x).a.reshape(-1, n) for r in found)])
+        rows = np.vstack(
+            [np.diag(M.diagonal()), *(model.definite.oracle.separate(r.x).a.reshape(-1, n) for r in found)]
+        )
         kept, rebuilt = _replay(rows, rebuild=False), _replay(rows, rebuild=True)
         harness.row(n, len(found), *kept, *rebuilt, rebuilt[0] / kept[0])
 

@@ -56,7 +56,11 @@ def collect(args: argparse.Namespace, strategies: list[str]) -> list[Trial]:
     ]
     done: dict[int, Trial] = {}
     path = args.output / "alpha.csv"
-    with path.open("w", newline="", buffering=1) as stream, dask_executor(args.scheduler) as executor, Progress() as meter:
+    with (
+        path.open("w", newline="", buffering=1) as stream,
+        dask_executor(args.scheduler) as executor,
+        Progress() as meter,
+    ):
         writer = csv.writer(stream)
         writer.writerow(field.name for field in fields(Trial))
         try:

@@ -20,8 +20,7 @@ OURS = ("relative", "damped")
 #: Not rules for α, but shown beside them.
 METHODS = ("cutting-plane", "auto")
 SWEEP = tuple(
-    f"eigenvalue:{setting}"
-    for setting in ("theta=0.5", "theta=8", "delta=1e-05", "delta=0.5", "L=2", "L=100", "L=1e9")
+    f"eigenvalue:{setting}" for setting in ("theta=0.5", "theta=8", "delta=1e-05", "delta=0.5", "L=2", "L=100", "L=1e9")
 )
 _MARGIN = 0.03
 

@@ -30,7 +30,7 @@ def decide(system: System, effort: Effort, auto: bool = True) -> Rescaling:
     if system.n > 1 and not index.any():
         return _decide_irreducible(system, effort, auto)
 
-    inner = auto and by_dominance(blocks.diagonal_part(system, index)) or _decide_each(system, index, effort, auto)
+    inner = (auto and by_dominance(blocks.diagonal_part(system, index))) or _decide_each(system, index, effort, auto)
     if inner.d is None:
         return inner
     for d in (inner.d, blocks.join(system, index, inner.d)):
@@ -58,7 +58,7 @@ def _decide_each(system: System, index: Array, effort: Effort, auto: bool) -> Re
     for b in sorted(np.flatnonzero(sizes > 1), key=sizes.__getitem__):
         rows = order[starts[b] : starts[b + 1]]
         block = system.part(rows)
-        verdict = auto and by_dominance(block) or _decide_irreducible(block, effort, auto)
+        verdict = (auto and by_dominance(block)) or _decide_irreducible(block, effort, auto)
         if verdict.witness:
             return replace(verdict, witness=verdict.witness.within(rows))
         if verdict.d is not None:

@@ -40,6 +40,9 @@ def witness_sums(S_rows: Array, rows: Array, U: Array, w: Array, discrete: bool)
     """Entries ``rows`` of Σ wₖ uₖ ∘ (S uₖ), doubled, or in discrete time of Σ wₖ (uₖ² − (S uₖ)²)."""
     u, v, weights = rational(U[rows]).tolist(), (rational(S_rows) * rational(U)).tolist(), rational(w[None]).entries()
     return [
-        sum((c * (p * p - q * q if discrete else 2 * p * q) for c, p, q in zip(weights, own, image, strict=True)), fmpq())
+        sum(
+            (c * (p * p - q * q if discrete else 2 * p * q) for c, p, q in zip(weights, own, image, strict=True)),
+            fmpq(),
+        )
         for own, image in zip(u, v, strict=True)
     ]

@@ -28,6 +28,8 @@ from semiinf.engine import State, Status, Vertex
 EPSILON = 1e-6
 #: Once x has grown by this factor, rounding in D(x)M is as large as the cuts' right sides.
 _RUNAWAY = 1e14
+#: With entries beyond this size or its inverse, D(x)M could overflow.
+_RANGE = 1e90
 #: Relative depths to which a Farkas ray is moved inside.
 _DEPTHS = (1e-12, 1e-9, 1e-6)
 
@@ -51,6 +53,9 @@ class _StepTwo:
 
 def steps(system: System, alpha: AlphaRule, effort: Effort) -> Rescaling:
     """Steps 1 to 5 on a dense system, with no presolve, and with no cut ever dropped."""
+    sizes = system.envelope()
+    if sizes.max() > _RANGE or sizes[sizes > 0].min(initial=1.0) < 1 / _RANGE:
+        return Rescaling(Verdict.UNDECIDED, effort.spent() or "the entries overflow the LP", bracket=bracket(system))
     model, maps, judge = declare(system, alpha), operators(system), Judge(system)
     step_two = _StepTwo(maps, judge)
     result = si.solve(model, **effort.options(query=Vertex(), stop=[step_two], drop_after=None))

@@ -85,5 +85,7 @@ class Ledger:
 
 
 def _lines(rows: Sequence[Row]) -> str:
-    tidy = (replace(row, name=as_text(" ".join(row.name.splitlines())), reason=" ".join(row.reason.split())) for row in rows)
+    tidy = (
+        replace(row, name=as_text(" ".join(row.name.splitlines())), reason=" ".join(row.reason.split())) for row in rows
+    )
     return csv_lines(map(astuple, tidy))

@@ -19,7 +19,6 @@ from semiinf.diagstab.terms import METHODS, Verdict
 from semiinf.engine import Iteration, Status
 
 
-
 def rescale(
     M: Any,
     method: str = "auto",
@@ -92,6 +91,8 @@ def _run(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Resca
     return steps(system.dense(), alpha, effort)
 
 
-def _complete(result: Rescaling, system: System, labels: tuple[str, ...] | None, form: str, effort: Effort) -> Rescaling:
+def _complete(
+    result: Rescaling, system: System, labels: tuple[str, ...] | None, form: str, effort: Effort
+) -> Rescaling:
     history = tuple(effort.history)
     return replace(result, n=system.n, labels=labels, form=form, iterations=len(history), history=history)

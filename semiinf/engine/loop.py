@@ -94,9 +94,7 @@ class _Loop:
 
     def _progressing(self, relaxation: Relaxation) -> bool:
         recent = [record.objective for record in self.state.history[-2:]]
-        return self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound or (
-            len(set(recent)) == 2
-        )
+        return self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound or (len(set(recent)) == 2)
 
     def _follow(self, start: Array, ray: Array) -> Status | None:
         """The master is unbounded and a feasible point is known: the ray is cut, or it is the answer."""

@@ -12,7 +12,6 @@ from semiinf.engine.result import Duals, Feasibility, Status, Summary
 from semiinf.engine.state import State
 
 
-
 @dataclass(frozen=True, repr=False)
 class Outcome(Summary):
     """The result of ``run``."""

@@ -26,6 +26,4 @@ def blocking_cuts(problem: Problem, start: Array, ray: Array, proof_time: float)
 
 
 def _falling(cuts: list[Cut], ray: Array) -> list[Cut]:
-    return [
-        cut for cut in cuts if cut.a @ ray[cut.columns] < -_FALLING * np.abs(cut.a) @ np.abs(ray[cut.columns])
-    ]
+    return [cut for cut in cuts if cut.a @ ray[cut.columns] < -_FALLING * np.abs(cut.a) @ np.abs(ray[cut.columns])]

@@ -125,7 +125,9 @@ class _Compiler:
         else:
             for side, form in sides.items():
                 row = form if side == "lower" else splitter.difference({}, form)
-                self.rows.append((constraint, _finite(row), *((0.0, math.inf) if side == "lower" else (-math.inf, 0.0))))
+                self.rows.append(
+                    (constraint, _finite(row), *((0.0, math.inf) if side == "lower" else (-math.inf, 0.0)))
+                )
 
     def _add_family(self, source: Source, oracle: Oracle, columns: list[int]) -> None:
         self.families.append((source, Family(source.constraint.name, oracle, np.array(columns))))

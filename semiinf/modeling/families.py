@@ -51,7 +51,7 @@ def semidefinite_oracle(forms: Sequence[Sequence[Form]], columns: Sequence[int])
     entries = [{place[j]: term for j, term in form.items()} for row in forms for form in row]
     F = _matrix(entries, len(place)).T.tocsr()
     mirror = F[np.arange(n * n).reshape(n, n).T.ravel()]
-    excess = (abs(F - mirror) - _SYMMETRY * abs(F).max()  * abs(F - mirror).sign()).tocoo()
+    excess = (abs(F - mirror) - _SYMMETRY * abs(F).max() * abs(F - mirror).sign()).tocoo()
     for flat in excess.row[excess.data > 0]:
         i, j = divmod(int(flat), n)
         raise ModelError(f"the matrix is not symmetric: entries [{i}][{j}] and [{j}][{i}] differ")

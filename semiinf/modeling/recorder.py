@@ -52,7 +52,9 @@ class Recorder:
                 needed.update(self._steps[k].arguments)
         new = {old: k for k, old in enumerate(sorted(needed))}
         steps = [
-            Step(s.name, tuple(new[k] for k in s.arguments), coordinates[int(s.value)] if s.name == "index" else s.value)
+            Step(
+                s.name, tuple(new[k] for k in s.arguments), coordinates[int(s.value)] if s.name == "index" else s.value
+            )
             for s in map(self._steps.__getitem__, new)
         ]
         return Tape(steps, [new[k] for k in ends])

@@ -17,7 +17,7 @@ _STENCIL = {1: 33, 2: 9, 3: 5, 4: 3}
 _SCATTERED = 20_000
 #: A dip is settled once the values around it differ by less than this share of its own value.
 _SETTLED = 0.02
-_MOST_STEPS = 200
+_STEPS_PER_DIMENSION = 80
 #: Steps below this no longer move a coordinate of size one.
 _SMALLEST_STEP = 2.0**-54
 
@@ -67,11 +67,9 @@ def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Ar
     s, radius = starts.copy(), radius.copy()
     if s.shape[1] == 0:
         return s, function(s)[0]
-    stencil, shrink = _stencil(s.shape[1])
-    rim = np.abs(stencil).max(axis=1) == 1
-    near = np.abs(stencil[:, None] - stencil).max(axis=2) <= shrink * 1.01
+    stencil, rim, near, shrink = _stencil(s.shape[1])
     values, live = np.zeros(len(s)), np.arange(len(s))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_STEPS_PER_DIMENSION * s.shape[1]):
         trial = (s[live, None] + radius[live, None, None] * stencil).clip(0, 1)
         value, noise = (v.reshape(len(live), -1) for v in function(trial.reshape(-1, s.shape[1])))
         each, best = np.arange(len(live)), value.argmin(axis=1)
@@ -89,13 +87,17 @@ def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Ar
 
 
 @cache
-def _stencil(dimension: int) -> tuple[Array, float]:
-    """Offsets in [-1, 1], nearest the centre first, and the factor by which a step shrinks them."""
+def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
+    """Offsets in [-1, 1], inner ones first; which are on the rim; which are neighbours; and the
+    factor by which a step shrinks them.
+    """
     if dimension in _STENCIL:
         side = _STENCIL[dimension]
-        offsets, shrink = lattice(np.linspace(-1, 1, side), dimension), min(2 / (side - 1), 0.5)
+        offsets, spacing = lattice(np.linspace(-1, 1, side), dimension), 2 / (side - 1)
     else:
         axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
         pairs = [p + q for p, q in itertools.combinations(axes, 2)] if dimension <= 8 else []
-        offsets, shrink = np.unique(np.vstack([np.zeros(dimension), axes, *pairs]), axis=0), 0.5
-    return offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")], shrink
+        offsets, spacing = np.unique(np.vstack([np.zeros(dimension), axes, *pairs]), axis=0), 1.0
+    offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]
+    near = np.abs(offsets[:, None] - offsets).max(axis=2) <= 1.01 * spacing
+    return offsets, np.abs(offsets).max(axis=1) == 1, near, min(spacing, 0.5)

@@ -34,7 +34,9 @@ def read_npz(data: bytes, request: Request) -> LabelledMatrix:
             limits.check_sparse({name: load(name) for name in members}["shape"].tolist())
             return LabelledMatrix(_sound(scipy.sparse.load_npz(io.BytesIO(data))))
         headers = {name: _header(archive.open(member)) for name, member in members.items()}
-        name = choose({name: shape for name, (shape, kind) in headers.items() if kind.kind not in "US"}, request.variable)
+        name = choose(
+            {name: shape for name, (shape, kind) in headers.items() if kind.kind not in "US"}, request.variable
+        )
         return LabelledMatrix(load(name), notes=(f"variable {name}",))
 
 

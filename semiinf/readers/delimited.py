@@ -19,10 +19,13 @@ _TRAILING_COMMENT = re.compile(r"(?<=[0-9.;])[ \t]+(#|%|//) .*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 #: Joins a row's cells for storage, which takes a tenth of the memory of a list. No text holds it.
 _JOINT = "\x00"
+_COMMA_IN_NUMBER = re.compile(r",\d")
+#: Cells that differ only in which nonzero digits they have say the same about the decimal mark.
+_SHAPE = str.maketrans("23456789", "11111111")
 #: The delimiter is judged on this many lines from the middle, and this many cells of each.
 _SAMPLE = 40
 #: MATLAB prints a common factor on a line of its own.
-_FACTOR = re.compile(r"^\s*(1\.0+e[-+]\d+) \*\s*$", re.MULTILINE)
+_FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+) \* *$", re.MULTILINE)
 
 Record = tuple[int, list[str]]
 
@@ -56,48 +59,57 @@ def to_grid(text: str, request: Request) -> Grid:
 
 def _records(text: str, delimiter: str) -> Iterator[Record]:
     """The line number and the cells of each row that holds anything."""
-    source = (
-        _TRAILING_COMMENT.sub("", line) if "# " in line or "% " in line or "// " in line else line
-        for line in io.StringIO(text)
-    ) if delimiter == " " else io.StringIO(text)
     if delimiter == " ":
-        for number, line in enumerate(source, start=1):
-            line = line.rstrip().removesuffix(";")
+        for number, line in enumerate(io.StringIO(text), start=1):
+            line = _trimmed(line)
             cells = [quoted or bare for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
             if cells:
                 yield number, cells
         return
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells:
-                cells[-1] = _TRAILING_COMMENT.sub("", cells[-1]).rstrip().removesuffix(";")
-                yield reader.line_num, cells
+                yield reader.line_num, [*cells[:-1], _trimmed(cells[-1])]
     except csv.Error as error:
-        raise ReadError(f"line {reader.line_num} is not valid delimited text ({error}); is a quote left open?") from None
+        raise ReadError(f"line {reader.line_num} is not valid ({error}); is a quote left open?") from None
+
+
+def _trimmed(end: str) -> str:
+    """The end of a line without its comment, or the semicolon of a MATLAB row."""
+    if "#" in end or "%" in end or "//" in end:
+        end = _TRAILING_COMMENT.sub("", end)
+    return end.rstrip().removesuffix(";")
 
 
 def _without_comments(records: Iterator[Record], delimiter: str) -> Iterator[Record]:
     """Drop comment lines, but not a header or a labelled row that only starts like one."""
     header: Record | None = None
-    started = labelled = False
+    started = False
     for line, cells in records:
-        if _COMMENT.match(cells[0]):
-            name = cells[0].lstrip("#%/ ")
-            if len(cells) > 1 and all(map(numerals.is_value, cells[1:])) and (labelled or not started) and (
-                re.fullmatch(r"[#%]\w+", cells[0]) or (labelled and name and not numerals.is_value(name))
-            ):
-                yield line, cells
-            elif not started and delimiter != " ":
-                header = (line, [name, *cells[1:]]) if not any(" " in cell for cell in cells[1:]) else None
+        if _COMMENT.match(cells[0]) and not _is_labelled_row(cells):
+            if not started and delimiter != " ":
+                header = line, [cells[0].lstrip("#%/ "), *cells[1:]]
             continue
-        if header and not started and len(header[1]) == len(cells) > 1 and numerals.is_value(cells[-1]):
-            if not any(map(numerals.is_value, header[1])):
-                yield header
-        started, labelled = True, not numerals.is_value(cells[0])
+        if header and not started and _heads(header[1], cells):
+            yield header
+        started = True
         yield line, cells
+
+
+def _is_labelled_row(cells: list[str]) -> bool:
+    """Labels such as "#1" and "% cover" are not comments. "# 1" is a row that was commented out."""
+    name = cells[0].lstrip("#%/")
+    labelled = name.strip() and not (name[0] == " " and numerals.is_value(name)) and not re.search("[-.]\\d", name)
+    return bool(labelled) and len(cells) > 1 and all(map(numerals.is_value, cells[1:]))
+
+
+def _heads(comment: list[str], first_row: list[str]) -> bool:
+    """Whether a comment is a header, as ``numpy.savetxt`` writes it, and not a sentence with commas."""
+    fits = len(comment) == len(first_row) > 1 and numerals.is_value(first_row[-1])
+    return fits and not any(" " in cell or numerals.is_value(cell) for cell in comment[1:])
 
 
 def _likeliest_delimiter(text: str) -> str:
@@ -112,7 +124,7 @@ def _likeliest_delimiter(text: str) -> str:
         except ReadError:
             return 0
         marks = ["".join("n" if numerals.is_value(c) else "t" if c.strip() else "e" for c in row) for row in rows]
-        runs = [row.count("n") for row in marks if len(row) > 1 and re.fullmatch("(n?t[te]*)?[ne]+t?", row)]
+        runs = [row.count("n") for row in marks if len(row) > 1 and re.fullmatch("(e*n?t[te]*)?[ne]+t?", row)]
         return sum(count * count for count in runs) * (0.3 if delimiter == " " else 1)
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS.values()}
@@ -123,26 +135,19 @@ def _likeliest_delimiter(text: str) -> str:
 
 
 def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
-    # A first cell is often a label, and a label such as 1.1 says nothing about the numbers.
-    if delimiter != ";" and not any("," in row.partition(_JOINT)[2] or numerals.is_value(row.partition(_JOINT)[0]) and "," in row for row in rows):
+    if delimiter != ";" and not any(_COMMA_IN_NUMBER.search(row) for row in rows if "," in row):
         return "."
-    cells = (
-        (f"line {line}", cell)
-        for line, row in zip(lines, rows, strict=True)
-        for cell in _telling_cells(row)
-    )
+    cells = ((f"line {line}", cell) for line, row in zip(lines, rows, strict=True) for cell in _telling_cells(row))
     return numerals.decimal_mark(cells, wary_of_points=delimiter == ";")
 
 
 def _telling_cells(row: str) -> list[str]:
-    """One cell of each pattern of digits and marks, from a row that is mostly numbers."""
+    """One cell for each pattern of digits and marks, from a row that is mostly numbers."""
     cells = row.strip(_JOINT).split(_JOINT)
+    if 2 * sum(map(numerals.is_value, cells[:_SAMPLE])) < len(cells[:_SAMPLE]):
+        return []
     shapes = dict(zip(row.strip(_JOINT).translate(_SHAPE).split(_JOINT), cells, strict=True))
-    numeric = sum(map(numerals.is_value, cells[:_SAMPLE]))
-    return [cell for cell in shapes.values() if "," in cell or "." in cell] if 2 * numeric >= len(cells[:_SAMPLE]) else []
-
-
-_SHAPE = str.maketrans("23456789", "11111111")
+    return [cell for cell in shapes.values() if "," in cell or "." in cell]
 
 
 def _fill(row: str, decimal: str, values: np.ndarray, kinds: np.ndarray) -> None:

@@ -35,7 +35,9 @@ def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
                 f"or keep them with {table.flags()}"
             )
     values = _checked_values(table, request, notes)
-    rows, columns = (None if side is None else [" ".join(label.split()) for label in side] for side in (found.rows, found.columns))
+    rows, columns = (
+        None if side is None else [" ".join(label.split()) for label in side] for side in (found.rows, found.columns)
+    )
     return with_labels(values, rows, columns, notes)
 
 
@@ -69,7 +71,12 @@ def _in_range(grid: Grid, request: Request) -> Labelled:
     kinds = table.kinds
     if not (kinds == NUMBER).any():
         raise ReadError(f"--range {request.range} holds no numbers")
-    if request.labels is None and len(set(table.shape)) == 1 and kinds[0, 0] != EMPTY and not (kinds[:, 0] == TEXT).any():
+    if (
+        request.labels is None
+        and len(set(table.shape)) == 1
+        and kinds[0, 0] != EMPTY
+        and not (kinds[:, 0] == TEXT).any()
+    ):
         return margins.surround(table, numbers_too=True)
     if request.labels is not None:
         return _square(_as_told(table, request.labels))
@@ -82,7 +89,11 @@ def _choose(tables: list[Table], grids: Sequence[Grid], request: Request) -> Lab
     if not tables:
         raise ReadError("it holds no table of numbers")
     size = max(min(table.shape) for table in tables)
-    rivals = [table for table in tables if min(table.shape) > min(size // 2, size - 1) or min(table.shape) > 2 or (table.shape == (2, 2))]
+    rivals = [
+        table
+        for table in tables
+        if min(table.shape) > min(size // 2, size - 1) or min(table.shape) > 2 or (table.shape == (2, 2))
+    ]
     siblings = [t for t in tables if t.grid is rivals[0].grid and t not in rivals and t.shape[1] == rivals[0].shape[1]]
     stray = stray_text(rivals[0].grid)
     if len({id(table.grid) for table in rivals}) == 1 and stray and (len(rivals) > 1 or siblings):
@@ -97,7 +108,7 @@ def _choose(tables: list[Table], grids: Sequence[Grid], request: Request) -> Lab
     pieces = sorted(rivals[0].pieces(), key=lambda piece: -min(piece.shape))
     if len(pieces) > 1 and sum(piece.kinds.size for piece in pieces[1:]) < min(pieces[0].shape):
         return _square(_label(pieces[0], request))
-    if stray and (stray[0] > rivals[0].rows[0] or not found.columns or found.table.shape[0] < found.table.shape[1]):
+    if stray and (stray[0] >= rivals[0].rows[0] or not found.columns or found.table.shape[0] < found.table.shape[1]):
         raise _not_a_number(rivals[0].grid, *stray)
     if len(pieces) > 1 and any(len(set(_label(piece, request).table.shape)) == 1 < len(piece.rows) for piece in pieces):
         raise _several([better for piece in pieces for better in _suggestions(piece)])
@@ -134,7 +145,9 @@ def _square(found: Labelled) -> Labelled:
     filled = (table.kinds != EMPTY).sum(axis=1)
     odd = np.flatnonzero(filled != np.median(filled))
     if 0 < len(odd) < height / 2:
-        advice = f"row {table.grid.lines[table.rows[odd[0]]]} has {filled[odd[0]]} where most have {np.median(filled):.0f}"
+        advice = (
+            f"row {table.grid.lines[table.rows[odd[0]]]} has {filled[odd[0]]} where most have {np.median(filled):.0f}"
+        )
     elif (better := _suggestions(table)[0]) is not table and len(set(better.shape)) == 1:
         advice = f"if the matrix is only part of them, try {better.flags()}"
     elif abs(height - width) == 1:
@@ -142,7 +155,9 @@ def _square(found: Labelled) -> Labelled:
         advice = f"if the first {side} holds labels, give --labels {'columns' if height > width else 'rows'}"
     else:
         advice = "choose the matrix with --range"
-    raise ReadError(f"the matrix is not square: the numbers in {table.span} have {height} rows and {width} columns; {advice}")
+    raise ReadError(
+        f"the matrix is not square: the numbers in {table.span} have {height} rows and {width} columns; {advice}"
+    )
 
 
 def _refuse_fragment(found: Labelled, stray: tuple[int, int] | None) -> None:

@@ -48,7 +48,10 @@ class Grid:
         match = re.fullmatch(r"([A-Z]{1,3})(\d{1,8}):([A-Z]{1,3})(\d{1,8})", cells.upper().replace("$", "").strip())
         if not match:
             raise ReadError(f"--range {cells} is not of the form B3:L13")
-        (left, right), (top, bottom) = sorted(map(column_number, match.group(1, 3))), sorted(map(int, match.group(2, 4)))
+        (left, right), (top, bottom) = (
+            sorted(map(column_number, match.group(1, 3))),
+            sorted(map(int, match.group(2, 4))),
+        )
         if top < 1 or bottom > self.lines[-1] or right >= self.kinds.shape[1]:
             last = f"{column_name(self.kinds.shape[1] - 1)}{self.lines[-1]}"
             raise ReadError(f"--range {cells} reaches outside the data, which ends at {last}")
@@ -77,5 +80,3 @@ def column_name(j: int) -> str:
 
 def column_number(name: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(name))) - 1
-
-

@@ -55,10 +55,10 @@ def read(text: str, request: Request) -> LabelledMatrix:
 
 def _statements(text: str) -> dict[str, Any]:
     """Each assignment of a literal, or a bare one, as nested lists of words."""
-    text = re.sub(r"(?m)(%|#|//).*$|^\s*(import|from|clear|clc)\b.*$", "", text)
+    text = re.sub(r"(?m)(%|#|//).*$|^[ \t]*(import|from|clear|clc)\b.*$", "", text)
     text = re.sub(r"np\.(?:float|int)\d+\(([^()]*)\)|np\.(?=nan|inf)", r"\1", text)
     text = text.replace("{", "[").replace("}", "]")
-    if re.search(r"\.\.\.\s*,|\[\s*\[[^;]*\.\.\.", text[:100_000]):
+    if re.search(r"\.\.\.[ \t]*\S", text):
         raise ReadError("the literal is abridged with '...'; save the matrix whole, for instance with numpy.save")
     text = re.sub(r"\.\.\..*\n", " ", text)
     found: dict[str, Any] = {}
@@ -99,7 +99,9 @@ def _brackets(text: str, at: int) -> tuple[list[Any], int]:
             rows = [row for row in stack.pop() if row]
             nested = any(isinstance(item, list) for row in rows for item in row)
             if nested and len(rows) == 1 and not stack and "," not in text[at : token.end()] and len(rows[0]) > 1:
-                raise ReadError("[[...] [...]] on one line is rows to NumPy but one row to MATLAB; put commas between rows")
+                raise ReadError(
+                    "[[...] [...]] on one line is rows to NumPy but one row to MATLAB; put commas between rows"
+                )
             value = [item for row in rows for item in row] if nested or (stack and len(rows) == 1) else rows
             if not stack:
                 return value, token.end()

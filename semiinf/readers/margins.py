@@ -74,33 +74,50 @@ def with_blank_lines(table: Table) -> Table:
 def peel(found: Labelled) -> Labelled:
     """Recognise labels that are numbers, where nothing else would make sense."""
     table = found.table
-    (height, width), kinds = table.shape, table.kinds
-    if min(height, width) < 2 and height * width != 2:
-        return found
+    height, width = table.shape
+    if min(height, width) < 2 or abs(height - width) > 1:
+        return _peel_row(found, [], False) if (height, width) == (2, 1) else found
     top = [table.grid.text(table.rows[0], j) for j in table.columns]
     left = [table.grid.text(i, table.columns[0]) for i in table.rows]
-    fractional = bool((table.values[1:, 1:] % 1).any())
+    body = table.values[1:, 1:]
+    # Whole numbers along the edge of a table of fractions are unlikely to be entries.
+    fractional = bool((body != np.floor(body)).any())
+    if height == width:
+        return _peel_both(found, top, left, fractional)
+    return _peel_row(found, top, fractional) if height > width else _peel_column(found, left, fractional)
 
-    if height == width and kinds[0, 0] == EMPTY and (kinds.diagonal()[1:] != EMPTY).any():
-        if _codes(top[1:]) and _codes(left[1:]) and (_same(top[1:], left[1:]) or fractional):
+
+def _peel_both(found: Labelled, top: list[str], left: list[str], fractional: bool) -> Labelled:
+    kinds, values = found.table.kinds, found.table.values
+    if kinds[0, -1] == EMPTY and _codes(left[1:]) and _same(top[:-1], left[1:]):  # R's short header
+        return replace(found.without_first_row().without_first_column(), columns=top[:-1])
+    if kinds[0, 0] == EMPTY and (kinds.diagonal()[1:] != EMPTY).any():
+        # A symmetric matrix with a missing corner also has equal edges.
+        alike = _same(top[1:], left[1:]) and not np.array_equal(values, values.T)
+        if alike or (_codes(top[1:]) and _codes(left[1:]) and (fractional or _same(top[1:], left[1:]))):
             return found.without_first_row().without_first_column()
-    elif height == width > 3 and top == left and top[0] == "0" and _counts(top) and not found.rows:
+    elif len(top) > 3 and top == left and top[0] == "0" and _counts(top) and not found.rows:
         raise ReadError("the first row and column count 0, 1, 2, ... and may be labels; give --labels both or none")
-    elif height == width + 1:
-        if found.rows is None and _unlabelled_first_row(table):  # a header of numbers, or of units
-            if not (found.columns and (kinds[0] == NUMBER).any()):
-                return surround(replace(table, rows=table.rows[1:]), numbers_too=True)
-        elif not found.columns and ((_counts(top) and fractional) or (found.rows and _same(found.rows[1:], top))):
-            return found.without_first_row()
-    elif width == height + 1:
-        headings = surround(replace(table, columns=table.columns[1:]))
-        named = bool(found.columns and label_key(found.columns[0]) in _ID_HEADINGS)
-        if (
-            (headings.columns and (_same(headings.columns, left) or not found.columns))
-            or (named and len(set(left)) == height)
-            or (_counts(left) and fractional and height > 1)
-        ):
-            return replace(found.without_first_column(), columns=headings.columns)
+    return found
+
+
+def _peel_row(found: Labelled, top: list[str], fractional: bool) -> Labelled:
+    table = found.table
+    if found.rows is None and _unlabelled_first_row(table):  # a header of numbers, or of units
+        if not (found.columns and (table.kinds[0] == NUMBER).any()):
+            return surround(replace(table, rows=table.rows[1:]), numbers_too=True)
+    elif not found.columns and ((fractional and _counts(top)) or (found.rows and _same(found.rows[1:], top))):
+        return found.without_first_row()
+    return found
+
+
+def _peel_column(found: Labelled, left: list[str], fractional: bool) -> Labelled:
+    headings = surround(replace(found.table, columns=found.table.columns[1:])).columns
+    # The first column has the columns' labels, or no heading of its own, or a heading such as "id".
+    by_heading = headings and (_same(headings, left) or not found.columns)
+    by_name = found.columns and label_key(found.columns[0]) in _ID_HEADINGS and _codes(left)
+    if (by_heading and len(set(left)) == len(left)) or by_name or (fractional and _counts(left)):
+        return replace(found.without_first_column(), columns=headings)
     return found
 
 
@@ -135,7 +152,8 @@ def _above(table: Table) -> list[tuple[list[str], bool]]:
         if not filled[columns].all() and filled.sum() == len(columns) > 1 and columns[0]:
             columns = np.flatnonzero(filled) if np.flatnonzero(filled)[0] < columns[0] else columns
         if filled[columns].all():
-            found.append(([grid.text(i, j) for j in columns], bool((grid.kinds[i, columns] != NUMBER).any() or i < first and (grid.kinds[i] == TEXT).any())))
+            is_text = (grid.kinds[i] == TEXT).any() if i < first else (grid.kinds[i, columns] == TEXT).all()
+            found.append(([grid.text(i, j) for j in columns], bool(is_text)))
     return found
 
 

@@ -18,7 +18,9 @@ from semiinf.readers.labelled import LabelledMatrix
 from semiinf.readers.request import ReadError
 
 BANNER = re.compile(r"\s*%%?\s?MatrixMarket(.*)", re.IGNORECASE)
-_SIZE_LINE = re.compile(r"(?:[ \t]*(?:%[^\n]*)?\n)*+[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:\n|$)")
+_SIZE_LINE = re.compile(
+    r"(?:[ \t]*(?:%[^\n]*)?\n)*+[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:\n|$)"
+)
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 

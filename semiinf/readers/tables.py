@@ -77,6 +77,10 @@ def find_tables(grid: Grid) -> list[Table]:
             continue
         # A column with a heading belongs to the table even if it is blank.
         columns = np.flatnonzero((kinds[run] != EMPTY).any(axis=0) & ~(kinds[rows] == TEXT).any(axis=0))
+        # A column of codes to the left of the names is more labels.
+        names = np.flatnonzero((kinds[rows] == TEXT).all(axis=0))
+        if names.size and len(rows) > 1 and (columns < names[0]).sum() == 1 < len(columns) - 1:
+            columns = columns[1:]
         if table := Table(grid, rows, columns).tightened():
             tables.append(table)
     return tables

@@ -54,7 +54,9 @@ def _sheet_name(names: list[str], wanted: str) -> str:
 def _grid(name: str, rows: list[list[Any]], request: Request) -> Grid:
     decimal = {"point": ".", "comma": ","}.get(request.decimal or "")
     if decimal is None:  # for numbers that are stored as text
-        typed = ((f"sheet {name}, row {i}", cell) for i, row in enumerate(rows, 1) for cell in row[1:] if type(cell) is str)
+        typed = (
+            (f"sheet {name}, row {i}", cell) for i, row in enumerate(rows, 1) for cell in row[1:] if type(cell) is str
+        )
         decimal = numerals.decimal_mark(typed, wary_of_points=False)
     shape = len(rows), len(rows[0])
     values, kinds = np.zeros(shape), np.zeros(shape, dtype=np.uint8)

@@ -24,7 +24,9 @@ def check(args: Namespace) -> None:
         if any(path.resolve() == other.resolve() for other in taken):
             raise ValueError(f"{path} is already an input or output of this run; choose another name")
         if path.is_dir() or not (path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)):
-            raise OSError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder, or no permission'}")
+            raise OSError(
+                f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder, or no permission'}"
+            )
         taken.append(path)
     if args.plot:
         if args.plot.suffix.lower() not in _PICTURES:

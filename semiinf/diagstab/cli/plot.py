@@ -33,7 +33,9 @@ def draw(result: Rescaling, M: Any) -> Any:
     elif witness := result.witness:
         mass = (witness.vectors / np.abs(witness.vectors).max()) ** 2 @ witness.weights
         _by_row(evidence, result, witness.rows, mass / mass.sum(), "crimson")
-        evidence.set(title="rows to blame" if result.minimal else "rows that fail together", xlabel="share of the witness")
+        evidence.set(
+            title="rows to blame" if result.minimal else "rows that fail together", xlabel="share of the witness"
+        )
     else:
         _remark(evidence, result.reason)
     _convergence(convergence, result)
@@ -51,7 +53,11 @@ def _matrix(axes: Any, result: Rescaling, M: Any) -> None:
     image[i, j] = entries.data[order]
     largest = np.abs(image).max() or 1.0
     typical = max(float(np.median(np.abs(image[image != 0]))) if image.any() else 1.0, largest * 1e-6)
-    scale = {"norm": SymLogNorm(typical, vmin=-largest, vmax=largest)} if largest > 30 * typical else {"vmin": -largest, "vmax": largest}
+    scale = (
+        {"norm": SymLogNorm(typical, vmin=-largest, vmax=largest)}
+        if largest > 30 * typical
+        else {"vmin": -largest, "vmax": largest}
+    )
     shown = axes.imshow(image, cmap="RdBu", extent=(0.5, n + 0.5, n + 0.5, 0.5), interpolation="nearest", **scale)
     axes.figure.colorbar(shown, shrink=0.75)
     if n <= _LABELLED:

@@ -75,7 +75,9 @@ def tabulate(table: Table, form: str, output: Path | None) -> str:
         stable = f"{table.count(Verdict.RESCALABLE)} of {len(table.rows)} are diagonally stable ({table.share:.1%})"
         lines += ["", "; ".join([stable, *others]) + "."]
     if table.interrupted:
-        lines.append("Interrupted. " + ("Run the same command to resume." if output else "With --output it can resume."))
+        lines.append(
+            "Interrupted. " + ("Run the same command to resume." if output else "With --output it can resume.")
+        )
     return "\n".join(lines)
 
 
@@ -146,7 +148,9 @@ def _listing(result: Rescaling, rows: Array, values: Array, weights: Array | Non
         labelled.insert(0, ("(weight w)", weights))
     width = max(len(name) for name, _ in labelled)
     lines = [f"  {name:<{width}}" + "".join(f" {value + 0.0:>14.8g}" for value in row) for name, row in labelled]
-    return lines + [f"  ... and {len(rows) - _SHOWN} more rows; --json and --output have them all"] * (len(rows) > _SHOWN)
+    return lines + [f"  ... and {len(rows) - _SHOWN} more rows; --json and --output have them all"] * (
+        len(rows) > _SHOWN
+    )
 
 
 def _shortened(labels: Sequence[str], most: int) -> str:

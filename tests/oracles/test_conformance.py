@@ -1,0 +1,86 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import semiinf as si
+from models.custom_oracle import NormBall
+from semiinf.diagstab import build_model
+from semiinf.modeling.compiler import compile_model
+from semiinf.testing import check_oracle
+
+INDICES = {
+    "box": lambda: si.Box([(-1, 1), (0, 2)]),
+    "ellipsoid": lambda: si.Ellipsoid([0, 1], [[1, 0.5], [0, 1]]),
+    "polytope": lambda: si.Polytope([[1, 1], [-1, 0], [0, -1]], [1, 1, 1]),
+    "budget": lambda: si.Budget([0, 1], [1, 2], 1.5),
+    "finite": lambda: si.FiniteSet([(1, 0), (-1, 2), (0, -1)]),
+}
+
+
+def model():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2))
+    return m
+
+
+def check_compiled(m):
+    check_oracle(compile_model(m).problem.families[0].oracle, 2, feasible=[[0, 0]], infeasible=[[9, 9]])
+
+
+@pytest.mark.parametrize("kind", INDICES)
+def test_exact_oracles(kind):
+    m = model()
+    m.t = INDICES[kind]()
+    m.c = pyo.Constraint(expr=m.t[0] * m.x[0] + m.t[1] * m.x[1] <= 1)
+    check_compiled(m)
+
+
+def test_expression_oracle():
+    m = model()
+    m.t = si.Interval(0, 5)
+    m.c = pyo.Constraint(expr=pyo.cos(m.t) * m.x[0] + pyo.sin(m.t) * m.x[1] <= 1)
+    check_compiled(m)
+
+
+def test_matrix_inequality():
+    m = model()
+    m.c = si.MatrixInequality([[1 - m.x[0], m.x[1]], [m.x[1], 1 + m.x[0]]])
+    check_compiled(m)
+
+
+def test_black_box_and_the_papers_oracle():
+    check_oracle(si.BlackBox(lambda t: np.c_[np.cos(t), np.sin(t)], lambda t: -1, [(0, 7)]), 2)
+    check_oracle(build_model([[1, 1], [-1, 1]]).definite.oracle, 2, feasible=[[2, 2]], infeasible=[[1, 9]])
+    check_oracle(NormBall(3), 3)
+
+
+def _too_deep(x):
+    norm = np.linalg.norm(x)
+    return si.Cuts(-x / norm, -0.5) if norm > 1 else si.Cuts()
+
+
+def _in_place(x):
+    x *= 2
+    return si.Cuts()
+
+
+@pytest.mark.parametrize(
+    ("separate", "fault"),
+    [
+        (_too_deep, "own cuts"),
+        (_in_place, "changed its argument"),
+        (lambda x: si.Cuts(), "never returned a cut"),
+        (lambda x: si.Cuts([1, 0], 0), "does not cut"),
+        (lambda x: si.Cuts([1, 0, 0], 0), "shape"),
+        (lambda x: None, "not Cuts"),
+    ],
+)
+def test_faults_are_found(separate, fault):
+    oracle = type("Faulty", (), {"separate": staticmethod(separate)})()
+    with pytest.raises(AssertionError, match=fault):
+        check_oracle(oracle, 2, radius=2, feasible=[[0.6, 0.6]] if separate is _too_deep else [])
+
+
+def test_known_points_are_checked():
+    with pytest.raises(AssertionError, match="cuts off the feasible point"):
+        check_oracle(NormBall(2), 2, feasible=[[0.9, 0.9]])
