@@ -50,9 +50,9 @@ def check_oracle(
         return any(np.array_equal(point, other) for other in witness.passed)
 
     for x in feasible:
-        _require(passes(x), f"it cuts off the feasible point {x}")
+        _require(passes(x), f"it cuts off the feasible point {x!r}")
     for x in infeasible:
-        _require(not passes(x), f"it passes the infeasible point {x}")
+        _require(not passes(x), f"it passes the infeasible point {x!r}")
     for size in np.repeat([radius / 100, radius, radius * 1e9], _RANDOM_POINTS):
         passes(size * rng.uniform(-1, 1, n))
     for cost in rng.standard_normal((_OBJECTIVES, n)):

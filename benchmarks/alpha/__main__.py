@@ -67,7 +67,8 @@ def collect(args: argparse.Namespace, strategies: list[str]) -> list[Trial]:
             for k, trial in run_tasks(trials.run, enumerate(cases), executor, args.jobs):
                 if isinstance(trial, BaseException):
                     print(f"counted as unfinished: {cases[k][:5]}: {trial!r}", file=sys.stderr)
-                    trial = Trial(*cases[k][:5], finished=False, iterations=args.limit, seconds=0.0)
+                    family, n, seed, yes, strategy, limit = cases[k]
+                    trial = Trial(family, n, seed, yes, strategy, False, limit, 0.0)
                 done[k] = trial
                 writer.writerow(astuple(trial))
                 meter.show(f"{len(done)} of {len(cases)} runs")

@@ -88,11 +88,12 @@ def unscaled(system: System) -> Scaling:
 
 def balance(system: System) -> Scaling:
     """For an irreducible system, with a positive diagonal if it is in continuous time."""
-    diagonal, sizes = np.zeros(system.n), (0,) * len(system.matrices)
+    diagonal: Array = np.zeros(system.n)
+    sizes = (0,) * len(system.matrices)
     if not system.discrete:
         logs = [np.log2(M.diagonal()) for M in system.matrices]
         sizes = (0, *(round(np.mean(logs[0] - own)) for own in logs[1:]))
-        diagonal = sum(own + size for own, size in zip(logs, sizes, strict=True)) / len(logs)
+        diagonal = np.add.reduce(logs) / len(logs) + sum(sizes) / len(sizes)
     if any(sizes):
         system = replace(unscaled(system), sizes=sizes).apply(system)
     G = off_diagonal(system.envelope())

@@ -106,10 +106,12 @@ def _solve_for_middle(system: System, V: Array, near: Array, accuracy: float) ->
     free = [k for k in range(len(pairs)) if k not in leading]
     unit = max(abs(near[pairs[k]]) for k in free) or 1.0
     values = {k: _simplest(near[pairs[k]] / unit, accuracy) for k in free}
-    values |= {lead: -sum(row[k] * values[k] for k in free) for lead, row in zip(leading, equations, strict=True)}
+    values |= {
+        lead: -Fraction(sum(row[k] * values[k] for k in free)) for lead, row in zip(leading, equations, strict=True)
+    }
     Q = np.zeros(near.shape, dtype=object)
     for k, (p, q) in enumerate(pairs):
-        Q[p, q] = Q[q, p] = Fraction(values[k])
+        Q[p, q] = Q[q, p] = values[k]
     return Q
 
 

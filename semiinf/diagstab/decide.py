@@ -13,7 +13,7 @@ from semiinf.diagstab.dominance import by_dominance
 from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.judge import Judge
 from semiinf.diagstab.lyapunov import all_definite, operators
-from semiinf.diagstab.minors import small_witness
+from semiinf.diagstab.minors import by_row_sums, small_witness
 from semiinf.diagstab.neighbourhoods import neighbourhoods
 from semiinf.diagstab.result import Blocks, Rescaling
 from semiinf.diagstab.search import search
@@ -74,7 +74,7 @@ def _decide_each(system: System, index: Array, effort: Effort, auto: bool) -> Re
 def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling:
     if reason := effort.spent():
         return undecided(system, reason)
-    if auto and system.sparse and (verdict := Judge(system).yes(np.ones(system.n), "D = I works")):
+    if auto and system.sparse and (verdict := _by_ones(system)):
         return verdict
     scaling = balance(system)
     balanced = scaling.apply(system)
@@ -92,6 +92,10 @@ def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling
     if reason := too_large(system):
         return undecided(system, f"no sparse test settles a strongly connected block, and its {reason}")
     return search(system.dense(), scaling, balanced.dense(), auto, effort)
+
+
+def _by_ones(system: System) -> Rescaling | None:
+    return by_row_sums(system) or Judge(system).yes(np.ones(system.n), "D = I works")
 
 
 def _by_balancing(judge: Judge, balanced: System) -> Rescaling | None:

@@ -15,7 +15,7 @@ _POLYNOMIAL_ORDER = 32
 
 
 def rational(A: Array) -> Any:
-    return fmpq_mat(*A.shape, [fmpq(*entry.as_integer_ratio()) for entry in A.ravel().tolist()])
+    return fmpq_mat(A.shape[0], A.shape[1], [fmpq(*entry.as_integer_ratio()) for entry in A.ravel().tolist()])
 
 
 def is_definite(N: Array, d: Array, shift: Array, powers: Array, rounded: Array) -> bool:
@@ -36,13 +36,15 @@ def is_definite(N: Array, d: Array, shift: Array, powers: Array, rounded: Array)
     return proves_definite(C, gamma(1) * np.abs(C).sum(axis=1).max() + UNDERFLOW**0.5)
 
 
-def witness_sums(S_rows: Array, rows: Array, U: Array, w: Array, discrete: bool) -> list[Any]:
-    """Entries ``rows`` of Σ wₖ uₖ ∘ (S uₖ), doubled, or in discrete time of Σ wₖ (uₖ² − (S uₖ)²)."""
-    u, v, weights = rational(U[rows]).tolist(), (rational(S_rows) * rational(U)).tolist(), rational(w[None]).entries()
-    return [
-        sum(
-            (c * (p * p - q * q if discrete else 2 * p * q) for c, p, q in zip(weights, own, image, strict=True)),
-            fmpq(),
-        )
-        for own, image in zip(u, v, strict=True)
-    ]
+def witness_sums(S: Any, rows: Array, U: Array, w: Array, discrete: bool) -> list[Any]:
+    """Entries ``rows`` of Σ 2wₖ uₖ ∘ (S uₖ), or in discrete time of Σ wₖ (uₖ² − (S uₖ)²)."""
+    if isinstance(S, np.ndarray):
+        images = (rational(S[rows]) * rational(U)).tolist()
+    else:
+        spans = (slice(S.indptr[i], S.indptr[i + 1]) for i in rows)
+        images = [(rational(S.data[None, span]) * rational(U[S.indices[span]])).entries() for span in spans]
+    weights, sums = rational(w[None]).entries(), []
+    for own, image in zip(rational(U[rows]).tolist(), images, strict=True):
+        terms = (p * p - q * q if discrete else 2 * p * q for p, q in zip(own, image, strict=True))
+        sums.append(sum((weight * term for weight, term in zip(weights, terms, strict=True)), fmpq()))
+    return sums

@@ -55,7 +55,7 @@ def _checked(given: Any) -> Matrix:
         raise ValueError("the matrix has masked entries; fill them first")
     sparse = scipy.sparse.issparse(given)
     try:
-        M = given if sparse else np.asarray(given)
+        M: Any = given if sparse else np.asarray(given)
     except ValueError:
         raise ValueError("the matrix is not square: its rows differ in length") from None
     if 0 in M.shape:

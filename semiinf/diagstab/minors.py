@@ -1,4 +1,4 @@
-"""Witnesses of one or two rows: a diagonal entry or a 2 × 2 principal minor that is not positive."""
+"""Witnesses that can be read off the entries: a diagonal entry, a 2 × 2 minor, or the row sums."""
 
 from __future__ import annotations
 
@@ -34,6 +34,16 @@ def small_witness(system: System) -> Rescaling | None:
                 witness = Witness(rows, np.array(u)[:, None], np.ones(1), member)
                 if verdict := judge.no(witness, "a 2 x 2 principal minor of M is not positive", exact=True):
                     return replace(verdict, borderline=verdict.borderline and b / a * (c / d) < 1 + gamma(8))
+    return None
+
+
+def by_row_sums(system: System) -> Rescaling | None:
+    """u = e is a witness if no row sum is positive, as for a graph Laplacian of any size."""
+    for j in range(len(system.matrices)):
+        member = np.array([j]) if len(system.matrices) > 1 else None
+        witness = Witness(np.arange(system.n), np.ones((system.n, 1)), np.ones(1), member)
+        if verdict := Judge(system).no(witness, "a vector of ones is a witness", exact=True):
+            return verdict
     return None
 
 

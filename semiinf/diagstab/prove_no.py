@@ -52,8 +52,5 @@ def proves_no(system: System, witness: Witness, exact: bool = False) -> bool:
     from semiinf.diagstab import exact as rationals
 
     part = system.part(witness.rows)
-    sums = []
-    for j, U, w in witness.by_matrix():
-        S_rows = part.matrices[j][unsettled]
-        sums.append(rationals.witness_sums(S_rows.toarray() if part.sparse else S_rows, unsettled, U, w, part.discrete))
+    sums = [rationals.witness_sums(part.matrices[j], unsettled, U, w, part.discrete) for j, U, w in witness.by_matrix()]
     return all(sum(parts) <= 0 for parts in zip(*sums, strict=True))

@@ -19,7 +19,7 @@ from semiinf.diagstab.newton import Newton
 from semiinf.diagstab.prove_yes import proves_yes, scaled_half
 from semiinf.diagstab.result import Margin
 from semiinf.diagstab.system import System
-from semiinf.engine import Array, Iteration, Options, run
+from semiinf.engine import Array, Iteration, Options, Status, run
 from semiinf.oracles import UNDERFLOW, gamma
 
 #: The relative gap at which to stop. Rounding usually ends the run at about the same place.
@@ -45,7 +45,11 @@ def margin(
     system = system.dense()
     with np.errstate(all="ignore"):
         # A d that already works is a start that copes with any scaling of M.
-        known = decide(system, effort).d
+        known = None
+        try:
+            known = decide(system, effort).d
+        except KeyboardInterrupt:
+            effort.note(Status.INTERRUPTED)
         start = np.ones(system.n) if known is None else known
         size = 0 if system.discrete else -math.frexp(system.envelope().max())[1]
         maps = operators(replace(unscaled(system), sizes=(size,) * len(system.matrices)).apply(system))

@@ -22,7 +22,8 @@ _STANDS_OUT = 1e-3
 def doubts(state: State, x: Array, feasibility: Feasibility) -> Iterator[str]:
     """Reasons not to call the point optimal, although the tolerances may be met."""
     growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
-    if _bound_leans_on_tolerance(state, x) or (feasibility is not Feasibility.PROVED and _ran_away(state, x, growth)):
+    ran_away = feasibility is not Feasibility.PROVED and _ran_away(state, x, growth)
+    if ran_away or _overlooked_gain(state, x) > state.gap_allowed(x):
         yield (
             f"The variables grew to {np.abs(x).max():.1e} as their coefficients vanished. The optimum "
             "may not be attained, or the problem may be infeasible or have a duality gap."
@@ -62,17 +63,20 @@ def remarks(state: State, x: Array, status: Status, feasibility: Feasibility) ->
             )
 
 
-def _bound_leans_on_tolerance(state: State, x: Array) -> bool:
-    """Whether a large variable has a reduced cost that is small only because its coefficients are."""
+def _overlooked_gain(state: State, x: Array) -> float:
+    """What the objective might gain from variables whose reduced cost HiGHS took for zero.
+
+    Its tolerance is absolute, so it overlooks a variable all of whose coefficients are tiny.
+    """
     problem, relaxation = state.problem, state.relaxation
     if relaxation.status is not Status.OPTIMAL or not relaxation.weights.size:
-        return False
+        return 0.0
     total, size, _ = relaxation.combination(problem)
     reduced = problem.sign * problem.cost - total
-    unopposed = np.isinf(np.where(reduced > 0, problem.lower, problem.upper))
-    unopposed[problem.integers] = False
+    room = np.where(reduced > 0, relaxation.x - problem.lower, problem.upper - relaxation.x)
+    room[problem.integers] = 0.0
     uncancelled = np.abs(reduced) > _STANDS_OUT * (size + np.abs(problem.cost))
-    return bool(np.abs(reduced * x)[unopposed & uncancelled].sum() > state.gap_allowed(x))
+    return float((np.abs(reduced) * np.minimum(room, np.abs(x)))[uncancelled].sum())
 
 
 def _ran_away(state: State, x: Array, growth: float) -> bool:

@@ -62,7 +62,7 @@ class LinearProgram:
     """Minimise ``cost @ x`` over rows that come and go, each time from the previous basis."""
 
     def __init__(self, cost: Array, columns: Bounds, deadline: float) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its type stubs lack methods that it has
         self._deadline = deadline
         self._all = np.arange(len(cost), dtype=np.int32)
         self.cost, self.columns = cost, columns

@@ -24,6 +24,9 @@ from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 from semiinf.engine.stopping import GapClosed, Limits, Stalled
 
+#: Seconds for which the final proof may overrun the time limit.
+_LEAST_PROOF_TIME = 0.05
+
 
 def run(problem: Problem, options: Options | None = None) -> Outcome:
     """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far."""
@@ -70,7 +73,7 @@ class _Loop:
         self.pivots = 0
         self.proved = self.called_off = False
         unknown = -problem.sign * math.inf
-        self.state = State(problem, options, Relaxation(Status.OPTIMAL, unknown), lambda _: None, unknown)
+        self.state = State(problem, options, Relaxation(Status.OPTIMAL, unknown), lambda *_: None, unknown)
 
     def start(self) -> None:
         if getattr(self.rule, "needs_master", True):
@@ -93,12 +96,12 @@ class _Loop:
         return relaxation
 
     def _progressing(self, relaxation: Relaxation) -> bool:
-        recent = [record.objective for record in self.state.history[-2:]]
-        return self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound or (len(set(recent)) == 2)
+        better_bound = self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound
+        return better_bound or len({record.objective for record in self.state.history[-2:]}) == 2
 
     def _follow(self, start: Array, ray: Array) -> Status | None:
         """The master is unbounded and a feasible point is known: the ray is cut, or it is the answer."""
-        x, cuts = rays.blocking_cuts(self.problem, start, ray, or_infinite(self.options.proof_time))
+        x, cuts = rays.blocking_cuts(self.problem, start, ray, self._proof_time())
         self._record(x, max([0.0] + [cut.violation(x) for cut in cuts]), cuts)
         status = self._check_rules() if cuts else Status.UNBOUNDED
         return status and self._finish(status)
@@ -113,7 +116,7 @@ class _Loop:
         """Try to prove the answer feasible. A violation becomes a cut, and the run goes on if it may."""
         state = self.state
         while status is not Status.INFEASIBLE and (x := answer(state)) is not None:
-            self.proved, cuts = separation.certify(self.problem, x, or_infinite(self.options.proof_time))
+            self.proved, cuts = separation.certify(self.problem, x, self._proof_time())
             state.discard(cuts)
             if answer(state) is x:
                 break
@@ -123,6 +126,9 @@ class _Loop:
                     return None
                 status = limit
         return status
+
+    def _proof_time(self) -> float:
+        return min(or_infinite(self.options.proof_time), max(self.deadline - time.perf_counter(), _LEAST_PROOF_TIME))
 
     def _add(self, cuts: Sequence[Cut]) -> int:
         return self.master.add(cuts) if self.master else 0

@@ -32,7 +32,7 @@ class Master:
         self._problem = problem
         self._unit = scaling.units(problem, seeds)
         cost = problem.sign * problem.cost * self._unit
-        self._cost_factor = scaling.cut_factor(cost, 0.0) if cost.any() else 1.0
+        self._cost_factor = scaling.cost_factor(problem.cost, self._unit)
         bounds = problem.lower / self._unit, problem.upper / self._unit
         self._lp = LinearProgram(cost * self._cost_factor, bounds, deadline)
         self._row_factors = np.zeros(0) if problem.rows is None else self._add_ordinary(problem.rows)
@@ -77,13 +77,14 @@ class Master:
                 self._last = self._solve_integer(self._last)
         return self._last
 
-    def inner(self, depth: float) -> Array | None:
-        """The optimum with each cut moved inwards by a relative depth, and the integers held."""
+    def inner(self, depth: float, hold: bool) -> Array | None:
+        """The optimum with each cut moved inwards by a relative depth. See ``State.inner``."""
         relaxation = self.solve()
-        shift = depth * max(1.0, np.abs(relaxation.x / self._unit).max())
         cost = None if relaxation.ray is None else np.zeros(len(self._unit))
-        with self._lp.altered(cost, self._holding_integers(relaxation.x), self._deeper(self._lp.rows, shift)):
-            solution = self._lp.solve()
+        columns = self._holding_integers(relaxation.x) if hold else self._lp.columns
+        shift = depth * max(1.0, np.abs(relaxation.x / self._unit).max())
+        with self._lp.altered(cost, columns, self._deeper(self._lp.rows, shift, columns)):
+            solution = self._lp.solve() if hold else self._lp.solve_integer(self._problem.integers)
         return self._point(solution) if solution.status is Status.OPTIMAL else None
 
     def _solve_continuous(self) -> Relaxation:
@@ -143,9 +144,11 @@ class Master:
             start = self._lp.solve()
             if start.status is not Status.OPTIMAL:
                 return self._infeasible()
+        columns = _directions(self._lp.columns, 1.0)
         for depth in _RAY_DEPTHS:
-            rows = self._deeper(_directions(self._lp.rows, np.inf), depth)
-            with self._lp.altered(columns=_directions(self._lp.columns, 1.0), rows=rows):
+            with self._lp.altered(
+                columns=columns, rows=self._deeper(_directions(self._lp.rows, np.inf), depth, columns)
+            ):
                 ray = self._lp.solve()
             if ray.status is Status.OPTIMAL and ray.bound < -_DESCENT * scaling.SIZE:
                 unbounded = self._without_point(Status.UNBOUNDED)
@@ -175,10 +178,9 @@ class Master:
         lower[self._problem.integers] = upper[self._problem.integers] = x[self._problem.integers]
         return lower, upper
 
-    def _deeper(self, rows: Bounds, depth: float) -> Bounds:
-        """Move inwards every cut that a continuous variable can move away from."""
-        free = self._problem.lower < self._problem.upper
-        free[self._problem.integers] = False
+    def _deeper(self, rows: Bounds, depth: float, columns: Bounds) -> Bounds:
+        """Move inwards every cut that holds a variable with room to move."""
+        free = columns[0] < columns[1]
         movable = np.array([row.values[free[row.cut.columns]].any() for row in self._pool.rows])
         lower = rows[0].copy()
         lower[self._first_cut :] += depth * scaling.SIZE * movable

@@ -9,8 +9,12 @@ from semiinf.engine.state import State
 
 #: Depths at which a first feasible point is sought, down to what the LP can tell from zero.
 _DEPTHS = tuple(0.1 / 16**k for k in range(8))
+#: Rounds in which an integer problem may reach a feasible point by itself.
+_PATIENCE = 2
 #: The share of the gap that is spent on staying strictly inside the feasible set.
 _CENTRING = 0.1
+#: Each blend is better than the points before it, so the best is among the last few.
+_RECENT = 8
 #: The last step aims at this share of the allowed gap: far enough inside to be provable.
 _LAST_STEP = 0.02
 
@@ -43,29 +47,33 @@ class InOut:
         if not state.history:
             self._restart()
         out, integers = state.relaxation.x, state.problem.integers
-        if len(integers) == len(out) or not state.problem.families or self._stuck(state):
+        if not state.problem.families or self._stuck(state):
             return Query(out)
         inside = state.feasible
         if integers.size:
+            # Integer optima reach the feasible set only at the very end, so find one point early.
+            if state.best is None and len(state.history) >= _PATIENCE and (x := self._deep(state, None)) is not None:
+                return Query(x)
+            if len(integers) == len(out):
+                return Query(out)
             inside = [x for x in inside if np.array_equal(x[integers], out[integers])]
-        return Query(self._between(state, out, inside) if inside else self._deep(state, out))
+        x = self._between(state, out, inside) if inside else self._deep(state, out[integers].tobytes())
+        return Query(out if x is None else x)
 
     def _restart(self) -> None:
         self._weight = 0.1
-        self._levels: dict[bytes, int] = {}
+        self._levels: dict[bytes | None, int] = {}
 
-    def _deep(self, state: State, out: Array) -> Array:
-        assignment = out[state.problem.integers].tobytes()
-        level = self._levels.get(assignment, 0)
-        x = None
-        while level < len(_DEPTHS) and (x := state.inner(_DEPTHS[level])) is None:
-            level += 1
-        self._levels[assignment] = level
-        return out if x is None else x
+    def _deep(self, state: State, held: bytes | None) -> Array | None:
+        """The deepest inner optimum, for these values of the integers or for any."""
+        for level in range(self._levels.get(held, 0), len(_DEPTHS)):
+            if (x := state.inner(_DEPTHS[level], held is not None)) is not None:
+                return x
+            self._levels[held] = level + 1
+        return None
 
     def _between(self, state: State, out: Array, inside: list[Array]) -> Array:
-        deep, best = inside[0], min(inside, key=state.gap_at) if len(state.problem.integers) else state.best
-        assert best is not None
+        deep, best = inside[0], min(inside[-_RECENT:], key=state.gap_at)
         gap = state.gap_at(best)
         if not 0 < gap < np.inf:
             return out
@@ -78,4 +86,4 @@ class InOut:
     @staticmethod
     def _stuck(state: State) -> bool:
         last = [record.x for record in state.history[-2:] if record.x is not None]
-        return len(last) == 2 and np.array_equal(*last)
+        return len(last) == 2 and np.array_equal(last[0], last[1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,9 @@ _NEAR_ONE = 2.0**6
 _NEGLIGIBLE = 1e-12
 #: The most by which a row's right side may exceed its coefficients. HiGHS reads 1e20 as infinite.
 _WIDEST_RATIO = 1e15
+#: Costs are kept within this range if they fit, apart from those that are only rounding noise.
+_COST_RANGE = 2.0**-10, 2.0**26
+_NOISE = 1e-14
 #: The range for the largest entry of an ordinary row. Inside it, the modeller's scale stands.
 _ROW_RANGE = 1.0, 2.0**30
 
@@ -36,13 +40,28 @@ def units(problem: Problem, seeds: Sequence[Cut]) -> Array:
     side = max((abs(cut.b) for cut in seeds), default=0.0)
     side = side if side > _NEGLIGIBLE else 1.0
     unit = power_of_two(side / np.where(largest > _NEGLIGIBLE, largest, side))
+    # Small coefficients need not mean a large variable: it may be bounded, or just matter little.
+    base = np.minimum(unit, max(1.0, unit.min()))
+    cost, reach = np.abs(problem.cost), np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+    affordable = np.divide((cost * base).max(), cost, out=np.full(len(cost), np.inf), where=cost > 0)
+    unit = power_of_two(np.minimum(unit, np.maximum(np.minimum(affordable, reach), np.minimum(base, 1.0))))
     unit[(unit <= _NEAR_ONE) & (unit >= 1 / _NEAR_ONE)] = 1.0
     unit[problem.integers] = 1.0
     return unit
 
 
+def cost_factor(cost: Array, unit: Array) -> float:
+    """Bring the largest cost to SIZE, or higher if HiGHS would otherwise overlook the smallest."""
+    if not cost.any():
+        return 1.0
+    sizes = np.abs(cost * unit)[np.abs(cost) > _NOISE * np.abs(cost).max()]
+    factor = max(SIZE / sizes.max(), min(_COST_RANGE[0] / sizes.min(), _COST_RANGE[1] / sizes.max()))
+    return float(power_of_two(factor))
+
+
 def cut_factor(a: Array, b: float) -> float:
-    return float(SIZE / power_of_two(max(np.abs(a).max(initial=0.0), abs(b) / _WIDEST_RATIO, 1e-300)))
+    size = max(np.abs(a).max(), abs(b) / _WIDEST_RATIO, 1e-300)
+    return math.ldexp(SIZE, 1 - math.frexp(size)[1])
 
 
 def row_factors(largest: Array) -> Array:

@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from semiinf.engine.contracts import Array
 from semiinf.engine.options import Options
 from semiinf.engine.problem import Problem
@@ -16,7 +14,7 @@ from semiinf.engine.result import Iteration
 from semiinf.engine.separation import Cut
 
 #: A violation below this share of a row's terms may be rounding in evaluating the row.
-ROUNDING = 4 * np.finfo(float).eps
+_ROUNDING = 2.0**-50
 
 
 @dataclass
@@ -27,9 +25,9 @@ class State:
     options: Options
     #: The master's latest solution.
     relaxation: Relaxation
-    #: ``inner(depth)`` is the master's optimum with every cut moved inwards by a relative depth
-    #: and the integers held at ``relaxation.x``, or None if nothing is left that deep.
-    inner: Callable[[float], Array | None]
+    #: ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative
+    #: depth, or None if nothing is left that deep. With ``hold``, integers stay as in ``relaxation.x``.
+    inner: Callable[[float, bool], Array | None]
     bound: float
     #: The points that passed every oracle, oldest first, and the best of them.
     feasible: list[Array] = field(default_factory=list)
@@ -68,7 +66,7 @@ class State:
 
     def discard(self, cuts: Sequence[Cut]) -> None:
         """Forget the points that these cuts expose: a search can miss what a later one finds."""
-        while self.best is not None and any(_exposes(cut, self.best) for cut in cuts):
+        if self.best is not None and any(_exposes(cut, x) for x in (self.best, self.feasible[0]) for cut in cuts):
             self.feasible = [x for x in self.feasible if not any(_exposes(cut, x) for cut in cuts)]
             self.best = min(self.feasible, key=self._cost, default=None)
         if self.nearly is not None and not self._tolerable(self.nearly, cuts):
@@ -83,4 +81,4 @@ class State:
 
 def _exposes(cut: Cut, x: Array) -> bool:
     violation = cut.violation(x)
-    return violation > 0 and violation > ROUNDING * cut.size(x)
+    return violation > 0 and violation > _ROUNDING * cut.size(x)

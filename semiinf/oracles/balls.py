@@ -39,6 +39,11 @@ def _value(p: Any) -> Any:
     return p[0] if isinstance(p, arb_series) else p
 
 
+def _may_be_zero(ball: Any) -> bool:
+    # A comparison of balls is true only if it is certain, so this is not the same as ball == 0.
+    return not (ball > 0 or ball < 0)
+
+
 def _monotone(function: Callable[[Any], Any], lowest: float, highest: float) -> Callable[[Any], Any]:
     """Extend a monotone function to balls that touch an end of its domain."""
 
@@ -58,10 +63,10 @@ def _power(p: Any, q: Any) -> Any:
         if k < 0:
             return _divide(_ONE, _power(p, -q))
         if isinstance(p, arb_series):
-            return p**k if p[0] != 0 else _by_squaring(p, k)
+            return _by_squaring(p, k) if _may_be_zero(p[0]) else p**k
         # From the ends, since a ball's own power is far too wide near zero.
         ends = (p.lower() ** k).union(p.upper() ** k)
-        return ends.union(_ZERO) if k and k % 2 == 0 and not p != 0 else ends
+        return ends.union(_ZERO) if k and k % 2 == 0 and _may_be_zero(p) else ends
     if _value(p) > 0:
         return (q * p.log()).exp()
     if isinstance(p, arb) and isinstance(q, arb):
@@ -77,7 +82,7 @@ def _by_squaring(p: Any, k: int) -> Any:
 
 
 def _divide(p: Any, q: Any) -> Any:
-    if isinstance(q, arb_series) and not q[0] != 0:
+    if isinstance(q, arb_series) and _may_be_zero(q[0]):
         raise NotSmooth
     return p / q
 
@@ -111,7 +116,7 @@ def _decided(ball: Any) -> Any:
 
 
 def _strictly_less(p: Any, q: Any) -> Any:
-    if not _value(p) != _value(q):
+    if _may_be_zero(_value(p) - _value(q)):
         raise NotSmooth
     return _less(_value(p), _value(q))
 

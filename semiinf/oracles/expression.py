@@ -34,13 +34,13 @@ class BoxExpression(BoxSearch):
         """Branch and bound, always splitting the box with the lowest bound."""
         deadline = time.perf_counter() + seconds
         corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
-        whole = [(float(lower), float(upper)) for lower, upper in corners.T]
+        whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
         proved, examined = self.chart.bounded, 0
         worst, culprit = 0.0, whole
         with precision(LINE_DEGREE + 1):
             slack = Enclosure(self._tape, x)
             # Among equal bounds the newest box goes first, which leads straight to a singularity.
-            heap = [(slack.floor(whole), 0, whole)]
+            heap: list[tuple[float, int, Box]] = [(slack.floor(whole), 0, whole)]
             while heap and heap[0][0] < 2 * worst:
                 if examined > _LEAST_BOXES and time.perf_counter() > deadline:
                     proved = False

@@ -15,7 +15,9 @@ from semiinf.readers.variables import choose
 
 _CALL = r"(?:(?:np|numpy|jnp|torch)\.)?(?:array|asarray|matrix|tensor)\(\s*"
 _OPENING = re.compile(
-    rf"^[ \t]*(?:[\w.]+[ \t]*=[^\n\[,;]*\[|(?:{_CALL}|[-+0-9.* ]*)[\[{{]\s*(?:[\[{{]|[-+−.\d]|np\.|NaN|$))|\A\s*{{\s*\"",
+    r"^[ \t]*[\w.]+[ \t]*=[^\n\[,;]*\["  # an assignment
+    rf"|^[ \t]*+(?:{_CALL}|[-+0-9.* ]*)[\[{{]\s*(?:[\[{{]|[-+−.\d]|np\.|NaN|$)"  # a bracket, then numbers
+    r'|\A\s*{\s*"',  # a JSON object
     re.MULTILINE,
 )
 #: R's printed matrices, and tables whose row labels are in brackets.

@@ -59,8 +59,8 @@ def with_blank_lines(table: Table) -> Table:
     top, left = table.rows[0], table.columns[0]
     for i in range(top - 1, max(top - 1 - _REACH, -1), -1):
         for j in range(left - 1, max(left - 1 - _REACH, -1), -1):
-            columns = {grid.text(i, k): k for k in np.flatnonzero(grid.kinds[i] == TEXT) if k > j}
-            rows = {grid.text(k, j): k for k in np.flatnonzero(grid.kinds[:, j] == TEXT) if k > i}
+            columns = {grid.text(i, k): k for k in np.flatnonzero(grid.kinds[i] == TEXT).tolist() if k > j}
+            rows = {grid.text(k, j): k for k in np.flatnonzero(grid.kinds[:, j] == TEXT).tolist() if k > i}
             if len(shared := rows.keys() & columns.keys()) > 1:
                 more_rows = np.array([rows[label] for label in shared])
                 more_columns = np.array([columns[label] for label in shared])

@@ -22,6 +22,10 @@ class Table:
         return len(self.rows), len(self.columns)
 
     @property
+    def square(self) -> bool:
+        return len(self.rows) == len(self.columns)
+
+    @property
     def kinds(self) -> np.ndarray:
         return self.grid.kinds[np.ix_(self.rows, self.columns)]
 

@@ -69,3 +69,9 @@ def test_a_large_block_that_nothing_settles_is_undecided():
     assert "12000 rows are too many for dense memory" in result.reason
     with pytest.raises(ValueError, match="dense"):
         margin(M)
+
+
+def test_a_large_laplacian_gets_an_exact_witness():
+    ring = scipy.sparse.diags_array([1.0] * 4, offsets=[-11999, -1, 1, 11999], shape=(12000, 12000))
+    result = lean(rescale, (2 * scipy.sparse.eye_array(12000) - ring).tocsr())
+    assert (result.verdict, result.borderline) == ("not_rescalable", True)

@@ -338,3 +338,24 @@ def test_other_faults_in_a_model(change, cause):
     with pytest.raises(si.ModelError, match=cause):
         change(m)
         si.solve(m)
+
+
+@pytest.mark.parametrize("size", [1e-11, 1e-7, 1e7, 1e11])
+def test_one_extreme_coefficient_does_not_hide_the_other_costs(size):
+    m = tan3()
+    m.y = pyo.Var()
+    m.range = pyo.Constraint(expr=(0, m.y, 1))
+    m.other = pyo.Constraint(expr=m.x[0] + size * m.y * (1 + m.t**2) >= -5)
+    m.area.expr -= m.y
+    result = si.solve(m)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(TAN3 - 1))
+
+
+def test_an_integer_problem_at_a_limit_has_a_feasible_point():
+    m = pyo.ConcreteModel()
+    m.k, m.u = pyo.Var(range(5), domain=pyo.Integers, bounds=(-50, 50)), si.Ellipsoid(np.zeros(5), 1)
+    m.ball = pyo.Constraint(expr=sum(m.u[i] * m.k[i] for i in m.k) <= 30)
+    m.cost = pyo.Objective(expr=sum((1 + i / 3) * m.k[i] for i in m.k))
+    result = si.solve(m, iteration_limit=20)
+    assert (result.status, result.feasibility) == ("iteration_limit", "proved")
+    assert np.linalg.norm([k.value for k in m.k.values()]) <= 30
