@@ -19,11 +19,13 @@ from semiinf.diagstab.newton import Newton
 from semiinf.diagstab.prove_yes import proves_yes, scaled_half
 from semiinf.diagstab.result import Margin
 from semiinf.diagstab.system import System
-from semiinf.engine import Array, Iteration, Options, Status, run
+from semiinf.engine import Array, Iteration, Options, run
 from semiinf.oracles import UNDERFLOW, gamma
 
 #: The relative gap at which to stop. Rounding usually ends the run at about the same place.
 _GAP = 1e-11
+#: A relative gap above this is worth a second run.
+_WIDE = 1e-8
 _POWER_ITERATIONS = 30
 
 
@@ -44,23 +46,29 @@ def margin(
         raise ValueError(f"the margin needs the dense matrix, and {reason}")
     system = system.dense()
     with np.errstate(all="ignore"):
-        # A d that already works is a start that copes with any scaling of M.
-        known = None
-        try:
-            known = decide(system, effort).d
-        except KeyboardInterrupt:
-            effort.note(Status.INTERRUPTED)
-        start = np.ones(system.n) if known is None else known
-        size = 0 if system.discrete else -math.frexp(system.envelope().max())[1]
-        maps = operators(replace(unscaled(system), sizes=(size,) * len(system.matrices)).apply(system))
-        rule = Newton(maps, start)
-        settings = effort.options(query=rule, stop=[rule], gap=_GAP, absolute_gap=0.0)
-        run(margin_problem(maps, system.n), Options(**settings))
+        found = [_maximise(system, np.ones(system.n), effort)]
+        # For a badly scaled M, a d that already works is the better start.
+        if found[0].upper - found[0].lower > _WIDE * abs(found[0].upper) and (d := _working_d(system, effort)) is not None:
+            found.append(_maximise(system, d, effort))
+        below, above = max(found, key=lambda each: each.lower), min(found, key=lambda each: each.upper)
+        return Margin(below.lower, above.upper, below.d, _radius(system, below.d), above.dual, form)
 
-        candidates = [x / x.mean() for x in (rule.point[:-1], start)]
-        lower, d = max(((lower_bound(system, x), x) for x in candidates), key=lambda pair: pair[0])
-        dual = rule.dual()
-        return Margin(lower, upper_bound(system, dual), d, _radius(system, d), dual, form)
+
+def _maximise(system: System, start: Array, effort: Effort) -> Margin:
+    size = 0 if system.discrete else -math.frexp(system.envelope().max())[1]
+    maps = operators(replace(unscaled(system), sizes=(size,) * len(system.matrices)).apply(system))
+    rule = Newton(maps, start)
+    settings = effort.options(query=rule, stop=[rule], gap=_GAP, absolute_gap=0.0)
+    effort.note(run(margin_problem(maps, system.n), Options(**settings)).status)
+    d, dual = rule.point[:-1] / rule.point[:-1].mean(), rule.dual()
+    return Margin(lower_bound(system, d), upper_bound(system, dual), d, None, dual)
+
+
+def _working_d(system: System, effort: Effort) -> Array | None:
+    try:
+        return decide(system, effort).d
+    except KeyboardInterrupt:
+        return None
 
 
 def proves_radius(system: System, d: Array, radius: float) -> bool:

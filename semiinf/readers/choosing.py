@@ -14,7 +14,8 @@ from semiinf.readers.margins import Labelled
 from semiinf.readers.request import ReadError
 from semiinf.readers.tables import Table, find_tables, stray_text
 
-_BROKEN_NUMBER = re.compile(r"[-+\[(]*\d[^a-zA-Z]*")
+_NUMBER_LIKE = re.compile(r"[-−+\[(.]*\d[-−+\d.,;eEdD\])\s]*")
+_DATE = re.compile(r"\d\d?[-.]\d\d?[-.](19|20)\d\d|(19|20)\d\d(-\d{2,4})+")
 
 
 def choose(grids: Sequence[Grid], labels: str | None) -> Labelled:
@@ -94,7 +95,18 @@ def _refuse_fragment(found: Labelled, stray: tuple[int, int] | None) -> None:
         numbers = (grid.kinds[stray[0]] == NUMBER).sum()
         if numbers >= max(len(table.columns) - 1, 2):
             raise complaints.not_a_number(grid, *stray)
-    if len(table.rows) == 1:
-        for i, j in np.argwhere(grid.kinds == TEXT):
-            if _BROKEN_NUMBER.fullmatch(grid.text(i, j)):
+    for i in range(max(table.rows[0] - 1, 0), min(table.rows[-1] + 2, len(grid.kinds))):
+        for j in np.flatnonzero(grid.kinds[i] == TEXT).tolist():
+            if _is_broken_number(found, i, j):
                 raise complaints.not_a_number(grid, i, j)
+
+
+def _is_broken_number(found: Labelled, i: int, j: int) -> bool:
+    """Whether text such as 1.50.25 is two entries run together, and not a date or a code among its kind."""
+    table, text = found.table, found.table.grid.text(i, j)
+    if not _NUMBER_LIKE.fullmatch(text) or _DATE.fullmatch(text):
+        return False
+    if text in (found.rows or ()) and text in (found.columns or ()):
+        return False
+    line = table.grid.kinds[table.rows, j] if i in table.rows else table.grid.kinds[i, table.columns]
+    return len(table.rows) == 1 or bool((line != TEXT).any())

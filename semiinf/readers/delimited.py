@@ -20,8 +20,8 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 #: Joins a row's cells for storage, which takes a tenth of the memory of a list. No text holds it.
 _JOINT = "\x00"
 _COMMA_IN_NUMBER = re.compile(r",\d")
-#: Cells that differ only in which nonzero digits they have say the same about the decimal mark.
-_SHAPE = str.maketrans("23456789", "11111111")
+#: So many numbers with a point, or with a comma, say all that there is to say about that mark.
+_ENOUGH = 5000
 #: The delimiter is judged on this many lines from the middle, and this many cells of each.
 _SAMPLE = 40
 #: MATLAB prints a common factor on a line of its own.
@@ -67,10 +67,14 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
                 yield number, cells
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    last, swallowed = 0, re.compile(rf"\n.*{re.escape(delimiter)} *[-−]?\d")
     try:
         for cells in reader:
             while cells and not cells[-1].strip():
                 cells.pop()
+            if reader.line_num > last + 1 and any(swallowed.search(cell) for cell in cells):
+                raise ReadError(f"a quote in line {last + 1} is left open, and takes in the rows after it")
+            last = reader.line_num
             if cells:
                 yield reader.line_num, [*cells[:-1], _trimmed(cells[-1])]
     except csv.Error as error:
@@ -137,17 +141,20 @@ def _likeliest_delimiter(text: str) -> str:
 def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
     if delimiter != ";" and not any(_COMMA_IN_NUMBER.search(row) for row in rows if "," in row):
         return "."
-    cells = ((f"line {line}", cell) for line, row in zip(lines, rows, strict=True) for cell in _telling_cells(row))
-    return numerals.decimal_mark(cells, wary_of_points=delimiter == ";")
+    return numerals.decimal_mark(_telling_cells(lines, rows), wary_of_points=delimiter == ";")
 
 
-def _telling_cells(row: str) -> list[str]:
-    """One cell for each pattern of digits and marks, from a row that is mostly numbers."""
-    cells = row.strip(_JOINT).split(_JOINT)
-    if 2 * sum(map(numerals.is_value, cells[:_SAMPLE])) < len(cells[:_SAMPLE]):
-        return []
-    shapes = dict(zip(row.strip(_JOINT).translate(_SHAPE).split(_JOINT), cells, strict=True))
-    return [cell for cell in shapes.values() if "," in cell or "." in cell]
+def _telling_cells(lines: list[int], rows: list[str]) -> Iterator[tuple[str, str]]:
+    """Cells with a point or a comma, from rows that are mostly numbers, until each mark is well known."""
+    wanted = dict.fromkeys(".,", _ENOUGH)
+    for line, row in zip(lines, rows, strict=True):
+        marks = [mark for mark, count in wanted.items() if count > 0 and mark in row]
+        cells = row.strip(_JOINT).split(_JOINT) if marks else []
+        if 2 * sum(map(numerals.is_value, cells[:_SAMPLE])) >= len(cells[:_SAMPLE]):
+            for mark in marks:
+                found = [cell for cell in cells if mark in cell and numerals.is_value(cell)]
+                wanted[mark] -= len(found)
+                yield from ((f"line {line}", cell) for cell in found)
 
 
 def _fill(row: str, decimal: str, values: np.ndarray, kinds: np.ndarray) -> None:

@@ -141,6 +141,9 @@ def _values(nested: list[Any]) -> Any:
         nested = [item for row in nested for item in row]
     values = np.zeros(len(nested))
     for k, item in enumerate(nested):
+        if type(item) is float:
+            values[k] = item
+            continue
         word = str(item)
         number = numerals.parse(word, ".") if "," not in word else None
         if number is None and (not word or word.lower() in ("nan", "none", "null", "na")):
