@@ -88,7 +88,8 @@ def says_yes(problem: Any, formulation: str) -> bool:
 def _by_program(start: Callable[[], None], peer: str, margin: bool, M: Array, folder: Path) -> Claim:
     n, problem, solution = len(M), folder / "problem.dat-s", folder / "solution"
     problem.write_text("".join(_sdpa_lines(M, margin)))
-    command = [_PROGRAMS[peer], str(problem), *["-save"] * (peer == "DSDP"), str(solution)]
+    # Bare names, because DSDP cannot take a long path.
+    command = [_PROGRAMS[peer], problem.name, *["-save"] * (peer == "DSDP"), solution.name]
     start()
     seconds, run = timed(subprocess.run, command, cwd=folder, capture_output=True, text=True)
     lines = solution.read_text().splitlines()

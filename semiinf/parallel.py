@@ -16,6 +16,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+__all__ = ["dask_executor", "run_tasks"]
+
 #: Tasks in flight for each local job, and on an executor whose size is unknown.
 _WINDOW_PER_JOB = 4
 _WINDOW = 256

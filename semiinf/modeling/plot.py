@@ -26,7 +26,7 @@ def draw(compiled: Compiled, outcome: Outcome, path: str | os.PathLike[str] | No
     columns = min(len(shown) + 1, 3)
     rows = len(shown) // columns + 1
     figure = new_figure(4.6 * columns, 3.6 * rows)
-    figure.suptitle(f"{outcome.status}, feasibility {outcome.feasibility}")
+    figure.suptitle(f"{outcome.status}, feasibility {outcome.feasibility}" + "; active points in red" * bool(shown))
     _convergence(figure.add_subplot(rows, columns, 1), outcome)
     for place, k in enumerate(shown, start=2):
         _slack(figure.add_subplot(rows, columns, place), compiled, outcome, k, boxes[k])
@@ -72,7 +72,7 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
     assert outcome.x is not None
     slack = a @ outcome.x[family.columns] - b
     names = [c.name for index in source.indices for c in index.values()] or [f"t[{i}]" for i in range(len(box))]
-    marks = {"color": "crimson", "zorder": 3, "label": "active", "clip_on": False}
+    marks = {"color": "crimson", "zorder": 3, "clip_on": False}
     if chart.dimension == 1:
         axes.plot(t[:, moving[0]], slack)
         axes.axhline(0, color="grey", linewidth=0.6)
@@ -85,4 +85,3 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
         axes.set(xlabel=names[moving[0]], ylabel=names[moving[1]])
     two_sided = any(s.constraint is source.constraint and s.side != source.side for s in compiled.sources)
     axes.set_title(f"{family.name}, {source.side} bound" if two_sided else family.name)
-    axes.legend()

@@ -82,9 +82,11 @@ def _by_squaring(p: Any, k: int) -> Any:
 
 
 def _divide(p: Any, q: Any) -> Any:
-    if isinstance(q, arb_series) and _may_be_zero(q[0]):
+    if not isinstance(q, arb_series):
+        return p / q
+    if _may_be_zero(q[0]):
         raise NotSmooth
-    return p / q
+    return p * q.inv()
 
 
 def _exp(p: Any) -> Any:

@@ -95,6 +95,10 @@ def _refuse_fragment(found: Labelled, stray: tuple[int, int] | None) -> None:
         numbers = (grid.kinds[stray[0]] == NUMBER).sum()
         if numbers >= max(len(table.columns) - 1, 2):
             raise complaints.not_a_number(grid, *stray)
+    beside = grid.kinds[table.rows, table.columns[0] :]
+    spoilt = (beside == TEXT) & (2 * (beside == NUMBER).sum(axis=0) >= len(table.rows))
+    for i, j in np.argwhere(spoilt).tolist():
+        raise complaints.not_a_number(grid, table.rows[i], table.columns[0] + j)
     for i in range(max(table.rows[0] - 1, 0), min(table.rows[-1] + 2, len(grid.kinds))):
         for j in np.flatnonzero(grid.kinds[i] == TEXT).tolist():
             if _is_broken_number(found, i, j):

@@ -83,19 +83,25 @@ def _convergence(axes: Any, result: Rescaling) -> None:
     if not history:
         _remark(axes, f"No rounds were needed:\n{result.reason}")
         return
-    rounds = np.arange(1, len(history) + 1)
+    # Each block and each submatrix that was tried has a run of its own. NaN breaks the line between runs.
+    starts = [k for k, record in enumerate(history) if k and record.number == 1]
+
+    def series(values: list[float]) -> Array:
+        return np.insert(np.array(values, dtype=float), starts, np.nan)
+
+    rounds, upper = series(list(range(1, len(history) + 1))), series([record.bound for record in history])
     if result.method == "hu":
-        axes.semilogy(rounds, [record.bound for record in history], ".-", label="LP value")
+        axes.semilogy(rounds, upper, ".-", label="LP value")
     else:
-        upper = np.array([record.bound for record in history])
-        lower = np.array([np.nan if r.x is None else r.x[-1] - (r.violation or 0.0) for r in history])
+        lower = series([np.nan if r.x is None else r.x[-1] - (r.violation or 0.0) for r in history])
         axes.plot(rounds, upper, ".-", label="upper bound")
         axes.plot(rounds, lower, ".-", label="lower bound")
         axes.axhline(0, color="grey", linewidth=0.6)
         sizes = np.abs(np.append(lower, upper))
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sizes[sizes > 0].min(initial=1.0))))
+        axes.margins(y=0.15)
         axes.set_ylabel("margin of the balanced matrix")
-    axes.set(title="convergence", xlabel="round", xlim=(0.5, len(history) + 0.5))
+    axes.set(title=f"convergence of {len(starts) + 1} runs" if starts else "convergence", xlabel="round", xlim=(0.5, len(history) + 0.5))
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.legend()
 

@@ -115,7 +115,7 @@ def _verdict(result: Rescaling, several: bool) -> list[str]:
 
 def _witness(result: Rescaling, witness: Witness) -> list[str]:
     count, r = witness.vectors.shape
-    rows = f"{'This row fails on its own' if count == 1 else f'These {count} rows fail on their own'}"
+    rows = f"{'This row fails on its own' if count == 1 else f'These {count} rows fail together, whatever the others'}"
     if count == result.n and not result.minimal:
         rows = f"The witness uses all {count} rows"
     status = {
