@@ -15,8 +15,8 @@ from benchmarks.alpha.trials import FAMILIES, METHODS, OURS, PAPER, SWEEP, Trial
 from semiinf.parallel import dask_executor, run_tasks
 from semiinf.progress import Progress
 
-#: Our rules were tuned on seeds below this.
-_FIRST_SEED = 100
+#: Our rules were designed and tuned on seeds below this.
+_FIRST_SEED = 200
 #: Above this order a run takes seconds, so there are a quarter of the seeds and no sweep.
 _LARGE = 16
 

@@ -59,9 +59,18 @@ def relative(theta: float = 1.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRu
     return _bounded(lambda found: _terms(found) / found.growth**0.5, theta, delta, L)
 
 
-def damped(theta: float = 2.0, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
-    """α = θ(0.15‖a ∘ x‖ − f) / growth^0.25, kept between δ and L: a blend of the two rules above."""
-    return _bounded(lambda found: (0.15 * _terms(found) - found.f) / found.growth**0.25, theta, delta, L)
+def damped(theta: float = 3.5, delta: float = 1e-3, L: float = 1e6) -> AlphaRule:
+    """α = θz²/(z + 0.7) / growth^¼ with z = 0.07‖a ∘ x‖ − f, kept between δ and L.
+
+    It blends the two rules above, and gives shallow cuts less, since x is then nearly right and
+    should move little. The constants are tuned; see docs/alpha.md.
+    """
+
+    def size(found: Separation) -> float:
+        z = max(0.07 * _terms(found) - found.f, 0.0)
+        return z * z / (z + 0.7) / found.growth**0.25
+
+    return _bounded(size, theta, delta, L)
 
 
 def _terms(found: Separation) -> float:

@@ -13,6 +13,7 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from semiinf.diagstab.factor import sparse_lu
+from semiinf.diagstab.products import times
 from semiinf.diagstab.result import Witness
 from semiinf.diagstab.system import Matrix, System, off_diagonal, row_numbers, scaled, with_entries
 from semiinf.engine import Array
@@ -136,9 +137,9 @@ def _equalise_norms(G: Matrix) -> Array:
     entries = G if isinstance(G, np.ndarray) else G.data
     np.clip(entries, 1e-100, 1e100, out=entries, where=entries > 0)
     entries *= entries
-    q = np.ones(G.shape[0])
+    q, transposed = np.ones(G.shape[0]), G.T
     for _ in range(_MOST_SWEEPS):
-        ratio = (G @ q) / (q * q * ((1 / q) @ G))
+        ratio = times(G, q) / (q * q * times(transposed, 1 / q))
         if not _BALANCED < max(ratio.max(), 1 / ratio.min()) < np.inf:
             break
         q *= np.cbrt(ratio)

@@ -10,14 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from semiinf.diagstab.products import row_dots, times
 from semiinf.diagstab.system import System
 from semiinf.engine import Array, Cuts, Family, Problem, Rows
 from semiinf.oracles import Eigenpairs, cholesky
-
-
-def row_dots(P: Array, Q: Array) -> Array:
-    """The diagonal of PQᵀ."""
-    return np.einsum("ij,ij->i", P, Q)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,7 @@ class Continuous:
 
     def along(self, U: Array) -> Array:
         """Column k holds uᵀAᵢu for column k of U: twice the paper's D(u)Mu."""
-        return 2 * U * (self.M @ U)
+        return 2 * U * times(self.M, U)
 
     def adjoint(self, Z: Array) -> Array:
         """The numbers trace(AᵢZ), for a symmetric Z."""
@@ -41,12 +37,12 @@ class Continuous:
     def schur(self, Z: Array, W: Array) -> tuple[Array, Array]:
         """The matrix H, and the numbers trace(AᵢZW)."""
         M = self.M
-        MZ, MW = M @ Z, M @ W
+        MZ, MW = times(M, Z), times(M, W)
         h = row_dots(MZ, W) + row_dots(MW, Z)
         H = MZ * MW.T
         H += H.T
-        H += np.multiply(MZ @ M.T, W, out=MZ)
-        H += np.multiply(MW @ M.T, Z, out=MW)
+        H += np.multiply(times(MZ, M.T), W, out=MZ)
+        H += np.multiply(times(MW, M.T), Z, out=MW)
         return H, h
 
 
@@ -57,21 +53,21 @@ class Discrete:
     A: Array
 
     def __call__(self, x: Array) -> Array:
-        T = (self.A.T * (x / -2)) @ self.A
+        T = times(self.A.T * (x / -2), self.A)
         T.flat[:: len(x) + 1] += x / 2
         return T + T.T
 
     def along(self, U: Array) -> Array:
-        return U**2 - (self.A @ U) ** 2
+        return U**2 - times(self.A, U) ** 2
 
     def adjoint(self, Z: Array) -> Array:
-        return Z.diagonal() - row_dots(self.A @ Z, self.A)
+        return Z.diagonal() - row_dots(times(self.A, Z), self.A)
 
     def schur(self, Z: Array, W: Array) -> tuple[Array, Array]:
         A = self.A
-        AZ, AW = A @ Z, A @ W
+        AZ, AW = times(A, Z), times(A, W)
         mixed = AZ * AW
-        return Z * W - mixed - mixed.T + (AZ @ A.T) * (AW @ A.T), row_dots(Z, W) - row_dots(AZ, AW)
+        return Z * W - mixed - mixed.T + times(AZ, A.T) * times(AW, A.T), row_dots(Z, W) - row_dots(AZ, AW)
 
 
 Operator = Continuous | Discrete

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from semiinf.diagstab.products import times
 from semiinf.diagstab.result import Witness
 from semiinf.diagstab.system import System
 from semiinf.engine import Array
@@ -33,10 +34,10 @@ def witness_sums(system: System, witness: Witness) -> tuple[Array, Array]:
     g, size, underflow = np.zeros((3, len(rows)))
     for j, U, w in witness.by_matrix():
         S, absolute = part.matrices[j], np.abs(U)
-        V, bound = S @ U, abs(S) @ absolute
-        g += (U * U - V * V if system.discrete else 2 * U * V) @ w
-        size += (U * U + bound * bound if system.discrete else 2 * absolute * bound) @ w
-        underflow += (1 + absolute + bound) @ w + 1
+        V, bound = times(S, U), times(abs(S), absolute)
+        g += times(U * U - V * V if system.discrete else 2 * U * V, w)
+        size += times(U * U + bound * bound if system.discrete else 2 * absolute * bound, w)
+        underflow += times(1 + absolute + bound, w) + 1
     return g, gamma(2 * len(rows) + 2 * len(witness.weights) + 4) * size + UNDERFLOW * underflow
 
 

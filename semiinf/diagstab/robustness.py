@@ -48,7 +48,10 @@ def margin(
     with np.errstate(all="ignore"):
         found = [_maximise(system, np.ones(system.n), effort)]
         # For a badly scaled M, a d that already works is the better start.
-        if found[0].upper - found[0].lower > _WIDE * abs(found[0].upper) and (d := _working_d(system, effort)) is not None:
+        if (
+            found[0].upper - found[0].lower > _WIDE * abs(found[0].upper)
+            and (d := _working_d(system, effort)) is not None
+        ):
             found.append(_maximise(system, d, effort))
         below, above = max(found, key=lambda each: each.lower), min(found, key=lambda each: each.upper)
         return Margin(below.lower, above.upper, below.d, _radius(system, below.d), above.dual, form)

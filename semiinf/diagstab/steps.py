@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from semiinf.diagstab.products import times
 from semiinf.engine import Array
 
 #: Above this order, a few Lanczos steps are cheaper than one exact eigenvalue.
@@ -34,13 +35,13 @@ def lowest(S: Array, L: Array | None = None) -> float:
         v = Q[k] if L is None else blas.dtrsv(L, Q[k], lower=True, trans=True)
         v = blas.dsymv(1.0, S.T, v)
         v = v if L is None else blas.dtrsv(L, v, lower=True)
-        T[k, : k + 1] = Q[: k + 1] @ v
-        v -= T[k, : k + 1] @ Q[: k + 1]
+        T[k, : k + 1] = times(Q[: k + 1], v)
+        v -= times(Q[: k + 1].T, T[k, : k + 1])
         residual = np.sqrt(v @ v)
         if not residual > 1e-10 * abs(T[k, k]):
             break
         Q[k + 1] = v / residual
-    values, vectors = np.linalg.eigh(T[: k + 1, : k + 1])
+    values, vectors = lapack.dsyev(T[: k + 1, : k + 1], lower=True)[:2]
     return float(values[0] - residual * abs(vectors[-1, 0]) / 2)
 
 

@@ -101,7 +101,11 @@ def _convergence(axes: Any, result: Rescaling) -> None:
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sizes[sizes > 0].min(initial=1.0))))
         axes.margins(y=0.15)
         axes.set_ylabel("margin of the balanced matrix")
-    axes.set(title=f"convergence of {len(starts) + 1} runs" if starts else "convergence", xlabel="round", xlim=(0.5, len(history) + 0.5))
+    axes.set(
+        title=f"convergence of {len(starts) + 1} runs" if starts else "convergence",
+        xlabel="round",
+        xlim=(0.5, len(history) + 0.5),
+    )
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.legend()
 
