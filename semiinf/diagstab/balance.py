@@ -129,7 +129,8 @@ def _solve_laplacian(weights: Matrix, pull: Array) -> Array:
     degrees[degrees.argmax()] *= 2  # pins one p, as only differences matter
     if isinstance(links, np.ndarray):
         return lapack.dposv(np.diag(degrees) - links, pull)[1]
-    return sparse_lu(scipy.sparse.diags_array(degrees) - links).solve(pull)
+    factors = sparse_lu(scipy.sparse.diags_array(degrees) - links)
+    return np.zeros(len(pull)) if factors is None else factors.solve(pull)  # then the sweeps do it all
 
 
 def _equalise_norms(G: Matrix) -> Array:

@@ -17,6 +17,8 @@ from semiinf.diagstab.system import Matrix, System, row_numbers, with_entries
 from semiinf.engine import Array
 
 _INVERSE_ITERATIONS = 30
+#: For blocks that cannot be factorised. A wrong guess only makes the proof of the whole fail.
+_GUESSED_EIGENVALUE = 1e-3
 
 
 def block_index(system: System) -> Array:
@@ -76,10 +78,8 @@ def _log_couplings(N: Matrix, index: Array, d: Array) -> tuple[Array, Array, Arr
 def _smallest_eigenvalues(S: Matrix, index: Array) -> Array:
     """An estimate from below for each block of a block diagonal S, by inverse iteration on all at once."""
     v, lengths = np.random.default_rng(0).uniform(0.5, 1.5, len(index)), np.ones(index.max() + 1)
-    try:
-        factors = sparse_lu(S)
-    except RuntimeError:
-        return lengths
+    if (factors := sparse_lu(S)) is None:
+        return lengths * _GUESSED_EIGENVALUE
     for _ in range(_INVERSE_ITERATIONS):
         v = factors.solve(v)
         lengths = np.sqrt(np.bincount(index, v * v))

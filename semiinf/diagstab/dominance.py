@@ -7,18 +7,15 @@ In discrete time the same holds with I − |A| for ⟨M⟩.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
 from semiinf.diagstab.balance import Factors
-from semiinf.diagstab.factor import sparse_lu
-from semiinf.diagstab.minors import over_diagonal
+from semiinf.diagstab.factor import contracting_weights, sparse_lu
 from semiinf.diagstab.prove_yes import proves_dominance
 from semiinf.diagstab.result import Rescaling
-from semiinf.diagstab.system import Matrix, System, off_diagonal
+from semiinf.diagstab.system import Matrix, System, off_diagonal, over_diagonal
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array
 
@@ -31,10 +28,11 @@ def by_dominance(system: System) -> Rescaling | None:
         diagonal = np.min([M.diagonal() for M in system.matrices], axis=0)
         G = over_diagonal(off_diagonal(G), diagonal)
     # The spectral radius of G must be below 1, and this bounds it from below at no cost.
-    if ((G * G.T) ** 0.5).sum() >= n or (solve := _solver(G)) is None:
+    if ((G * G.T) ** 0.5).sum() >= n:
         return None
-    # Solving twice leaves each row a surplus in proportion to its size, whatever the scaling of M.
-    u, v = (solve(solve(np.ones(n), transposed), transposed) for transposed in (False, True))
+    u, v = _weights(G)
+    if u is None or v is None:
+        return None
     if not (u.min() > 0 and v.min() > 0 and np.isfinite(u.sum() + v.sum())):
         return None
     (mv, pv), (mu, pu), (md, pd) = np.frexp(v), np.frexp(u), np.frexp(diagonal)
@@ -44,13 +42,17 @@ def by_dominance(system: System) -> Rescaling | None:
     return Rescaling(Verdict.RESCALABLE, "the matrix is diagonally dominant after scaling", d=d, dominance=u)
 
 
-def _solver(G: Matrix) -> Callable[[Array, bool], Array] | None:
-    """Solves with I − G or its transpose."""
+def _weights(G: Matrix) -> tuple[Array | None, Array | None]:
+    """Candidates for positive u and v with Gu < u and Gᵀv < v.
+
+    Solving twice leaves each row a surplus in proportion to its size, whatever the scaling of M.
+    """
+    u = v = np.ones(G.shape[0])
     if isinstance(G, np.ndarray):
-        lu, pivots, info = lapack.dgetrf(np.eye(len(G)) - G)
-        return None if info else lambda b, transposed: lapack.dgetrs(lu, pivots, b, trans=transposed)[0]
-    try:
-        factors = sparse_lu(scipy.sparse.eye_array(G.shape[0]) - G)
-    except RuntimeError:
-        return None
-    return lambda b, transposed: factors.solve(b, "T" if transposed else "N")
+        lu, pivots, _ = lapack.dgetrf(np.eye(len(G)) - G)
+        for _ in range(2):
+            u, v = lapack.dgetrs(lu, pivots, u)[0], lapack.dgetrs(lu, pivots, v, trans=True)[0]
+        return u, v
+    if (factors := sparse_lu(scipy.sparse.eye_array(len(u)) - G)) is None:
+        return contracting_weights(G), contracting_weights(G.T)
+    return factors.solve(factors.solve(u)), factors.solve(factors.solve(v, "T"), "T")

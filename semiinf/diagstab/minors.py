@@ -8,7 +8,7 @@ import numpy as np
 
 from semiinf.diagstab.judge import Judge
 from semiinf.diagstab.result import Rescaling, Witness
-from semiinf.diagstab.system import Matrix, System, off_diagonal, row_numbers, with_entries
+from semiinf.diagstab.system import Matrix, System, off_diagonal, over_diagonal
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array
 from semiinf.oracles import gamma
@@ -45,11 +45,6 @@ def by_row_sums(system: System) -> Rescaling | None:
         if verdict := Judge(system).no(witness, "a vector of ones is a witness", exact=True):
             return verdict
     return None
-
-
-def over_diagonal(M: Matrix, diagonal: Array) -> Matrix:
-    """Each row divided by its entry of the diagonal."""
-    return M / diagonal[:, None] if isinstance(M, np.ndarray) else with_entries(M, M.data / diagonal[row_numbers(M)])
 
 
 def _failing_pairs(M: Matrix) -> list[Array]:

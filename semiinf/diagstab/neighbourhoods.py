@@ -31,9 +31,7 @@ def neighbourhoods(balanced: System) -> Iterator[Array]:
 def _negative_pivots(balanced: System) -> list[int]:
     """The rows at which eliminating the form for d = e first goes wrong."""
     for N in balanced.continuous():
-        try:
-            lu = sparse_lu(N + N.T)
-        except RuntimeError:
+        if (lu := sparse_lu(N + N.T)) is None:
             continue
         failing = np.flatnonzero(lu.U.diagonal() <= 0)[:_SEEDS]
         if failing.size:

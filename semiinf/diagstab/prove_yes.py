@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.diagstab.factor import sparse_lu
-from semiinf.diagstab.system import Matrix, System, off_diagonal, scaled
+from semiinf.diagstab.factor import contracting_weights, sparse_lu
+from semiinf.diagstab.system import Matrix, System, off_diagonal, over_diagonal, scaled
 from semiinf.engine import Array
 from semiinf.oracles import UNDERFLOW, gamma, proves_definite
 
@@ -80,10 +80,8 @@ def _sparse_definite(A: Any, error: float) -> bool:
     """
     shift, ones = max(_SPARSE_SHIFT, 4 * error), np.ones(A.shape[0])
     for _ in range(2):
-        try:
-            lu = sparse_lu(A - shift * scipy.sparse.eye_array(A.shape[0]))
-        except RuntimeError:
-            return False
+        if (lu := sparse_lu(A - shift * scipy.sparse.eye_array(A.shape[0]))) is None:
+            return _dominant(A, error)
         U = lu.U
         if not (np.array_equal(lu.perm_r, lu.perm_c) and U.diagonal().min() > 0):
             return False
@@ -99,3 +97,11 @@ def _sparse_definite(A: Any, error: float) -> bool:
             return True
         shift = 2 * needed
     return False
+
+
+def _dominant(A: Any, error: float) -> bool:
+    """Whether A − error · I is diagonally dominant with some weights."""
+    room, others = A.diagonal() - 1.01 * error, abs(off_diagonal(scipy.sparse.csr_array(A)))
+    if not room.min() > 0 or (u := contracting_weights(over_diagonal(others, room))) is None:
+        return False
+    return bool((room * u > (others @ u) * (1 + gamma(len(u) + 2)) + UNDERFLOW).all())

@@ -98,6 +98,11 @@ def off_diagonal(M: Matrix) -> Matrix:
     return with_entries(M, np.where(row_numbers(M) == M.indices, 0.0, M.data))
 
 
+def over_diagonal(M: Matrix, diagonal: Array) -> Matrix:
+    """Each row divided by its entry of the diagonal."""
+    return M / diagonal[:, None] if isinstance(M, np.ndarray) else with_entries(M, M.data / diagonal[row_numbers(M)])
+
+
 def scaled(M: Matrix, row_powers: Array, column_powers: Array, rows: Array, columns: Array | None = None) -> Matrix:
     """Entry (i, j) times 2^(row_powers[i] + column_powers[j]) · rows[i] · columns[j].
 

@@ -75,3 +75,11 @@ def test_a_large_laplacian_gets_an_exact_witness():
     ring = scipy.sparse.diags_array([1.0] * 4, offsets=[-11999, -1, 1, 11999], shape=(12000, 12000))
     result = lean(rescale, (2 * scipy.sparse.eye_array(12000) - ring).tocsr())
     assert (result.verdict, result.borderline) == ("not_rescalable", True)
+
+
+@pytest.mark.parametrize(("strength", "skew", "verdict"), [(0.1, 0, "rescalable"), (0.01, 5, "rescalable")])
+def test_a_random_network_is_not_factorised(strength, skew, verdict):
+    rng, n = np.random.default_rng(0), 20_000
+    links = scipy.sparse.csr_array((rng.uniform(0.2, 1, 5 * n), rng.integers(0, n, (2, 5 * n))), shape=(n, n))
+    M = scipy.sparse.eye_array(n) + strength * links + skew * (links - links.T)
+    assert lean(rescale, scipy.sparse.diags_array(10 ** rng.uniform(-2, 2, n)) @ M).verdict == verdict
