@@ -1,10 +1,9 @@
 """Linear semi-infinite programs: declare them in Pyomo, and call ``solve``."""
 
-import importlib as _importlib
-import sys as _sys
 import typing as _typing
 
 from semiinf.lazy import exporter as _exporter
+from semiinf.lazy import import_after as _import_after
 
 if _typing.TYPE_CHECKING:
     from semiinf.engine import *  # noqa: F403
@@ -29,6 +28,5 @@ def __dir__() -> list[str]:
     return __all__
 
 
-# With Pyomo already loaded, SolverFactory("semiinf") should work before any name here is used.
-if "pyomo.environ" in _sys.modules:
-    _importlib.import_module("semiinf.modeling")
+# This registers SolverFactory("semiinf"), in whichever order Pyomo and this package are imported.
+_import_after("pyomo.environ", "semiinf.modeling")

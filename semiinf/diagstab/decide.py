@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,9 +34,9 @@ def decide(system: System, effort: Effort, auto: bool = True) -> Rescaling:
     inner = (auto and by_dominance(blocks.diagonal_part(system, index))) or _decide_each(system, index, effort, auto)
     if inner.d is None:
         return inner
-    for d in (inner.d, blocks.join(system, index, inner.d)):
-        if verdict := Judge(system).yes(d, inner.reason, exact=inner.borderline):
-            return verdict
+    whole = partial(Judge(system).yes, reason=inner.reason, exact=inner.borderline)
+    if verdict := whole(inner.d) or whole(blocks.join(system, index, inner.d)):
+        return verdict
     reason = "every strongly connected block is rescalable, but no d for the whole was found that fits in doubles"
     return replace(inner, reason=reason, d=None, blocks=Blocks(index, inner.d))
 

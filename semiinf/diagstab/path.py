@@ -55,6 +55,8 @@ class _Direction:
     point: Array
     z: Array
     S: list[Array]
+    #: The products ΔS W, which the corrector needs again.
+    SW: list[Array]
     Z: list[Array]
 
 
@@ -97,9 +99,7 @@ class Path:
         gap, predicted = self._gaps(guess, *lengths)
         centring = min(1.0, predicted / gap) ** max(1.0, 3 * min(lengths) ** 2)
         mu = centring * gap / (self._n * (len(self._cones) + 1))
-        targets = [
-            mu * W - _symmetric(times(dZ, times(dS, W))) for W, dS, dZ in zip(inverses, guess.S, guess.Z, strict=True)
-        ]
+        targets = [mu * W - _symmetric(times(dZ, SW)) for W, SW, dZ in zip(inverses, guess.SW, guess.Z, strict=True)]
         r = (mu - guess.z * guess.point[:-1]) / self.point[:-1]
         del guess
 
@@ -158,10 +158,11 @@ class Path:
         move -= move[:-1].sum() / towards_e[:-1].sum() * towards_e
         if not np.isfinite(move.sum()):
             raise np.linalg.LinAlgError
-        direction = _Direction(move, r - z - z * move[:-1] / x, [], [])
+        direction = _Direction(move, r - z - z * move[:-1] / x, [], [], [])
         for j, (cone, W) in enumerate(zip(self._cones, inverses, strict=True)):
             dS = shifted(cone.operator(move[:-1]), move[-1])
-            dZ = _symmetric(times(cone.Z, times(dS, W)))
+            direction.SW.append(times(dS, W))
+            dZ = _symmetric(times(cone.Z, direction.SW[-1]))
             dZ += cone.Z
             direction.S.append(dS)
             direction.Z.append(np.subtract(targets[j] if targets else 0.0, dZ, out=dZ))

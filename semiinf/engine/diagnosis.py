@@ -32,9 +32,8 @@ def doubts(state: State, x: Array, feasibility: Feasibility) -> Iterator[str]:
         return
     allowed = _SENSITIVE * max(1.0, abs(state.problem.objective(x)))
     for cut in state.found:
-        weight = sum(weight for _, weight in state.relaxation.weighted(cut.family))
         violation = cut.violation(x)
-        if violation * weight > allowed or violation > _SENSITIVE * max(np.abs(cut.a).max(), cut.size(x)):
+        if state.worth(cut, x) > allowed or violation > _SENSITIVE * max(np.abs(cut.a).max(), cut.size(x)):
             yield (
                 f"Constraint {state.problem.families[cut.family].name} is violated by only {violation:.1e}, "
                 "but mending that may change the objective by far more."

@@ -48,6 +48,10 @@ class State:
     def gap_allowed(self, x: Array) -> float:
         return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
 
+    def worth(self, cut: Cut, x: Array) -> float:
+        """Roughly what mending a violation would cost: its size times its family's dual weight."""
+        return cut.violation(x) * sum(weight for _, weight in self.relaxation.weighted(cut.family))
+
     def tighten(self, bound: float) -> None:
         self.bound = (min if self.problem.maximize else max)(self.bound, bound)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from semiinf.engine.options import or_infinite
 from semiinf.engine.result import Status
 from semiinf.engine.state import State
@@ -16,8 +18,14 @@ class GapClosed:
     def check(self, state: State) -> Status | None:
         if state.relaxation.status is Status.UNBOUNDED:
             return None
-        closed = state.best is not None and state.gap_at(state.best) <= state.gap_allowed(state.best)
-        return Status.OPTIMAL if closed or state.nearly is not None else None
+        if state.best is not None and state.gap_at(state.best) <= state.gap_allowed(state.best):
+            return Status.OPTIMAL
+        if (x := state.nearly) is None:
+            return None
+        # A tolerated violation may still cost more than the gap. Go on while cuts move the master.
+        moved = not any(np.array_equal(record.x, x) for record in state.history[-2:-1] if record.x is not None)
+        costly = any(state.worth(cut, x) > state.gap_allowed(x) for cut in state.found)
+        return None if moved and costly else Status.OPTIMAL
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 import io
 import math
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -359,3 +361,18 @@ def test_an_integer_problem_at_a_limit_has_a_feasible_point():
     result = si.solve(m, iteration_limit=20)
     assert (result.status, result.feasibility) == ("iteration_limit", "proved")
     assert np.linalg.norm([k.value for k in m.k.values()]) <= 30
+
+
+def test_a_curve_pinned_to_the_boundary_is_solved_past_the_tolerance():
+    m = tan3()
+    m.above.set_value(m.x[0] + m.x[1] * m.t + m.x[2] * m.t**2 >= pyo.exp(m.t))
+    m.pinned = pyo.Constraint(expr=m.x[0] == 1)
+    result = si.solve(m)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.5 + (math.e - 2) / 3, abs=1e-6))
+    assert "No strictly feasible point" in result.warnings[0]
+
+
+@pytest.mark.parametrize("imports", ["semiinf, pyomo.environ", "pyomo.environ, semiinf"])
+def test_the_solver_is_registered_in_either_order(imports):
+    code = f"import {imports}; print(pyomo.environ.SolverFactory('semiinf').available(False))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True\n"
