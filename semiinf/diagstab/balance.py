@@ -26,6 +26,10 @@ _NEWTON_STEPS = 5
 _WORTHWHILE = 1e-4
 #: Powers of two up to this size are normal doubles, with room for a product.
 _RANGE = 1000
+#: Keeps a Laplacian regular however weak a link is.
+_GROUNDING = 1e-14
+#: Sizes are capped at this and its inverse, so that their squares can be summed.
+_SQUARABLE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +129,7 @@ def _fit_logs(G: Matrix, diagonal: Array) -> Array:
 
 def _solve_laplacian(weights: Matrix, pull: Array) -> Array:
     links = weights + weights.T
-    degrees = links.sum(axis=1) * (1 + 1e-14)  # so that a very weak link cannot make it singular
+    degrees = links.sum(axis=1) * (1 + _GROUNDING)
     degrees[degrees.argmax()] *= 2  # pins one p, as only differences matter
     if isinstance(links, np.ndarray):
         return lapack.dposv(np.diag(degrees) - links, pull)[1]
@@ -136,7 +140,7 @@ def _solve_laplacian(weights: Matrix, pull: Array) -> Array:
 def _equalise_norms(G: Matrix) -> Array:
     """Osborne's iteration on all rows at once, damped so that it cannot oscillate."""
     entries = G if isinstance(G, np.ndarray) else G.data
-    np.clip(entries, 1e-100, 1e100, out=entries, where=entries > 0)
+    np.clip(entries, 1 / _SQUARABLE, _SQUARABLE, out=entries, where=entries > 0)
     entries *= entries
     q, transposed = np.ones(G.shape[0]), G.T
     for _ in range(_MOST_SWEEPS):

@@ -43,7 +43,7 @@ def rescale_many(
         raise ValueError("rescale_many takes many matrices, such as an array of shape (k, n, n); for one, use rescale")
     batch = _Batch(method, form, time_limit, None if output is None else Ledger(Path(output)))
     items = _items([matrices] if isinstance(matrices, str | os.PathLike) else matrices, reading or {})
-    total = len(matrices) if isinstance(matrices, Sized) else 0
+    total = _count(matrices)
     interrupted = False
     try:
         with Progress(progress) as meter:
@@ -114,6 +114,16 @@ def _items(matrices: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any
             yield from ((f"{name}[{k}]", M) for k, M in enumerate(values))
         else:
             yield name, item
+
+
+def _count(matrices: Any) -> int:
+    """How many matrices there are, as far as can be told without reading a file."""
+    if isinstance(matrices, str) or not isinstance(matrices, Sized):
+        return 0
+    if not isinstance(matrices, Mapping):
+        return len(matrices)
+    arrays = (getattr(item, "values", item) for item in matrices.values())
+    return sum(len(values) if getattr(values, "ndim", 2) == 3 else 1 for values in arrays)
 
 
 def _decide(M: Any, method: str, form: str, time_limit: float | None) -> dict[str, Any]:

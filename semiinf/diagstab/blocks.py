@@ -17,6 +17,8 @@ from semiinf.diagstab.system import Matrix, System, row_numbers, with_entries
 from semiinf.engine import Array
 
 _INVERSE_ITERATIONS = 30
+#: A power of two far beyond doubles, but still within an integer.
+_HOPELESS = 1e6
 #: For blocks that cannot be factorised. A wrong guess only makes the proof of the whole fail.
 _GUESSED_EIGENVALUE = 1e-3
 
@@ -54,7 +56,7 @@ def join(system: System, index: Array, d: Array) -> Array:
     b, c = np.divmod(pairs, count)
     u = _log_solve(b, c, log_C, count)
     v = _log_solve(count - 1 - c, count - 1 - b, log_C, count)[::-1]
-    sigma = Factors.from_logs(np.clip(v - u, -1e6, 1e6)[index])
+    sigma = Factors.from_logs(np.clip(v - u, -_HOPELESS, _HOPELESS)[index])
     mantissa, power = np.frexp(d)
     return Factors(sigma.mantissa * mantissa, sigma.power + power).to_doubles()
 

@@ -22,6 +22,9 @@ from semiinf.diagstab.system import DENSE_LIMIT, System
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array
 
+#: Balanced entries of this size would overflow in Newton's products.
+_OVERFLOWING = 1e150
+
 
 def decide(system: System, effort: Effort, auto: bool = True) -> Rescaling:
     """Without ``auto`` there are no shortcuts to yes, and the LP takes the place of Newton's method."""
@@ -79,7 +82,7 @@ def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling
         return verdict
     scaling = balance(system)
     balanced = scaling.apply(system)
-    if not all(abs(M).max() < 1e150 for M in balanced.matrices):
+    if not all(abs(M).max() < _OVERFLOWING for M in balanced.matrices):
         return undecided(system, "the entries span too wide a range, even after balancing")
     if auto and (verdict := _by_balancing(Judge(system, scaling), balanced)):
         return verdict

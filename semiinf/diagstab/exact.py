@@ -12,6 +12,8 @@ from semiinf.oracles import UNDERFLOW, gamma, proves_definite
 
 #: Up to this order the characteristic polynomial is cheap.
 _POLYNOMIAL_ORDER = 32
+#: Below this, underflow in rounding VᵀSV could exceed the allowance for it.
+_SMALLEST_PIVOT = 2.0**-400
 
 
 def rational(A: Array) -> Any:
@@ -29,7 +31,7 @@ def is_definite(N: Array, d: Array, shift: Array, powers: Array, rounded: Array)
     # With approximate eigenvectors V, the exact VᵀSV is nearly diagonal, and so safe to round.
     V = rational(np.linalg.eigh(rounded)[1])
     C = np.array([int(q.p) / int(q.q) for q in (V.transpose() * S * V).entries()]).reshape(n, n)
-    if not C.diagonal().min() > 2.0**-400:
+    if not C.diagonal().min() > _SMALLEST_PIVOT:
         return False
     scale = np.ldexp(1.0, -(np.frexp(C.diagonal())[1] // 2))
     C *= scale * scale[:, None]

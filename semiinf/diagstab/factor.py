@@ -13,6 +13,8 @@ from semiinf.engine import Array
 _WIDEST = 3000
 _PRUNING_ROUNDS = 20
 _POWER_ITERATIONS = 200
+#: Gu must fall short of u by this share, which is far more than the rounding in the proof.
+_SURPLUS = 1e-6
 
 
 def sparse_lu(A: Any) -> Any | None:
@@ -37,7 +39,7 @@ def contracting_weights(G: Any) -> Array | None:
     for _ in range(_POWER_ITERATIONS):
         image = G @ u
         ratios = image / u
-        if ratios.max() < 1 - 1e-6:
+        if ratios.max() < 1 - _SURPLUS:
             return u
         if not ratios.min() < 1:
             return None

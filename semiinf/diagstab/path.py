@@ -38,6 +38,10 @@ _BACKTRACK = 0.8
 _MOST_BACKTRACKS = 8
 #: The first t lies this share of λ_min's size below it.
 _START_DEPTH = 0.5
+#: It also lies this share of the diagonal below, in case λ_min is nearly zero.
+_LEAST_DEPTH = 1e-3
+#: Relative additions to the Newton system's diagonal, tried in turn until it can be factorised.
+_NUDGES = 1e-14, 1e-12, 1e-9
 
 
 @dataclass
@@ -71,7 +75,7 @@ class Path:
         t = 0.0
         if any(L is None for L in factors):
             t = min(lowest(S) for S in forms)
-            depth = _START_DEPTH * abs(t) + 1e-3 * (max(np.abs(S.diagonal()).max() for S in forms) or 1.0)
+            depth = _START_DEPTH * abs(t) + _LEAST_DEPTH * (max(np.abs(S.diagonal()).max() for S in forms) or 1.0)
             for attempt in range(_MOST_BACKTRACKS):
                 t -= depth * 4**attempt
                 factors = [cholesky(shifted(S.copy(), t), overwrite=True) for S in forms]
@@ -137,8 +141,7 @@ class Path:
         diagonal[:n] += self._z / self.point[:-1]
         # K is nearly singular along (x, t). As eᵀΔx = 0, adding a multiple of eeᵀ mends that for free.
         K[:n, :n] += diagonal[:n].min() / n
-        # If it is still singular to working precision, a nudge keeps the direction usable.
-        for nudge in (1e-14, 1e-12, 1e-9):
+        for nudge in _NUDGES:
             if (L := cholesky(K)) is not None:
                 break
             diagonal *= 1 + nudge
@@ -178,11 +181,11 @@ class Path:
         return more
 
     def _reach(self, direction: _Direction) -> tuple[float, float]:
-        """The longest primal and dual steps that stay in the cones."""
+        """The longest primal and dual steps that stay in the cones, up to twice a full step."""
         primal, dual = (direction.point[:-1] / self.point[:-1]).min(), (direction.z / self._z).min()
         for cone, dS, dZ in zip(self._cones, direction.S, direction.Z, strict=True):
             primal, dual = min(primal, lowest(dS, cone.LS)), min(dual, lowest(dZ, cone.LZ))
-        return 1 / max(-primal, 1e-3), 1 / max(-dual, 1e-3)
+        return 1 / max(-primal, 0.5), 1 / max(-dual, 0.5)
 
     def _move(self, step: _Direction, primal: float, dual: float) -> None:
         for _ in range(_MOST_BACKTRACKS):

@@ -27,6 +27,8 @@ _GAP = 1e-11
 #: A relative gap above this is worth a second run.
 _WIDE = 1e-8
 _POWER_ITERATIONS = 30
+#: The least weight in the bound on a change, and how far the first radius tried is below its estimate.
+_SLIGHT = 1e-6
 
 
 def margin(
@@ -94,9 +96,9 @@ def _radius(system: System, d: Array) -> float | None:
     estimate = math.inf
     for member in _members(system):
         S, load, _ = _form_and_load(member, d)
-        root = np.sqrt(np.maximum(load, 1e-12))
+        root = np.sqrt(np.maximum(load, _SLIGHT**2))
         estimate = min(estimate, smallest_eigenvalue(S / root / root[:, None]))
-    tries = (estimate * (1 - 1e-6) / 2**attempt for attempt in range(ATTEMPTS))
+    tries = (estimate * (1 - _SLIGHT) / 2**attempt for attempt in range(ATTEMPTS))
     return next((radius for radius in tries if proves_radius(system, d, radius)), 0.0)
 
 
@@ -114,5 +116,5 @@ def _form_and_load(member: System, d: Array) -> tuple[Array, Array, Array]:
     scale = w = 1 / np.sqrt(np.abs(2 * T.diagonal()))
     for _ in range(_POWER_ITERATIONS):
         w = w + scale**2 * (E @ w)
-        w = np.maximum(w / w.max(), 1e-6)
+        w = np.maximum(w / w.max(), _SLIGHT)
     return T + T.T, E @ w / w, k

@@ -13,6 +13,8 @@ from semiinf.engine import Array
 #: Above this order, a few Lanczos steps are cheaper than one exact eigenvalue.
 _LANCZOS_ORDER = 80
 _LANCZOS_STEPS = 12
+#: A relative residual this small means that the Krylov space is exhausted.
+_CONVERGED = 1e-10
 
 
 def inverse(L: Array) -> Array:
@@ -38,7 +40,7 @@ def lowest(S: Array, L: Array | None = None) -> float:
         T[k, : k + 1] = times(Q[: k + 1], v)
         v -= times(Q[: k + 1].T, T[k, : k + 1])
         residual = np.sqrt(v @ v)
-        if not residual > 1e-10 * abs(T[k, k]):
+        if not residual > _CONVERGED * abs(T[k, k]):
             break
         Q[k + 1] = v / residual
     values, vectors = lapack.dsyev(T[: k + 1, : k + 1], lower=True)[:2]

@@ -25,6 +25,8 @@ _COST_RANGE = 2.0**-10, 2.0**26
 _NOISE = 1e-14
 #: The range for the largest entry of an ordinary row. Inside it, the modeller's scale stands.
 _ROW_RANGE = 1.0, 2.0**30
+#: Smaller rows are not scaled any further, or the factor would overflow.
+_TINIEST = 1e-300
 
 
 def power_of_two(size: Array | float) -> Array:
@@ -60,7 +62,7 @@ def cost_factor(cost: Array, unit: Array) -> float:
 
 
 def cut_factor(a: Array, b: float) -> float:
-    size = max(np.abs(a).max(), abs(b) / _WIDEST_RATIO, 1e-300)
+    size = max(np.abs(a).max(), abs(b) / _WIDEST_RATIO, _TINIEST)
     return math.ldexp(SIZE, 1 - math.frexp(size)[1])
 
 

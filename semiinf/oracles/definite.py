@@ -17,6 +17,8 @@ from semiinf.engine.contracts import Array
 UNIT_ROUNDOFF = 2.0**-53
 #: More than all the underflows in a computation on numbers of moderate size can add up to.
 UNDERFLOW = 2.0**-900
+#: The largest diagonal entry for which UNDERFLOW is sure to be enough.
+_MODERATE = 2.0**50
 
 
 def gamma(operations: float) -> float:
@@ -41,7 +43,7 @@ def proves_definite(A: Array, error: float) -> bool:
     A is overwritten. The proof is sharpest when the diagonal entries are all near one.
     """
     n, diagonal = len(A), A.diagonal()
-    if not (diagonal.min() > 0 and diagonal.max() < 2.0**50 and np.isfinite(error)):
+    if not (diagonal.min() > 0 and diagonal.max() < _MODERATE and np.isfinite(error)):
         return False
     shift = gamma(n + 2) * diagonal.sum() + 1.01 * error + UNDERFLOW
     A.flat[:: n + 1] -= shift

@@ -23,6 +23,8 @@ _FINEST = 2.0**-70
 _LEAST_BOXES = 100
 #: Rows that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
+#: A slack within this factor of the error of its bound may be truly zero.
+_TOUCHING = 1e3
 
 
 class BoxExpression(BoxSearch):
@@ -55,7 +57,7 @@ class BoxExpression(BoxSearch):
                 halves = self._split(box, whole)
                 if not halves and floor == -math.inf:
                     self._refuse_if_singular(box)
-                if not halves or (value < -1e3 * floor and -floor < self._noise(centre, x)):
+                if not halves or (value < -_TOUCHING * floor and -floor < self._noise(centre, x)):
                     proved = False
                     continue
                 for half in halves:

@@ -23,6 +23,8 @@ _POLE_WIDTH = 1e-12
 #: Points this close on the unit cube are one atom if their mean gives the same row to ``_SAME_ROW``.
 _ATOM_WIDTH = 0.02
 _SAME_ROW = 1e-4
+#: Rows of this size may overflow when they are multiplied by x.
+_OVERFLOWING = 1e150
 
 
 class BoxSearch:
@@ -135,7 +137,7 @@ class BoxSearch:
         while not chart.bounded and reach > 10:
             with np.errstate(all="ignore"):
                 a, b = self._rows(chart.points(Sample(chart.dimension).points))
-                if np.abs(a).max(initial=0.0) + np.abs(b).max() < 1e150:
+                if np.abs(a).max(initial=0.0) + np.abs(b).max() < _OVERFLOWING:
                     break
             reach /= 4
             chart = Chart(box, reach)
