@@ -122,7 +122,7 @@ def _count(matrices: Any) -> int:
         return 0
     if not isinstance(matrices, Mapping):
         return len(matrices)
-    arrays = (getattr(item, "values", item) for item in matrices.values())
+    arrays: list[Any] = [getattr(item, "values", item) for item in matrices.values()]
     return sum(len(values) if getattr(values, "ndim", 2) == 3 else 1 for values in arrays)
 
 

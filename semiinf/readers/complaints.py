@@ -31,9 +31,9 @@ def not_square(table: Table) -> ReadError:
     elif part.square and len(part.rows) > 1:
         advice = f"if the matrix is only part of them, try {part.flags()}"
     elif height == width + 1:
-        advice = "if the first row holds labels, give --labels columns"
+        advice = "a column may be missing or blank, or if the first row holds labels, give --labels columns"
     elif width == height + 1:
-        advice = "if the first column holds labels, give --labels rows"
+        advice = "a row may be missing or blank, or if the first column holds labels, give --labels rows"
     else:
         advice = "choose the matrix with --range"
     return ReadError(f"the matrix is not square: the numbers in {table.span} are {height} x {width}; {advice}")

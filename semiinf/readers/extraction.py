@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,7 +31,7 @@ def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
 
 
 def _tidy(labels: Labels) -> Labels:
-    return labels and [" ".join(label.split()) for label in labels]
+    return labels and [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
 
 
 def _refuse_totals(found: Labelled) -> None:

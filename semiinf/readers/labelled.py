@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,7 @@ def with_labels(
 
 def label_key(label: str) -> str:
     """The label without what programs change in a header: R turns "E. coli" into "E..coli" and 7 into X7."""
-    key = "".join(character for character in label.casefold().removesuffix(".0") if character.isalnum())
+    key = "".join(filter(str.isalnum, unicodedata.normalize("NFC", label).casefold().removesuffix(".0")))
     return key[1:] if key[:1] == "x" and key[1:2].isdigit() else key or label
 
 

@@ -11,6 +11,7 @@ import scipy.sparse
 from semiinf.diagstab.cli.report import names
 from semiinf.diagstab.inputs import as_system
 from semiinf.diagstab.result import Rescaling
+from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array
 from semiinf.figures import new_figure
 
@@ -93,7 +94,13 @@ def _convergence(axes: Any, result: Rescaling) -> None:
     if result.method == "hu":
         axes.semilogy(rounds, upper, ".-", label="LP value")
     else:
-        lower = series([np.nan if r.x is None else r.x[-1] - (r.violation or 0.0) for r in history])
+        reached = [np.nan if r.x is None else r.x[-1] - (r.violation or 0.0) for r in history]
+        lower = series(
+            [np.fmax(t, np.nan if r.objective is None else r.objective) for t, r in zip(reached, history, strict=True)]
+        )
+        if result.verdict is Verdict.RESCALABLE and not lower[-1] > 0:
+            lower[-1] = 0.0  # the last x was proved to work, whatever its t
+            axes.annotate("proved positive", (rounds[-1], 0), (0, 6), textcoords="offset points", ha="center")
         axes.plot(rounds, upper, ".-", label="upper bound")
         axes.plot(rounds, lower, ".-", label="lower bound")
         axes.axhline(0, color="grey", linewidth=0.6)
@@ -107,7 +114,7 @@ def _convergence(axes: Any, result: Rescaling) -> None:
         xlim=(0.5, len(history) + 0.5),
     )
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    axes.legend()
+    axes.legend(loc="lower right")
 
 
 def _remark(axes: Any, text: str) -> None:
