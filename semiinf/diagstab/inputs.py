@@ -67,7 +67,8 @@ def _checked(given: Any) -> Matrix:
         raise ValueError(f"the matrix must be square, but its shape is {M.shape}{hint}")
     if sparse:
         M = scipy.sparse.coo_array(M)
-        M = scipy.sparse.csr_array((_doubles(M.data), (M.row, M.col)), shape=M.shape)
+        places = M.row.astype(np.int32), M.col.astype(np.int32)  # SuperLU and csgraph want 32 bits
+        M = scipy.sparse.csr_array((_doubles(M.data), places), shape=M.shape)
         M.eliminate_zeros()
     else:
         M = np.ascontiguousarray(_doubles(M))
