@@ -2,9 +2,8 @@
 
 If Cholesky's method runs to the end on a matrix A of order n, its factor R satisfies
 RᵀR = A + E with ‖E‖₂ ≤ γ/(1 − γ) · trace(A), where γ = (n + 1)u/(1 − (n + 1)u) and u is the unit
-roundoff, in whatever order the sums were taken (S. M. Rump, Verification of positive
-definiteness, BIT 46, 2006). So A is positive definite if the method succeeds after that much has
-been taken off the diagonal.
+roundoff, in whatever order the sums were taken (Rump, 2006). So A is positive definite if the
+method succeeds after that much has been taken off the diagonal.
 """
 
 from __future__ import annotations

@@ -22,6 +22,7 @@ def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
     if request.range is None:
         found = choosing.choose(grids, request.labels)
         _refuse_totals(found)
+        _refuse_shuffled_words(found)
     else:
         found = choosing.in_range(grids[0], request.range, request.labels)
     table = found.table
@@ -43,6 +44,19 @@ def _refuse_totals(found: Labelled) -> None:
             f"the last row and column are labelled {last[0]!r}; leave them out with {inner.flags()}, "
             f"or keep them with {table.flags()}"
         )
+
+
+def _refuse_shuffled_words(found: Labelled) -> None:
+    """Split at spaces, labels of several words give no header, which is safe only in the rows' order."""
+    grid, above = found.table.grid, found.table.rows[0] - 1
+    if grid.spaced and found.rows and not found.columns and above >= 0:
+        words = " ".join(found.rows).split()
+        header = [word for word in grid.written(above) if word][-len(words) :]
+        if header != words and sorted(header) == sorted(words):
+            raise ReadError(
+                f"line {grid.lines[above]} has the labels in another order than the rows, and they hold spaces; "
+                "put them in quotes, or separate the cells by commas or tabs"
+            )
 
 
 def _checked_values(table: Table, request: Request, notes: list[str]) -> np.ndarray:

@@ -1,3 +1,5 @@
+import math
+
 import highspy
 import numpy as np
 import pytest
@@ -181,3 +183,13 @@ def test_a_faulty_oracle_is_named(answer, cause):
 def test_bad_options(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         Options(**options)
+
+
+def test_an_oracle_that_overflows_far_along_a_ray():
+    class AboveExp:
+        def separate(self, point):
+            x, y = point
+            return Cuts([-math.exp(x), 1], math.exp(x) * (1 - x)) if y < math.exp(x) else Cuts()
+
+    outcome = run(problem(AboveExp(), [-2, 1]))
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(2 - 2 * math.log(2)))
