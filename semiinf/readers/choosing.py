@@ -26,7 +26,9 @@ def choose(grids: Sequence[Grid], labels: str | None) -> Labelled:
         return found
     largest, *others = sorted(table.pieces(), key=lambda piece: -min(piece.shape))
     if others and sum(piece.kinds.size for piece in others) < min(largest.shape):  # a few numbers in a note
-        return require_square(_label(largest, labels))
+        found = require_square(_label(largest, labels))
+        _refuse_fragment(found, stray)
+        return found
     if stray and (stray[0] >= table.rows[0] or not found.columns or len(found.table.rows) < len(found.table.columns)):
         raise complaints.not_a_number(table.grid, *stray)
     if others and min(largest.shape) > 1 and _label(largest, labels).table.square:

@@ -94,7 +94,9 @@ def _peel_both(found: Labelled, top: list[str], left: list[str], fractional: boo
     if kinds[0, 0] == EMPTY and (kinds.diagonal()[1:] != EMPTY).any():
         # A symmetric matrix with a missing corner also has equal edges.
         alike = _same(top[1:], left[1:]) and not np.array_equal(values, values.T)
-        if alike or (_codes(top[1:]) and _codes(left[1:]) and (fractional or _same(top[1:], left[1:]))):
+        # Between spaces, a short row of numbers may just as well be the end of a wrapped line.
+        evident = _same(top[1:], left[1:]) or (fractional and not found.table.grid.spaced)
+        if alike or (evident and _codes(top[1:]) and _codes(left[1:])):
             return found.without_first_row().without_first_column()
     elif len(top) > 3 and top == left and top[0] == "0" and _counts(top) and not found.rows:
         raise ReadError("the first row and column count 0, 1, 2, ... and may be labels; give --labels both or none")

@@ -143,6 +143,8 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, cause, cho
         ("1,2,3\n4,5,6,0\n7,8,9", "row 2 has 4"),
         ("1,2\n3,1e999", "not finite"),
         ("1,2\n3,1_0", "'1_0'"),
+        ("a b c\na -1.5 0.\n\n25 3\nb 2 -0.125 4e-3\nc 0 7 -2.5", "line 4 has fewer|not a number"),
+        ("-1.5,0.25,3-0.125,4e-3\n0,7,-2.5", "'3-0.125'"),
         ("red fox brown hare\nbrown hare 1 2\nred fox 3 4", "another order"),
         ("1.50.25,3\n2,1,4\n0,7,2.5", "'1.50.25'"),
         ('1,2,3\n4,5,"6\n7,8,9', "quote in line 2"),
