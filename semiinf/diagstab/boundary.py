@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from semiinf.diagstab.judge import Judge
-from semiinf.diagstab.result import Rescaling, Witness
+from semiinf.diagstab.result import Rescaling, Witness, one_vector
 from semiinf.diagstab.system import System
 from semiinf.engine import Array
 
@@ -65,8 +65,7 @@ def _kernel_vectors(system: System) -> Iterator[Witness]:
         basis, nullity = (rational(M) - eigenvalue * rational(np.eye(n))).numer_denom()[0].nullspace()
         for column in basis.transpose().tolist()[:nullity]:
             if (u := _doubles([Fraction(int(entry)) for entry in column])) is not None:
-                member = np.array([j]) if len(system.matrices) > 1 else None
-                yield Witness(np.arange(n), u[:, None], np.ones(1), member)
+                yield one_vector(np.arange(n), u, j, len(system.matrices))
 
 
 def _rounded(system: System, witness: Witness, c: Array) -> Iterator[Witness]:
@@ -87,7 +86,7 @@ def _rounded(system: System, witness: Witness, c: Array) -> Iterator[Witness]:
 
 def _solve_for_middle(system: System, V: Array, near: Array, accuracy: float) -> Array | None:
     """A rational Q near the given one for which all the sums of VQVᵀ vanish."""
-    from flint import fmpq, fmpq_mat
+    from semiinf.diagstab.exact import rational
 
     image = np.vectorize(Fraction)(system.matrices[0]) @ V
     pairs = list(itertools.combinations_with_replacement(range(len(near)), 2))
@@ -97,8 +96,7 @@ def _solve_for_middle(system: System, V: Array, near: Array, accuracy: float) ->
             return (V[:, p] * V[:, q] - image[:, p] * image[:, q]) * (1 + (p != q))
         return V[:, p] * image[:, q] + (V[:, q] * image[:, p] if p != q else 0)
 
-    entries = [fmpq(*entry.as_integer_ratio()) for entry in np.column_stack([sums(*pair) for pair in pairs]).flat]
-    reduced, rank = fmpq_mat(system.n, len(pairs), entries).rref()
+    reduced, rank = rational(np.column_stack([sums(*pair) for pair in pairs])).rref()
     if rank == len(pairs) or not near[0, 0] > 0:
         return None
     equations: Any = [[Fraction(int(e.p), int(e.q)) for e in row] for row in reduced.tolist()[:rank]]

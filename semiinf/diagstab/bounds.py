@@ -6,12 +6,12 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy.linalg import lapack
 
 from semiinf.diagstab.lyapunov import operators
 from semiinf.diagstab.prove_no import well_formed, witness_sums
 from semiinf.diagstab.prove_yes import proves_yes
 from semiinf.diagstab.result import Bracket, Witness
+from semiinf.diagstab.steps import inverse
 from semiinf.diagstab.system import System
 from semiinf.engine import Array
 from semiinf.oracles import UNDERFLOW, cholesky, gamma, lowest_eigenpairs
@@ -65,9 +65,9 @@ def upper_bound(system: System, dual: Witness) -> float:
 def smallest_eigenvalue(S: Array) -> float:
     """If S is definite, by way of its inverse, which stays accurate however S is graded."""
     if (L := cholesky(S)) is not None:
-        W = lapack.dpotri(L, lower=True)[0]
+        W = inverse(L)
         if np.isfinite(W).all():
-            return float(-1 / lowest_eigenpairs(np.diag(W.diagonal()) - W - W.T, 1)[0][0])
+            return float(-1 / lowest_eigenpairs(-W, 1)[0][0])
     return float(lowest_eigenpairs(S, 1)[0][0])
 
 

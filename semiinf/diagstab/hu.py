@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 import semiinf as si
 from semiinf.diagstab.alpha import AlphaRule
 from semiinf.diagstab.bounds import bracket
+from semiinf.diagstab.decide import undecided
 from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.ilp import declare
 from semiinf.diagstab.judge import Judge
@@ -55,7 +56,7 @@ def steps(system: System, alpha: AlphaRule, effort: Effort) -> Rescaling:
     """Steps 1 to 5 on a dense system, with no presolve, and with no cut ever dropped."""
     sizes = system.envelope()
     if sizes.max() > _RANGE or sizes[sizes > 0].min(initial=1.0) < 1 / _RANGE:
-        return Rescaling(Verdict.UNDECIDED, effort.spent() or "the entries overflow the LP", bracket=bracket(system))
+        return undecided(system, effort.spent() or "the entries overflow the LP")
     model, maps, judge = declare(system, alpha), operators(system), Judge(system)
     step_two = _StepTwo(maps, judge)
     result = si.solve(model, **effort.options(query=Vertex(), stop=[step_two], drop_after=None))
@@ -84,8 +85,9 @@ def _inside(system: System, ray: Witness) -> Iterator[Witness]:
     parts |= {j: (U, w) for j, U, w in ray.by_matrix()}
     g, size, H = np.zeros(n), np.zeros(n), np.zeros((n, n))
     for j, (U, w) in parts.items():
-        g += maps[j].along(U) @ w
-        size += np.abs(maps[j].along(U)) @ w
+        terms = maps[j].along(U)
+        g += terms @ w
+        size += np.abs(terms) @ w
         H += maps[j].schur((U * w) @ U.T, np.eye(n))[0]
     scale = np.sqrt(H.diagonal())
     if not (np.isfinite(H).all() and scale.min() > 0):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf.diagstab.judge import Judge
-from semiinf.diagstab.result import Rescaling, Witness
+from semiinf.diagstab.result import Rescaling, one_vector
 from semiinf.diagstab.system import Matrix, System, off_diagonal, over_diagonal
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array
@@ -19,19 +19,18 @@ _MOST_PAIRS = 20
 def small_witness(system: System) -> Rescaling | None:
     judge = Judge(system)
     for j, M in enumerate(system.matrices):
-        member = np.array([j]) if len(system.matrices) > 1 else None
         diagonal = M.diagonal()
         room = 1 - np.abs(diagonal) if system.discrete else diagonal
         if room[i := int(room.argmin())] <= 0:
             reason = f"a diagonal entry {'is at least 1 in size' if system.discrete else 'of M is not positive'}"
-            witness = Witness(np.array([i]), np.ones((1, 1)), np.ones(1), member)
+            witness = one_vector(np.array([i]), [1.0], j, len(system.matrices))
             borderline = bool(system.discrete and room[i] == 0)
             return Rescaling(Verdict.NOT_RESCALABLE, reason, witness=witness, borderline=borderline)
         for rows in [] if system.discrete else _failing_pairs(M):
             (a, b), (c, d) = (M[rows][:, rows].toarray() if system.sparse else M[rows[:, None], rows]).tolist()
             # The first vector makes both sums negative. The second is exact, for a minor that is zero.
             for u in ([1.0, -np.sign(b) * np.sqrt(abs(a / b)) * np.sqrt(abs(c / d))], [b, -a]):
-                witness = Witness(rows, np.array(u)[:, None], np.ones(1), member)
+                witness = one_vector(rows, u, j, len(system.matrices))
                 if verdict := judge.no(witness, "a 2 x 2 principal minor of M is not positive", exact=True):
                     return replace(verdict, borderline=verdict.borderline and b / a * (c / d) < 1 + gamma(8))
     return None
@@ -40,8 +39,7 @@ def small_witness(system: System) -> Rescaling | None:
 def by_row_sums(system: System) -> Rescaling | None:
     """u = e is a witness if no row sum is positive, as for a graph Laplacian of any size."""
     for j in range(len(system.matrices)):
-        member = np.array([j]) if len(system.matrices) > 1 else None
-        witness = Witness(np.arange(system.n), np.ones((system.n, 1)), np.ones(1), member)
+        witness = one_vector(np.arange(system.n), np.ones(system.n), j, len(system.matrices))
         if verdict := Judge(system).no(witness, "a vector of ones is a witness", exact=True):
             return verdict
     return None

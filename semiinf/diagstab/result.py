@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from semiinf.diagstab.terms import Verdict
 from semiinf.engine import Array, Iteration
@@ -37,6 +38,11 @@ class Witness:
         rows = self.vectors[:, columns].any(axis=1)
         matrices = None if self.matrices is None else self.matrices[columns]
         return Witness(self.rows[rows], self.vectors[rows][:, columns], self.weights[columns], matrices)
+
+
+def one_vector(rows: Array, u: ArrayLike, j: int, count: int) -> Witness:
+    """A witness of the single vector u, for matrix j of so many."""
+    return Witness(rows, np.array(u, dtype=float)[:, None], np.ones(1), np.array([j]) if count > 1 else None)
 
 
 def gather(parts: list[tuple[Array, Array]]) -> Witness:
