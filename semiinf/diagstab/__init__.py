@@ -5,28 +5,29 @@ import typing as _typing
 from semiinf.lazy import exporter as _exporter
 
 if _typing.TYPE_CHECKING:
-    from semiinf.diagstab.batch import Table as Table
-    from semiinf.diagstab.batch import rescale_many as rescale_many
-    from semiinf.diagstab.ilp import build_model as build_model
+    from semiinf.diagstab.batch.runner import rescale_many as rescale_many
+    from semiinf.diagstab.batch.table import Table as Table
     from semiinf.diagstab.inputs import Common as Common
+    from semiinf.diagstab.paper.ilp import build_model as build_model
     from semiinf.diagstab.rescaling import blame as blame
     from semiinf.diagstab.rescaling import rescale as rescale
     from semiinf.diagstab.result import Margin as Margin
     from semiinf.diagstab.result import Rescaling as Rescaling
     from semiinf.diagstab.result import Witness as Witness
     from semiinf.diagstab.robustness import margin as margin
-    from semiinf.diagstab.terms import Verdict as Verdict
     from semiinf.diagstab.verification import verify as verify
+    from semiinf.diagstab.vocabulary import Verdict as Verdict
 
 _HOMES = {
     "rescaling": ("rescale", "blame"),
     "robustness": ("margin",),
     "verification": ("verify",),
-    "batch": ("rescale_many", "Table"),
-    "ilp": ("build_model",),
+    "batch.runner": ("rescale_many",),
+    "batch.table": ("Table",),
+    "paper.ilp": ("build_model",),
     "inputs": ("Common",),
     "result": ("Rescaling", "Margin", "Witness"),
-    "terms": ("Verdict",),
+    "vocabulary": ("Verdict",),
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 __getattr__ = _exporter(__name__, _HOMES)

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from semiinf.diagstab.terms import ALPHA_RULES
+from semiinf.diagstab.vocabulary import ALPHA_RULES
 from semiinf.engine import Array
 
 __all__ = ["AlphaRule", "Separation", "constant", "damped", "eigenvalue", "relative"]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.diagstab.system import Matrix, System, row_numbers
-from semiinf.diagstab.terms import FORMS
+from semiinf.diagstab.matrices.system import Matrix, System, row_numbers
+from semiinf.diagstab.vocabulary import FORMS
 from semiinf.readers import LabelledMatrix, from_frame
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.alpha import AlphaRule, named
-from semiinf.diagstab.decide import decide, too_large, undecided
-from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.decide import decide, too_large, undecided
+from semiinf.diagstab.methods.fewest_rows import shrink
+from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.result import Rescaling
-from semiinf.diagstab.shrink import shrink
-from semiinf.diagstab.system import System
-from semiinf.diagstab.terms import METHODS, Verdict
+from semiinf.diagstab.vocabulary import METHODS, Verdict
 from semiinf.engine import Iteration, Status
 
 
@@ -86,7 +86,7 @@ def _run(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Resca
         return decide(system, effort, auto=method == "auto")
     if reason := too_large(system):
         return undecided(system, reason)
-    from semiinf.diagstab.hu import steps  # only this method needs Pyomo
+    from semiinf.diagstab.paper.algorithm import steps  # only this method needs Pyomo
 
     return steps(system.dense(), alpha, effort)
 

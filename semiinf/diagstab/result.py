@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semiinf.diagstab.terms import Verdict
+from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array, Iteration
 
 

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.diagstab.balance import unscaled
-from semiinf.diagstab.bounds import ATTEMPTS, lower_bound, smallest_eigenvalue, upper_bound
-from semiinf.diagstab.decide import decide, too_large
-from semiinf.diagstab.effort import Effort
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.lyapunov import margin_problem, operators
-from semiinf.diagstab.newton import Newton
-from semiinf.diagstab.prove_yes import proves_yes, scaled_half
+from semiinf.diagstab.matrices.scaling import unscaled
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.bracket import ATTEMPTS, lower_bound, smallest_eigenvalue
+from semiinf.diagstab.methods.decide import decide, too_large
+from semiinf.diagstab.methods.limits import Effort
+from semiinf.diagstab.methods.lyapunov import margin_problem, operators
+from semiinf.diagstab.methods.newton.rule import Newton
+from semiinf.diagstab.proofs.margin import upper_bound
+from semiinf.diagstab.proofs.radius import form_and_load, members, proves_radius
+from semiinf.diagstab.proofs.yes import proves_yes
 from semiinf.diagstab.result import Margin
-from semiinf.diagstab.system import System
 from semiinf.engine import Array, Iteration, Options, run
-from semiinf.oracles import UNDERFLOW, gamma
 
 #: The relative gap at which to stop. Rounding usually ends the run at about the same place.
 _GAP = 1e-11
 #: A relative gap above this is worth a second run.
 _WIDE = 1e-8
-_POWER_ITERATIONS = 30
-#: The least weight in the bound on a change, and how far the first radius tried is below its estimate.
+#: The least root of a load, and how far the first radius tried is below its estimate.
 _SLIGHT = 1e-6
 
 
@@ -76,45 +76,13 @@ def _working_d(system: System, effort: Effort) -> Array | None:
         return None
 
 
-def proves_radius(system: System, d: Array, radius: float) -> bool:
-    """Whether d works for every matrix within this relative change of each entry.
-
-    A change moves the form by at most radius · E in each entry, where E = D|M| + |M|ᵀD. For any
-    positive w, |u|ᵀE|u| ≤ Σ uᵢ² (Ew)ᵢ / wᵢ. So it is enough that the form exceeds that diagonal.
-    """
-    for member in _members(system):
-        _, load, k = _form_and_load(member, d)
-        shift = np.ldexp(radius * load * (1 + gamma(2 * len(load) + 4)) + UNDERFLOW, -2 * k) + math.ulp(0.0)
-        if not (radius >= 0 and np.isfinite(shift).all() and proves_yes(member, d, shift)):
-            return False
-    return True
-
-
 def _radius(system: System, d: Array) -> float | None:
     if not proves_yes(system, d):
         return None
     estimate = math.inf
-    for member in _members(system):
-        S, load, _ = _form_and_load(member, d)
+    for member in members(system):
+        S, load, _ = form_and_load(member, d)
         root = np.sqrt(np.maximum(load, _SLIGHT**2))
         estimate = min(estimate, smallest_eigenvalue(S / root / root[:, None]))
     tries = (estimate * (1 - _SLIGHT) / 2**attempt for attempt in range(ATTEMPTS))
     return next((radius for radius in tries if proves_radius(system, d, radius)), 0.0)
-
-
-def _members(system: System) -> list[System]:
-    return [System((M,), system.discrete) for M in system.matrices]
-
-
-def _form_and_load(member: System, d: Array) -> tuple[Array, Array, Array]:
-    """The form scaled by 2^k, the numbers (Ew)ᵢ / wᵢ in the same scale for a good w, and k."""
-    d = member.lift(d)
-    T, k = scaled_half(next(member.continuous()), d, np.zeros(len(d)))
-    E = np.abs(T) + np.abs(T.T)
-    if member.discrete:
-        np.fill_diagonal(E, 0.0)  # the identity is no entry of A
-    scale = w = 1 / np.sqrt(np.abs(2 * T.diagonal()))
-    for _ in range(_POWER_ITERATIONS):
-        w = w + scale**2 * (E @ w)
-        w = np.maximum(w / w.max(), _SLIGHT)
-    return T + T.T, E @ w / w, k

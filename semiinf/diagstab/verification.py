@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.diagstab import blocks
-from semiinf.diagstab.bounds import proves_lower, upper_bound
-from semiinf.diagstab.decide import too_large
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.prove_no import proves_no
-from semiinf.diagstab.prove_yes import proves_dominance, proves_yes
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.decide import too_large
+from semiinf.diagstab.presolve.blocks import block_index
+from semiinf.diagstab.proofs.blocks import diagonal_part, is_triangular
+from semiinf.diagstab.proofs.margin import proves_lower, upper_bound
+from semiinf.diagstab.proofs.no import proves_no
+from semiinf.diagstab.proofs.radius import proves_radius
+from semiinf.diagstab.proofs.yes import proves_dominance, proves_yes
 from semiinf.diagstab.result import Margin, Rescaling
-from semiinf.diagstab.robustness import proves_radius
-from semiinf.diagstab.system import System
-from semiinf.diagstab.terms import Verdict
+from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
 
@@ -36,9 +37,9 @@ def verify(M: Any, result: Rescaling | Margin) -> bool:
             return False
         if result.d is not None:
             return _works(system, np.asarray(result.d, dtype=float), result.dominance)
-        if result.blocks is None or not blocks.is_triangular(system, result.blocks.index):
+        if result.blocks is None or not is_triangular(system, result.blocks.index):
             return False
-        return _works(blocks.diagonal_part(system, result.blocks.index), result.blocks.d, result.dominance)
+        return _works(diagonal_part(system, result.blocks.index), result.blocks.d, result.dominance)
 
 
 def _works(system: System, d: Array, dominance: Array | None) -> bool:
@@ -47,7 +48,7 @@ def _works(system: System, d: Array, dominance: Array | None) -> bool:
     if proves_yes(system, d) or (system.sparse and not too_large(system) and proves_yes(system.dense(), d)):
         return True
     # The rounding bound grows with the order, so blocks that pass alone may not pass together.
-    index = blocks.block_index(system)
+    index = block_index(system)
     i, j = system.envelope().nonzero()
     if d.shape == index.shape and index.any() and np.array_equal(index[i], index[j]):
         groups = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])

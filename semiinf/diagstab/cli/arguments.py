@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from semiinf import __version__
-from semiinf.diagstab.terms import ALPHA_RULES, FORMS, METHODS
-from semiinf.readers import CHOICES
+from semiinf.diagstab.cli import reading
+from semiinf.diagstab.vocabulary import ALPHA_RULES, FORMS, METHODS
 
-READING = ("sheet", "range", "variable", "missing", "labels", "delimiter", "decimal", "encoding", "format")
 ALPHA_PARAMETERS = ("theta", "delta", "L")
 
 _DESCRIPTION = """\
@@ -47,7 +46,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="text, xlsx, xls, ods, mat, npy, npz or mtx; - is standard input")
+    add("files", nargs="+", metavar="FILE", help=reading.FILE_HELP)
     add("--form", choices=FORMS, help="what the file means; see above")
     add("--version", action="version", version=f"semiinf {__version__}")
 
@@ -56,16 +55,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--blame", action="store_true", help="for a no, find failing rows of which none can be dropped")
     add("--common", action="store_true", help="seek one D for all the matrices, not a verdict on each")
 
-    add = parser.add_argument_group("reading, where the file leaves a doubt").add_argument
-    add("--sheet", help="a sheet's name, or its number from 1")
-    add("--range", metavar="B3:L13", help="the cells of the matrix")
-    add("--variable", metavar="NAME", help="the array in a mat, npz or JSON file")
-    add("--missing", choices=CHOICES["missing"], help="what to do with missing cells (default: refuse)")
-    add("--labels", choices=CHOICES["labels"], help="rows: the first column labels the rows; and so on")
-    add("--delimiter", help="comma, semicolon, tab, space, or one character")
-    add("--decimal", choices=CHOICES["decimal"], help="the decimal mark")
-    add("--encoding", help="of the text, such as cp1250")
-    add("--format", choices=CHOICES["format"], help="how to read text")
+    reading.add_flags(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the report")
@@ -85,10 +75,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--jobs", type=int, default=1, metavar="N", help="local processes for many matrices")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler for many matrices")
     return parser.parse_intermixed_args(argv)
-
-
-def reading(args: argparse.Namespace) -> dict[str, str]:
-    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
 
 
 def refuse(args: argparse.Namespace, names: Sequence[str], why: str) -> None:

@@ -10,17 +10,17 @@ from dataclasses import asdict
 from typing import Any
 
 from semiinf.diagstab import alpha
-from semiinf.diagstab.cli import outputs, report, storage
-from semiinf.diagstab.cli.arguments import ALPHA_PARAMETERS, reading, refuse
+from semiinf.diagstab.cli import outputs, reading, report, storage
+from semiinf.diagstab.cli.arguments import ALPHA_PARAMETERS, refuse
 from semiinf.diagstab.cli.storage import Answer
-from semiinf.diagstab.effort import INTERRUPTED
 from semiinf.diagstab.inputs import Common
+from semiinf.diagstab.methods.limits import INTERRUPTED
 from semiinf.diagstab.rescaling import blame, rescale
 from semiinf.diagstab.robustness import margin
-from semiinf.diagstab.terms import Exit, Verdict
 from semiinf.diagstab.verification import verify
+from semiinf.diagstab.vocabulary import Exit, Verdict
 from semiinf.progress import Progress
-from semiinf.readers import LabelledMatrix, read_array
+from semiinf.readers import LabelledMatrix
 
 
 def run(args: Namespace) -> Exit:
@@ -30,7 +30,7 @@ def run(args: Namespace) -> Exit:
     args.form = args.form or "matrix"
     if len(args.files) > 1 and not args.common:
         return _decide_many(args, args.files)
-    found = [read_array(name, **reading(args)) for name in args.files]
+    found = reading.read_files(args)
     if found[0].values.ndim == 3 and not args.common:
         return _decide_many(args, {args.files[0]: found[0]})
     return _decide_one(args, found)
@@ -62,26 +62,26 @@ def _decide_one(args: Namespace, found: list[LabelledMatrix]) -> Exit:
             except (ValueError, KeyboardInterrupt) as error:  # the verdict is worth having without it
                 print(f"no margin: {str(error) or INTERRUPTED}", file=sys.stderr)
 
-    answer = Answer(result, bounds, reading(args))
+    answer = Answer(result, bounds, reading.keywords(args))
     failures = outputs.save(args, answer, M)
     print(storage.dumps(answer) if args.json else report.describe(answer, args.files, found))
-    if hint := report.hint(args.form, found):
-        print(hint, file=sys.stderr if args.json else sys.stdout)
+    for hint in report.hints(args.form, found):
+        print(f"\n{hint}", file=sys.stderr if args.json else sys.stdout)
     if failures:
         raise OSError("; ".join(failures))
     return Exit.UNDECIDED if result.verdict is Verdict.UNDECIDED else Exit.DECIDED
 
 
 def _decide_many(args: Namespace, matrices: Any) -> Exit:
-    from semiinf.diagstab.batch import rescale_many
-    from semiinf.diagstab.ledger import ERROR
+    from semiinf.diagstab.batch.runner import rescale_many
+    from semiinf.diagstab.batch.table import ERROR
     from semiinf.parallel import dask_executor
 
     single = ["margin", "blame", "plot", "save_d", "iteration_limit", "alpha", *ALPHA_PARAMETERS]
     refuse(args, single, "applies to one matrix, or to several with --common")
     with dask_executor(args.scheduler) as executor:
         settings = {name: getattr(args, name) for name in ("form", "time_limit", "jobs", "output")}
-        table = rescale_many(matrices, args.method, executor=executor, reading=reading(args), **settings)
+        table = rescale_many(matrices, args.method, executor=executor, reading=reading.keywords(args), **settings)
     if args.json:
         share = table.share if table.rows else None
         print(json.dumps({"form": args.form, "share": share, **asdict(table)}))
@@ -98,7 +98,7 @@ def _recheck(args: Namespace) -> Exit:
     result = answer.result
     if args.form not in (None, result.form):
         raise ValueError(f"{args.verify} is a result for --form {result.form}, not {args.form}")
-    found = [read_array(name, **reading(args) or answer.reading) for name in args.files]
+    found = reading.read_files(args, answer.reading)
     M, labels = _together(found), found[0].labels
     undecided = result.verdict is Verdict.UNDECIDED
     holds = (

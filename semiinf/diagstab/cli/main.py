@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from semiinf.diagstab.cli import arguments
-from semiinf.diagstab.terms import Exit
+from semiinf.diagstab.vocabulary import Exit
 
 
 def main(argv: Sequence[str] | None = None) -> int:

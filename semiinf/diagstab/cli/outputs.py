@@ -9,9 +9,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from semiinf.diagstab.batch.safe_files import as_text, csv_lines, write_atomically
 from semiinf.diagstab.cli import storage
 from semiinf.diagstab.cli.storage import Answer
-from semiinf.diagstab.saving import as_text, csv_lines, write_atomically
 from semiinf.figures import new_figure
 
 _PICTURES = (".png", ".pdf", ".svg")

@@ -11,7 +11,7 @@ import scipy.sparse
 from semiinf.diagstab.cli.report import names
 from semiinf.diagstab.inputs import as_system
 from semiinf.diagstab.result import Rescaling
-from semiinf.diagstab.terms import Verdict
+from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 from semiinf.figures import new_figure
 

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from semiinf.diagstab.batch.table import ERROR, Table
+from semiinf.diagstab.cli import reading
 from semiinf.diagstab.cli.storage import Answer
-from semiinf.diagstab.ledger import ERROR, Table
+from semiinf.diagstab.cli.wording import shortened
 from semiinf.diagstab.result import Margin, Rescaling, Witness
-from semiinf.diagstab.terms import Verdict
+from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 from semiinf.readers import LabelledMatrix
 
@@ -39,7 +41,7 @@ _CONSEQUENCES = {
 
 def describe(answer: Answer, files: Sequence[str], found: Sequence[LabelledMatrix]) -> str:
     result = answer.result
-    lines = [_what_was_read(name, each) for name, each in zip(files, found, strict=True)]
+    lines = [reading.what_was_read(name, each) for name, each in zip(files, found, strict=True)]
     several = len(found) > 1 or found[0].values.ndim == 3
     lines += [f"Form: {result.form} ({_CONVENTIONS[result.form]}).", "", *_verdict(result, several)]
     if result.borderline:
@@ -56,11 +58,9 @@ def describe(answer: Answer, files: Sequence[str], found: Sequence[LabelledMatri
     return "\n".join(line if line.startswith(" ") else _fill(line) for line in lines)
 
 
-def hint(form: str, found: Sequence[LabelledMatrix]) -> str | None:
-    diagonals = [each.values.diagonal() for each in found if each.values.ndim == 2]
-    if form == "matrix" and diagonals and all((diagonal < 0).all() for diagonal in diagonals):
-        return "\nThe whole diagonal is negative. If the file holds A of dx/dt = Ax, use --form system."
-    return None
+def hints(form: str, found: Sequence[LabelledMatrix]) -> list[str]:
+    """Paragraphs to follow the report, each on a way in which the question may not be the one meant."""
+    return [*reading.hints(form, found), *_sign_hints(form, found)]
 
 
 def tabulate(table: Table, form: str, output: Path | None) -> str:
@@ -85,11 +85,11 @@ def names(result: Rescaling, rows: Sequence[int] | Array) -> list[str]:
     return [result.labels[i] if result.labels else f"row {i + 1}" for i in rows]
 
 
-def _what_was_read(name: str, found: LabelledMatrix) -> str:
-    *stack, _, n = found.values.shape
-    what = f"{stack[0]} matrices of {n} x {n}" if stack else f"a {n} x {n} matrix"
-    labels = f"labels {_shortened(found.labels, 6)}" if found.labels else "no labels"
-    return "; ".join([f"Read {'standard input' if name == '-' else name}: {what}", labels, *found.notes]) + "."
+def _sign_hints(form: str, found: Sequence[LabelledMatrix]) -> list[str]:
+    diagonals = [each.values.diagonal() for each in found if each.values.ndim == 2]
+    if form == "matrix" and diagonals and all((diagonal < 0).all() for diagonal in diagonals):
+        return ["The whole diagonal is negative. If the file holds A of dx/dt = Ax, use --form system."]
+    return []
 
 
 def _verdict(result: Rescaling, several: bool) -> list[str]:
@@ -106,7 +106,7 @@ def _verdict(result: Rescaling, several: bool) -> list[str]:
         ]
     lines = [f"UNDECIDED whether a {claim}: {result.reason}."]
     if bracket := result.bracket:
-        where = "" if bracket.rows is None else f" of the block {_shortened(names(result, bracket.rows), 6)}"
+        where = "" if bracket.rows is None else f" of the block {shortened(names(result, bracket.rows), 6)}"
         lines.append(
             f"The margin{where} is {_between(bracket.lower, bracket.upper, 4)}. The answer is yes if it is positive."
         )
@@ -126,7 +126,7 @@ def _witness(result: Rescaling, witness: Witness) -> list[str]:
     total = "w * (u^2 - (Au)^2)" if result.form == "discrete" else "w * u * (Mu)"
     shown = min(r, _SHOWN_COLUMNS)
     return [
-        f"{rows}: {_shortened(names(result, witness.rows), _SHOWN)}. {status}",
+        f"{rows}: {shortened(names(result, witness.rows), _SHOWN)}. {status}",
         f"Witness: on these rows, the sum of {total} over the columns u below has no positive entry.",
         *_listing(result, witness.rows, witness.vectors[:, :shown], witness.weights[:shown]),
         *[f"  ... and {r - shown} more columns; --json and --output have them all"] * (shown < r),
@@ -151,10 +151,6 @@ def _listing(result: Rescaling, rows: Array, values: Array, weights: Array | Non
     return lines + [f"  ... and {len(rows) - _SHOWN} more rows; --json and --output have them all"] * (
         len(rows) > _SHOWN
     )
-
-
-def _shortened(labels: Sequence[str], most: int) -> str:
-    return ", ".join(labels[:most]) + f" and {len(labels) - most} more" * (len(labels) > most)
 
 
 def _between(lower: float, upper: float, digits: int) -> str:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.diagstab.cli.arguments import READING
+from semiinf.diagstab.cli import reading
 from semiinf.diagstab.result import Blocks, Margin, Rescaling, Witness
-from semiinf.diagstab.terms import Verdict
+from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
 _FORMAT = "semiinf.diagstab"
@@ -24,7 +24,7 @@ class Answer:
     result: Rescaling
     margin: Margin | None
     #: The flags with which the matrix was read.
-    reading: dict[str, str]
+    reading: dict[str, Any]
 
 
 def dumps(answer: Answer) -> str:
@@ -90,8 +90,7 @@ def _answer(document: dict[str, Any]) -> Answer:
         upper = math.inf if margin["upper"] is None else float(margin["upper"])
         radius = None if margin["radius"] is None else float(margin["radius"])
         margin = Margin(lower, upper, _floats(margin["d"]), radius, _witness(margin["dual"]), result.form)
-    reading = {name: str(value) for name, value in document.get("reading", {}).items() if name in READING}
-    return Answer(result, margin or None, reading)
+    return Answer(result, margin or None, reading.restored(document.get("reading", {})))
 
 
 def _witness_fields(witness: Witness, labels: tuple[str, ...] | None) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The fast methods. They only propose candidates, which ``proofs`` accepts or rejects."""

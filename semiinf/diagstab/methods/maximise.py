@@ -1,0 +1,84 @@
+"""Decides one dense irreducible block by maximising its margin until the sign is proved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semiinf.diagstab.matrices.scaling import Scaling
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods import boundary
+from semiinf.diagstab.methods.bracket import bracket
+from semiinf.diagstab.methods.cutting_plane import NearBest
+from semiinf.diagstab.methods.limits import Effort
+from semiinf.diagstab.methods.lyapunov import Operator, all_definite, margin_problem, operators
+from semiinf.diagstab.methods.newton.rule import Newton
+from semiinf.diagstab.proofs.judge import Judge
+from semiinf.diagstab.result import Rescaling, Witness
+from semiinf.diagstab.vocabulary import Verdict
+from semiinf.engine import Array, Options, State, Status, run
+
+#: If the last x spans more than this factor, the balancing was far from the right scaling.
+_UNEVEN = 1e3
+_MOST_RESTARTS = 4
+#: The balanced matrix has a unit diagonal, so a gap this small is rounding.
+_RESOLUTION = 1e-15
+
+
+@dataclass
+class _Decided:
+    """The stopping rule: the first positive definite point, or the first witness, once proved."""
+
+    rule: Newton | NearBest
+    maps: list[Operator]
+    judge: Judge
+    reason: str
+    verdict: Rescaling | None = None
+    state: State | None = None
+
+    def check(self, state: State) -> Status | None:
+        self.state, point = state, state.history[-1].x
+        if state.bound < 0:
+            self.verdict = self.judge.no(self.rule.witness(state), self.reason)
+        elif point is not None and all_definite(self.maps, point[:-1]):
+            self.verdict = self.judge.yes(point[:-1], self.reason)
+        return Status.STOPPED if self.verdict else None
+
+
+def search(system: System, scaling: Scaling, balanced: System, newton: bool, effort: Effort) -> Rescaling:
+    reason = "found by Newton's method" if newton else "found by cutting planes"
+    for restart in range(_MOST_RESTARTS + 1):
+        judge = Judge(system, scaling)
+        verdict, x, witness = _maximise(balanced, judge, newton, reason, effort)
+        if verdict:
+            return verdict
+        if not restart:
+            bounds = bracket(system, judge.restored_d(x), witness and judge.restored_witness(witness))
+        if effort.spent() or not newton or witness is None:
+            break
+        if verdict := judge.yes(x, reason, exact=True) or boundary.settle(judge, witness, reason):
+            return verdict
+        if x.max() < _UNEVEN * x.min():
+            break
+        scaling = scaling.centred_on(x)
+        balanced = scaling.apply(system)
+    cause = effort.spent() or "the margin is within rounding of zero, and no exact witness was found"
+    return Rescaling(Verdict.UNDECIDED, cause, bracket=bounds)
+
+
+def _maximise(
+    balanced: System, judge: Judge, newton: bool, reason: str, effort: Effort
+) -> tuple[Rescaling | None, Array, Witness | None]:
+    """The verdict, or else the best candidates for one."""
+    n, maps = balanced.n, operators(balanced)
+    rule = Newton(maps, np.ones(n)) if newton else NearBest(n)
+    decided = _Decided(rule, maps, judge, reason)
+    # Some xᵢ is at most 1, so the largest diagonal entry bounds the margin, and so the first master.
+    ceiling = 1.0 if balanced.discrete else 2 * max(M.diagonal().max() for M in balanced.matrices)
+    settings = effort.options(query=rule, stop=[decided, rule], gap=0.0, absolute_gap=_RESOLUTION, drop_after=3)
+    outcome = run(margin_problem(maps, n, ceiling), Options(**settings))
+    effort.note(outcome.status)
+    if decided.verdict or decided.state is None:
+        return decided.verdict, rule.point[:-1], None
+    return None, rule.point[:-1], rule.witness(decided.state)

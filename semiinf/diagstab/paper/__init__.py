@@ -1,0 +1,1 @@
+"""Hui Hu's algorithm of 1986, as written."""

@@ -1,0 +1,1 @@
+"""What can be settled, split or rescaled before the loop runs."""

@@ -1,0 +1,51 @@
+"""The proof that a d still works when every entry changes by a share of itself."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.proofs.yes import proves_yes, scaled_half
+from semiinf.oracles import UNDERFLOW, gamma
+
+if TYPE_CHECKING:
+    from semiinf.engine import Array
+
+_POWER_ITERATIONS = 30
+#: The least weight in the bound on a change.
+_LEAST_WEIGHT = 1e-6
+
+
+def proves_radius(system: System, d: Array, radius: float) -> bool:
+    """Whether d works for every matrix within this relative change of each entry.
+
+    A change moves the form by at most radius · E in each entry, where E = D|M| + |M|ᵀD. For any
+    positive w, |u|ᵀE|u| ≤ Σ uᵢ² (Ew)ᵢ / wᵢ. So it is enough that the form exceeds that diagonal.
+    """
+    for member in members(system):
+        _, load, k = form_and_load(member, d)
+        shift = np.ldexp(radius * load * (1 + gamma(2 * len(load) + 4)) + UNDERFLOW, -2 * k) + math.ulp(0.0)
+        if not (radius >= 0 and np.isfinite(shift).all() and proves_yes(member, d, shift)):
+            return False
+    return True
+
+
+def members(system: System) -> list[System]:
+    return [System((M,), system.discrete) for M in system.matrices]
+
+
+def form_and_load(member: System, d: Array) -> tuple[Array, Array, Array]:
+    """The form scaled by 2^k, the numbers (Ew)ᵢ / wᵢ in the same scale for a good w, and k."""
+    d = member.lift(d)
+    T, k = scaled_half(next(member.continuous()), d, np.zeros(len(d)))
+    E = np.abs(T) + np.abs(T.T)
+    if member.discrete:
+        np.fill_diagonal(E, 0.0)  # the identity is no entry of A
+    scale = w = 1 / np.sqrt(np.abs(2 * T.diagonal()))
+    for _ in range(_POWER_ITERATIONS):
+        w = w + scale**2 * (E @ w)
+        w = np.maximum(w / w.max(), _LEAST_WEIGHT)
+    return T + T.T, E @ w / w, k
