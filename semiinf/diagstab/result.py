@@ -65,6 +65,16 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
+class Wide:
+    """As ``Blocks``, when even one block's d does not fit in doubles. The diagonal is d · 2^powers."""
+
+    index: Array
+    d: Array
+    #: Even integers.
+    powers: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Bracket:
     """Proved bounds on the margin of M, or of its diagonal block ``rows`` if that is given."""
 
@@ -75,7 +85,7 @@ class Bracket:
 
 @dataclass(frozen=True, eq=False)
 class Rescaling:
-    """A verdict. It is proved by ``d`` or ``blocks`` if yes, and by ``witness`` if no."""
+    """A verdict. It is proved by ``d``, ``blocks`` or ``wide`` if yes, and by ``witness`` if no."""
 
     verdict: Verdict
     #: How the verdict was reached, or why there is none.
@@ -98,6 +108,7 @@ class Rescaling:
     #: Rounds of the loop, over all blocks. Presolve takes none.
     iterations: int = 0
     history: tuple[Iteration, ...] = field(default=(), repr=False)
+    wide: Wide | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

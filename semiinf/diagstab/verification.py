@@ -14,8 +14,9 @@ from semiinf.diagstab.proofs.blocks import diagonal_part, is_triangular
 from semiinf.diagstab.proofs.margin import proves_lower, upper_bound
 from semiinf.diagstab.proofs.no import proves_no
 from semiinf.diagstab.proofs.radius import proves_radius
+from semiinf.diagstab.proofs.similarity import similar
 from semiinf.diagstab.proofs.yes import proves_dominance, proves_yes
-from semiinf.diagstab.result import Margin, Rescaling
+from semiinf.diagstab.result import Margin, Rescaling, Wide
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
@@ -37,9 +38,15 @@ def verify(M: Any, result: Rescaling | Margin) -> bool:
             return False
         if result.d is not None:
             return _works(system, np.asarray(result.d, dtype=float), result.dominance)
-        if result.blocks is None or not is_triangular(system, result.blocks.index):
+        parts = result.blocks or result.wide
+        if parts is None or not is_triangular(system, parts.index):
             return False
-        return _works(diagonal_part(system, result.blocks.index), result.blocks.d, result.dominance)
+        inner = diagonal_part(system, parts.index)
+        if not isinstance(parts, Wide):
+            return _works(inner, parts.d, result.dominance)
+        if parts.powers.shape != (system.n,) or (parts.powers % 2).any():
+            return False
+        return (near := similar(inner, -parts.powers // 2)) is not None and _works(near, parts.d, None)
 
 
 def _works(system: System, d: Array, dominance: Array | None) -> bool:
