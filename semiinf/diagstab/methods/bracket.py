@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from semiinf.diagstab.matrices.definite import inverse
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.lyapunov import operators
-from semiinf.diagstab.methods.newton.step_length import inverse
 from semiinf.diagstab.proofs.margin import diagonal_bound, gershgorin_bound, proves_lower, upper_bound
 from semiinf.diagstab.result import Bracket, Witness
 from semiinf.engine import Array

@@ -7,11 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from semiinf.diagstab.matrices.blas import threads_for
+from semiinf.diagstab.matrices.scaling import Scaling
 from semiinf.diagstab.matrices.system import DENSE_LIMIT, System
 from semiinf.diagstab.methods.bracket import bracket
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import all_definite, operators
-from semiinf.diagstab.methods.maximise import search
+from semiinf.diagstab.methods.maximise import LARGE, search
+from semiinf.diagstab.methods.sweeps import by_sweeps
+from semiinf.diagstab.methods.wide_range import in_range
 from semiinf.diagstab.presolve import blocks
 from semiinf.diagstab.presolve.balance import balance
 from semiinf.diagstab.presolve.dominance import by_dominance
@@ -19,7 +23,7 @@ from semiinf.diagstab.presolve.minors import by_row_sums, small_witness
 from semiinf.diagstab.presolve.neighbourhoods import neighbourhoods
 from semiinf.diagstab.proofs.blocks import diagonal_part
 from semiinf.diagstab.proofs.judge import Judge
-from semiinf.diagstab.result import Blocks, Rescaling
+from semiinf.diagstab.result import Blocks, Rescaling, Wide
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
@@ -60,20 +64,25 @@ def _decide_each(system: System, index: Array, effort: Effort, auto: bool) -> Re
     sizes = np.bincount(index)
     order, starts = np.argsort(index, kind="stable"), np.append(0, np.cumsum(sizes))
     d, borderline, left_open = np.ones(system.n), False, None
+    powers = np.zeros(system.n, dtype=int)
     for b in sorted(np.flatnonzero(sizes > 1), key=sizes.__getitem__):
         rows = order[starts[b] : starts[b + 1]]
         block = system.part(rows)
         verdict = (auto and by_dominance(block)) or _decide_irreducible(block, effort, auto)
         if verdict.witness:
             return replace(verdict, witness=verdict.witness.within(rows))
+        borderline |= verdict.borderline
         if verdict.d is not None:
-            d[rows], borderline = verdict.d, borderline or verdict.borderline
+            d[rows] = verdict.d
+        elif verdict.wide:
+            d[rows], powers[rows] = verdict.wide.d, verdict.wide.powers
         elif verdict.bracket:
             left_open = replace(verdict, bracket=replace(verdict.bracket, rows=rows))
             if effort.spent():
                 break
     reason = "every strongly connected block is rescalable"
-    return left_open or Rescaling(Verdict.RESCALABLE, reason, d=d, borderline=borderline)
+    yes = Rescaling(Verdict.RESCALABLE, reason, d=d, borderline=borderline)
+    return left_open or (replace(yes, d=None, wide=Wide(index, d, powers)) if powers.any() else yes)
 
 
 def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling:
@@ -81,11 +90,20 @@ def _decide_irreducible(system: System, effort: Effort, auto: bool) -> Rescaling
         return undecided(system, reason)
     if auto and system.sparse and (verdict := _by_ones(system)):
         return verdict
-    scaling = balance(system)
+    with threads_for(system.n):
+        return in_range(system, balance(system), partial(_decide_scaled, effort=effort, auto=auto), effort)
+
+
+def _decide_scaled(system: System, scaling: Scaling, effort: Effort, auto: bool) -> Rescaling:
     balanced = scaling.apply(system)
     if not all(abs(M).max() < _OVERFLOWING for M in balanced.matrices):
         return undecided(system, "the entries span too wide a range, even after balancing")
-    if auto and (verdict := _by_balancing(Judge(system, scaling), balanced)):
+    judge = Judge(system, scaling)
+    if auto and (verdict := _by_balancing(judge, balanced)):
+        return verdict
+    # Sweeps are no rounds of the loop, so they would leave a callback or a log with nothing to see.
+    small = not system.sparse and system.n < LARGE
+    if auto and small and not effort.watched and (verdict := by_sweeps(judge, balanced, effort)):
         return verdict
     if auto and system.sparse:
         for rows in neighbourhoods(balanced):

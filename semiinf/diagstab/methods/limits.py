@@ -30,6 +30,11 @@ class Effort:
         self._halted: Status | None = None
         self.history: list[Iteration] = []
 
+    @property
+    def watched(self) -> bool:
+        """Whether the user has asked to see the rounds."""
+        return self._limits.callback is not None or self._limits.tee
+
     def options(self, **settings: Any) -> dict[str, Any]:
         """Keywords for one more run, within what is left."""
         limits = self._limits

@@ -2,18 +2,24 @@
 
 Write it as 𝒜(x) = Σ xᵢAᵢ. Every Aᵢ has rank two, which is why Newton's Schur complement
 Hᵢⱼ = trace(Aᵢ Z Aⱼ W) costs four matrix products, where a general SDP solver needs n of them.
+An operator computes in the precision of its matrix.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from semiinf.diagstab.matrices.blas import row_dots, times
+from semiinf.diagstab.matrices.definite import factor
 from semiinf.diagstab.matrices.system import System
 from semiinf.engine import Array, Cuts, Family, Problem, Rows
-from semiinf.oracles import Eigenpairs, cholesky
+from semiinf.oracles import Eigenpairs
+
+#: Inverses of banded matrices decay into subnormal numbers, which are slow. This much in every entry stops that.
+_FLOOR = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +27,10 @@ class Continuous:
     """𝒜(x) = D(x)M + MᵀD(x)."""
 
     M: Array
+    POWER = 1.0
 
     def __call__(self, x: Array) -> Array:
-        T = x[:, None] * self.M
+        T = x.astype(self.M.dtype, copy=False)[:, None] * self.M
         return T + T.T
 
     def along(self, U: Array) -> Array:
@@ -34,10 +41,15 @@ class Continuous:
         """The numbers trace(AᵢZ), for a symmetric Z."""
         return 2 * row_dots(self.M, Z)
 
-    def schur(self, Z: Array, W: Array) -> tuple[Array, Array]:
-        """The matrix H, and the numbers trace(AᵢZW)."""
+    def terms(self, Z: Array) -> Array:
+        """Entry (i, j) is the share of trace(AᵢZ) that comes through row and column j of Z."""
+        return 2 * self.M * Z
+
+    def schur(self, Z: Array, W: Array, pause: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
+        """The matrix H, and the numbers trace(AᵢZW). ``pause`` is called halfway."""
         M = self.M
         MZ, MW = times(M, Z), times(M, W)
+        pause()
         h = row_dots(MZ, W) + row_dots(MW, Z)
         H = MZ * MW.T
         H += H.T
@@ -51,9 +63,10 @@ class Discrete:
     """𝒜(x) = D(x) − AᵀD(x)A, with the methods of ``Continuous``."""
 
     A: Array
+    POWER = 0.5
 
     def __call__(self, x: Array) -> Array:
-        T = times(self.A.T * (x / -2), self.A)
+        T = times(self.A.T * (x / -2).astype(self.A.dtype, copy=False), self.A)
         T.flat[:: len(x) + 1] += x / 2
         return T + T.T
 
@@ -63,9 +76,13 @@ class Discrete:
     def adjoint(self, Z: Array) -> Array:
         return Z.diagonal() - row_dots(times(self.A, Z), self.A)
 
-    def schur(self, Z: Array, W: Array) -> tuple[Array, Array]:
+    def terms(self, Z: Array) -> Array:
+        return np.diag(Z.diagonal()) - times(self.A, Z) * self.A
+
+    def schur(self, Z: Array, W: Array, pause: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
         A = self.A
         AZ, AW = times(A, Z), times(A, W)
+        pause()
         mixed = AZ * AW
         return Z * W - mixed - mixed.T + times(AZ, A.T) * times(AW, A.T), row_dots(Z, W) - row_dots(AZ, AW)
 
@@ -77,6 +94,13 @@ def operators(system: System) -> list[Operator]:
     return [Discrete(M) if system.discrete else Continuous(M) for M in system.matrices]
 
 
+def in_single_precision(operator: Operator) -> Operator:
+    """Nearly the same map, with products that take half the time."""
+    M = (operator.M if isinstance(operator, Continuous) else operator.A).astype(np.float32)
+    M += _FLOOR
+    return type(operator)(M)
+
+
 def shifted(S: Array, t: float) -> Array:
     """S − tI, in place."""
     S.flat[:: len(S) + 1] -= t
@@ -85,7 +109,7 @@ def shifted(S: Array, t: float) -> Array:
 
 def all_definite(maps: list[Operator], x: Array, t: float = 0.0) -> bool:
     """Whether every 𝒜(x) − tI seems to be positive definite. It is a quick test, and no proof."""
-    return all(cholesky(shifted(operator(x), t), overwrite=True) is not None for operator in maps)
+    return all(factor(shifted(operator(x), t), overwrite=True) is not None for operator in maps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,11 +14,14 @@ from semiinf.diagstab.methods.cutting_plane import NearBest
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import Operator, all_definite, margin_problem, operators
 from semiinf.diagstab.methods.newton.rule import Newton
+from semiinf.diagstab.methods.newton.sign import NewtonForSign
 from semiinf.diagstab.proofs.judge import Judge
 from semiinf.diagstab.result import Rescaling, Witness
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array, Options, State, Status, run
 
+#: From this order on the time goes into arithmetic, and below it into the number of calls.
+LARGE = 100
 #: If the last x spans more than this factor, the balancing was far from the right scaling.
 _UNEVEN = 1e3
 _MOST_RESTARTS = 4
@@ -38,11 +41,11 @@ class _Decided:
     state: State | None = None
 
     def check(self, state: State) -> Status | None:
-        self.state, point = state, state.history[-1].x
+        self.state, last = state, state.history[-1]
         if state.bound < 0:
             self.verdict = self.judge.no(self.rule.witness(state), self.reason)
-        elif point is not None and all_definite(self.maps, point[:-1]):
-            self.verdict = self.judge.yes(point[:-1], self.reason)
+        elif last.x is not None and (last.violation == 0 <= last.x[-1] or all_definite(self.maps, last.x[:-1])):
+            self.verdict = self.judge.yes(last.x[:-1], self.reason)
         return Status.STOPPED if self.verdict else None
 
 
@@ -72,7 +75,7 @@ def _maximise(
 ) -> tuple[Rescaling | None, Array, Witness | None]:
     """The verdict, or else the best candidates for one."""
     n, maps = balanced.n, operators(balanced)
-    rule = Newton(maps, np.ones(n)) if newton else NearBest(n)
+    rule = (NewtonForSign if n >= LARGE else Newton)(maps, np.ones(n)) if newton else NearBest(n)
     decided = _Decided(rule, maps, judge, reason)
     # Some xᵢ is at most 1, so the largest diagonal entry bounds the margin, and so the first master.
     ceiling = 1.0 if balanced.discrete else 2 * max(M.diagonal().max() for M in balanced.matrices)

@@ -39,7 +39,8 @@ def by_dominance(system: System) -> Rescaling | None:
     d = Factors(mv / (mu * md), pv - pu - pd).to_doubles()
     if not proves_dominance(system, d, u):
         return None
-    return Rescaling(Verdict.RESCALABLE, "the matrix is diagonally dominant after scaling", d=d, dominance=u)
+    reason = f"{'I - |A|' if system.discrete else 'the matrix'} is diagonally dominant after scaling"
+    return Rescaling(Verdict.RESCALABLE, reason, d=d, dominance=u)
 
 
 def _weights(G: Matrix) -> tuple[Array | None, Array | None]:

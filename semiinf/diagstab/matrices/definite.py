@@ -1,28 +1,34 @@
-"""How far a positive definite matrix can move in a direction, and other dense helpers of Newton's method."""
+"""The factor and inverse of a dense definite matrix, and how far it can move in a direction.
+
+Each function works in the precision of its arguments, and none is a proof.
+"""
 
 from __future__ import annotations
 
 from functools import cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
-from semiinf.diagstab.matrices.blas import times
+from semiinf.diagstab.matrices.blas import mirrored, times
 from semiinf.engine import Array
 
 #: Above this order, a few Lanczos steps are cheaper than one exact eigenvalue.
 _LANCZOS_ORDER = 80
 _LANCZOS_STEPS = 12
-#: A relative residual this small means that the Krylov space is exhausted.
-_CONVERGED = 1e-10
+#: A residual within this many roundings means that the Krylov space is exhausted.
+_CONVERGED = 1000
+
+
+def factor(S: Array, overwrite: bool = False) -> Array | None:
+    """The lower Cholesky factor, or None if S does not seem to be positive definite."""
+    L, info = get_lapack_funcs("potrf", (S,))(S.T, lower=True, overwrite_a=overwrite)
+    return L if info == 0 and np.isfinite(L[-1, -1]) else None
 
 
 def inverse(L: Array) -> Array:
     """(LLᵀ)⁻¹, in full."""
-    W = lapack.dpotri(L, lower=True)[0]
-    W = W + W.T
-    W.flat[:: len(W) + 1] /= 2
-    return np.ascontiguousarray(W.T if W.flags.f_contiguous else W)
+    return mirrored(get_lapack_funcs("potri", (L,))(L, lower=True)[0])
 
 
 def lowest(S: Array, L: Array | None = None) -> float:
@@ -31,16 +37,17 @@ def lowest(S: Array, L: Array | None = None) -> float:
     if n <= _LANCZOS_ORDER:
         C = S.T if L is None else lapack.dsygst(S.T, L, lower=True)[0]
         return float(lapack.dsyevx(C, compute_v=False, range="I", iu=1, lower=True)[0][0])
+    symv, trsv = get_blas_funcs(("symv", "trsv"), (S,))
     Q, T = np.zeros((_LANCZOS_STEPS + 1, n)), np.zeros((_LANCZOS_STEPS + 1, _LANCZOS_STEPS + 1))
-    Q[0] = _start(n)
+    Q[0], noise = _start(n), _CONVERGED * np.finfo(S.dtype).eps
     for k in range(_LANCZOS_STEPS):
-        v = Q[k] if L is None else blas.dtrsv(L, Q[k], lower=True, trans=True)
-        v = blas.dsymv(1.0, S.T, v)
-        v = v if L is None else blas.dtrsv(L, v, lower=True)
+        v = Q[k] if L is None else trsv(L, Q[k], lower=True, trans=True)
+        v = symv(1.0, S.T, v)
+        v = (v if L is None else trsv(L, v, lower=True)).astype(float, copy=False)
         T[k, : k + 1] = times(Q[: k + 1], v)
         v -= times(Q[: k + 1].T, T[k, : k + 1])
         residual = np.sqrt(v @ v)
-        if not residual > _CONVERGED * abs(T[k, k]):
+        if not residual > noise * abs(T[k, k]):
             break
         Q[k + 1] = v / residual
     values, vectors = lapack.dsyev(T[: k + 1, : k + 1], lower=True)[:2]

@@ -1,0 +1,74 @@
+"""Dual matrices: a semidefinite Z for each matrix, which is a mixture of the paper's cuts.
+
+With g = 𝒜*(Z), every x has g·x ≥ λ_min(𝒜(x)) · trace Z. So n · max g / trace Z bounds the margin,
+and once that is negative, a factor of Z is a witness.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, lapack
+
+from semiinf.diagstab.methods.lyapunov import Operator
+from semiinf.diagstab.result import Witness, gather
+from semiinf.engine import Array
+
+
+def sums(maps: list[Operator], duals: list[Array]) -> Array:
+    """The vector g."""
+    return reduce(np.add, (operator.adjoint(Z) for operator, Z in zip(maps, duals, strict=True)))
+
+
+def diagonal(duals: list[Array]) -> Array:
+    return reduce(np.add, (Z.diagonal() for Z in duals))
+
+
+def margin_bound(maps: list[Operator], duals: list[Array]) -> float:
+    return float(len(duals[0]) * sums(maps, duals).max() / diagonal(duals).sum())
+
+
+def reweighted(maps: list[Operator], duals: list[Array]) -> list[Array] | None:
+    """The duals scaled as EZE, if a diagonal E is found that seems to make their bound negative.
+
+    With P = 2M ∘ Z, the sums g of EZE are e ∘ Pe. One positive entry of g spoils a bound, whereas here
+    it is enough that P has a negative eigenvalue. Near a solution that is the eigenvalue closest to
+    zero, so one step of inverse iteration finds its e. In discrete time this holds to first order.
+    """
+    P = reduce(np.add, (operator.terms(Z) for operator, Z in zip(maps, duals, strict=True)))
+    if P.sum(axis=1).max() < 0:
+        return duals
+    lu, pivots, _ = get_lapack_funcs("getrf", (P,))(P.T, overwrite_a=True)
+    e = get_lapack_funcs("getrs", (P,))(lu, pivots, -diagonal(duals), trans=True)[0]
+    if not e.min() > 0:
+        return None
+    e = (e / e.max()) ** maps[0].POWER
+    return [Z * e * e[:, None] for Z in duals]
+
+
+def as_witness(duals: list[Array]) -> Witness:
+    """The duals as vectors, the largest first."""
+    return gather([(U, np.ones(U.shape[1])) for U in map(_pivoted_factor, duals)])
+
+
+def refutation(maps: list[Operator], duals: list[Array]) -> Witness | None:
+    """The duals as vectors, if their sums are negative in doubles. For one matrix, only as many as are needed."""
+    witness = as_witness(duals)
+    terms = np.hstack([maps[j].along(U) for j, U, _ in witness.by_matrix()])
+    worst = np.cumsum(terms, axis=1).max(axis=0)
+    if not (worst.size and worst[-1] < 0):
+        return None
+    count = len(worst) if len(maps) > 1 else 1 + np.argmax(worst <= worst[-1] / 2)
+    return replace(witness, vectors=witness.vectors[:, :count], weights=witness.weights[:count])
+
+
+def _pivoted_factor(Z: Array) -> Array:
+    """U with UUᵀ = Z, its largest columns first."""
+    # Pivots that are mere rounding would blow up the columns under them.
+    noise = 0.0 if Z.dtype == float else np.finfo(Z.dtype).eps * Z.diagonal().max()
+    L, pivots, rank, _ = lapack.dpstrf(Z.T, lower=True, tol=noise)
+    U = np.empty((len(Z), rank))
+    U[pivots - 1] = np.tril(L[:, :rank])
+    return U
