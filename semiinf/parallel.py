@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import multiprocessing
 import os
 import signal
@@ -10,7 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -22,6 +23,14 @@ __all__ = ["dask_executor", "run_tasks"]
 _WINDOW_PER_JOB = 4
 _WINDOW = 256
 _CONNECT_SECONDS = 10
+#: After a silence this long a Dask scheduler is asked whether it is there, and has so long to answer.
+_SILENT_SECONDS = 1
+_ANSWER_SECONDS = 20
+
+_NO_MAIN_GUARD = (
+    "the worker processes failed as they started. On this system each of them imports the main script, so the "
+    'script must be a file, and must start the work under `if __name__ == "__main__":`. Or use jobs=1'
+)
 
 #: A key, and the arguments of the function.
 Task = tuple[Any, tuple[Any, ...]]
@@ -34,7 +43,7 @@ def run_tasks(
 
     With no executor, ``jobs`` local processes do the work, or this one if that is 1. If a pool
     breaks, the tasks that were in it are repeated one at a time, so only the culprit fails, and new
-    local processes take the rest.
+    local processes take the rest. If a Dask scheduler goes away, this raises ConnectionError.
     """
     if not (isinstance(jobs, int) and jobs >= 1):
         raise ValueError(f"jobs must be a whole number of at least 1, not {jobs!r}")
@@ -80,8 +89,15 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    # Once its scheduler is lost, the client and its event loop log a traceback for everything that they try.
+    disabled = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
         yield client.get_executor(pure=False)
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_SILENT_SECONDS)
+        logging.disable(disabled)
 
 
 def _drain(
@@ -89,6 +105,7 @@ def _drain(
 ) -> Iterator[tuple[Any, Any]]:
     """Work through the tasks until they end or the pool breaks. Those that it loses go to ``lost``."""
     running: dict[Future[Any], Task] = {}
+    scheduler = _Scheduler(pool)
     try:
         while True:
             for task in itertools.islice(tasks, 0 if lost else window - len(running)):
@@ -97,17 +114,45 @@ def _drain(
                 except BrokenExecutor:
                     lost.append(task)
                     break
+                except Exception:
+                    scheduler.require()
+                    raise
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, _SILENT_SECONDS, FIRST_COMPLETED).done
+            for future in done:
                 task = running.pop(future)
                 if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
                     lost.append(task)
                 else:
                     yield task[0], future.exception() or future.result()
+            if lost or not done:
+                scheduler.require()
     finally:
-        for future in running:
+        # Dask's cancel waits for the scheduler.
+        for future in () if scheduler.gone else running:
             future.cancel()
+
+
+class _Scheduler:
+    """The Dask scheduler behind an executor, if it has one. When that goes, its futures may never finish."""
+
+    def __init__(self, executor: Executor) -> None:
+        # Dask offers no public way from an executor back to its client.
+        self._client: Any = getattr(executor, "_client", None) if "distributed" in type(executor).__module__ else None
+        self._connection = self._client and self._client.scheduler_comm
+        self.gone = False
+
+    def require(self) -> None:
+        if (client := self._client) is None:
+            return
+        # A client that has connected anew has forgotten its tasks.
+        if client.status == "running" and client.scheduler_comm is self._connection:
+            with suppress(OSError, RuntimeError):
+                client.sync(client.scheduler.echo, callback_timeout=_ANSWER_SECONDS)
+                return
+        self.gone = True
+        raise ConnectionError("the Dask scheduler went away before the work was done")
 
 
 @contextmanager
@@ -115,6 +160,8 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
     try:
+        if any(trial.exception() for trial in [pool.submit(int) for _ in range(jobs)]):
+            raise RuntimeError(_NO_MAIN_GUARD)
         yield pool
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
