@@ -9,6 +9,8 @@ if _typing.TYPE_CHECKING:
     from semiinf.diagstab.batch.table import Table as Table
     from semiinf.diagstab.inputs import Common as Common
     from semiinf.diagstab.paper.ilp import build_model as build_model
+    from semiinf.diagstab.repairing import repair as repair
+    from semiinf.diagstab.result import Repair as Repair
     from semiinf.diagstab.rescaling import blame as blame
     from semiinf.diagstab.rescaling import rescale as rescale
     from semiinf.diagstab.result import Margin as Margin
@@ -21,12 +23,13 @@ if _typing.TYPE_CHECKING:
 _HOMES = {
     "rescaling": ("rescale", "blame"),
     "robustness": ("margin",),
+    "repairing": ("repair",),
     "verification": ("verify",),
     "batch.runner": ("rescale_many",),
     "batch.table": ("Table",),
     "paper.ilp": ("build_model",),
     "inputs": ("Common",),
-    "result": ("Rescaling", "Margin", "Witness"),
+    "result": ("Rescaling", "Margin", "Repair", "Witness"),
     "vocabulary": ("Verdict",),
 }
 __all__ = [name for names in _HOMES.values() for name in names]

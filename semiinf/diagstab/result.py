@@ -125,3 +125,24 @@ class Margin:
     #: The vectors and weights that prove ``upper``.
     dual: Witness = field(repr=False)
     form: str = "matrix"
+    #: Under the form "leontief", the radius for the coefficients A, where ``radius`` is for I − A.
+    coefficient_radius: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """Proved bounds on the least s for which M + sI is rescalable.
+
+    In discrete time they are on the least γ for which γ²D − AᵀDA can be positive definite.
+    """
+
+    lower: float
+    upper: float
+    #: Works at ``upper``. If none was found that fits in doubles, ``blocks`` or ``wide`` has the proof.
+    d: Array | None
+    #: Refutes at ``lower``.
+    witness: Witness = field(repr=False)
+    blocks: Blocks | None = field(default=None, repr=False)
+    wide: Wide | None = field(default=None, repr=False)
+    dominance: Array | None = field(default=None, repr=False)
+    form: str = "matrix"

@@ -56,7 +56,10 @@ def margin(
         ):
             found.append(_maximise(system, d, effort))
         below, above = max(found, key=lambda each: each.lower), min(found, key=lambda each: each.upper)
-        return Margin(below.lower, above.upper, below.d, _radius(system, below.d), above.dual, form)
+        result = Margin(below.lower, above.upper, below.d, _radius(system, below.d), above.dual, form)
+        if form == "leontief":
+            return replace(result, coefficient_radius=_radius(system, below.d, as_system(M, "matrix")[0].dense()))
+        return result
 
 
 def _maximise(system: System, start: Array, effort: Effort) -> Margin:
@@ -76,13 +79,13 @@ def _working_d(system: System, effort: Effort) -> Array | None:
         return None
 
 
-def _radius(system: System, d: Array) -> float | None:
+def _radius(system: System, d: Array, coefficients: System | None = None) -> float | None:
     if not proves_yes(system, d):
         return None
     estimate = math.inf
-    for member in members(system):
-        S, load, _ = form_and_load(member, d)
+    for member, changing in members(system, coefficients):
+        S, load, _ = form_and_load(member, changing, d)
         root = np.sqrt(np.maximum(load, _SLIGHT**2))
         estimate = min(estimate, smallest_eigenvalue(S / root / root[:, None]))
     tries = (estimate * (1 - _SLIGHT) / 2**attempt for attempt in range(ATTEMPTS))
-    return next((radius for radius in tries if proves_radius(system, d, radius)), 0.0)
+    return next((radius for radius in tries if proves_radius(system, d, radius, coefficients)), 0.0)

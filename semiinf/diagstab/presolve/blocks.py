@@ -34,6 +34,13 @@ def block_index(system: System) -> Array:
     return connected_components(scipy.sparse.csr_array(system.envelope()), connection="strong")[1]
 
 
+def block_rows(index: Array) -> list[Array]:
+    """The rows of each block that has more than one."""
+    sizes = np.bincount(index)
+    order, ends = np.argsort(index, kind="stable"), np.cumsum(sizes)
+    return [order[ends[b] - sizes[b] : ends[b]] for b in np.flatnonzero(sizes > 1)]
+
+
 def join(system: System, index: Array, d: Array) -> Array:
     """A candidate for the whole from a d that rescales each block. It may overflow."""
     count, lifted = int(index.max()) + 1, system.lift(index)

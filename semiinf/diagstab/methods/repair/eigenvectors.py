@@ -1,0 +1,88 @@
+"""Bounds from eigenvectors, each at the cost of a factorisation or so.
+
+Let B hold the sizes of the entries, but −mᵢᵢ on its diagonal in continuous time. If Bu ≤ su and
+Bᵀv ≤ sv for positive u and v, then d = v / u reaches the level s. And any real eigenvector of −M or
+A is a witness up to its eigenvalue. The two bounds meet if B is −M or ±A itself, as for input-output
+coefficients. For a symmetric matrix, the second meets the level of e.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from semiinf.diagstab.matrices.blas import times
+from semiinf.diagstab.matrices.sparse_lu import sparse_lu
+from semiinf.diagstab.matrices.system import Matrix
+from semiinf.diagstab.matrices.diagonal import with_diagonal
+from semiinf.diagstab.methods.limits import Effort
+from semiinf.diagstab.methods.lyapunov import operators
+from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred
+from semiinf.diagstab.proofs.repair import single_levels
+from semiinf.diagstab.result import Witness, one_vector
+from semiinf.engine import Array
+from semiinf.oracles import lowest_eigenpairs
+
+_MOST_SHIFTS = 20
+#: Steps for each shift. They cost far less than its factorisation.
+_STEPS = 10
+
+
+def by_perron(bounds: Bounds, effort: Effort) -> None:
+    """Noda's iteration: inverse iteration, with the upper bound as the shift."""
+    system, d = bounds.system, bounds.d
+    B = with_diagonal(centred(system, d).envelope(), single_levels(system))
+    u = v = np.ones(system.n)
+    for _ in range(_MOST_SHIFTS):
+        ratios = np.append(times(B, u) / u, times(B.T, v) / v)
+        bounds.offer_d(d * v / u, ratios.max())
+        bounds.offer_witness(one_vector(np.arange(system.n), u / np.sqrt(d), 0, len(system.matrices)))
+        if bounds.closed or not np.ptp(ratios) > bounds.allowed / 2 or effort.spent():
+            return
+        if ratios.min() > bounds.upper:  # the Perron root is higher still, and of no use
+            return
+        step = _step(B, ratios.max() + bounds.allowed / 8)
+        for _ in range(_STEPS):
+            u, v = (w / w.max() for w in (step(u, False), step(v, True)))
+        if not min(u.min(), v.min()) > 0:
+            return
+
+
+def by_inverse_iteration(bounds: Bounds, effort: Effort) -> None:
+    """The eigenvectors next to the upper bound, in case that is an eigenvalue."""
+    system, root = bounds.system, np.sqrt(bounds.d)
+    for j, M in enumerate(centred(system, bounds.d).matrices):
+        for B in (M, -M) if system.discrete else (-M,):
+            if bounds.closed or effort.spent():
+                return
+            step, u = _step(B, bounds.upper + bounds.allowed / 8), np.linspace(1, 2, system.n)
+            for _ in range(_STEPS):
+                u = step(u, False)
+                u /= np.abs(u).max()
+            bounds.offer_witness(one_vector(np.arange(system.n), u / root, j, len(system.matrices)))
+
+
+def by_lowest_pair(bounds: Bounds, effort: Effort) -> None:
+    """For a dense system. If d makes it normal, as for one loop, the form's two lowest eigenvectors refute."""
+    system = at_level(centred(bounds.system, bounds.d), bounds.upper)
+    for j, operator in enumerate(operators(system)):
+        if not effort.spent() and np.isfinite(S := operator(np.ones(system.n))).all():
+            U = lowest_eigenpairs(S, 2)[1] / np.sqrt(bounds.d)[:, None]
+            owner = np.full(2, j) if len(system.matrices) > 1 else None
+            bounds.offer_witness(Witness(np.arange(system.n), U, np.ones(2), owner))
+
+
+def _step(B: Matrix, shift: float) -> Callable[[Array, bool], Array]:
+    """Takes a vector towards the right, or left, eigenvector of B whose eigenvalue is next to the shift."""
+    C = with_diagonal(-B, shift - B.diagonal())
+    if isinstance(C, np.ndarray):
+        lu, pivots, _ = lapack.dgetrf(C)
+        return lambda u, left: lapack.dgetrs(lu, pivots, u, trans=left)[0]
+    if (factors := sparse_lu(C)) is not None:
+        return lambda u, left: factors.solve(u, "T" if left else "N")
+    # A graph that fills in mixes fast, so the power method will do.
+    P = 1.5 * C.diagonal().max() * scipy.sparse.eye_array(C.shape[0]) - C
+    return lambda u, left: u @ P if left else P @ u

@@ -1,0 +1,71 @@
+"""``repair``: how much more self-regulation would make the matrix rescalable, or how much is to spare."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.scaling import Factors
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.bracket import ATTEMPTS
+from semiinf.diagstab.methods.limits import Effort
+from semiinf.diagstab.methods.repair.blocks import least_level
+from semiinf.diagstab.methods.repair.level import Tolerance, at_level
+from semiinf.diagstab.presolve.blocks import block_rows, join
+from semiinf.diagstab.presolve.dominance import by_dominance
+from semiinf.diagstab.proofs.repair import refuted_level
+from semiinf.diagstab.result import Blocks, Repair, Wide
+from semiinf.diagstab.verification import reaches_upper
+from semiinf.engine import Iteration
+
+#: Another BLAS may round differently, by at most twice the bound, and must still confirm the result.
+_SPARE = 3.0
+
+
+def repair(
+    M: Any,
+    *,
+    form: str = "matrix",
+    time_limit: float | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Repair:
+    """Proved bounds on the least s for which M + sI is rescalable. If s is negative, −s is to spare.
+
+    In discrete time the bounds are on the least γ for which γ²D − AᵀDA can be positive definite.
+    M and ``form`` are as for ``rescale``. The bounds agree to 10⁻⁶, unless a limit or Ctrl-C ends the work.
+    """
+    effort = Effort(time_limit, callback=callback)
+    system = as_system(M, form)[0]
+    with np.errstate(all="ignore"):
+        tolerance = Tolerance.of(system)
+        found = least_level(system, tolerance, effort)
+        result = Repair(refuted_level(system, found.witness, _SPARE), math.inf, None, found.witness, form=form)
+        for attempt in range(ATTEMPTS if math.isfinite(found.level) else 0):
+            upper = found.level + tolerance.at(found.level) / 2 * 4**attempt
+            for evidence in _evidence(system, found.scaling, upper):
+                if reaches_upper(system, claim := replace(result, upper=upper, **evidence)):
+                    return claim
+    return result
+
+
+def _evidence(system: System, scaling: Wide, level: float) -> Iterator[dict[str, Any]]:
+    """The blocks' d as one for the whole if doubles can hold that, or else as they are."""
+    index, d = scaling.index, np.ones(system.n)
+    for rows in block_rows(index):
+        d[rows] = Factors(scaling.d[rows], scaling.powers[rows]).to_doubles()
+    if fits := np.finfo(float).tiny < d.min() <= d.max() < np.inf:
+        yield {"d": d}
+        if index.any():
+            yield {"d": join(at_level(system, level), index, d)}
+    # The rounding in this proof does not grow with the order as fast, which matters for a stiff matrix.
+    if dominant := by_dominance(at_level(system, level)):
+        yield {"d": dominant.d, "dominance": dominant.dominance}
+    if not fits:
+        yield {"wide": scaling}
+    elif index.any():
+        yield {"blocks": Blocks(index, d)}
