@@ -10,10 +10,10 @@ if _typing.TYPE_CHECKING:
     from semiinf.diagstab.inputs import Common as Common
     from semiinf.diagstab.paper.ilp import build_model as build_model
     from semiinf.diagstab.repairing import repair as repair
-    from semiinf.diagstab.result import Repair as Repair
     from semiinf.diagstab.rescaling import blame as blame
     from semiinf.diagstab.rescaling import rescale as rescale
     from semiinf.diagstab.result import Margin as Margin
+    from semiinf.diagstab.result import Repair as Repair
     from semiinf.diagstab.result import Rescaling as Rescaling
     from semiinf.diagstab.result import Witness as Witness
     from semiinf.diagstab.robustness import margin as margin

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.scaling import Factors
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.bracket import ATTEMPTS
@@ -41,7 +42,7 @@ def repair(
     """
     effort = Effort(time_limit, callback=callback)
     system = as_system(M, form)[0]
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threads_for(system.n):
         tolerance = Tolerance.of(system)
         found = least_level(system, tolerance, effort)
         result = Repair(refuted_level(system, found.witness, _SPARE), math.inf, None, found.witness, form=form)

@@ -10,9 +10,10 @@ import numpy as np
 
 from semiinf.diagstab.alpha import AlphaRule, named
 from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.culprits import failing_alone, fewest_matrices, fewest_rows
 from semiinf.diagstab.methods.decide import decide, too_large, undecided
-from semiinf.diagstab.methods.fewest_rows import shrink
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.result import Rescaling
 from semiinf.diagstab.vocabulary import METHODS, Verdict
@@ -59,18 +60,22 @@ def blame(
 ) -> Rescaling:
     """As ``rescale``, but a "no" has a witness on rows of which none can be dropped.
 
+    For ``Common``, none of its matrices can be dropped either.
     At the time limit or Ctrl-C it has the fewest rows so far, and ``minimal`` is False.
     """
     effort = Effort(time_limit, callback=callback)
     system, labels = as_system(M, form)
     with np.errstate(all="ignore"):
-        result = shrink(system, _guarded(system, "auto", named(None), effort), effort)
+        result = fewest_rows(system, _guarded(system, "auto", named(None), effort), effort)
+        result = fewest_matrices(system, result, effort)
+    if result.witness and (count := len(failing_alone(system))) > 1:
+        result = replace(result, reason=f"{count} rows each fail on their own, by their diagonal entry")
     return _complete(result, system, labels, form, effort)
 
 
 def _guarded(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Rescaling:
     # Overflow is expected on extreme input. It makes a proof fail, and never makes one pass.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threads_for(system.n):
         try:
             result = _run(system, method, alpha, effort)
         except KeyboardInterrupt:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.scaling import unscaled
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.bracket import ATTEMPTS, lower_bound, smallest_eigenvalue
@@ -47,7 +48,7 @@ def margin(
     if reason := too_large(system):
         raise ValueError(f"the margin needs the dense matrix, and {reason}")
     system = system.dense()
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threads_for(system.n):
         found = [_maximise(system, np.ones(system.n), effort)]
         # For a badly scaled M, a d that already works is the better start.
         if (

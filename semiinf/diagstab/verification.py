@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
+from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.decide import too_large
 from semiinf.diagstab.presolve.blocks import block_index, block_rows
@@ -33,7 +34,7 @@ def verify(M: Any, result: Rescaling | Margin | Repair) -> bool:
     if not isinstance(result, Rescaling | Margin | Repair):
         raise TypeError(f"verify(M, result) needs a result as its second argument, not a {type(result).__name__}")
     system = as_system(M, result.form)[0]
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threads_for(system.n):
         if isinstance(result, Margin):
             return not too_large(system) and _margin_holds(M, system.dense(), result)
         if isinstance(result, Repair):
@@ -43,9 +44,12 @@ def verify(M: Any, result: Rescaling | Margin | Repair) -> bool:
             return result.witness is not None and proves_no(system, result.witness, exact=True)
         if result.verdict != Verdict.RESCALABLE or (evidence := _unpacked(system, result)) is None:
             return False
-        if result.dominance is not None and proves_dominance(*evidence, result.dominance):
-            return True
-        return _by_blocks(*evidence, _works, partial(_works, exact=True))
+        return dominance_holds(system, result) or _by_blocks(*evidence, _works, partial(_works, exact=True))
+
+
+def dominance_holds(system: System, result: Rescaling) -> bool:
+    evidence = _unpacked(system, result)
+    return evidence is not None and result.dominance is not None and proves_dominance(*evidence, result.dominance)
 
 
 def reaches_upper(system: System, claim: Repair) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from semiinf.diagstab.methods.limits import INTERRUPTED
 from semiinf.diagstab.rescaling import rescale
 from semiinf.parallel import Task, run_tasks
 from semiinf.progress import Progress
-from semiinf.readers import ReadError, read_array
+from semiinf.readers import LabelledMatrix, ReadError, read_array
 
 
 def rescale_many(
@@ -37,31 +37,62 @@ def rescale_many(
     matrix, and ``reading`` holds the keywords of ``read_matrix``. A bad matrix gets a row with the
     verdict "error". Rows are saved to the CSV file ``output`` as they finish, and a second run with
     the same file solves only what is not yet decided. Ctrl-C returns the rows so far.
+    If a Dask scheduler goes away, a ConnectionError is raised, whose ``table`` has them.
     """
-    rescale([[1.0]], method, form=form, time_limit=time_limit)  # bad arguments fail here, not in every row
     if getattr(matrices, "ndim", 3) == 2:
         raise ValueError("rescale_many takes many matrices, such as an array of shape (k, n, n); for one, use rescale")
-    batch = _Batch(method, form, time_limit, None if output is None else Ledger(Path(output)))
-    items = _items([matrices] if isinstance(matrices, str | os.PathLike) else matrices, reading or {})
-    total = _count(matrices)
-    interrupted = False
-    try:
-        with Progress(progress) as meter:
-            for (number, row), answer in run_tasks(_decide, batch.tasks(items), executor, jobs):
-                batch.finish(number, row, answer)
-                meter.show(f"{len(batch.rows)}{f' of {total}' * (total >= len(batch.rows))} matrices done")
-    except KeyboardInterrupt:
-        interrupted = True
-    rows = tuple(row for _, row in sorted(batch.rows.items()))
-    if batch.ledger:
-        batch.ledger.close(rows)
-    return Table(rows, interrupted)
+    table, failure = Batch(method, form, time_limit, output).run(matrices, reading or {}, executor, jobs, progress)
+    if failure:
+        raise failure
+    return table
 
 
-class _Batch:
-    def __init__(self, method: str, form: str, time_limit: float | None, ledger: Ledger | None) -> None:
-        self.method, self.form, self.time_limit, self.ledger = method, form, time_limit, ledger
+class Disconnected(ConnectionError):
+    """The cluster went away. ``table`` has the rows that were finished."""
+
+    table: Table
+
+
+class Batch:
+    """``observe`` is shown each file or stack as it was read."""
+
+    def __init__(
+        self,
+        method: str,
+        form: str,
+        time_limit: float | None,
+        output: str | os.PathLike[str] | None,
+        observe: Callable[[str, LabelledMatrix], None] = lambda name, found: None,
+    ) -> None:
+        rescale([[1.0]], method, form=form, time_limit=time_limit)  # bad arguments fail here, not in every row
+        self.method, self.form, self.time_limit, self.output, self.observe = method, form, time_limit, output, observe
+        self.ledger: Ledger | None = None
         self.rows: dict[int, Row] = {}
+
+    def run(
+        self, matrices: Any, reading: Mapping[str, Any], executor: Executor | None, jobs: int, progress: bool = True
+    ) -> tuple[Table, Disconnected | None]:
+        matrices = [matrices] if isinstance(matrices, str | os.PathLike) else matrices
+        if self.output is not None:
+            self.ledger = Ledger(Path(self.output))
+        tasks, total = self.tasks(_items(matrices, reading, self.observe)), _count(matrices)
+        ending: BaseException | None = None
+        try:
+            with Progress(progress) as meter:
+                for (number, row), answer in run_tasks(_decide, tasks, executor, jobs):
+                    self.finish(number, row, answer)
+                    meter.show(f"{len(self.rows)}{f' of {total}' * (total >= len(self.rows))} matrices done")
+        except (KeyboardInterrupt, ConnectionError) as error:
+            ending = error
+        table = Table(tuple(row for _, row in sorted(self.rows.items())), ending is not None)
+        if self.ledger:
+            self.ledger.close(table.rows)
+        if not isinstance(ending, ConnectionError):
+            return table, None
+        saved = f", and are saved in {self.output}; the same run will resume from them" * bool(self.ledger)
+        failure = Disconnected(f"{ending}. {len(table.rows)} rows were finished{saved}")
+        failure.table = table
+        return table, failure
 
     def tasks(self, items: Iterable[tuple[str, Any]]) -> Iterator[Task]:
         """The matrices that need solving. The others get their rows on the way."""
@@ -97,7 +128,9 @@ class _Batch:
         return {"n": system.n, "digest": "h" + digest.hexdigest()[:24]}  # the letter keeps it text in a spreadsheet
 
 
-def _items(matrices: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _items(
+    matrices: Any, reading: Mapping[str, Any], observe: Callable[[str, LabelledMatrix], None]
+) -> Iterator[tuple[str, Any]]:
     """Names and matrices, with files read one at a time and stacks taken apart."""
     named = isinstance(matrices, Mapping)
     for key, item in matrices.items() if named else enumerate(matrices):
@@ -110,6 +143,8 @@ def _items(matrices: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any
             except ReadError as error:
                 item = error
             values = getattr(item, "values", None)
+        if isinstance(item, LabelledMatrix):
+            observe(name, item)
         if getattr(values, "ndim", 2) == 3:
             yield from ((f"{name}[{k}]", M) for k, M in enumerate(values))
         else:
@@ -118,7 +153,7 @@ def _items(matrices: Any, reading: Mapping[str, Any]) -> Iterator[tuple[str, Any
 
 def _count(matrices: Any) -> int:
     """How many matrices there are, as far as can be told without reading a file."""
-    if isinstance(matrices, str) or not isinstance(matrices, Sized):
+    if not isinstance(matrices, Sized):
         return 0
     if not isinstance(matrices, Mapping):
         return len(matrices)

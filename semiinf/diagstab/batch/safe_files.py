@@ -1,21 +1,21 @@
-"""Writing files so that nothing is lost, and so that a spreadsheet leaves labels alone."""
+"""Writing files so that nothing is lost."""
 
 from __future__ import annotations
 
 import csv
 import io
 import os
-import re
 import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-#: What a spreadsheet would turn into a formula, a number, a date or a truth value.
-_CONVERTED = re.compile(
-    r"[-=+@\t\r'].*|[\d\s.,:/%eE+-]*\d[\d\s.,:/%+-]*|true|false"
-    r"|(\d+[-/ ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*(?(1)|[-/ ]?\d+)",
-    re.IGNORECASE | re.DOTALL,
-)
+
+def same_file(path: Path, other: Path | int) -> bool:
+    """By identity if both exist, which sees through links and letter case. ``other`` may be a descriptor."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(other) if isinstance(other, int) else other.stat())
+    except OSError:
+        return isinstance(other, Path) and os.path.realpath(path) == os.path.realpath(other)
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -35,11 +35,6 @@ def write_atomically(path: Path, data: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def as_text(label: str) -> str:
-    """The label, behind an apostrophe if a spreadsheet would otherwise convert it."""
-    return f"'{label}" if _CONVERTED.fullmatch(label) else label
 
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 
-from semiinf.diagstab.batch.safe_files import as_text, csv_lines, write_atomically
+from semiinf.diagstab.batch.plain_text import as_cell, plain
+from semiinf.diagstab.batch.safe_files import csv_lines, write_atomically
 from semiinf.diagstab.vocabulary import Verdict
 
 #: The verdict column of a matrix that could not be read or solved.
@@ -35,7 +36,7 @@ class Table:
     """One row for each matrix, in the order given. ``pandas.DataFrame(table.rows)`` works."""
 
     rows: tuple[Row, ...]
-    #: Ctrl-C ended the run, and the matrices that were not reached have no row.
+    #: The run ended early, and the matrices that were not reached have no row.
     interrupted: bool = False
 
     def count(self, verdict: str) -> int:
@@ -63,8 +64,8 @@ class Ledger:
 
     def close(self, rows: Sequence[Row]) -> None:
         """Put the rows in order. Earlier rows about other matrices stay, after them."""
-        names = {row.name for row in rows}
-        latest = {row.name: row for row in self._earlier if row.name not in names}
+        names = {plain(row.name) for row in rows}
+        latest = {row.name: row for row in self._earlier if plain(row.name) not in names}
         self._write([*rows, *latest.values()])
 
     def _write(self, rows: Sequence[Row]) -> None:
@@ -85,7 +86,5 @@ class Ledger:
 
 
 def _lines(rows: Sequence[Row]) -> str:
-    tidy = (
-        replace(row, name=as_text(" ".join(row.name.splitlines())), reason=" ".join(row.reason.split())) for row in rows
-    )
+    tidy = (replace(row, name=as_cell(row.name), reason=plain(" ".join(row.reason.split()))) for row in rows)
     return csv_lines(map(astuple, tidy))

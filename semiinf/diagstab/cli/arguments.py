@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from semiinf import __version__
+from semiinf.diagstab.batch.plain_text import plain
 from semiinf.diagstab.cli import reading
 from semiinf.diagstab.vocabulary import ALPHA_RULES, FORMS, METHODS
 
@@ -24,7 +26,7 @@ forms, for the matrix A in the file:
 
 _EXAMPLES = """\
 examples:
-  %(prog)s interactions.csv --form system
+  %(prog)s interactions.csv --form system --repair
   %(prog)s supplement.xlsx --sheet S2 --range B3:L13 --form system --blame
   %(prog)s model.mat --variable A --form discrete --margin --plot result.png
   echo "[2 -1; 3 1]" | %(prog)s -
@@ -36,8 +38,13 @@ examples:
 exit status: 0 decided either way, 1 --verify failed, 2 bad input, 3 undecided"""
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(plain(message))
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="python -m semiinf.diagstab",
         usage="%(prog)s FILE [FILE ...] [--form FORM] [options]",
         description=_DESCRIPTION,
@@ -52,6 +59,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     add = parser.add_argument_group("further questions").add_argument
     add("--margin", action="store_true", help="bound the best margin, and how far the entries may move")
+    add("--repair", action="store_true", help="bound the self-regulation that is lacking, or to spare")
     add("--blame", action="store_true", help="for a no, find failing rows of which none can be dropped")
     add("--common", action="store_true", help="seek one D for all the matrices, not a verdict on each")
 
@@ -60,7 +68,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the report")
     add("--output", type=Path, metavar="FILE", help="save the result as JSON; for many matrices, a resumable CSV")
-    add("--save-d", type=Path, metavar="FILE", help="save d as CSV")
+    add("--save-d", type=Path, metavar="FILE", help="save the d that the report shows, as CSV")
     add("--plot", type=Path, metavar="FILE", help="draw the result as png, pdf or svg")
     add("--verify", type=Path, metavar="RESULT", help="recheck a saved result against FILE, without solving")
 

@@ -1,4 +1,4 @@
-"""The three commands: decide one question, decide many, and recheck a saved result."""
+"""The commands that solve: one question, or a verdict on each of many matrices."""
 
 from __future__ import annotations
 
@@ -6,121 +6,135 @@ import json
 import sys
 import time
 from argparse import Namespace
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from semiinf.diagstab import alpha
-from semiinf.diagstab.cli import outputs, reading, report, storage
+from semiinf.diagstab.batch.plain_text import plain
+from semiinf.diagstab.cli import hints, outputs, reading, report, storage
+from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.arguments import ALPHA_PARAMETERS, refuse
-from semiinf.diagstab.cli.storage import Answer
-from semiinf.diagstab.inputs import Common
-from semiinf.diagstab.methods.limits import INTERRUPTED
+from semiinf.diagstab.cli.question import Question
+from semiinf.diagstab.cli.recheck import recheck
+from semiinf.diagstab.methods import spectrum
+from semiinf.diagstab.methods.culprits import fewest_matrices
+from semiinf.diagstab.methods.limits import INTERRUPTED, Effort
+from semiinf.diagstab.repairing import repair
 from semiinf.diagstab.rescaling import blame, rescale
+from semiinf.diagstab.result import Rescaling
 from semiinf.diagstab.robustness import margin
-from semiinf.diagstab.verification import verify
 from semiinf.diagstab.vocabulary import Exit, Verdict
+from semiinf.engine import Iteration
 from semiinf.progress import Progress
-from semiinf.readers import LabelledMatrix
 
 
 def run(args: Namespace) -> Exit:
     outputs.check(args)
     if args.verify:
-        return _recheck(args)
+        return recheck(args)
     args.form = args.form or "matrix"
     if len(args.files) > 1 and not args.common:
         return _decide_many(args, args.files)
     found = reading.read_files(args)
     if found[0].values.ndim == 3 and not args.common:
         return _decide_many(args, {args.files[0]: found[0]})
-    return _decide_one(args, found)
+    return _decide_one(args, Question(args.files, found, args.form))
 
 
-def _decide_one(args: Namespace, found: list[LabelledMatrix]) -> Exit:
+def _decide_one(args: Namespace, question: Question) -> Exit:
     refuse(args, ["scheduler"], "applies only to a verdict on each of many matrices")
-    M, began = _together(found), time.perf_counter()
     with Progress() as meter:
-
-        def show(record: Any) -> None:
-            inside = "" if record.objective is None else f"at least {record.objective:.3g} and "
-            meter.show(f"round {record.number}, scaled margin {inside}bounded by {record.bound:.3g}")
-
-        shared = {"form": args.form, "time_limit": args.time_limit, "callback": show}
-        if args.blame:
-            refuse(args, ["iteration_limit", "alpha", *ALPHA_PARAMETERS], "cannot be combined with --blame")
-            if args.method != "auto":
-                raise ValueError("--blame always uses --method auto")
-            result = blame(M, **shared)
-        else:
-            result = rescale(M, args.method, alpha=_alpha(args), iteration_limit=args.iteration_limit, **shared)
-        bounds = None
-        if args.margin and result.reason != INTERRUPTED:
-            if args.time_limit is not None:
-                shared["time_limit"] = max(0.0, args.time_limit - (time.perf_counter() - began))
-            try:
-                bounds = margin(M, **shared)
-            except (ValueError, KeyboardInterrupt) as error:  # the verdict is worth having without it
-                print(f"no margin: {str(error) or INTERRUPTED}", file=sys.stderr)
-
-    answer = Answer(result, bounds, reading.keywords(args))
-    failures = outputs.save(args, answer, M)
-    print(storage.dumps(answer) if args.json else report.describe(answer, args.files, found))
-    for hint in report.hints(args.form, found):
-        print(f"\n{hint}", file=sys.stderr if args.json else sys.stdout)
+        answer = _answer(args, question, meter)
+    failures = outputs.save(args, answer, question)
+    print(storage.dumps(answer, question) if args.json else report.describe(answer, question))
+    _remark(args, hints.for_one(question, answer.result.verdict))
     if failures:
         raise OSError("; ".join(failures))
-    return Exit.UNDECIDED if result.verdict is Verdict.UNDECIDED else Exit.DECIDED
+    return Exit.UNDECIDED if answer.result.verdict is Verdict.UNDECIDED else Exit.DECIDED
+
+
+def _answer(args: Namespace, question: Question, meter: Progress) -> Answer:
+    """The verdict, and then whatever else is asked, all within one time limit."""
+    began = time.perf_counter()
+
+    def left() -> float | None:
+        return None if args.time_limit is None else max(0.0, args.time_limit - (time.perf_counter() - began))
+
+    def show(record: Iteration) -> None:
+        inside = "" if record.objective is None else f"at least {record.objective:.3g} and "
+        meter.show(f"round {record.number}, scaled margin {inside}bounded by {record.bound:.3g}")
+
+    def further(asked: Callable[..., Any], name: str) -> Any:
+        def count(record: Iteration) -> None:
+            meter.show(f"{name}, round {record.number}")
+
+        try:
+            return asked(question.M, form=args.form, time_limit=left(), callback=count)
+        except (ValueError, MemoryError, KeyboardInterrupt) as error:  # the verdict is worth having without it
+            print(f"no {name}: {str(error) or type(error).__name__}", file=sys.stderr)
+            return None
+
+    shared = {"form": args.form, "time_limit": args.time_limit, "callback": show}
+    if args.blame:
+        refuse(args, ["iteration_limit", "alpha", *ALPHA_PARAMETERS], "cannot be combined with --blame")
+        if args.method != "auto":
+            raise ValueError("--blame always uses --method auto")
+        result = blame(question.M, **shared)
+    else:
+        result = rescale(question.M, args.method, alpha=_alpha(args), iteration_limit=args.iteration_limit, **shared)
+        if question.several and args.method == "auto":
+            with np.errstate(all="ignore"):
+                result = fewest_matrices(question.system, result, Effort(left(), callback=show))
+    if result.reason == INTERRUPTED:
+        return Answer(result, reading.keywords(args))
+    found = _stability(question, result, args.time_limit is not None) if result.witness else None
+    bounds = further(margin, "margin") if args.margin else None
+    if bounds and bounds.radius is not None and result.verdict is Verdict.RESCALABLE:
+        # One d serves for the verdict and the radius, so that nobody takes the wrong one.
+        result = replace(result, d=bounds.d, blocks=None, wide=None, dominance=None)
+    return Answer(result, reading.keywords(args), bounds, further(repair, "repair") if args.repair else None, found)
+
+
+def _stability(question: Question, result: Rescaling, hurried: bool) -> spectrum.Stability:
+    """The work allowed is counted and not timed, so that the report is the same on every run."""
+    spent = 0.0 if hurried else sum(len(record.x) ** 3 for record in result.history if record.x is not None)
+    try:
+        with np.errstate(all="ignore"):
+            return spectrum.stability(question.system, spectrum.CHEAP + spent * len(question.members))
+    except (np.linalg.LinAlgError, MemoryError, KeyboardInterrupt):
+        return spectrum.Stability(spectrum.Case.SKIPPED)
 
 
 def _decide_many(args: Namespace, matrices: Any) -> Exit:
-    from semiinf.diagstab.batch.runner import rescale_many
+    from semiinf.diagstab.batch.runner import Batch
     from semiinf.diagstab.batch.table import ERROR
     from semiinf.parallel import dask_executor
 
-    single = ["margin", "blame", "plot", "save_d", "iteration_limit", "alpha", *ALPHA_PARAMETERS]
+    single = ["margin", "repair", "blame", "plot", "save_d", "iteration_limit", "alpha", *ALPHA_PARAMETERS]
     refuse(args, single, "applies to one matrix, or to several with --common")
+    remarks = hints.ForMany(args.form)
     with dask_executor(args.scheduler) as executor:
-        settings = {name: getattr(args, name) for name in ("form", "time_limit", "jobs", "output")}
-        table = rescale_many(matrices, args.method, executor=executor, reading=reading.keywords(args), **settings)
+        batch = Batch(args.method, args.form, args.time_limit, args.output, remarks.observe)
+        table, failure = batch.run(matrices, reading.keywords(args), executor, args.jobs)
     if args.json:
         share = table.share if table.rows else None
         print(json.dumps({"form": args.form, "share": share, **asdict(table)}))
     else:
         print(report.tabulate(table, args.form, args.output))
+    _remark(args, remarks.paragraphs())
+    if failure:
+        raise failure
     if table.count(ERROR):
         return Exit.BAD_INPUT
     return Exit.UNDECIDED if table.interrupted or table.count(Verdict.UNDECIDED) else Exit.DECIDED
 
 
-def _recheck(args: Namespace) -> Exit:
-    refuse(args, ["margin", "blame", "output", "plot", "save_d"], "cannot be combined with --verify")
-    answer = storage.load(args.verify)
-    result = answer.result
-    if args.form not in (None, result.form):
-        raise ValueError(f"{args.verify} is a result for --form {result.form}, not {args.form}")
-    found = reading.read_files(args, answer.reading)
-    M, labels = _together(found), found[0].labels
-    undecided = result.verdict is Verdict.UNDECIDED
-    holds = (
-        verify(M, result)
-        and result.n == found[0].values.shape[-1]
-        and (labels is None or result.labels in (None, labels))
-        and (answer.margin is None or verify(M, answer.margin))
-    )
-    if args.json:
-        print(json.dumps({"verified": holds, "verdict": result.verdict, "form": result.form}))
-    elif undecided:
-        print(f"Nothing to verify: {args.verify} records no verdict.")
-    else:
-        outcome = "Verified: {} proves" if holds else "NOT verified: {} does not prove"
-        claim = f"{', '.join(args.files)} {result.verdict.replace('_', ' ')} under --form {result.form}"
-        print(f"{outcome.format(args.verify)} {claim}{', with its margin' * bool(answer.margin)}.")
-    return Exit.UNDECIDED if undecided else Exit.DECIDED if holds else Exit.NOT_VERIFIED
-
-
-def _together(found: list[LabelledMatrix]) -> Any:
-    members = [M for each in found for M in (each.values if each.values.ndim == 3 else [each])]
-    return members[0] if len(members) == 1 else Common(members)
+def _remark(args: Namespace, paragraphs: list[str]) -> None:
+    for text in paragraphs:
+        print(f"\n{plain(text)}", file=sys.stderr if args.json else sys.stdout)
 
 
 def _alpha(args: Namespace) -> alpha.AlphaRule | None:

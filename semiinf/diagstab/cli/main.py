@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
+from semiinf.diagstab.batch.plain_text import plain
 from semiinf.diagstab.cli import arguments
 from semiinf.diagstab.vocabulary import Exit
 
@@ -28,5 +30,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.DECIDED
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"error: {error or 'there is not enough memory'}", file=sys.stderr)
+        print(f"error: {_shown(str(error), args) or 'there is not enough memory'}", file=sys.stderr)
         return Exit.BAD_INPUT
+
+
+def _shown(message: str, args: Namespace) -> str:
+    """The message as plain text. It may have several lines, but a line break in a file's name makes none."""
+    for name in map(str, (*args.files, args.output, args.save_d, args.plot, args.verify)):
+        message = message.replace(name, plain(name))
+    return "\n".join(map(plain, message.split("\n")))

@@ -5,13 +5,17 @@ from __future__ import annotations
 import io
 import os
 import sys
+import warnings
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from semiinf.diagstab.batch.safe_files import as_text, csv_lines, write_atomically
+from semiinf.diagstab.batch.plain_text import as_cell, plain
+from semiinf.diagstab.batch.safe_files import csv_lines, same_file, write_atomically
 from semiinf.diagstab.cli import storage
-from semiinf.diagstab.cli.storage import Answer
+from semiinf.diagstab.cli.answer import Answer
+from semiinf.diagstab.cli.question import Question
+from semiinf.engine import Array
 from semiinf.figures import new_figure
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -19,9 +23,12 @@ _PICTURES = (".png", ".pdf", ".svg")
 
 def check(args: Namespace) -> None:
     """Fail now, not after a long solve, and never overwrite an input."""
-    taken = [Path(name) for name in args.files]
+    taken: list[Path | int] = [Path(name) for name in args.files if name != "-"]
+    if "-" in args.files:
+        with suppress(OSError, AttributeError):
+            taken.append(sys.stdin.fileno())  # the shell may have opened a file as standard input
     for path in filter(None, (args.output, args.save_d, args.plot)):
-        if any(path.resolve() == other.resolve() for other in taken):
+        if any(same_file(path, other) for other in taken):
             raise ValueError(f"{path} is already an input or output of this run; choose another name")
         if path.is_dir() or not (path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)):
             raise OSError(
@@ -34,17 +41,19 @@ def check(args: Namespace) -> None:
         new_figure(1, 1)
 
 
-def save(args: Namespace, answer: Answer, M: Any) -> list[str]:
+def save(args: Namespace, answer: Answer, question: Question) -> list[str]:
     """Write each file that was asked for, and return a message for each that failed."""
     contents: dict[Path, bytes] = {}
     if args.output:
-        contents[args.output] = (storage.dumps(answer) + "\n").encode()
-    if args.save_d and answer.result.d is None:
-        print(f"{args.save_d} was not written: the result has no d", file=sys.stderr)
+        contents[args.output] = (storage.dumps(answer, question) + "\n").encode()
+    d, purpose = answer.chosen_d
+    if args.save_d and d is not None:
+        contents[args.save_d] = _d_table(d, answer.result.labels)
     elif args.save_d:
-        contents[args.save_d] = _d_table(answer)
+        cause = "no d was found that fits in doubles" if purpose else "the result has no d"
+        print(plain(f"{args.save_d} was not written: {cause}"), file=sys.stderr)
     failures = [failure for path, data in contents.items() if (failure := _write(path, data))]
-    if args.plot and (failure := _write(args.plot, _picture(answer, M, args.plot))):
+    if args.plot and (failure := _write(args.plot, _picture(answer, question, args.plot))):
         failures.append(failure)
     return failures
 
@@ -57,18 +66,18 @@ def _write(path: Path, data: bytes) -> str | None:
     return None
 
 
-def _d_table(answer: Answer) -> bytes:
-    result = answer.result
-    assert result.d is not None
-    names = range(1, result.n + 1) if result.labels is None else map(as_text, result.labels)
-    header = "row" if result.labels is None else "label", "d"
+def _d_table(d: Array, labels: tuple[str, ...] | None) -> bytes:
+    names = range(1, len(d) + 1) if labels is None else map(as_cell, labels)
+    header = "row" if labels is None else "label", "d"
     # The byte order mark is how Excel recognises UTF-8.
-    return csv_lines([header, *zip(names, result.d.tolist(), strict=True)]).encode("utf-8-sig")
+    return csv_lines([header, *zip(names, d.tolist(), strict=True)]).encode("utf-8-sig")
 
 
-def _picture(answer: Answer, M: Any, path: Path) -> bytes:
-    from semiinf.diagstab.cli.plot import draw
+def _picture(answer: Answer, question: Question, path: Path) -> bytes:
+    from semiinf.diagstab.cli.plot.figure import draw
 
     buffer = io.BytesIO()
-    draw(answer.result, M).savefig(buffer, format=path.suffix[1:].lower())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a box stands in for the character
+        draw(answer, question).savefig(buffer, format=path.suffix[1:].lower())
     return buffer.getvalue()

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from semiinf.diagstab.cli import reading
-from semiinf.diagstab.result import Blocks, Margin, Rescaling, Witness
+from semiinf.diagstab.cli import meaning, reading
+from semiinf.diagstab.cli.answer import Answer
+from semiinf.diagstab.cli.question import Question
+from semiinf.diagstab.methods.spectrum import Case, Stability
+from semiinf.diagstab.result import Blocks, Margin, Repair, Rescaling, Wide, Witness
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
@@ -19,41 +22,43 @@ _FORMAT = "semiinf.diagstab"
 _VERSION = 1
 
 
-@dataclass(frozen=True)
-class Answer:
-    result: Rescaling
-    margin: Margin | None
-    #: The flags with which the matrix was read.
-    reading: dict[str, Any]
-
-
-def dumps(answer: Answer) -> str:
-    result, margin = answer.result, answer.margin
-    blocks, bracket = result.blocks, result.bracket
+def dumps(answer: Answer, question: Question) -> str:
+    result, margin, repair, bracket = answer.result, answer.margin, answer.repair, answer.result.bracket
     plain = ("verdict", "reason", "n", "labels", "form", "method", "iterations", "borderline", "minimal")
     document = {
         "format": _FORMAT,
         "version": _VERSION,
         **{name: getattr(result, name) for name in plain},
         "reading": answer.reading,
-        "d": result.d,
-        "witness": result.witness and _witness_fields(result.witness, result.labels),
-        "blocks": blocks and {"index": blocks.index, "d": blocks.d},
-        "dominance": result.dominance,
+        "stability": answer.stability and stability_fields(answer.stability, question),
+        **_evidence_fields(result, result.labels),
         "bracket": bracket and {**_ends(bracket.lower, bracket.upper), "rows": bracket.rows},
         "margin": margin
         and {
             **_ends(margin.lower, margin.upper),
             "radius": margin.radius,
+            "coefficient_radius": margin.coefficient_radius,
             "d": margin.d,
             "dual": _witness_fields(margin.dual, result.labels),
         },
+        "repair": repair and {**_ends(repair.lower, repair.upper), **_evidence_fields(repair, result.labels)},
     }
     return json.dumps(document, default=np.ndarray.tolist, allow_nan=False)
 
 
-def load(path: Path) -> Answer:
-    """What a check needs of a saved result."""
+def stability_fields(found: Stability, question: Question) -> dict[str, Any]:
+    value = found.eigenvalue
+    return {
+        "case": found.case,
+        "proved": False,
+        "leading_eigenvalue": None if value is None else {"real": value.real, "imag": value.imag},
+        "spectral_radius": None if value is None else meaning.spectral_radius(question, value),
+        "matrix": found.matrix if question.several and value is not None else None,
+    }
+
+
+def load(path: Path) -> tuple[Answer, dict[str, Any]]:
+    """The claims of a saved result, and the object as it was saved."""
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
@@ -67,30 +72,62 @@ def load(path: Path) -> Answer:
             f"{path} has format version {document.get('version')}, and this release reads {_VERSION}; upgrade semiinf"
         )
     try:
-        return _answer(document)
+        return _answer(document), document
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise ValueError(f"{path} is damaged: {type(error).__name__} {error}") from None
 
 
+def witnesses(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each part of a loaded object that is laid out as a witness, with its name."""
+    for part, key in (("", "witness"), ("margin", "dual"), ("repair", "witness")):
+        if fields := ((document.get(part) or {}) if part else document).get(key):
+            yield f"{part}.{key}".lstrip("."), fields
+
+
 def _answer(document: dict[str, Any]) -> Answer:
-    blocks, margin, labels = (document.get(key) for key in ("blocks", "margin", "labels"))
+    form, labels = document["form"], document.get("labels")
     result = Rescaling(
         Verdict(document["verdict"]),
         str(document.get("reason")),
-        d=_optional(document.get("d")),
-        witness=_witness(document["witness"]) if document.get("witness") else None,
-        blocks=Blocks(_integers(blocks["index"]), _floats(blocks["d"])) if blocks else None,
-        dominance=_optional(document.get("dominance")),
+        **_evidence(document),
         n=document["n"],
         labels=None if labels is None else tuple(labels),
-        form=document["form"],
+        form=form,
     )
-    if margin:
-        lower = -math.inf if margin["lower"] is None else float(margin["lower"])
-        upper = math.inf if margin["upper"] is None else float(margin["upper"])
-        radius = None if margin["radius"] is None else float(margin["radius"])
-        margin = Margin(lower, upper, _floats(margin["d"]), radius, _witness(margin["dual"]), result.form)
-    return Answer(result, margin or None, reading.restored(document.get("reading", {})))
+    margin = repair = stability = None
+    if fields := document.get("margin"):
+        radius, coefficient_radius = _number(fields["radius"]), _number(fields.get("coefficient_radius"))
+        dual = _witness(fields["dual"])
+        margin = Margin(*_bounds(fields), _floats(fields["d"]), radius, dual, form, coefficient_radius)
+    if fields := document.get("repair"):
+        evidence: dict[str, Any] = {**_evidence(fields), "witness": _witness(fields["witness"])}
+        repair = Repair(*_bounds(fields), **evidence, form=form)
+    if fields := document.get("stability"):
+        value = fields["leading_eigenvalue"]
+        stability = Stability(Case(fields["case"]), complex(value["real"], value["imag"]) if value else None)
+        fields["spectral_radius"] = _number(fields["spectral_radius"])
+    return Answer(result, reading.restored(document.get("reading", {})), margin, repair, stability)
+
+
+def _evidence_fields(claim: Rescaling | Repair, labels: tuple[str, ...] | None) -> dict[str, Any]:
+    return {
+        "d": claim.d,
+        "witness": claim.witness and _witness_fields(claim.witness, labels),
+        "blocks": claim.blocks and vars(claim.blocks),
+        "wide": claim.wide and vars(claim.wide),
+        "dominance": claim.dominance,
+    }
+
+
+def _evidence(fields: dict[str, Any]) -> dict[str, Any]:
+    blocks, wide = fields.get("blocks"), fields.get("wide")
+    return {
+        "d": _optional(fields.get("d")),
+        "witness": _witness(fields["witness"]) if fields.get("witness") else None,
+        "blocks": Blocks(_integers(blocks["index"]), _floats(blocks["d"])) if blocks else None,
+        "wide": Wide(_integers(wide["index"]), _floats(wide["d"]), _integers(wide["powers"])) if wide else None,
+        "dominance": _optional(fields.get("dominance")),
+    }
 
 
 def _witness_fields(witness: Witness, labels: tuple[str, ...] | None) -> dict[str, Any]:
@@ -100,7 +137,18 @@ def _witness_fields(witness: Witness, labels: tuple[str, ...] | None) -> dict[st
 
 def _witness(fields: dict[str, Any]) -> Witness:
     matrices = None if fields.get("matrices") is None else _integers(fields["matrices"])
-    return Witness(_integers(fields["rows"]), _floats(fields["vectors"]), _floats(fields["weights"]), matrices)
+    if (rows := _integers(fields["rows"])).ndim != 1:
+        raise ValueError("rows must be a list of numbers")
+    return Witness(rows, _floats(fields["vectors"]), _floats(fields["weights"]), matrices)
+
+
+def _bounds(fields: dict[str, Any]) -> tuple[float, float]:
+    lower, upper = _number(fields["lower"]), _number(fields["upper"])
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None else float(value)
 
 
 def _ends(lower: float, upper: float) -> dict[str, float | None]:

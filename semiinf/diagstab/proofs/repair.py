@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semiinf.diagstab.matrices.system import System, scaled
 from semiinf.diagstab.matrices.diagonal import with_diagonal
+from semiinf.diagstab.matrices.system import System, scaled
 from semiinf.diagstab.proofs.no import well_formed, witness_sums
 from semiinf.diagstab.result import Witness
 from semiinf.oracles import UNDERFLOW, gamma

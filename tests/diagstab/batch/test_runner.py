@@ -1,5 +1,8 @@
 import csv
+import json
 import os
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -9,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.families import cyclic
 from semiinf.diagstab import rescale_many
 from semiinf.diagstab.batch import runner
+from semiinf.diagstab.batch.table import Ledger
 from semiinf.parallel import run_tasks
 
 RATIOS = np.linspace(0.55, 1.45, 10)
@@ -39,6 +43,43 @@ def test_a_dask_cluster_by_address(cli, tmp_path):
         status, out, _ = cli(tmp_path / "s.npy", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == len(STACK)
     assert (status, "5 of 10 are diagonally stable" in out) == (0, True)
+
+
+@pytest.mark.parametrize("own_client", [False, True])
+def test_a_scheduler_that_goes_away(cli, tmp_path, monkeypatch, own_client):
+    distributed = pytest.importorskip("distributed")
+    np.save(stack := tmp_path / "s.npy", np.tile(STACK, (30, 1, 1)))
+    path, append = tmp_path / "t.csv", Ledger.append
+    settings = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
+    with distributed.LocalCluster(**settings, host="127.0.0.1", dashboard_address=None) as cluster:
+
+        def append_and_close(ledger, row):
+            append(ledger, row)
+            cluster.close()
+
+        monkeypatch.setattr(Ledger, "append", append_and_close)
+        if own_client:
+            with distributed.Client(cluster, timeout=1) as client, pytest.raises(ConnectionError) as caught:
+                rescale_many(np.load(stack), executor=client.get_executor(pure=False), output=path)
+            message, count = str(caught.value), len(caught.value.table.rows)
+        else:
+            status, out, message = cli(stack, "--scheduler", cluster.scheduler_address, "--output", path, "--json")
+            assert status == 2
+            count = len(json.loads(out)["rows"])
+    assert f"scheduler went away before the work was done. {count} rows" in message
+    assert 0 < count == len(path.read_text().splitlines()) - 1 < 300
+
+
+def test_a_script_with_no_main_guard(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "import multiprocessing\n"
+        "from semiinf.parallel import run_tasks\n"
+        "multiprocessing.set_start_method('spawn', force=True)\n"
+        "print(list(run_tasks(abs, [(k, (k,)) for k in range(5)], jobs=2)))\n"
+    )
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, env=environment)
+    assert (run.stdout, 'under `if __name__ == "__main__":`' in run.stderr) == ("", True)
 
 
 def test_bad_matrices_get_rows_of_their_own(tmp_path):

@@ -17,16 +17,6 @@ STORED = Path(__file__).parent / "stored"
 COMMAND = [sys.executable, "-m", "semiinf.diagstab"]
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(M, labels=None, name="m.csv"):
-        with (tmp_path / name).open("w", newline="") as stream:
-            csv.writer(stream).writerows([*([labels] if labels else []), *np.asarray(M).tolist()])
-        return tmp_path / name
-
-    return write
-
-
 def test_every_public_file_gives_its_expected_result(cli, data, tmp_path):
     cases = list(csv.DictReader((data / "expected.csv").read_text().splitlines()))
     assert cases
@@ -53,7 +43,7 @@ def test_the_report(cli, save):
     M[1:, 1:] = cyclic(3, 1.1)
     status, out, _ = cli(save(-M, ["grass", "hare", "fox", "lynx"]), "--form", "system", "--blame")
     assert status == 0
-    for words in ("4 x 4", "M = -A", "NOT RESCALABLE", "does not mean unstable", "hare, fox, lynx. No row can"):
+    for words in ("4 x 4", "M = -A", "NOT RESCALABLE", "UNSTABLE", "hare, fox, lynx. No row can"):
         assert words in out
     assert "--form system" in cli(save(-M))[1]
     assert "within rounding of zero" in cli(save([[1, -1], [-1, 1]]))[1]

@@ -5,8 +5,8 @@ So the blocks share one lower bound, and the work on a block ends once its d rea
 
 from __future__ import annotations
 
-from contextlib import contextmanager
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +17,8 @@ from semiinf.diagstab.methods.decide import too_large
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.repair.bisection import by_bisection
 from semiinf.diagstab.methods.repair.descent import by_descent
-from semiinf.diagstab.methods.repair.level import Bounds, Tolerance, at_level, centred, gershgorin_levels, level_of_ones
 from semiinf.diagstab.methods.repair.eigenvectors import by_inverse_iteration, by_lowest_pair, by_perron
+from semiinf.diagstab.methods.repair.level import Bounds, Tolerance, at_level, centred, gershgorin_levels, level_of_ones
 from semiinf.diagstab.methods.wide_range import powers_of, stretched
 from semiinf.diagstab.presolve.balance import balance
 from semiinf.diagstab.presolve.blocks import block_index, block_rows

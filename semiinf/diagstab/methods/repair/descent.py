@@ -15,7 +15,7 @@ import numpy as np
 
 from semiinf.diagstab.matrices.blas import inner
 from semiinf.diagstab.matrices.system import System
-from semiinf.diagstab.methods.duals import as_witness, refutation, reweighted
+from semiinf.diagstab.methods.duals import as_witness, diagonal, refutation, reweighted, sums
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import Operator, operators
 from semiinf.diagstab.methods.newton.path import Path
@@ -77,9 +77,8 @@ class _Descent:
         path = Path(maps, np.ones(system.n), self._duals)
         path.step(self._pause)
         x, t = path.point[:-1], path.point[-1]
-        sums = np.sum([operator.adjoint(Z) for operator, Z in zip(maps, path.duals, strict=True)], axis=0)
-        mass, root = np.sum([Z.diagonal() for Z in path.duals], axis=0), np.sqrt(x)
-        gap = self._unit * (sums @ x - t * mass.sum()) / (mass @ x)
+        mass, root = diagonal(path.duals), np.sqrt(x)
+        gap = self._unit * (sums(maps, path.duals) @ x - t * mass.sum()) / (mass @ x)
 
         self._d, self._system = self._d * x, centred(self._bounds.system, self._d * x)
         self._duals = [Z * (root / (mass @ x)) * root[:, None] for Z in path.duals]

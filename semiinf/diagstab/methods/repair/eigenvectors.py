@@ -15,9 +15,9 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from semiinf.diagstab.matrices.blas import times
+from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.sparse_lu import sparse_lu
 from semiinf.diagstab.matrices.system import Matrix
-from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import operators
 from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semiinf.diagstab.matrices.system import System, off_diagonal, scaled
 from semiinf.diagstab.matrices.diagonal import with_diagonal
+from semiinf.diagstab.matrices.system import System, off_diagonal, scaled
 from semiinf.diagstab.methods.bracket import smallest_eigenvalue
 from semiinf.diagstab.methods.lyapunov import operators
 from semiinf.diagstab.proofs.repair import refuted_level, single_levels

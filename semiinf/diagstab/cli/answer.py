@@ -1,0 +1,33 @@
+"""All that one run finds out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from semiinf.diagstab.methods.spectrum import Stability
+from semiinf.diagstab.result import Margin, Repair, Rescaling
+from semiinf.diagstab.vocabulary import Verdict
+from semiinf.engine import Array
+
+
+@dataclass(frozen=True)
+class Answer:
+    result: Rescaling
+    #: The flags with which the matrix was read.
+    reading: dict[str, Any]
+    margin: Margin | None = None
+    repair: Repair | None = None
+    stability: Stability | None = None
+
+    @property
+    def chosen_d(self) -> tuple[Array | None, str]:
+        """The one d that is printed, saved and drawn, and what it is for. Without a purpose, none was due."""
+        result, margin, repair = self.result, self.margin, self.repair
+        yes = result.verdict is Verdict.RESCALABLE
+        if margin and margin.radius is not None:
+            return margin.d, "d, the diagonal of D, which reaches the margin"
+        # For a yes, the repair's d will do only if it rescales the matrix itself as well.
+        if repair and repair.d is not None and (not yes or repair.upper <= (result.form == "discrete")):
+            return repair.d, "d, the diagonal of D, " + ("with that room to spare" if yes else "after the repair")
+        return result.d, "d, the diagonal of D" if yes or repair else ""

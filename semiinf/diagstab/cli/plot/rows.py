@@ -1,0 +1,86 @@
+"""One number for each row: d, the row's part in a witness, or its diagonal entry."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from semiinf.diagstab.cli.answer import Answer
+from semiinf.diagstab.cli.plot.axis import FAILING, RowAxis
+from semiinf.diagstab.result import Witness
+from semiinf.engine import Array
+
+#: Numbers that span more powers of ten than this are drawn by their logarithms.
+_DECADES = 2
+
+
+def scaling(axes: Any, answer: Answer, axis: RowAxis) -> None:
+    result, d = answer.result, answer.chosen_d[0]
+    parts = result.blocks or result.wide
+    title = "d, the diagonal of D" if result.witness is None else "d after the repair"
+    if d is not None:
+        logs = np.log10(d)
+    else:
+        assert parts is not None
+        logs = np.log10(parts.d) + (result.wide.powers * math.log10(2) if result.wide else 0)
+        title = "d of each block on its own" if parts.index.any() else title
+    _sizes(axes, logs, axis, np.full(len(logs), "tab:blue"))
+    axes.set_title(title)
+
+
+def shares(axes: Any, witness: Witness, axis: RowAxis, minimal: bool) -> None:
+    U = np.abs(witness.vectors[np.argsort(witness.rows)])
+    largest = U.max(axis=1)
+    logs = np.log10(largest) + np.log10((U / largest[:, None]) ** 2 @ witness.weights) / 2
+    _sizes(axes, logs - logs.max(), axis, np.full(len(logs), FAILING))
+    axes.set(title="rows to blame" if minimal else "rows that fail together", xlabel="relative size in the witness")
+
+
+def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
+    failing = np.isin(np.arange(len(diagonal)), axis.marked)
+    colours, sizes = np.where(failing, FAILING, "grey"), np.abs(diagonal[diagonal != 0])
+    if sizes.size and np.ptp(np.log10(sizes)) > _DECADES:
+        # Bars go from the smallest size, to the left for negative entries.
+        low = math.floor(np.log10(sizes.min())) - 1
+        lengths = np.sign(diagonal) * (np.log10(np.where(diagonal == 0, 1, np.abs(diagonal))) - low)
+        _bars(axes, lengths, axis, colours)
+        _powers(axes, lambda x: f"${'-' * int(x < 0)}10^{{{abs(x) + low:.0f}}}$" if x else "0")
+    else:
+        _bars(axes, lengths := diagonal, axis, colours)
+    axes.scatter(lengths[failing], axis.marked + 1, color=FAILING, edgecolors="black", zorder=3, clip_on=False)
+    axes.axvline(0, color="grey", linewidth=0.6)
+    count = len(axis.marked)
+    names = f"\n{axis.names_of_marked()}" * (not axis.labelled)
+    failure = "1 row fails on its own" if count == 1 else f"{count} rows fail on their own"
+    axes.set_title(failure + names, parse_math=False)
+    axes.set_xlabel("diagonal entry as read")
+
+
+def _sizes(axes: Any, logs: Array, axis: RowAxis, colours: Array) -> None:
+    if np.ptp(logs) <= _DECADES and np.abs(logs).max() < 100:
+        _bars(axes, 10**logs, axis, colours)
+        return
+    low = math.floor(logs.min() - np.ptp(logs) / 20) - 1
+    _bars(axes, logs - low, axis, colours)
+    _powers(axes, lambda x: f"$10^{{{x + low:.0f}}}$")
+
+
+def _bars(axes: Any, lengths: Array, axis: RowAxis, colours: Array) -> None:
+    places = np.arange(1, len(lengths) + 1)
+    if axis.labelled:
+        axes.barh(places, lengths, color=colours)
+    else:
+        for colour in np.unique(colours):
+            axes.plot(lengths[colours == colour], places[colours == colour], ".", color=colour, ms=4, rasterized=True)
+        axes.axvline(0, color="grey", linewidth=0.6)
+    axis.put_on(axes.yaxis)
+    spare = max(0, 6 - len(lengths)) / 2  # a few bars should not fill the panel
+    axes.set_ylim(len(lengths) + 0.5 + spare, 0.5 - spare)
+    axes.locator_params(axis="x", nbins=4)
+
+
+def _powers(axes: Any, text: Any) -> None:
+    axes.locator_params(axis="x", integer=True)
+    axes.xaxis.set_major_formatter(lambda x, _: text(x))

@@ -1,0 +1,52 @@
+"""One question as the command line poses it: the files, what they hold, and the form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from semiinf.diagstab.batch.plain_text import plain
+from semiinf.diagstab.inputs import Common, as_system
+from semiinf.diagstab.matrices.system import System
+from semiinf.readers import LabelledMatrix
+
+
+@dataclass(frozen=True)
+class Question:
+    files: Sequence[str]
+    found: Sequence[LabelledMatrix]
+    form: str
+
+    @cached_property
+    def members(self) -> list[tuple[str, LabelledMatrix]]:
+        """Each matrix with its name. Those of a stack are numbered from 0."""
+        members = []
+        for file, each in zip(self.files, self.found, strict=True):
+            name = "standard input" if file == "-" else plain(file)
+            if each.values.ndim == 2:
+                members.append((name, each))
+            else:
+                members += [(f"{name}[{k}]", replace(each, values=M)) for k, M in enumerate(each.values)]
+        return members
+
+    @property
+    def several(self) -> bool:
+        return len(self.members) > 1
+
+    @cached_property
+    def M(self) -> Any:
+        return Common(M for _, M in self.members) if self.several else self.members[0][1]
+
+    @cached_property
+    def system(self) -> System:
+        return as_system(self.M, self.form)[0]
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return next((each.labels for each in self.found if each.labels is not None), None)
+
+    @property
+    def non_negative(self) -> bool:
+        return all(each.values.min() >= 0 for each in self.found)

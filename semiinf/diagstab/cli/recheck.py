@@ -1,0 +1,103 @@
+"""``--verify``: every claim of a saved result, checked against the matrix file."""
+
+from __future__ import annotations
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from semiinf.diagstab.batch.plain_text import plain
+from semiinf.diagstab.cli import reading, storage
+from semiinf.diagstab.cli.answer import Answer
+from semiinf.diagstab.cli.arguments import refuse
+from semiinf.diagstab.cli.question import Question
+from semiinf.diagstab.cli.wording import paragraph
+from semiinf.diagstab.methods.spectrum import Case, Stability, stability
+from semiinf.diagstab.verification import dominance_holds, verify
+from semiinf.diagstab.vocabulary import Exit, Verdict
+
+
+def recheck(args: Namespace) -> Exit:
+    refuse(args, ["margin", "repair", "blame", "output", "plot", "save_d"], "cannot be combined with --verify")
+    answer, document = storage.load(args.verify)
+    result = answer.result
+    if args.form not in (None, result.form):
+        raise ValueError(f"{args.verify} is a result for --form {result.form}, not {args.form}")
+    question = Question(args.files, reading.read_files(args, answer.reading), result.form)
+    decided = result.verdict is not Verdict.UNDECIDED
+    with np.errstate(all="ignore"):
+        fault = next(_faults(answer, document, question), None)
+    unchecked = [
+        *["the labels, as the file has none"] * (question.labels is None and result.labels is not None),
+        *["that no row can be dropped"] * (document.get("minimal") is True),
+        *["the bracket on the margin"] * (document.get("bracket") is not None),
+    ]
+    if args.json:
+        outcome = {"verified": decided and not fault, "verdict": result.verdict, "form": result.form}
+        print(json.dumps({**outcome, "fault": fault, "unchecked": unchecked}))
+    else:
+        print(plain(_sentence(str(args.verify), answer, question, fault)))
+        if unchecked and not fault:
+            print(paragraph(f"Not checked: {'; '.join(unchecked)}."))
+    return Exit.NOT_VERIFIED if fault else Exit.DECIDED if decided else Exit.UNDECIDED
+
+
+def _faults(answer: Answer, document: dict[str, Any], question: Question) -> Iterator[str]:
+    """The cheap checks come first, and each may rely on those before it."""
+    result, M, n = answer.result, question.M, question.system.n
+    if result.n != n:
+        yield f"it is about {result.n} rows, and the matrix has {n}"
+    if result.labels is not None and (len(result.labels) != n or question.labels not in (None, result.labels)):
+        yield "its labels are not those of the matrix"
+    evidence = [key for key in ("d", "blocks", "wide", "witness", "bracket") if document.get(key) is not None]
+    allowed = {Verdict.RESCALABLE: ("d", "blocks", "wide"), Verdict.NOT_RESCALABLE: ("witness",)}
+    if len(evidence) > 1 or not set(evidence) <= set(allowed.get(result.verdict, ("bracket",))):
+        yield f"its verdict does not go with its {' and '.join(evidence)}"
+    if result.verdict is not Verdict.UNDECIDED and not verify(M, result):
+        yield "the evidence for its verdict fails"
+    if result.dominance is not None and not dominance_holds(question.system, result):
+        yield "its dominance weights fail"
+    for name, claim in (("margin", answer.margin), ("repair", answer.repair)):
+        if claim and not verify(M, claim):
+            yield f"the evidence for its {name} fails"
+    labels = result.labels or question.labels
+    for name, fields in storage.witnesses(document):
+        named = labels and [labels[i] if 0 <= i < n else None for i in fields["rows"]]
+        if fields.get("labels") is not None and fields["labels"] != named:
+            yield f"{name}.labels are not the labels of its rows"
+    if answer.stability and not _same_stability(answer.stability, document["stability"], question):
+        yield "its eigenvalue or its case of stability is not what the matrix gives"
+
+
+def _same_stability(saved: Stability, fields: dict[str, Any], question: Question) -> bool:
+    if saved.case is Case.SKIPPED:
+        return fields == storage.stability_fields(Stability(Case.SKIPPED), question)
+    found = stability(question.system, math.inf)
+    if found.eigenvalue is None or saved.eigenvalue is None or found.case is not saved.case:
+        return False
+    expected, allowed = storage.stability_fields(found, question), 1e-6 * abs(found.eigenvalue) + 10 * found.error
+    radii: list[Any] = [fields.get("spectral_radius"), expected["spectral_radius"]]
+    return (
+        abs(found.eigenvalue - saved.eigenvalue) <= allowed
+        and (radii == [None, None] or (None not in radii and abs(radii[0] - radii[1]) <= allowed))
+        and all(fields.get(key) == expected[key] for key in ("proved", "matrix"))
+    )
+
+
+def _sentence(name: str, answer: Answer, question: Question, fault: str | None) -> str:
+    result, files = answer.result, ", ".join(question.files)
+    further = " and ".join(["its margin"] * bool(answer.margin) + ["its repair"] * bool(answer.repair))
+    if result.verdict is Verdict.UNDECIDED:
+        if fault:
+            return f"NOT verified: {name} records no verdict, and {fault}."
+        if further:
+            return f"{name} records no verdict. Verified: {further}."
+        return f"Nothing to verify: {name} records no verdict."
+    claim = f"{files} {result.verdict.replace('_', ' ')}{' by one D' * question.several} under --form {result.form}"
+    if fault:
+        return f"NOT verified: {name} says {claim}, but {fault}."
+    return f"Verified: {name} proves {claim}{f', with {further}' * bool(further)}."

@@ -1,0 +1,85 @@
+"""Is the system stable at all? This is computed in floating point, and never proved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import scipy.linalg
+
+from semiinf.diagstab.matrices.system import DENSE_LIMIT, System
+from semiinf.diagstab.presolve.balance import balance
+from semiinf.diagstab.presolve.blocks import block_index, block_rows
+from semiinf.engine import Array
+from semiinf.oracles import gamma
+
+#: The work for a block is its order cubed. This much takes about as long as starting the program.
+CHEAP = 600.0**3
+#: A smaller block costs as much as one of this order.
+_SMALL = 50
+#: The eigenvalue is found again after relative changes of this size, which shows what it is worth.
+_JITTER = 1e-14
+
+
+class Case(StrEnum):
+    UNSTABLE = "unstable"
+    #: Within its error of the boundary.
+    MARGINAL = "marginal"
+    STABLE = "stable"
+    SKIPPED = "skipped"
+
+
+@dataclass(frozen=True)
+class Stability:
+    case: Case
+    #: The eigenvalue of −M with the largest real part, or in discrete time that of A with the largest size.
+    eigenvalue: complex | None = None
+    #: The number of the matrix that has it.
+    matrix: int = 0
+    error: float = 0.0
+
+
+def stability(system: System, most_work: float) -> Stability:
+    """For several matrices, that of the worst on its own."""
+    members = [System((M,), system.discrete) for M in system.matrices]
+    indices = [block_index(member) for member in members]
+    orders = np.concatenate([np.bincount(index) for index in indices])
+    work = np.sum(np.maximum(orders[orders > 1], _SMALL) ** 3.0)
+    if work > most_work or (system.sparse and orders.max() > DENSE_LIMIT):
+        return Stability(Case.SKIPPED)
+    found = []
+    for j, (member, index) in enumerate(zip(members, indices, strict=True)):
+        for value, error in _leading_eigenvalues(member, index):
+            excess = _growth(value, system.discrete) - system.discrete
+            case = Case.UNSTABLE if excess > error else Case.STABLE if excess < -error else Case.MARGINAL
+            found.append((-list(Case).index(case), excess, Stability(case, value, j, error)))
+    return max(found, key=lambda each: each[:2])[2]
+
+
+def _leading_eigenvalues(member: System, index: Array) -> Iterator[tuple[complex, float]]:
+    """For each strongly connected block, with an estimate of the error."""
+    sign, discrete = 1 if member.discrete else -1, member.discrete
+    if (singles := sign * member.matrices[0].diagonal()[np.bincount(index)[index] == 1]).size:
+        yield _leading(singles, discrete), 0.0
+    for rows in block_rows(index):
+        # LAPACK's own balancing stops short on a long chain, whose eigenvalues then come out wrong.
+        block = System(member.part(rows).matrices, discrete=True)
+        B = sign * balance(block).apply(block).dense().matrices[0]
+        if not np.isfinite(B).all():
+            B = sign * block.dense().matrices[0]
+        size = np.abs(B).max()
+        jittered = B / size * np.random.default_rng(0).uniform(1 - _JITTER, 1 + _JITTER, B.shape)
+        value, again = (_leading(scipy.linalg.eigvals(each), discrete) for each in (B / size, jittered))
+        error = 2 * abs(_growth(value, discrete) - _growth(again, discrete)) + gamma(4) * np.linalg.norm(jittered)
+        yield value * size, float(error * size)
+
+
+def _leading(eigenvalues: Array, discrete: bool) -> complex:
+    value = complex(eigenvalues[(np.abs(eigenvalues) if discrete else eigenvalues.real).argmax()])
+    return complex(value.real + 0.0, abs(value.imag))
+
+
+def _growth(value: complex, discrete: bool) -> float:
+    return abs(value) if discrete else value.real
