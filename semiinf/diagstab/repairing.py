@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +39,8 @@ def repair(
     """Proved bounds on the least s for which M + sI is rescalable. If s is negative, −s is to spare.
 
     In discrete time the bounds are on the least γ for which γ²D − AᵀDA can be positive definite.
-    M and ``form`` are as for ``rescale``. The bounds agree to 10⁻⁶, unless a limit or Ctrl-C ends the work.
+    M and ``form`` are as for ``rescale``. The bounds agree to 10⁻⁶ · max(1, |s|), and mostly to
+    10⁻⁶ itself. A limit, Ctrl-C or a sparse block too large for dense memory may leave them wider.
     """
     effort = Effort(time_limit, callback=callback)
     system = as_system(M, form)[0]
@@ -46,11 +48,12 @@ def repair(
         tolerance = Tolerance.of(system)
         found = least_level(system, tolerance, effort)
         result = Repair(refuted_level(system, found.witness, _SPARE), math.inf, None, found.witness, form=form)
-        for attempt in range(ATTEMPTS if math.isfinite(found.level) else 0):
-            upper = found.level + tolerance.at(found.level) / 2 * 4**attempt
-            for evidence in _evidence(system, found.scaling, upper):
-                if reaches_upper(system, claim := replace(result, upper=upper, **evidence)):
-                    return claim
+        with suppress(KeyboardInterrupt):
+            for attempt in range(ATTEMPTS if math.isfinite(found.level) else 0):
+                upper = found.level + tolerance.at(found.level) / 2 * 4**attempt
+                for evidence in _evidence(system, found.scaling, upper):
+                    if reaches_upper(system, claim := replace(result, upper=upper, **evidence)):
+                        return claim
     return result
 
 
