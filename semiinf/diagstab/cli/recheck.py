@@ -11,14 +11,17 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.batch.plain_text import plain
-from semiinf.diagstab.cli import reading, storage
+from semiinf.diagstab.cli import meaning, reading, storage
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.arguments import refuse
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import paragraph
-from semiinf.diagstab.methods.spectrum import Case, Stability, stability
+from semiinf.diagstab.methods.spectrum import Case, Stability, growth, stability
 from semiinf.diagstab.verification import dominance_holds, verify
 from semiinf.diagstab.vocabulary import Exit, Verdict
+
+#: The report gives the eigenvalue to this relative accuracy.
+_AGREEMENT = 1e-6
 
 
 def recheck(args: Namespace) -> Exit:
@@ -79,13 +82,12 @@ def _same_stability(saved: Stability, fields: dict[str, Any], question: Question
     found = stability(question.system, math.inf)
     if found.eigenvalue is None or saved.eigenvalue is None or found.case is not saved.case:
         return False
-    expected, allowed = storage.stability_fields(found, question), 1e-6 * abs(found.eigenvalue) + 10 * found.error
-    radii: list[Any] = [fields.get("spectral_radius"), expected["spectral_radius"]]
-    return (
-        abs(found.eigenvalue - saved.eigenvalue) <= allowed
-        and (radii == [None, None] or (None not in radii and abs(radii[0] - radii[1]) <= allowed))
-        and all(fields.get(key) == expected[key] for key in ("proved", "matrix"))
-    )
+    # Where several eigenvalues lead, as in a loop, another machine may pick another. They share their growth.
+    rates = [growth(each, question.system.discrete) for each in (saved.eigenvalue, found.eigenvalue)]
+    radii = [fields["spectral_radius"], meaning.spectral_radius(question, found.eigenvalue)]
+    allowed = _AGREEMENT * abs(found.eigenvalue) + 10 * found.error
+    close = all(a is b or (None not in (a, b) and abs(a - b) <= allowed) for a, b in (rates, radii))
+    return close and fields.get("proved") is False
 
 
 def _sentence(name: str, answer: Answer, question: Question, fault: str | None) -> str:

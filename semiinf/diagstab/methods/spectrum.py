@@ -52,7 +52,7 @@ def stability(system: System, most_work: float) -> Stability:
     found = []
     for j, (member, index) in enumerate(zip(members, indices, strict=True)):
         for value, error in _leading_eigenvalues(member, index):
-            excess = _growth(value, system.discrete) - system.discrete
+            excess = growth(value, system.discrete) - system.discrete
             case = Case.UNSTABLE if excess > error else Case.STABLE if excess < -error else Case.MARGINAL
             found.append((-list(Case).index(case), excess, Stability(case, value, j, error)))
     return max(found, key=lambda each: each[:2])[2]
@@ -72,7 +72,7 @@ def _leading_eigenvalues(member: System, index: Array) -> Iterator[tuple[complex
         size = np.abs(B).max()
         jittered = B / size * np.random.default_rng(0).uniform(1 - _JITTER, 1 + _JITTER, B.shape)
         value, again = (_leading(scipy.linalg.eigvals(each), discrete) for each in (B / size, jittered))
-        error = 2 * abs(_growth(value, discrete) - _growth(again, discrete)) + gamma(4) * np.linalg.norm(jittered)
+        error = 2 * abs(growth(value, discrete) - growth(again, discrete)) + gamma(4) * np.linalg.norm(jittered)
         yield value * size, float(error * size)
 
 
@@ -81,5 +81,6 @@ def _leading(eigenvalues: Array, discrete: bool) -> complex:
     return complex(value.real + 0.0, abs(value.imag))
 
 
-def _growth(value: complex, discrete: bool) -> float:
+def growth(value: complex, discrete: bool) -> float:
+    """What decides stability: the real part, or in discrete time the size."""
     return abs(value) if discrete else value.real

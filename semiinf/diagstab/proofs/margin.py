@@ -37,7 +37,8 @@ def upper_bound(system: System, dual: Witness) -> float:
     if not (UNDERFLOW**0.5 < trace < np.inf and np.isfinite(largest)):
         return math.inf
     bound = system.n * largest / trace
-    return float(bound + abs(bound) * gamma(sum(dual.vectors.shape) + 4) + UNDERFLOW)
+    bound += abs(bound) * gamma(sum(dual.vectors.shape) + 4) + UNDERFLOW
+    return float(bound) if np.isfinite(bound) else math.inf
 
 
 def gershgorin_bound(system: System) -> float:

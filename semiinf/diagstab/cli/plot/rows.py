@@ -12,8 +12,9 @@ from semiinf.diagstab.cli.plot.axis import FAILING, RowAxis
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array
 
-#: Numbers that span more powers of ten than this are drawn by their logarithms.
+#: Numbers that span more powers of ten than the first, or reach the second, are drawn by their logarithms.
 _DECADES = 2
+_EXTREME = 100
 
 
 def scaling(axes: Any, answer: Answer, axis: RowAxis) -> None:
@@ -41,7 +42,7 @@ def shares(axes: Any, witness: Witness, axis: RowAxis, minimal: bool) -> None:
 def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
     failing = np.isin(np.arange(len(diagonal)), axis.marked)
     colours, sizes = np.where(failing, FAILING, "grey"), np.abs(diagonal[diagonal != 0])
-    if sizes.size and np.ptp(np.log10(sizes)) > _DECADES:
+    if sizes.size and _wide(np.log10(sizes)):
         # Bars go from the smallest size, to the left for negative entries.
         low = math.floor(np.log10(sizes.min())) - 1
         lengths = np.sign(diagonal) * (np.log10(np.where(diagonal == 0, 1, np.abs(diagonal))) - low)
@@ -59,12 +60,16 @@ def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
 
 
 def _sizes(axes: Any, logs: Array, axis: RowAxis, colours: Array) -> None:
-    if np.ptp(logs) <= _DECADES and np.abs(logs).max() < 100:
+    if not _wide(logs):
         _bars(axes, 10**logs, axis, colours)
         return
     low = math.floor(logs.min() - np.ptp(logs) / 20) - 1
     _bars(axes, logs - low, axis, colours)
     _powers(axes, lambda x: f"$10^{{{x + low:.0f}}}$")
+
+
+def _wide(logs: Array) -> bool:
+    return bool(np.ptp(logs) > _DECADES or np.abs(logs).max() > _EXTREME)
 
 
 def _bars(axes: Any, lengths: Array, axis: RowAxis, colours: Array) -> None:
