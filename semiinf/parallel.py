@@ -160,7 +160,8 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
     try:
-        if any(trial.exception() for trial in [pool.submit(int) for _ in range(jobs)]):
+        trials = [pool.submit(int) for _ in range(0 if multiprocessing.get_start_method() == "fork" else jobs)]
+        if any(trial.exception() for trial in trials):
             raise RuntimeError(_NO_MAIN_GUARD)
         yield pool
     except BaseException:

@@ -86,7 +86,8 @@ def _same_stability(saved: Stability, fields: dict[str, Any], question: Question
     rates = [growth(each, question.system.discrete) for each in (saved.eigenvalue, found.eigenvalue)]
     radii = [fields["spectral_radius"], meaning.spectral_radius(question, found.eigenvalue)]
     allowed = _AGREEMENT * abs(found.eigenvalue) + 10 * found.error
-    close = all(a is b or (None not in (a, b) and abs(a - b) <= allowed) for a, b in (rates, radii))
+    pairs: list[Any] = [rates, radii]
+    close = all(a is b or (None not in (a, b) and abs(a - b) <= allowed) for a, b in pairs)
     return close and fields.get("proved") is False
 
 

@@ -40,11 +40,9 @@ def draw(answer: Answer, question: Question) -> Any:
     whole = RowAxis(np.arange(result.n), result.labels, failing if len(failing) < result.n or alone else failing[:0])
     side = max(_SIDE, _ROW * result.n) if whole.labelled else 1.3 * _SIDE
 
-    title = (
-        f"{question.members[number][0]}, one of {len(question.members)} matrices"
-        if question.several
-        else "the matrix as read"
-    )
+    title = "the matrix as read"
+    if question.several:
+        title = f"{question.members[number][0]}, one of {len(question.members)} matrices"
     panels: list[Panel] = [(side, partial(entries.draw, M=shown.matrices[0], axis=whole, title=title, alone=alone))]
     if witness and not alone and result.n > _CLEAR >= len(failing):
         part, axis = shown.part(failing).matrices[0], RowAxis(failing, result.labels, failing[:0])
@@ -66,8 +64,7 @@ def draw(answer: Answer, question: Question) -> Any:
     if answer.stability and answer.stability.eigenvalue is not None:
         verdict += f"; {'the worst matrix is ' * question.several}{answer.stability.case} (computed)"
     figure.suptitle(f"{verdict}\n{textwrap.fill(plain(result.reason), int(10 * width))}", parse_math=False)
-    for axes, (_, panel) in zip(
-        figure.subplots(1, len(panels), width_ratios=widths, squeeze=False)[0], panels, strict=True
-    ):
+    grid = figure.subplots(1, len(panels), width_ratios=widths, squeeze=False)
+    for axes, (_, panel) in zip(grid[0], panels, strict=True):
         panel(axes)
     return figure

@@ -62,12 +62,13 @@ def least_level(system: System, tolerance: Tolerance, effort: Effort) -> Candida
 def _close(bounds: Bounds, effort: Effort) -> None:
     """From the cheapest method to the dearest, for as long as there is a gap."""
     system, dense = bounds.system, not too_large(bounds.system)
-    methods = [by_perron, by_inverse_iteration]
-    if dense:
-        methods = [by_perron, _by_balancing, by_inverse_iteration, by_lowest_pair, by_descent]
+    if not bounds.closed:
+        by_perron(bounds, effort)
+    methods = (_by_balancing, by_inverse_iteration, by_lowest_pair, by_descent) if dense else (by_inverse_iteration,)
     for method in methods:
         if bounds.closed or effort.spent():
             return
+        bounds.system = bounds.system.dense() if dense else system
         method(bounds, effort)
     bounds.system = system  # if it is sparse, the verdicts can use that
     by_bisection(bounds, effort, near=dense)
@@ -90,7 +91,7 @@ def _balanced(block: System, tolerance: Tolerance, lower: float) -> tuple[Array,
 
 def _by_balancing(bounds: Bounds, effort: Effort) -> None:
     """Balancing weighs each row by its diagonal entry, and so is the better the nearer the level is."""
-    system = bounds.system = bounds.system.dense()
+    system = bounds.system
     bounds.offer_d(bounds.d, level_of_ones(centred(system, bounds.d), bounds.upper + bounds.allowed))
     for _ in range(0 if system.discrete else _BALANCINGS):
         if bounds.closed or effort.spent():
