@@ -59,7 +59,7 @@ def test_a_saved_result_verifies_against_its_matrix_only(cli, save, tmp_path, fl
     assert (status, "NOT verified" in out) == (1, True)
 
 
-@pytest.mark.parametrize("name", ["yes", "no", "blocks"])
+@pytest.mark.parametrize("name", ["yes", "no", "blocks", "leontief"])
 def test_results_of_format_version_1_still_open(cli, name):
     assert cli(STORED / f"{name}.csv", "--verify", STORED / f"{name}.v1.json")[0] == 0
 
