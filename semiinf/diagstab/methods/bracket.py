@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,17 @@ def bracket(system: System, d: Array | None = None, dual: Witness | None = None)
     """Bounds from the candidates, or from the entries alone where those are better or missing."""
     lower = max(gershgorin_bound(system), -math.inf if d is None else lower_bound(system, d))
     return Bracket(lower, min(diagonal_bound(system), math.inf if dual is None else upper_bound(system, dual)))
+
+
+def quick_bracket(system: System, d: Array, balanced: System, x: Array, t: float) -> Bracket:
+    """Wider bounds for one factorisation, where x is d for the balanced system and has the margin t ≤ 0.
+
+    Undoing the balancing multiplies the form by a diagonal on both sides, and t by at most its largest square.
+    """
+    pairs = zip(system.matrices, balanced.matrices, strict=True)
+    stretch = (d / x).max() if system.discrete else max((d / x * M.diagonal() / B.diagonal()).max() for M, B in pairs)
+    lower, plain = float(t * stretch / d.mean()), bracket(system)
+    return replace(plain, lower=lower) if lower > plain.lower and proves_lower(system, d, lower) else plain
 
 
 def lower_bound(system: System, d: Array) -> float:

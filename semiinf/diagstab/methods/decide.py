@@ -114,6 +114,8 @@ def _decide_scaled(system: System, scaling: Scaling, effort: Effort, auto: bool)
                 return undecided(system, reason)
     if reason := too_large(system):
         return undecided(system, f"no sparse test settles a strongly connected block, and its {reason}")
+    if reason := effort.spent():
+        return undecided(system, reason)
     return search(system.dense(), scaling, balanced.dense(), auto, effort)
 
 

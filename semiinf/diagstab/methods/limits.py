@@ -58,6 +58,10 @@ class Effort:
             self._halted = self._halted or Status.ITERATION_LIMIT
         return None if self._halted is None else _LIMITS[self._halted]
 
+    def out_of_time(self) -> bool:
+        """Whether the time limit or Ctrl-C has ended the work, so that the user is waiting."""
+        return self.spent() is not None and self._halted in (Status.TIME_LIMIT, Status.INTERRUPTED)
+
     def _record(self, record: Iteration) -> bool:
         self.history.append(record)
         if self._limits.callback is not None and self._limits.callback(record):

@@ -9,7 +9,7 @@ import numpy as np
 from semiinf.diagstab.matrices.scaling import Scaling
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods import boundary
-from semiinf.diagstab.methods.bracket import bracket
+from semiinf.diagstab.methods.bracket import bracket, quick_bracket
 from semiinf.diagstab.methods.cutting_plane import NearBest
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import Operator, all_definite, margin_problem, operators
@@ -27,6 +27,10 @@ _UNEVEN = 1e3
 _MOST_RESTARTS = 4
 #: The balanced matrix has a unit diagonal, so a gap this small is rounding.
 _RESOLUTION = 1e-15
+#: The best bracket costs as much as a round. From this order on, and after so few rounds, that would
+#: overrun a time limit by much.
+_SLOW_BRACKET = 500
+_FEW_ROUNDS = 6
 
 
 @dataclass
@@ -53,9 +57,14 @@ def search(system: System, scaling: Scaling, balanced: System, newton: bool, eff
     reason = "found by Newton's method" if newton else "found by cutting planes"
     for restart in range(_MOST_RESTARTS + 1):
         judge = Judge(system, scaling)
-        verdict, x, witness = _maximise(balanced, judge, newton, reason, effort)
-        if verdict:
-            return verdict
+        ended = _maximise(balanced, judge, newton, reason, effort)
+        if ended.verdict:
+            return ended.verdict
+        x, t = ended.rule.point[:-1], ended.rule.point[-1]
+        if not restart and _hurried(system, effort):
+            bounds = quick_bracket(system, judge.restored_d(x), balanced, x, t)
+            break
+        witness = None if ended.state is None else ended.rule.witness(ended.state)
         if not restart:
             bounds = bracket(system, judge.restored_d(x), witness and judge.restored_witness(witness))
         if effort.spent() or not newton or witness is None:
@@ -70,10 +79,12 @@ def search(system: System, scaling: Scaling, balanced: System, newton: bool, eff
     return Rescaling(Verdict.UNDECIDED, cause, bracket=bounds)
 
 
-def _maximise(
-    balanced: System, judge: Judge, newton: bool, reason: str, effort: Effort
-) -> tuple[Rescaling | None, Array, Witness | None]:
-    """The verdict, or else the best candidates for one."""
+def _hurried(system: System, effort: Effort) -> bool:
+    return effort.out_of_time() and system.n >= _SLOW_BRACKET and len(effort.history) <= _FEW_ROUNDS
+
+
+def _maximise(balanced: System, judge: Judge, newton: bool, reason: str, effort: Effort) -> _Decided:
+    """One run of the loop. Its stopping rule holds the verdict, or else the best candidates for one."""
     n, maps = balanced.n, operators(balanced)
     rule = (NewtonForSign if n >= LARGE else Newton)(maps, np.ones(n)) if newton else NearBest(n)
     decided = _Decided(rule, maps, judge, reason)
@@ -82,6 +93,4 @@ def _maximise(
     settings = effort.options(query=rule, stop=[decided, rule], gap=0.0, absolute_gap=_RESOLUTION, drop_after=3)
     outcome = run(margin_problem(maps, n, ceiling), Options(**settings))
     effort.note(outcome.status)
-    if decided.verdict or decided.state is None:
-        return decided.verdict, rule.point[:-1], None
-    return None, rule.point[:-1], rule.witness(decided.state)
+    return decided
