@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import math
+import os
+import statistics
 import subprocess
 import sys
 import time
@@ -20,27 +23,62 @@ import semiinf as si
 from benchmarks import harness, sdp_solvers
 from benchmarks.families import community, tight
 from benchmarks.harness import judged, timed
-from semiinf.diagstab import build_model, rescale
+from semiinf.diagstab import Verdict, build_model, rescale
 from semiinf.engine import Array
 
 _SAMPLE = Path(__file__).parent.parent / "models" / "pond.csv"
 
 
 def large() -> None:
-    columns = "n", "margin", "verdict", "seconds", "eighs (target 15)", "n² doubles (20)", "two threads, speed-up"
-    harness.header("Large dense matrices", *columns, "targets")
+    """Each run is set against an eigendecomposition just before it, as the machine's speed drifts."""
+    columns = "n", "margin", "right verdicts", "median seconds", "eighs, seeds 0 to 4"
+    harness.header("tight(n, seed, margin)", *columns, "target 8")
     for n, margin in itertools.product((1000, 2000), (1e-3, -1e-3)):
-        M = tight(n, 0, margin)
-        eigh = timed(np.linalg.eigh, M + M.T, repeats=3)[0]
-        seconds, result = timed(rescale, M)
-        with threadpool_limits(2):
-            parallel = timed(rescale, M)[0]
+        right, seconds, eighs = 0, [], []
+        for seed in range(5):
+            M = tight(n, seed, margin)
+            eigh = timed(np.linalg.eigh, M + M.T)[0]
+            spent, result = timed(rescale, M)
+            right += result.verdict == _expected(margin)
+            seconds.append(spent)
+            eighs.append(spent / eigh)
+        cells = right, statistics.median(seconds), ", ".join(f"{each:.1f}" for each in eighs)
+        harness.row(n, margin, *cells, judged(right == 5 and max(eighs) <= 8))
+
+
+def extremes() -> None:
+    columns = "margin", "verdict", "rounds", "seconds", "n² doubles"
+    harness.header("tight(1000, 0, margin): memory, and margins that need doubles", *columns, "proved, within 20")
+    for margin in (1e-3, 1e-9, -1e-9):
+        M = tight(1000, 0, margin)
         tracemalloc.start()
-        rescale(M)
-        doubles = tracemalloc.get_traced_memory()[1] / 8 / n**2
+        seconds, result = timed(rescale, M)
+        doubles = tracemalloc.get_traced_memory()[1] / M.nbytes
         tracemalloc.stop()
-        met = judged(seconds <= 15 * eigh and doubles <= 20 and parallel < seconds)
-        harness.row(n, margin, result.verdict, seconds, seconds / eigh, doubles, seconds / parallel, met)
+        met = judged(result.verdict == _expected(margin) and doubles <= 20)
+        harness.row(margin, result.verdict, result.iterations, seconds, doubles, met)
+    harness.header("tight(2000, 0, 1e-9) with a time limit", "limit", "seconds", "at most a second over")
+    M = tight(2000, 0, 1e-9)
+    for limit in (1, 3):
+        seconds = timed(rescale, M, time_limit=limit)[0]
+        harness.row(limit, seconds, judged(seconds <= limit + 1))
+
+
+def threads() -> None:
+    """The two settings take turns, and each keeps its best time."""
+    counts = 1, os.cpu_count() or 1
+    columns = "n", "one thread, ms", f"{counts[1]} threads, ms", "speed-up"
+    harness.header("tight(n, 0, -1e-3)", *columns, "no slower, within 5%")
+    for n in (10, 30, 100, 200, 400, 600, 1000):
+        M, best = tight(n, 0, -1e-3), [math.inf] * 2
+        for _, k in itertools.product(range(5), range(2)):
+            with threadpool_limits(counts[k]):
+                best[k] = min(best[k], timed(rescale, M, repeats=1 + 400 // n)[0])
+        harness.row(n, 1e3 * best[0], 1e3 * best[1], best[0] / best[1], judged(best[1] <= 1.05 * best[0]))
+
+
+def _expected(margin: float) -> Verdict:
+    return Verdict.RESCALABLE if margin > 0 else Verdict.NOT_RESCALABLE
 
 
 def communities() -> None:
@@ -49,7 +87,7 @@ def communities() -> None:
 
     peers = [peer for peer in sdp_solvers.installed() if peer in cvxpy.installed_solvers()]
     columns = "n", "rescalable", "semiinf, ms", "fastest peer", "its ms", "its wrong verdicts", "ratio"
-    harness.header("community(n, seed, 0.9), mean over 200 seeds", *columns, "target 5")
+    harness.header("community(n, seed, 0.9), mean over 200 seeds", *columns, "target 15")
     warnings.simplefilter("ignore")
     for n in (30, 10):
         parameter, ways = cvxpy.Parameter((n, n)), list(itertools.product(peers, sdp_solvers.FORMULATIONS))
@@ -65,7 +103,7 @@ def communities() -> None:
                 wrong[way] += counted * (said != yes)
         best = min(ways, key=seconds.__getitem__)
         ratio = seconds[best] / ours
-        met = judged(ratio >= 5) if n == 30 else ""
+        met = judged(ratio >= 15) if n == 30 else ""
         harness.row(n, stable, ours * 5, ", ".join(best), seconds[best] * 5, wrong[best], ratio, met)
 
 
@@ -140,7 +178,7 @@ def _replay(rows: Array, rebuild: bool) -> tuple[float, int]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (large, communities, methods, startup, master)}
+    parts = {part.__name__: part for part in (large, extremes, threads, communities, methods, startup, master)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.targets", description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     args = parser.parse_args()

@@ -38,12 +38,9 @@ def reweighted(maps: list[Operator], duals: list[Array]) -> list[Array] | None:
     zero, so one step of inverse iteration finds its e. In discrete time this holds to first order.
     """
     P = reduce(np.add, (operator.terms(Z) for operator, Z in zip(maps, duals, strict=True)))
-    if P.sum(axis=1).max() < 0:
-        return duals
-    lu, pivots, _ = get_lapack_funcs("getrf", (P,))(P.T, overwrite_a=True)
-    e = get_lapack_funcs("getrs", (P,))(lu, pivots, -diagonal(duals), trans=True)[0]
-    if not e.min() > 0:
-        return None
+    *_, e, singular = get_lapack_funcs("gesv", (P,))(P, -diagonal(duals))
+    if singular or not e.min() > 0:
+        return duals if P.sum(axis=1).max() < 0 else None
     e = (e / e.max()) ** maps[0].POWER
     return [Z * e * e[:, None] for Z in duals]
 

@@ -3,7 +3,7 @@
 On a small matrix the time goes into the number of calls, and a sweep makes a fraction of those of a Newton
 step. With S the form at x, scaled to a constant diagonal, Z = (S + cI)⁻⁸ is a smooth mixture of its
 lowest eigenvectors, and 𝒜*(Z) is the gradient of a smooth λ_min. Each sweep moves log x along that
-gradient, with momentum, and lowers c. A yes shows in x, and a no in a running mean of the Z.
+gradient, with momentum, and lowers c. A yes shows in x, and a no in Z.
 
 Nothing rests on the constants, which were tuned on random matrices: what is left goes to Newton's method.
 """
@@ -24,11 +24,11 @@ from semiinf.engine import Array
 
 _MOST_SWEEPS = 14
 #: The first c and the first stride, each with the factor by which a sweep lowers it.
-_SMOOTHING = 2.5, 0.76
-_STRIDE = 0.7, 0.87
-_MOMENTUM = 0.5
+_SMOOTHING = 2.8, 0.75
+_STRIDE = 0.8, 0.87
+_MOMENTUM = 0.4
 #: Added to each row's share of Z, relative to the mean, so that a row with little share cannot leap.
-_DAMPING = 0.3
+_DAMPING = 0.2
 _REASON = "found by multiplicative updates"
 
 
@@ -36,19 +36,20 @@ def by_sweeps(judge: Judge, balanced: System, effort: Effort) -> Rescaling | Non
     """For a small dense system, for which x = e has failed."""
     maps, ascent = operators(balanced), _Ascent(balanced)
     x, scales, smoothing = np.ones(balanced.n), np.ones(1), _SMOOTHING[0]
-    forms, mean = [operator(x) for operator in maps], [np.zeros(1)] * len(maps)
+    forms = [operator(x) for operator in maps]
     for _ in range(_MOST_SWEEPS):
         factors = [L for S in forms if (L := factor(shifted(S, -smoothing), overwrite=True)) is not None]
         if len(factors) < len(maps) or effort.spent():
             break
         duals = [square(square(square(inverse(L)))) * scales for L in factors]
-        shares = x * diagonal(duals)
-        total = shares.sum()
-        mean = [earlier / 2 + Z / total for earlier, Z in zip(mean, duals, strict=True)]
-        if (found := reweighted(maps, mean)) and (witness := refutation(maps, found)):
+        g, shares = sums(maps, duals), diagonal(duals)
+        total = x.dot(shares)
+        value = x.dot(g) / total  # the smooth λ_min
+        if value < 0 and (found := reweighted(maps, duals)) and (witness := refutation(maps, found)):
             return judge.no(witness, _REASON)
 
-        x = x * np.exp(ascent.move(x * sums(maps, duals) / total, shares / total))
+        weights = x / total
+        x = x * np.exp(ascent.move(weights * (g - value * shares), weights * shares))
         root, smoothing = x**-0.5, smoothing * _SMOOTHING[1]
         scales = root * root[:, None]
         forms = [operator(x) * scales for operator in maps]
@@ -65,9 +66,9 @@ class _Ascent:
         self._stride = _STRIDE[0]
         self._velocity = self._last = np.zeros(balanced.n)
 
-    def move(self, g: Array, shares: Array) -> Array:
-        """The change in log x, given each row's share of Z and its term g of λ_min."""
-        gradient = (g - g.sum() * shares) / (shares + _DAMPING / len(g))
+    def move(self, slope: Array, shares: Array) -> Array:
+        """The change in log x, given the derivatives of the smooth λ_min and each row's share of Z."""
+        gradient = slope / (shares + _DAMPING / len(slope))
         last, momentum = self._last * shares, _MOMENTUM
         if (reversal := -gradient.dot(last)) > 0:
             self._stride /= 1 + reversal / self._last.dot(last)
