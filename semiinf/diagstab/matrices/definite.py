@@ -44,8 +44,10 @@ def lowest(S: Array, L: Array | None = None) -> float:
         v = Q[k] if L is None else trsv(L, Q[k], lower=True, trans=True)
         v = symv(1.0, S.T, v)
         v = (v if L is None else trsv(L, v, lower=True)).astype(float, copy=False)
-        T[k, : k + 1] = times(Q[: k + 1], v)
-        v -= times(Q[: k + 1].T, T[k, : k + 1])
+        for _ in range(2):  # in a cluster of eigenvalues, one pass leaves v far from orthogonal
+            along = times(Q[: k + 1], v)
+            v -= times(Q[: k + 1].T, along)
+            T[k, : k + 1] += along
         residual = np.sqrt(v @ v)
         if not residual > noise * abs(T[k, k]):
             break
