@@ -61,12 +61,9 @@ def too_large(system: System) -> str | None:
 
 def _decide_each(system: System, index: Array, effort: Effort, auto: bool) -> Rescaling:
     """The verdict on the block diagonal part. Small blocks go first, as any one can refute."""
-    sizes = np.bincount(index)
-    order, starts = np.argsort(index, kind="stable"), np.append(0, np.cumsum(sizes))
     d, borderline, left_open = np.ones(system.n), False, None
     powers = np.zeros(system.n, dtype=int)
-    for b in sorted(np.flatnonzero(sizes > 1), key=sizes.__getitem__):
-        rows = order[starts[b] : starts[b + 1]]
+    for rows in sorted(blocks.block_rows(index), key=len):
         block = system.part(rows)
         verdict = (auto and by_dominance(block)) or _decide_irreducible(block, effort, auto)
         if verdict.witness:

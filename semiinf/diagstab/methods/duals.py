@@ -41,7 +41,7 @@ def reweighted(maps: list[Operator], duals: list[Array]) -> list[Array] | None:
     *_, e, singular = get_lapack_funcs("gesv", (P,))(P, -diagonal(duals))
     if singular or not e.min() > 0:
         return duals if P.sum(axis=1).max() < 0 else None
-    e = (e / e.max()) ** maps[0].POWER
+    e = (e / e.max()) ** (1 / maps[0].DEGREE)
     return [Z * e * e[:, None] for Z in duals]
 
 

@@ -27,7 +27,8 @@ class Continuous:
     """𝒜(x) = D(x)M + MᵀD(x)."""
 
     M: Array
-    POWER = 1.0
+    #: How often a change of scale in Z enters the row sums of ``terms``.
+    DEGREE = 1
 
     def __call__(self, x: Array) -> Array:
         T = x.astype(self.M.dtype, copy=False)[:, None] * self.M
@@ -42,7 +43,7 @@ class Continuous:
         return 2 * row_dots(self.M, Z)
 
     def terms(self, Z: Array) -> Array:
-        """Entry (i, j) is the share of trace(AᵢZ) that comes through row and column j of Z."""
+        """A matrix with the row sums ``adjoint(Z)``, whose column j is the part that comes through row j of Z."""
         return 2 * self.M * Z
 
     def schur(self, Z: Array, W: Array, pause: Callable[[], None] = lambda: None) -> tuple[Array, Array]:
@@ -63,7 +64,7 @@ class Discrete:
     """𝒜(x) = D(x) − AᵀD(x)A, with the methods of ``Continuous``."""
 
     A: Array
-    POWER = 0.5
+    DEGREE = 2
 
     def __call__(self, x: Array) -> Array:
         T = times(self.A.T * (x / -2).astype(self.A.dtype, copy=False), self.A)

@@ -16,12 +16,14 @@ from semiinf.diagstab.methods.lyapunov import Operator, all_definite, margin_pro
 from semiinf.diagstab.methods.newton.rule import Newton
 from semiinf.diagstab.methods.newton.sign import NewtonForSign
 from semiinf.diagstab.proofs.judge import Judge
-from semiinf.diagstab.result import Rescaling, Witness
+from semiinf.diagstab.result import Rescaling
 from semiinf.diagstab.vocabulary import Verdict
-from semiinf.engine import Array, Options, State, Status, run
+from semiinf.engine import Options, State, Status, run
 
 #: From this order on the time goes into arithmetic, and below it into the number of calls.
 LARGE = 100
+#: Balanced entries above this cancel in the form by more than single precision can spare.
+_MODERATE = 30.0
 #: If the last x spans more than this factor, the balancing was far from the right scaling.
 _UNEVEN = 1e3
 _MOST_RESTARTS = 4
@@ -57,7 +59,7 @@ def search(system: System, scaling: Scaling, balanced: System, newton: bool, eff
     reason = "found by Newton's method" if newton else "found by cutting planes"
     for restart in range(_MOST_RESTARTS + 1):
         judge = Judge(system, scaling)
-        ended = _maximise(balanced, judge, newton, reason, effort)
+        ended = _maximise(balanced, judge, _rule(balanced, newton, rough=not restart), reason, effort)
         if ended.verdict:
             return ended.verdict
         x, t = ended.rule.point[:-1], ended.rule.point[-1]
@@ -79,14 +81,20 @@ def search(system: System, scaling: Scaling, balanced: System, newton: bool, eff
     return Rescaling(Verdict.UNDECIDED, cause, bracket=bounds)
 
 
+def _rule(balanced: System, newton: bool, rough: bool) -> Newton | NearBest:
+    if not newton:
+        return NearBest(balanced.n)
+    rough = rough and balanced.n >= LARGE and balanced.envelope().max() < _MODERATE
+    return (NewtonForSign if rough else Newton)(operators(balanced), np.ones(balanced.n))
+
+
 def _hurried(system: System, effort: Effort) -> bool:
     return effort.out_of_time() and system.n >= _SLOW_BRACKET and len(effort.history) <= _FEW_ROUNDS
 
 
-def _maximise(balanced: System, judge: Judge, newton: bool, reason: str, effort: Effort) -> _Decided:
+def _maximise(balanced: System, judge: Judge, rule: Newton | NearBest, reason: str, effort: Effort) -> _Decided:
     """One run of the loop. Its stopping rule holds the verdict, or else the best candidates for one."""
     n, maps = balanced.n, operators(balanced)
-    rule = (NewtonForSign if n >= LARGE else Newton)(maps, np.ones(n)) if newton else NearBest(n)
     decided = _Decided(rule, maps, judge, reason)
     # Some xᵢ is at most 1, so the largest diagonal entry bounds the margin, and so the first master.
     ceiling = 1.0 if balanced.discrete else 2 * max(M.diagonal().max() for M in balanced.matrices)

@@ -72,7 +72,7 @@ class _Direction:
 class Path:
     """The iterate. Its methods raise LinAlgError when rounding leaves no way forward.
 
-    An exception, whatever its source, leaves the iterate as it was.
+    A step that raises leaves the iterate as it was.
     """
 
     def __init__(self, maps: list[Operator], x: Array, duals: list[Array] | None = None) -> None:
@@ -81,7 +81,7 @@ class Path:
         t, forms, factors = _below([operator(x) for operator in maps])
         if duals is None:
             # Below the spectrum, S⁻² is nearer to the solution than the central S⁻¹, which saves about a step.
-            duals = [square(inverse(L)) if t else inverse(L) for L in factors]
+            duals = [square(t * inverse(L)) if t else inverse(L) for L in factors]
             total = sum(float(Z.trace()) for Z in duals)
             duals = [Z / total for Z in duals]
         mu = sum(map(inner, duals, forms)) / (self._n * len(maps))
