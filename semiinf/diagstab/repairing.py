@@ -17,16 +17,13 @@ from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.bracket import ATTEMPTS
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.repair.blocks import least_level
-from semiinf.diagstab.methods.repair.level import Tolerance, at_level
+from semiinf.diagstab.methods.repair.level import SPARE, Tolerance, at_level
 from semiinf.diagstab.presolve.blocks import block_rows, join
 from semiinf.diagstab.presolve.dominance import by_dominance
 from semiinf.diagstab.proofs.repair import refuted_level
 from semiinf.diagstab.result import Blocks, Repair, Wide
 from semiinf.diagstab.verification import reaches_upper
 from semiinf.engine import Iteration
-
-#: Another BLAS may round differently, by at most twice the bound, and must still confirm the result.
-_SPARE = 3.0
 
 
 def repair(
@@ -47,7 +44,7 @@ def repair(
     with np.errstate(all="ignore"), threads_for(system.n):
         tolerance = Tolerance.of(system)
         found = least_level(system, tolerance, effort)
-        result = Repair(refuted_level(system, found.witness, _SPARE), math.inf, None, found.witness, form=form)
+        result = Repair(refuted_level(system, found.witness, SPARE), math.inf, None, found.witness, form=form)
         with suppress(KeyboardInterrupt):
             for attempt in range(ATTEMPTS if math.isfinite(found.level) else 0):
                 upper = found.level + tolerance.at(found.level) / 2 * 4**attempt

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 from benchmarks.families import community, convection_grid, tight
-from semiinf.diagstab import Common, repair, rescale, verify
+from semiinf.diagstab import Common, Witness, repair, rescale, verify
 from tests.rational import exact, is_definite
 
 
@@ -84,6 +84,22 @@ def test_non_negative_coefficients_need_no_rounds():
     assert encloses(repair(A, form="leontief", callback=rounds.append), radius - 1)
     assert encloses(repair(A, form="discrete", callback=rounds.append), radius)
     assert not rounds
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_companion_matrix(seed):
+    A, rounds = np.eye(30, k=1), []
+    A[-1] = np.random.default_rng(seed).normal(size=30)
+    # Its scaled norm is the positive root of the polynomial with the sizes of its coefficients.
+    root = np.roots([1, *-np.abs(A[-1, ::-1])]).real.max()
+    assert all(encloses(repair(each, form="discrete", callback=rounds.append), root) for each in (A, A.T))
+    assert not rounds
+
+
+def test_a_witness_with_rows_of_almost_no_weight():
+    A = np.array([[2.0, 0], [1, 0]])
+    found = replace(repair(A, form="discrete"), witness=Witness(np.arange(2), np.array([[1], [1e-30]]), np.ones(1)))
+    assert verify(A, replace(found, lower=2 - 1e-12)) and not verify(A, replace(found, lower=2 + 1e-12))
 
 
 def test_large_stiff_and_sparse():

@@ -6,10 +6,12 @@ Above it, the proof of yes applies to ``raised``. Below it, a witness's sums are
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.system import System, scaled
 from semiinf.diagstab.proofs.no import well_formed, witness_sums
@@ -35,7 +37,7 @@ def raised(system: System, level: float) -> System:
 def refuted_level(system: System, witness: Witness, spare: float = 1.0) -> float:
     """A level at which the witness refutes, allowing for ``spare`` times the bound on rounding.
 
-    With m = Σ wₖuₖ², the level adds 2sm or (γ² − 1)m to the witness's sums, so each row sets a limit.
+    With m = Σ wₖuₖ², the sums at a level are g + 2sm, or γ²m − Σ wₖ(Auₖ)². So each row sets a limit.
     """
     least = 0.0 if system.discrete else -math.inf
     if not well_formed(system, witness):
@@ -48,16 +50,28 @@ def refuted_level(system: System, witness: Witness, spare: float = 1.0) -> float
     p, ones = np.frexp(np.abs(witness.vectors).max(axis=1))[1], np.ones(part.n)
     size = math.frexp(scaled(part.envelope(), -p, p, ones).max())[1]
     near = System(tuple(scaled(S, -p - size, p, ones) for S in part.matrices), system.discrete)
-    U = np.ldexp(witness.vectors, -p[:, None])
-    g, error = witness_sums(near, Witness(np.arange(part.n), U, witness.weights, witness.matrices))
-    mass = U**2 @ witness.weights
+    witness = replace(witness, rows=np.arange(part.n), vectors=np.ldexp(witness.vectors, -p[:, None]))
+    mass = witness.vectors**2 @ witness.weights
     if not UNDERFLOW**0.5 < mass.min() <= mass.max() < np.inf:
         return least
-    excess = ((g + spare * error) / mass).max()
-    excess += spare * abs(excess) * gamma(len(witness.weights) + 4) + UNDERFLOW
-    level = np.sqrt(max(1 - excess, 0.0)) * (1 - gamma(2)) if system.discrete else -excess / 2
+    if system.discrete:
+        level = np.sqrt((_image_mass(near, witness, spare) / mass).min())
+    else:
+        g, error = witness_sums(near, witness)
+        level = -((g + spare * error) / mass).max() / 2
+    level -= spare * abs(level) * gamma(2 * len(witness.weights) + 8) + UNDERFLOW
     level = np.nextafter(np.ldexp(level, size), -np.inf)
     return max(float(level), least) if np.isfinite(level) else least
+
+
+def _image_mass(system: System, witness: Witness, spare: float) -> Array:
+    """Σ wₖ(Auₖ)² from below, but for the rounding in that sum itself."""
+    total = np.zeros(system.n)
+    for j, U, w in witness.by_matrix():
+        A = system.matrices[j]
+        error = spare * gamma(system.n) * times(abs(A), np.abs(U)) + UNDERFLOW
+        total += np.maximum(np.abs(times(A, U)) - error, 0.0) ** 2 @ w - UNDERFLOW * (1 + w.sum())
+    return np.maximum(total, 0.0)
 
 
 def single_levels(system: System) -> Array:

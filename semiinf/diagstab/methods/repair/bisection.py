@@ -13,6 +13,8 @@ _MOST_VERDICTS = 60
 _GROWTH = 8
 #: Beside levels that are undecided, a gap below this share of theirs is not worth narrowing.
 _WORTHWHILE = 0.25
+#: Nor is one below this share of the level, as rounding is then what leaves them undecided.
+_FINE = 1e-8
 
 
 def by_bisection(bounds: Bounds, effort: Effort, near: bool) -> None:
@@ -24,8 +26,9 @@ def by_bisection(bounds: Bounds, effort: Effort, near: bool) -> None:
         low, high = refuted, bounds.upper
         if unknown:
             low, high = max((low, min(unknown)), (max(unknown), high), key=lambda ends: ends[1] - ends[0])
-        least = max(bounds.allowed, _WORTHWHILE * (max(unknown) - min(unknown)) if unknown else 0.0)
-        if not high - low > least or effort.spent():
+            if high - low < _WORTHWHILE * (max(unknown) - min(unknown)) or bounds.upper - refuted < _FINE * abs(high):
+                return
+        if not high - low > bounds.allowed or effort.spent():
             return
         level = max(high - step, low / 2 + high / 2)
         verdict = decide(at_level(bounds.system, level), effort)

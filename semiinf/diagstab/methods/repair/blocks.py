@@ -28,7 +28,9 @@ from semiinf.diagstab.proofs.similarity import similar
 from semiinf.diagstab.result import Wide, Witness, one_vector
 from semiinf.engine import Array, Status
 
+#: Balancing is repeated at most so often, and while it leaves at most this share of the gap.
 _BALANCINGS = 3
+_WORTHWHILE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,9 @@ def _by_balancing(bounds: Bounds, effort: Effort) -> None:
         if bounds.closed or effort.spent():
             break
         d = balance(at_level(system, bounds.lower / 2 + bounds.upper / 2)).restore_d(np.ones(system.n))
-        if not bounds.offer_d(d, level_of_ones(centred(system, d), bounds.upper)):
+        gap = bounds.upper - bounds.lower
+        bounds.offer_d(d, level_of_ones(centred(system, d), bounds.upper))
+        if bounds.upper - bounds.lower > _WORTHWHILE * gap:
             break
 
 

@@ -8,7 +8,7 @@ one that d reaches. The dual matrix Z is carried over, and so ten rounds or so a
 
 from __future__ import annotations
 
-import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,13 +17,18 @@ from semiinf.diagstab.matrices.blas import inner
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.duals import as_witness, diagonal, refutation, reweighted, sums
 from semiinf.diagstab.methods.limits import Effort
-from semiinf.diagstab.methods.lyapunov import Operator, operators
+from semiinf.diagstab.methods.lyapunov import Operator, in_single_precision, operators
 from semiinf.diagstab.methods.newton.path import Path
 from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred, level_of_ones, lowered
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array, Options, Problem, Query, State, Status, run
 
 _MOST_STEPS = 60
+#: From this order on, single precision saves time, and it will do for a gap above this share of the entries.
+_ROUGH_ORDER = 100
+_ROUGH_GAP = 1e-3
+#: A matrix that needs more steps than this to get there is a hard one, and needs doubles.
+_ROUGH_STEPS = 4
 #: A witness must refute in every row, and rows with little weight in Z lag behind the duality gap.
 #: After this many tries, a verdict is the quicker way to a witness.
 _MOST_TRIES = 3
@@ -45,9 +50,9 @@ class _Descent:
     def __init__(self, bounds: Bounds, effort: Effort) -> None:
         self._bounds, self._effort = bounds, effort
         self._d, self._system = bounds.d, centred(bounds.system, bounds.d)
-        self._level, self._gap = bounds.upper + (bounds.upper - bounds.lower) / 2, math.inf
+        self._level, self._gap = bounds.upper + (bounds.upper - bounds.lower) / 2, bounds.upper - bounds.lower
         self._duals: list[Array] | None = None
-        self._tries = 0
+        self._tries, self._rough_steps = 0, _ROUGH_STEPS
         #: The path's thresholds are for entries of about 1.
         self._unit = 1.0 if bounds.system.discrete else float(at_level(self._system, self._level).envelope().max())
 
@@ -74,19 +79,32 @@ class _Descent:
 
     def _step(self) -> None:
         system, maps = self._system, self._maps(self._level)
-        path = Path(maps, np.ones(system.n), self._duals)
-        path.step(self._pause)
-        x, t = path.point[:-1], path.point[-1]
-        mass, root = diagonal(path.duals), np.sqrt(x)
-        gap = self._unit * (sums(maps, path.duals) @ x - t * mass.sum()) / (mass @ x)
+        path = self._stepped(maps)
+        x, t, duals = path.point[:-1], path.point[-1], [Z.astype(float, copy=False) for Z in path.duals]
+        mass, root = diagonal(duals), np.sqrt(x)
+        gap = self._unit * (sums(maps, duals) @ x - t * mass.sum()) / (mass @ x)
 
         self._d, self._system = self._d * x, centred(self._bounds.system, self._d * x)
-        self._duals = [Z * (root / (mass @ x)) * root[:, None] for Z in path.duals]
+        self._duals = [Z * (root / (mass @ x)) * root[:, None] for Z in duals]
         reached = level_of_ones(self._system, self._level)
         self._bounds.offer_d(self._d, reached)
         # On the central path, the form's smallest eigenvalue is μ over Z's largest, which is about ‖Z‖².
         room = gap / (system.n * len(maps)) / sum(inner(Z, Z) for Z in self._duals)
         self._level, self._gap = lowered(system, reached, -room), lowered(system, reached, -gap) - reached
+
+    def _stepped(self, maps: list[Operator]) -> Path:
+        """In single precision while the gap is wide, if that works."""
+        n, size = self._system.n, self._level if self._system.discrete else self._unit
+        self._rough_steps -= 1
+        if n >= _ROUGH_ORDER and self._rough_steps >= 0 and self._gap > _ROUGH_GAP * size:
+            with suppress(np.linalg.LinAlgError):
+                duals = self._duals and [Z.astype(np.float32) for Z in self._duals]
+                path = Path([in_single_precision(operator) for operator in maps], np.ones(n), duals)
+                path.step(self._pause)
+                return path
+        path = Path(maps, np.ones(n), self._duals)
+        path.step(self._pause)
+        return path
 
     def _pause(self) -> None:
         if self._effort.spent():

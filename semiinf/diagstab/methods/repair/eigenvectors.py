@@ -3,7 +3,8 @@
 Let B hold the sizes of the entries, but −mᵢᵢ on its diagonal in continuous time. If Bu ≤ su and
 Bᵀv ≤ sv for positive u and v, then d = v / u reaches the level s. And any real eigenvector of −M or
 A is a witness up to its eigenvalue. The two bounds meet if B is −M or ±A itself, as for input-output
-coefficients. For a symmetric matrix, the second meets the level of e.
+coefficients, and in discrete time also if signs on the rows and columns make it so.
+For a symmetric matrix, the second meets the level of e.
 """
 
 from __future__ import annotations
@@ -36,10 +37,11 @@ def by_perron(bounds: Bounds, effort: Effort) -> None:
     system, d = bounds.system, bounds.d
     B = with_diagonal(centred(system, d).envelope(), single_levels(system))
     u = v = np.ones(system.n)
+    signs = _column_signs(system.matrices[0]) if system.discrete else 1.0
     for _ in range(_MOST_SHIFTS):
         ratios = np.append(times(B, u) / u, times(B.T, v) / v)
         bounds.offer_d(d * v / u, ratios.max())
-        bounds.offer_witness(one_vector(np.arange(system.n), u / np.sqrt(d), 0, len(system.matrices)))
+        bounds.offer_witness(one_vector(np.arange(system.n), signs * u / np.sqrt(d), 0, len(system.matrices)))
         if bounds.closed or not np.ptp(ratios) > bounds.allowed / 2 or effort.spent():
             return
         if ratios.min() > bounds.upper:  # the Perron root is higher still, and of no use
@@ -73,6 +75,19 @@ def by_lowest_pair(bounds: Bounds, effort: Effort) -> None:
             U = lowest_eigenpairs(S, 2)[1] / np.sqrt(bounds.d)[:, None]
             owner = np.full(2, j) if len(system.matrices) > 1 else None
             bounds.offer_witness(Witness(np.arange(system.n), U, np.ones(2), owner))
+
+
+def _column_signs(A: Matrix) -> Array:
+    """Signs σ with |Aσ| = |A|e, if there are any, as for a companion matrix.
+
+    Each row and column is a node twice, once for each sign, and each entry joins the signs that it ties.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    n, plus, minus = A.shape[0], scipy.sparse.csr_array(A > 0), scipy.sparse.csr_array(A < 0)
+    ties = scipy.sparse.block_array([[plus, minus], [minus, plus]])
+    component = connected_components(scipy.sparse.block_array([[None, ties.T], [ties, None]]), directed=False)[1]
+    return np.where(component[:n] <= component[n : 2 * n], 1.0, -1.0)
 
 
 def _step(B: Matrix, shift: float) -> Callable[[Array, bool], Array]:

@@ -19,12 +19,16 @@ from semiinf.diagstab.proofs.repair import refuted_level, single_levels
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array
 
+#: Another BLAS may round differently, by at most twice the bound, and must still confirm a lower bound.
+SPARE = 3.0
 #: The gap to reach. The proof of the upper bound adds half as much, and the sum is below 10⁻⁶.
 _GAP = 4e-7
 #: Rounding in the proofs leaves about this share of the level in doubt, for each row.
 _ROUNDING = 1e-12
 #: Diagonal entries below this share of the largest do not count as the system's slowest rate.
 _NEGLIGIBLE = 1e-12
+#: The rate that counts is the median, unless that is this many times the slowest.
+_SPREAD = 100
 
 
 @dataclass(frozen=True)
@@ -32,16 +36,16 @@ class Tolerance:
     """Absolute, except that it shrinks with the system's rates, so that their unit does not matter."""
 
     n: int
-    slowest: float
+    rate: float
 
     @staticmethod
     def of(system: System) -> Tolerance:
         rates = np.abs(single_levels(system))
         slowest = rates[rates > _NEGLIGIBLE * rates.max()].min() if rates.any() else system.envelope().max()
-        return Tolerance(system.n, float(slowest) or 1.0)
+        return Tolerance(system.n, float(min(_SPREAD * slowest, max(slowest, np.median(rates)))) or 1.0)
 
     def at(self, level: float) -> float:
-        return max(_GAP * min(1.0, max(abs(level), self.slowest)), self.n * _ROUNDING * abs(level))
+        return max(_GAP * min(1.0, max(abs(level), self.rate)), self.n * _ROUNDING * abs(level))
 
 
 @dataclass(eq=False)
@@ -69,7 +73,7 @@ class Bounds:
         return better
 
     def offer_witness(self, witness: Witness) -> None:
-        if (level := refuted_level(self.system, witness)) > self.lower:
+        if (level := refuted_level(self.system, witness, SPARE)) > self.lower:
             self.witness, self.lower = witness.trimmed(), level
 
 
