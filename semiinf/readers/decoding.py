@@ -34,7 +34,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
-        raise ReadError(f"it is not text (line {line} holds a NUL byte), nor xlsx, xls, ods, mat, npy or npz")
+        raise ReadError(
+            f"it is not text (line {line} holds a NUL byte), nor xlsx, xls, ods, mat, rds, RData, npy or npz"
+        )
     for end in ("\r\n", "\r", "\x85", "\u2028", "\u2029", "\f"):
         text = text.replace(end, "\n")
     return _COLOUR.sub("", text.replace("\ufeff", "").replace("\u200b", "")), notes

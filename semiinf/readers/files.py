@@ -1,32 +1,36 @@
-"""Recognises a file by its content, hands it to its reader, and checks what comes back."""
+"""Opens and unpacks a file, has it read, and checks what comes back."""
 
 from __future__ import annotations
 
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import sys
-import zipfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-import scipy.sparse
 
-from semiinf.readers import arrays, decoding, delimited, extraction, limits, literals, matrix_market
+from semiinf.readers import limits
+from semiinf.readers.grids import bulk
 from semiinf.readers.labelled import LabelledMatrix
 from semiinf.readers.request import ReadError, Request
+from semiinf.readers.tables import draws, extraction
 
 Source = str | os.PathLike[str]
-_OLE = b"\xd0\xcf\x11\xe0"
+_PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
 
 
 def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
     """Read one square real matrix from a file, or from standard input if the name is "-".
 
     The keywords are the command line's flags: ``sheet``, ``range``, ``variable``, ``missing``,
-    ``labels``, ``delimiter``, ``decimal``, ``encoding`` and ``format``. Raises ``ReadError``.
+    ``labels``, ``delimiter``, ``decimal``, ``encoding``, ``format``, ``pivot``, ``flows`` and
+    ``total_output``. Raises ``ReadError``.
     """
     found = read_array(source, **choices)
     if found.values.ndim == 3:
@@ -38,7 +42,7 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
     """As ``read_matrix``, but the values may also be a stack of matrices, of shape (k, n, n)."""
     request, name = Request(**choices), os.fspath(source)
     try:
-        return _checked(_dispatch(_load(name), name.lower().removesuffix(".gz"), request), request)
+        return _checked(_read(name, request), request)
     except ReadError as error:
         cause = str(error)
     except MemoryError:
@@ -50,23 +54,32 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
     raise ReadError(f"{'standard input' if name == '-' else name}: {cause}")
 
 
-def _load(name: str) -> bytes:
-    if name != "-" and Path(name).stat().st_size > limits.MOST_BYTES:
-        raise ReadError(f"it is larger than the limit of {limits.MOST_BYTES >> 30} GB")
+def _read(name: str, request: Request) -> LabelledMatrix:
     if name == "-":
         data = _read_up_to(sys.stdin.buffer, limits.MOST_BYTES)
     else:
-        with Path(name).open("rb") as stream:
+        limits.check_file(Path(name).stat().st_size)
+        with Path(name).open("rb", buffering=2**20) as stream:
+            if stream.seekable() and (found := _large_table(stream, request)):
+                return found
             data = _read_up_to(stream, limits.MOST_BYTES)
-    if len(data) > limits.MOST_BYTES:
-        raise ReadError(f"it is larger than the limit of {limits.MOST_BYTES >> 30} GB")
-    if data.startswith(b"\x1f\x8b"):
+    limits.check_file(len(data))
+    if packing := next((module for mark, module in _PACKINGS.items() if re.match(mark, data)), None):
         packed = len(data)
-        data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limits.unpacked_limit(packed))
+        data = _read_up_to(packing.open(io.BytesIO(data)), limits.unpacked_limit(packed))
         limits.check_unpacked(len(data), packed)
-    if not data.strip():
+    if not data or data.isspace():
         raise ReadError("it is empty")
-    return data
+    if (packing or name == "-") and (found := _large_table(io.BytesIO(data), request)):
+        return found
+    from semiinf.readers import formats  # it loads SciPy, which takes as long as a million numbers do
+
+    return formats.read(data, re.sub(r"\.(gz|bz2|xz)$", "", name.lower()), request)
+
+
+def _large_table(stream: IO[bytes], request: Request) -> LabelledMatrix | None:
+    grid = bulk.to_grid(stream, request)
+    return None if grid is None or draws.stacks(grid) else extraction.extract([grid], request)
 
 
 def _read_up_to(stream: Any, limit: int) -> bytes:
@@ -75,51 +88,6 @@ def _read_up_to(stream: Any, limit: int) -> bytes:
     while buffer.tell() <= limit and (chunk := stream.read(2**20)):
         buffer.write(chunk)
     return buffer.getvalue()
-
-
-def _dispatch(data: bytes, name: str, request: Request) -> LabelledMatrix:
-    zipped = data.startswith(b"PK\x03\x04")
-    if zipped and any(member.endswith(".npy") for member in zipfile.ZipFile(io.BytesIO(data)).namelist()):
-        request.refuse("a NumPy archive", "sheet", "range")
-        return arrays.read_npz(data, request)
-    if zipped or data.startswith(_OLE):
-        from semiinf.readers import workbook
-
-        request.refuse("a workbook", "variable")
-        return extraction.extract(workbook.to_grids(data, request), request)
-    if data.startswith(b"\x93NUMPY"):
-        request.refuse("one NumPy array", "sheet", "range", "variable")
-        return arrays.read_npy(data)
-    if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI", b"\x00\x02IM") or (name.endswith(".mat") and 0 in data[:4]):
-        request.refuse("a MATLAB file", "sheet", "range")
-        return arrays.read_mat(data, request)
-    text, notes = decoding.decode(data, request.encoding)
-    found = _from_text(text, name, request)
-    return replace(found, notes=(*found.notes, *notes))
-
-
-def _from_text(text: str, name: str, request: Request) -> LabelledMatrix:
-    kind = request.format or _kind_of_text(text, name)
-    if kind == "matrixmarket":
-        request.refuse("Matrix Market", "sheet", "range", "variable")
-        return matrix_market.read(text)
-    if kind == "literal":
-        request.refuse("a literal", "sheet", "range")
-        return literals.read(text, request)
-    request.refuse("delimited text", "sheet", "variable")
-    return extraction.extract([delimited.to_grid(text, request)], request)
-
-
-def _kind_of_text(text: str, name: str) -> str:
-    if matrix_market.BANNER.match(text) or name.endswith((".mtx", ".mm")):
-        return "matrixmarket"
-    if matrix_market.fits_without_banner(text):
-        if len(text.split()) == 9 and len(text.strip().split("\n")) == 3:
-            raise ReadError(
-                "it may be a 3 x 3 table or Matrix Market without a banner; give --format table or matrixmarket"
-            )
-        return "matrixmarket"
-    return "literal" if literals.looks_like_one(text) else "table"
 
 
 def _checked(found: LabelledMatrix, request: Request) -> LabelledMatrix:
@@ -131,9 +99,10 @@ def _checked(found: LabelledMatrix, request: Request) -> LabelledMatrix:
         raise ReadError("the matrix is empty")
     if values.ndim not in (2, 3) or values.shape[-1] != values.shape[-2]:
         raise ReadError(f"the matrix is not square: its shape is {' x '.join(map(str, values.shape)) or 'one number'}")
-    sparse = scipy.sparse.issparse(values)
+    sparse = not isinstance(values, np.ndarray)
     if sparse:
-        values = scipy.sparse.coo_array(values)
+        values = values.tocoo()
+    values = _as_doubles(values)
     entries = values.data if sparse else values
 
     def place(mask: Any) -> str:
@@ -152,4 +121,11 @@ def _checked(found: LabelledMatrix, request: Request) -> LabelledMatrix:
         )
     if values.ndim == 2 and np.isinf(entries).any():
         raise ReadError(f"the matrix is not finite: {place(np.isinf(entries))} holds inf")
-    return LabelledMatrix(values.tocsr() if sparse else values, found.labels, notes)
+    return replace(found, values=values.tocsr() if sparse else values, notes=notes)
+
+
+def _as_doubles(values: Any) -> Any:
+    """MATLAB stores whole numbers in the smallest type that holds them. Entries that no double equals stay."""
+    if values.dtype.itemsize > 8 or (values.dtype.kind in "iu" and max(int(values.max()), -int(values.min())) > 2**53):
+        return values
+    return values.astype(float, copy=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ import numpy as np
 
 from semiinf.readers.request import ReadError
 
+#: Programs head columns with these and a count, which gives a position and names nothing.
+COUNTING = ("v", "var", "col", "column", "unnamed")
+
 
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
@@ -19,6 +23,8 @@ class LabelledMatrix:
     labels: tuple[str, ...] | None = None
     #: Where in the file it was, and anything done to it, in words.
     notes: tuple[str, ...] = ()
+    #: What the file gives beside a state matrix, if anything. It is 0 for continuous time.
+    sample_time: float | None = None
 
 
 def with_labels(
@@ -28,22 +34,48 @@ def with_labels(
     if rows is None or columns is None or len(rows) != len(columns) or list(rows) == list(columns):
         labels = columns if rows is None else rows
         return LabelledMatrix(values, None if labels is None else tuple(labels), tuple(notes))
-    row_keys, column_keys = list(rows), list(columns)
-    if set(row_keys) != set(column_keys):
-        row_keys, column_keys = list(map(label_key, rows)), list(map(label_key, columns))
-    place = {key: j for j, key in enumerate(column_keys)}
-    moved = [rows[i] for i, key in enumerate(row_keys) if key in place and column_keys[i] != key]
-    if moved and len(place) == len(rows) and place.keys() == set(row_keys):
-        values = values[:, [place[key] for key in row_keys]]
-        notes = [*notes, "the columns were put in the order of the rows, by their labels"]
-    elif moved:
-        raise ReadError(
-            f"the label {moved[0]!r} is at different places among the rows and the columns, and the labels "
-            "cannot be matched one to one. Give rows and columns the same distinct labels, or the same order"
-        )
-    elif row_keys != column_keys:
+    order = column_order(rows, columns)
+    if order is None:
         notes = [*notes, "rows and columns have different labels, and are taken to be in the same order"]
+    elif order != sorted(order):
+        values = values[:, order]
+        notes = [*notes, "the columns were put in the order of the rows, by their labels"]
     return LabelledMatrix(values, tuple(rows), tuple(notes))
+
+
+def column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
+    """The column that has each row's label, or None if the labels differ."""
+    keys = list(map(label_key, rows)), list(map(label_key, columns))
+    for row_keys, column_keys in ((list(rows), list(columns)), keys, map(_without_prefix, keys)):
+        place = {key: j for j, key in enumerate(column_keys)}
+        if row_keys == column_keys:
+            return list(range(len(rows)))
+        if len(place) == len(rows) and place.keys() == set(row_keys):
+            return [place[key] for key in row_keys]
+    headings = set(keys[1])
+    for label, key, heading in zip(rows, *keys, strict=True):
+        if key != heading and key in headings:
+            raise ReadError(
+                f"the label {label!r} is at different places among the rows and the columns, and the labels "
+                "cannot be matched one to one. Give rows and columns the same distinct labels, or the same order"
+            )
+    return None
+
+
+def common_prefix(keys: Sequence[str]) -> str:
+    """It never ends inside a number: sp10 and sp11 share "sp"."""
+    prefix = os.path.commonprefix(keys)  # noqa: RUF071
+    splits_number = any(key[len(prefix) :][:1].isdigit() for key in keys)
+    return prefix.rstrip("0123456789") if splits_number else prefix
+
+
+def _without_prefix(keys: list[str]) -> list[str]:
+    prefix = common_prefix(keys)
+    return keys if prefix in COUNTING else [key.removeprefix(prefix) for key in keys]
+
+
+def tidy(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", label).split())
 
 
 def label_key(label: str) -> str:

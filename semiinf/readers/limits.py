@@ -11,10 +11,16 @@ MOST_BYTES = 2**31
 MOST_ENTRIES = 10_000**2
 MOST_SHEET_CELLS = 5_000**2
 MOST_SPARSE_ROWS = 10_000_000
+MOST_OBJECTS = 5_000_000
 #: Any file may unpack to the first size, and a larger one to the second times its own.
 _UNPACKED_BYTES, _UNPACKING_RATIO = 2**28, 200
 #: Any table may span the first number of cells, and a larger one the second times its content.
 _SPANNED_CELLS, _SPAN_RATIO = 2_000_000, 100
+
+
+def check_file(size: int) -> None:
+    if size > MOST_BYTES:
+        raise ReadError(f"it is larger than the limit of {MOST_BYTES >> 30} GB")
 
 
 def unpacked_limit(packed: int) -> int:
@@ -37,8 +43,13 @@ def check_dense(shape: Sequence[int]) -> None:
 
 
 def check_sparse(shape: Sequence[int]) -> None:
-    if max(shape) > MOST_SPARSE_ROWS:
+    if max(shape, default=0) > MOST_SPARSE_ROWS:
         raise ReadError(f"it declares a matrix of order {max(shape):,}, and the limit is {MOST_SPARSE_ROWS:,}")
+
+
+def check_objects(count: int) -> None:
+    if count > MOST_OBJECTS:
+        raise ReadError(f"it holds more than the limit of {MOST_OBJECTS:,} separate values; save the matrix alone")
 
 
 def check_span(rows: int, columns: int, content: int, most: int = MOST_ENTRIES) -> None:

@@ -11,6 +11,7 @@ MISSING = frozenset(["na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none",
 _PLAIN = str.maketrans("−–—‐‑‒－\u00a0\u202f\u2009’．０１２３４５６７８９", "-------   '.0123456789")
 #: Accountants' negatives. A whole number in brackets is not one: it usually numbers a column.
 _NEGATIVE = re.compile(r"\((\d+[.,][\d.,]+)\)|(\d[\d.,]*)-")
+_SIMPLE = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]{1,3})?")
 _NUMERAL = re.compile(r"([-+]?) ?([0-9.,' ]*[0-9][.,]?)(?:[eEdD]([-+]?[0-9]{1,4})|([-+][0-9]{3}))? ?(%?)")
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}' ][0-9]{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
@@ -22,6 +23,8 @@ def plain(cell: str) -> str:
 
 def parse(cell: str, decimal: str) -> float | None:
     """The number in a cell with the given decimal mark, or None."""
+    if decimal == "." and _SIMPLE.fullmatch(cell):
+        return float(cell)
     cell = plain(cell).removeprefix("'")
     if negative := _NEGATIVE.fullmatch(cell):
         cell = f"-{negative[1] or negative[2]}"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 CHOICES = {
@@ -32,6 +34,12 @@ class Request:
     encoding: str | None = None
     #: How to read text whose content could be more than one thing.
     format: str | None = None
+    #: The headings of a long table's row labels, column labels and values, joined by commas or not.
+    pivot: str | Sequence[str] | None = None
+    #: Divide each column by its sector's total output.
+    flows: bool = False
+    #: The row, column or variable that holds that output.
+    total_output: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -39,9 +47,28 @@ class Request:
                 raise ReadError(f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
         if self.delimiter is not None and len(DELIMITERS.get(self.delimiter, self.delimiter)) != 1:
             raise ReadError(f"--delimiter must be one character or one of {', '.join(DELIMITERS)}")
+        if self.flows not in (None, False, True):
+            raise ReadError(f"flows is True or False, not {self.flows!r}; name the output with total_output")
+        if self.total_output is not None and not self.flows:
+            raise ReadError("--total-output needs --flows")
+        if self.pivot is not None:
+            self.refuse("read with --pivot", "labels")
 
     def refuse(self, kind: str, *names: str) -> None:
         """Ignoring a choice that does not apply would read something other than what was meant."""
         for name in names:
             if getattr(self, name) is not None:
                 raise ReadError(f"--{name} does not apply to this file, which is {kind}")
+
+
+def flag(name: str, value: str) -> str:
+    """A flag as it must be typed."""
+    return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+
+
+def listing(lines: Sequence[str]) -> str:
+    return "".join(f"\n  {line}" for line in lines)
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

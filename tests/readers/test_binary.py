@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -62,6 +63,18 @@ def test_several_candidates_are_listed(tmp_path):
             read_matrix(path, **choices)
 
 
+@pytest.mark.parametrize("stored", [b"", b"0"])
+def test_formulas_that_were_never_computed_are_missing(tmp_path, read, stored):
+    rows = [[1, 0, "=A1"], [0, 1, "=A1"], ["=A1", "=A1", "=A1"]]
+    with zipfile.ZipFile(write_workbook(tmp_path / "b.xlsx", "xlsx", {"s": rows})) as book:
+        parts = {name: re.sub(rb"<v ?/>|<v></v>", b"<v>%s</v>" % stored, book.read(name)) for name in book.namelist()}
+    with pytest.raises(ReadError, match="5 missing cells, the first at cell C1, and formulas"):
+        read(zipped(parts))
+    if stored:  # a spreadsheet program has computed them
+        parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace(b'fullCalcOnLoad="1"', b"")
+        assert read(zipped(parts)).values.tolist() == np.diag([1, 1, 0]).tolist()
+
+
 def test_numpy_and_matlab_files(tmp_path):
     np.save(tmp_path / "m.npy", np.asfortranarray(M))
     np.savez_compressed(tmp_path / "m.npz", A=M, x=np.ones(3), step=0.1)
@@ -114,9 +127,10 @@ def huge_npy():
     return buffer.getvalue()
 
 
-def zipped(name, content):
+def zipped(parts):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        archive.writestr(name, content)
+        for name, content in parts.items():
+            archive.writestr(name, content)
     return buffer.getvalue()
 
 
@@ -132,16 +146,18 @@ def zipped(name, content):
         (BANNER + "2 2 4000000000000\n1 1 1\n", "declares"),
         (BANNER.replace("coordinate", "array") + "100000 100000\n1\n", "limit"),
         (huge_npy(), "too short"),
-        (zipped("xl/worksheets/sheet1.xml", '<c r="XFD1048576"><v>1</v></c>'), "limit"),
+        (zipped({"xl/worksheets/sheet1.xml": '<c r="XFD1048576"><v>1</v></c>'}), "limit"),
         (
             zipped(
-                "content.xml",
-                '<table:table-row table:number-rows-repeated="999999"><table:table-cell office:value="1" '
-                'table:number-columns-repeated="9999"/></table:table-row>',
+                {
+                    "content.xml": '<table:table-row table:number-rows-repeated="999999">'
+                    '<table:table-cell office:value="1" '
+                    'table:number-columns-repeated="9999"/></table:table-row>'
+                },
             ),
             "limit",
         ),
-        (zipped("a.txt", "1"), "not a readable"),
+        (zipped({"a.txt": "1"}), "not a readable"),
         (b"PK\x03\x04 cut short", "damaged"),
         (gzip.compress(b"1,2\n3,4")[:-9], "damaged"),
         (b"MATLAB 7.3".ljust(124) + b"\x00\x02IM", "-v7"),

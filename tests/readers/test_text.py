@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from semiinf.readers import ReadError, read_matrix
+from semiinf.readers import ReadError
 
 M = [[-1.5, 0.25, 3], [2, -0.125, 4e-3], [0, 7, -2.5]]
 ROWS = ["-1.5,0.25,3", "2,-0.125,4e-3", "0,7,-2.5"]
@@ -14,15 +14,6 @@ ABC, DIGITS = ("a", "b", "c"), ("1", "2", "3")
 def table(header=None, labels=None, after="", swap=(",", ",")):
     rows = [f"{label},{row}" for label, row in zip(labels, ROWS, strict=True)] if labels else ROWS
     return "\n".join([*([header] if header else []), *rows, after]).replace(*swap)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def go(content, name="m.txt", **choices):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_matrix(tmp_path / name, **choices)
-
-    return go
 
 
 @pytest.mark.parametrize(
@@ -54,6 +45,7 @@ def read(tmp_path):
         (table("0-4,5-14,15+"), ("0-4", "5-14", "15+")),
         (table(None, ["1.1.1", "1.1.2", "2.1.1"]), ("1.1.1", "1.1.2", "2.1.1")),
         (table(",#1,#2,#3", ["#1", "#2", "#3"]), ("#1", "#2", "#3")),
+        (table("id,name,sp1,sp2,sp3", ["1,a", "2,b", "3,c"]), ABC),
         (table("code,name,a,b,c", ["7,a", "8,b", "9,c"]), ABC),
         (table("Table 2: rates in 2020\nYear,2020\n\n,a,b,c\n,-,-,-", ABC, "\nSource: ours, page 4"), ABC),
         (table("# 3,3,3\n% 1 2 3\nMatrix 1", after="# 9,9,9"), None),
@@ -121,7 +113,7 @@ def test_generated_tables(read):
         ("1,2\n3,4\n5,6", "not square.*--labels columns", {"labels": "columns"}, [[3, 4], [5, 6]]),
         ("1,2,3\n4,5,6", "not square.*--labels rows", {"labels": "rows"}, [[2, 3], [5, 6]]),
         ("0,1,2,3\n1,5,0,0\n2,0,5,0\n3,0,0,5", "--labels both", {"labels": "both"}, (5 * np.eye(3)).tolist()),
-        (",a,b,Total\na,1,2,3\nb,3,4,7\nTotal,4,6,10", "--range B2:C3", {"range": "B2:C3"}, [[1, 2], [3, 4]]),
+        (",a,b,Total\na,1,2,3\nb,3,4,7\nTotal,5,9,14", "--range B2:C3", {"range": "B2:C3"}, [[1, 2], [3, 4]]),
         ("1,2\n3,4\n\n5,6\n7,8", "(?s)several.*A1:B2.*A4:B5", {"range": "A4:B5"}, [[5, 6], [7, 8]]),
         ("A = [1 2; 3 4]\nB = [5 6; 7 8]", r"--variable: A \(2 x 2\), B", {"variable": "B"}, [[5, 6], [7, 8]]),
         ("3 3 2\n1 1 5\n2 2 7", "--format", {"format": "table"}, [[3, 3, 2], [1, 1, 5], [2, 2, 7]]),

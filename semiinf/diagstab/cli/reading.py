@@ -16,21 +16,31 @@ from semiinf.readers import CHOICES
 if TYPE_CHECKING:
     from semiinf.readers import LabelledMatrix
 
-READING = ("sheet", "range", "variable", "missing", "labels", "delimiter", "decimal", "encoding", "format")
-FILE_HELP = "text, xlsx, xls, ods, mat, npy, npz or mtx; - is standard input"
+READING = (
+    *("sheet", "range", "variable", "missing", "labels", "delimiter", "decimal", "encoding", "format"),
+    *("pivot", "flows", "total_output"),
+)
+FILE_HELP = "text, xlsx, xls, ods, mat, rds, RData, npy, npz or mtx; - is standard input"
+#: A printed Leontief inverse is rounded, so the coefficients that it implies may fall below zero by this much.
+_ROUNDING = 0.02
+#: Inverting a larger matrix for the sake of a hint would take longer than its verdict.
+_LARGEST_INVERTED = 1000
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading, where the file leaves a doubt").add_argument
     add("--sheet", help="a sheet's name, or its number from 1")
     add("--range", metavar="B3:L13", help="the cells of the matrix")
-    add("--variable", metavar="NAME", help="the array in a mat, npz or JSON file")
+    add("--variable", metavar="NAME", help="an array among several, such as A, sys.A or fit.alpha")
     add("--missing", choices=CHOICES["missing"], help="what to do with missing cells (default: refuse)")
     add("--labels", choices=CHOICES["labels"], help="rows: the first column labels the rows; and so on")
     add("--delimiter", help="comma, semicolon, tab, space, or one character")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark")
     add("--encoding", help="of the text, such as cp1250")
     add("--format", choices=CHOICES["format"], help="how to read text")
+    add("--pivot", metavar="ROWS,COLUMNS,VALUES", help="the headings of a long table, which has a line for each entry")
+    add("--flows", action="store_true", default=None, help="divide input-output flows by each sector's total output")
+    add("--total-output", metavar="NAME", help="the row, column or variable that holds it, if no sums show it")
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -40,7 +50,7 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that a saved result records."""
-    return {name: str(value) for name, value in saved.items() if name in READING}
+    return {name: value is True if name == "flows" else str(value) for name, value in saved.items() if name in READING}
 
 
 def read_files(args: argparse.Namespace, saved: Mapping[str, Any] | None = None) -> list[LabelledMatrix]:
@@ -57,4 +67,53 @@ def what_was_read(name: str, found: LabelledMatrix) -> str:
 
 def hints(form: str, found: Sequence[LabelledMatrix]) -> list[str]:
     """Reasons to doubt that what was read is the matrix which the form asks for."""
-    return []
+    tests = (_on_sample_time, _on_leontief, _on_flows)
+    return list(dict.fromkeys(hint for each in found for test in tests if (hint := test(form, each))))
+
+
+def _on_sample_time(form: str, found: LabelledMatrix) -> str | None:
+    if found.sample_time and form != "discrete":
+        step = f"of {found.sample_time:g}" if found.sample_time > 0 else "that is left unspecified"
+        return (
+            f"Caution: the file gives a sample time {step}, and --form {form} is not about a sampled model. "
+            "If it holds A of x(k+1) = Ax(k), use --form discrete."
+        )
+    if found.sample_time == 0 and form == "discrete":
+        return "Caution: the file gives a sample time of 0, so its model is dx/dt = Ax. For that, use --form system."
+    return None
+
+
+def _on_flows(form: str, found: LabelledMatrix) -> str | None:
+    if form != "leontief" and any(note.startswith("flows divided") for note in found.notes):
+        return "Caution: --flows gives input-output coefficients. To ask about the economy, use --form leontief."
+    return None
+
+
+def _on_leontief(form: str, found: LabelledMatrix) -> str | None:
+    """A sector's coefficients add up to less than 1, since some of its output is value added."""
+    A = found.values
+    if form != "leontief" or A.ndim != 2 or A.sum() < 0.9 * abs(A).sum() or 2 * (A.sum(axis=0) > 1).sum() <= A.shape[0]:
+        return None
+    if _is_leontief_inverse(A):
+        return (
+            "This looks like a Leontief inverse, (I - A)^-1, and not like the coefficients A. If so, use --form "
+            "matrix, as a matrix and its inverse have the same verdict."
+        )
+    if A.max() > 1 and not any(note.startswith("flows divided") for note in found.notes):
+        return (
+            "This looks like flows, or percentages, and not like coefficients: most columns add up to more than 1. "
+            "--flows divides flows by each sector's total output, which the file must then hold."
+        )
+    return None
+
+
+def _is_leontief_inverse(L: Any) -> bool:
+    import numpy as np
+
+    n = L.shape[0]
+    if L.diagonal().min() < 1 - _ROUNDING or not 1 <= np.median(L.diagonal()) < 2:
+        return False
+    if n > _LARGEST_INVERTED:
+        return True
+    A = np.eye(n) - np.linalg.pinv(L.toarray() if hasattr(L, "toarray") else L)
+    return bool(np.mean(A >= -_ROUNDING) > 0.99)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from functools import lru_cache
 from typing import IO, Any
 from xml.parsers import expat
 
@@ -13,7 +12,8 @@ import numpy as np
 from python_calamine import CalamineWorkbook, PasswordError
 
 from semiinf.readers import limits, numerals
-from semiinf.readers.grid import Grid, classify, column_number
+from semiinf.readers.grids import formulas
+from semiinf.readers.grids.grid import MISSING, Grid, as_text, classify, column_number
 from semiinf.readers.request import ReadError, Request
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
@@ -33,7 +33,9 @@ def to_grids(data: bytes, request: Request) -> list[Grid]:
         raise
     except BaseException as error:  # a panic in the library's Rust code is not an Exception
         raise ReadError(f"it is not a readable xlsx, xls or ods workbook ({error})") from None
-    grids = [_grid(name, rows, request) for name, rows in sheets.items() if rows]
+    uncomputed = formulas.uncomputed(data)
+    grids = [_grid(name, rows, uncomputed.get(name, []), request) for name, rows in sheets.items()]
+    grids = [grid for grid in grids if grid.kinds.size]
     if not grids:
         raise ReadError(f"the {'workbook' if request.sheet is None else 'sheet'} is empty")
     if request.range is not None and len(grids) > 1:
@@ -51,23 +53,28 @@ def _sheet_name(names: list[str], wanted: str) -> str:
     raise ReadError(f"there is no sheet {wanted!r}; --sheet is one of: {', '.join(names)}")
 
 
-def _grid(name: str, rows: list[list[Any]], request: Request) -> Grid:
+def _grid(name: str, rows: list[list[Any]], uncomputed: list[formulas.Area], request: Request) -> Grid:
     decimal = {"point": ".", "comma": ","}.get(request.decimal or "")
     if decimal is None:  # for numbers that are stored as text
         typed = (
             (f"sheet {name}, row {i}", cell) for i, row in enumerate(rows, 1) for cell in row[1:] if type(cell) is str
         )
         decimal = numerals.decimal_mark(typed, wary_of_points=False)
-    shape = len(rows), len(rows[0])
-    values, kinds = np.zeros(shape), np.zeros(shape, dtype=np.uint8)
+    height = max([len(rows), *(down.stop for down, _ in uncomputed)])
+    width = max([0, *map(len, rows), *(across.stop for _, across in uncomputed)])
+    limits.check_span(height, width, sum(map(len, rows)) + len(uncomputed), limits.MOST_SHEET_CELLS)
+    values, kinds = np.zeros((height, width)), np.zeros((height, width), dtype=np.uint8)
     for i, row in enumerate(rows):
         classify(row, decimal, values[i], kinds[i])
-    written = lru_cache(maxsize=8)(lambda i: [*map(_as_text, rows[i])])
-    return Grid(values, kinds, written, np.arange(1, len(rows) + 1), sheet=name)
+    unknown = np.zeros((height, width), dtype=bool)
+    for area in uncomputed:
+        unknown[area] = True
+    values[unknown], kinds[unknown] = 0, MISSING
 
+    def written(i: int, j: int) -> str:
+        return as_text(rows[i][j]) if kinds[i, j] and not unknown[i, j] else ""
 
-def _as_text(cell: Any) -> str:
-    return str(cell).removesuffix(".0") if type(cell) is float else str(cell)
+    return Grid(values, kinds, written, np.arange(1, height + 1), sheet=name, uncomputed=int(unknown.sum()))
 
 
 def _check_extent(data: bytes) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semiinf.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Lines
+from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid, Lines, holds_value
+from semiinf.readers.request import flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +28,24 @@ class Table:
 
     @property
     def kinds(self) -> np.ndarray:
-        return self.grid.kinds[np.ix_(self.rows, self.columns)]
+        return _cut(self.grid.kinds, self.rows, self.columns)
 
     @property
     def values(self) -> np.ndarray:
-        return self.grid.values[np.ix_(self.rows, self.columns)]
+        return _cut(self.grid.values, self.rows, self.columns)
 
     @property
     def span(self) -> str:
         return self.grid.span(self.rows, self.columns)
 
-    def flags(self) -> str:
-        sheet = self.grid.sheet
-        name = "" if sheet is None else f"--sheet {sheet if sheet.isalnum() else repr(sheet)} "
-        return f"{name}--range {self.span} ({self.shape[0]} x {self.shape[1]})"
+    def offer(self, more_flags: str = "") -> str:
+        return f"{sheet_flag(self.grid)}--range {self.span}{more_flags} ({self.shape[0]} x {self.shape[1]})"
+
+    def overlaps(self, other: Table) -> bool:
+        lines = (self.rows, other.rows), (self.columns, other.columns)
+        return self.grid is other.grid and all(
+            ours[0] <= theirs[-1] and theirs[0] <= ours[-1] for ours, theirs in lines
+        )
 
     def pieces(self) -> list[Table]:
         """The parts between its empty rows and columns."""
@@ -53,24 +58,26 @@ class Table:
 
     def tightened(self) -> Table | None:
         """Without the outer rows and columns that hold no value."""
-        held = _holds_value(self.kinds)
+        held = holds_value(self.kinds)
         if not held.any():
             return None
         (top, *_, bottom), (left, *_, right) = (np.repeat(np.flatnonzero(held.any(axis=k)), 2) for k in (1, 0))
         return Table(self.grid, self.rows[top : bottom + 1], self.columns[left : right + 1])
 
 
+def sheet_flag(grid: Grid) -> str:
+    return "" if grid.sheet is None else f"{flag('sheet', grid.sheet)} "
+
+
 def find_tables(grid: Grid) -> list[Table]:
     """Runs of rows that have no text in the columns where the numbers are."""
-    kinds, held = grid.kinds, _holds_value(grid.kinds)
+    kinds, held = grid.kinds, holds_value(grid.kinds)
     counts = held.sum(axis=1)
-    if not (kinds == NUMBER).any():
+    if not (grid.uncomputed or (kinds == NUMBER).any()):
         return []
     rich = 2 * counts >= counts.max()
     numeric = held[rich].sum(axis=0) > (kinds[rich] == TEXT).sum(axis=0)
     numeric |= held.any(axis=0) & ~((kinds == TEXT) & (counts > 0)[:, None]).any(axis=0)
-    if numeric.any() and _has_mixed_labels(grid, first := int(numeric.argmax()), np.flatnonzero(rich)):
-        numeric[first] = False
     worded = (kinds[:, numeric] == TEXT).any(axis=1)
     used = np.flatnonzero((kinds != EMPTY).any(axis=1))
 
@@ -99,12 +106,8 @@ def stray_text(grid: Grid) -> tuple[int, int] | None:
     return (int(found[-1, 0]), int(found[-1, 1])) if len(found) else None
 
 
-def _has_mixed_labels(grid: Grid, j: int, rows: Lines) -> bool:
-    """Whether a column of mostly numbers, such as 1, 2, Other, has its words among the headings too."""
-    words = {grid.text(i, j) for i in rows[1:] if grid.kinds[i, j] == TEXT}
-    headings = range(max(rows[0] - 1, 0), rows[0] + 1)
-    return bool(words) and any(words <= {cell.strip() for cell in grid.written(i)[j + 1 :]} for i in headings)
-
-
-def _holds_value(kinds: np.ndarray) -> np.ndarray:
-    return (kinds == NUMBER) | (kinds == MISSING)
+def _cut(cells: np.ndarray, rows: Lines, columns: Lines) -> np.ndarray:
+    """A view where the lines are unbroken, which saves a copy of a large matrix."""
+    if all(len(lines) and lines[-1] - lines[0] + 1 == len(lines) for lines in (rows, columns)):
+        return cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    return cells[np.ix_(rows, columns)]

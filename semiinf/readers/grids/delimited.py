@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from functools import lru_cache
@@ -11,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from semiinf.readers import limits, numerals
-from semiinf.readers.grid import MISSING, NUMBER, Grid, classify
+from semiinf.readers.grids import printed
+from semiinf.readers.grids.grid import Grid, classify, fill
 from semiinf.readers.request import DELIMITERS, ReadError, Request
 
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV|VALUE|REF|NUM|NAME)|%|//)')
@@ -24,15 +24,14 @@ _COMMA_IN_NUMBER = re.compile(r",\d")
 _ENOUGH = 5000
 #: The delimiter is judged on this many lines from the middle, and this many cells of each.
 _SAMPLE = 40
-#: MATLAB prints a common factor on a line of its own.
-_FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+) \* *$", re.MULTILINE)
+#: So many cells at the start of a row may be labels.
+_LABELS = 4
 
 Record = tuple[int, list[str]]
 
 
 def to_grid(text: str, request: Request) -> Grid:
-    if factor := _FACTOR.search(text):
-        raise ReadError(f"it is MATLAB's rounded display, with the factor {factor[1]}; paste mat2str(A, 17) instead")
+    text = printed.as_table(text, request)
     declared = re.match(r'"?sep=(.)"?[ ]*\n', text)
     if declared:
         text = text[declared.end() - 1 :]
@@ -53,20 +52,26 @@ def to_grid(text: str, request: Request) -> Grid:
     values, kinds = np.zeros((len(rows), width)), np.zeros((len(rows), width), dtype=np.uint8)
     for i, row in enumerate(rows):
         _fill(row, decimal, values[i], kinds[i])
-    written = lru_cache(maxsize=8)(lambda i: rows[i].split(_JOINT))
+    split = lru_cache(maxsize=8)(lambda i: rows[i].split(_JOINT))
+
+    def written(i: int, j: int) -> str:
+        # Labels are asked for down a column, and splitting each long row for its first cells would be slow.
+        cells = rows[i].split(_JOINT, j + 1) if j < _SAMPLE else split(i)
+        return cells[j] if j < len(cells) else ""
+
     return Grid(values, kinds, written, np.array(lines), spaced=delimiter == " ")
 
 
 def _records(text: str, delimiter: str) -> Iterator[Record]:
     """The line number and the cells of each row that holds anything."""
     if delimiter == " ":
-        for number, line in enumerate(io.StringIO(text), start=1):
+        for number, line in enumerate(_lines(text), start=1):
             line = _trimmed(line)
             cells = [quoted or bare for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
             if cells:
                 yield number, cells
         return
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     last, swallowed = 0, re.compile(rf"\n.*{re.escape(delimiter)} *[-−]?\d")
     try:
         for cells in reader:
@@ -79,6 +84,15 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
                 yield reader.line_num, [*cells[:-1], _trimmed(cells[-1])]
     except csv.Error as error:
         raise ReadError(f"line {reader.line_num} is not valid ({error}); is a quote left open?") from None
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One at a time. ``io.StringIO`` would take four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def _trimmed(end: str) -> str:
@@ -141,16 +155,18 @@ def _likeliest_delimiter(text: str) -> str:
 def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
     if delimiter != ";" and not any(_COMMA_IN_NUMBER.search(row) for row in rows if "," in row):
         return "."
-    return numerals.decimal_mark(_telling_cells(lines, rows), wary_of_points=delimiter == ";")
+    # A long table has few numbers in each row.
+    cells = [*_telling_cells(lines, rows, 0.5)] or _telling_cells(lines, rows, 0)
+    return numerals.decimal_mark(cells, wary_of_points=delimiter == ";")
 
 
-def _telling_cells(lines: list[int], rows: list[str]) -> Iterator[tuple[str, str]]:
-    """Cells with a point or a comma, from rows that are mostly numbers, until each mark is well known."""
+def _telling_cells(lines: list[int], rows: list[str], share: float) -> Iterator[tuple[str, str]]:
+    """Cells with a point or a comma, from rows with that share of numbers, until each mark is well known."""
     wanted = dict.fromkeys(".,", _ENOUGH)
     for line, row in zip(lines, rows, strict=True):
         marks = [mark for mark, count in wanted.items() if count > 0 and mark in row]
         cells = row.strip(_JOINT).split(_JOINT) if marks else []
-        if 2 * sum(map(numerals.is_value, cells[:_SAMPLE])) >= len(cells[:_SAMPLE]):
+        if sum(map(numerals.is_value, cells[:_SAMPLE])) >= share * len(cells[:_SAMPLE]) and (share or len(cells) > 2):
             for mark in marks:
                 found = [cell for cell in cells if mark in cell and numerals.is_value(cell)]
                 wanted[mark] -= len(found)
@@ -158,16 +174,14 @@ def _telling_cells(lines: list[int], rows: list[str]) -> Iterator[tuple[str, str
 
 
 def _fill(row: str, decimal: str, values: np.ndarray, kinds: np.ndarray) -> None:
-    first, _, rest = row.partition(_JOINT)
+    """A long row is usually plain numbers after its labels, and float() is ten times faster on those."""
+    *labels, rest = row.split(_JOINT, _LABELS)
     try:
-        # The usual row is plain numbers after its first cell, and float() is ten times faster on those.
-        if "_" in rest or (decimal == "," and "." in rest):
+        if len(labels) < _LABELS or "_" in rest or (decimal == "," and "." in rest):
             raise ValueError
         numbers = np.array([*map(float, (rest.replace(",", ".") if decimal == "," else rest).split(_JOINT))])
     except ValueError:
         classify(row.split(_JOINT), decimal, values, kinds)
     else:
-        classify([first], decimal, values, kinds)
-        missing = np.isnan(numbers)
-        values[1 : len(numbers) + 1] = np.where(missing, 0.0, numbers)
-        kinds[1 : len(numbers) + 1] = np.where(missing, MISSING, NUMBER)
+        classify(labels, decimal, values, kinds)
+        fill(numbers, values[_LABELS : _LABELS + len(numbers)], kinds[_LABELS : _LABELS + len(numbers)])

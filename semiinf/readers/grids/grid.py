@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,23 @@ Lines = NDArray[np.intp]
 class Grid:
     values: NDArray[np.float64]
     kinds: NDArray[np.uint8]
-    #: The cells of a row as they were written.
-    written: Callable[[int], Sequence[str]]
+    #: The cell of a row and a column, as it was written.
+    written: Callable[[int, int], str]
     #: For each row, its line in the file or its row in the sheet, from 1.
     lines: Lines
     #: The sheet's name. None for text.
     sheet: str | None = None
     #: Cells were split at spaces, so a blank one leaves no trace and rows are aligned on the right.
     spaced: bool = False
+    #: How many of the missing cells are formulas that were never computed.
+    uncomputed: int = 0
 
     def text(self, i: int, j: int) -> str:
-        cells = self.written(i)
-        return cells[j].strip() if j < len(cells) else ""
+        return self.written(i, j).strip()
+
+    def words(self, i: int, stop: int | None = None) -> list[str]:
+        """The cells of a row that hold anything."""
+        return [self.text(i, j) for j in np.flatnonzero(self.kinds[i, :stop]).tolist()]
 
     def place(self, i: int, j: int) -> str:
         if self.sheet is not None:
@@ -64,14 +70,56 @@ class Grid:
         return replace(self, kinds=kinds)
 
 
+def from_columns(headings: Sequence[str] | None, labels: Sequence[str] | None, columns: Sequence[Any]) -> Grid:
+    """A data frame or a labelled array, laid out as it would be in a sheet."""
+    top, left = int(headings is not None), int(labels is not None)
+    shape = top + len(columns[0]), left + len(columns)
+    values, kinds = np.zeros(shape), np.zeros(shape, dtype=np.uint8)
+    for j, column in enumerate(columns, start=left):
+        if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
+            fill(column, values[top:, j], kinds[top:, j])
+        else:
+            classify(column, ".", values[top:, j], kinds[top:, j])
+    kinds[:top, left:] = kinds[top:, :left] = TEXT
+
+    def written(i: int, j: int) -> str:
+        if i < top:
+            return headings[j - left] if headings and j >= left else ""
+        return labels[i - top] if labels and j < left else as_text(columns[j - left][i - top])
+
+    return Grid(values, kinds, written, np.arange(1, shape[0] + 1))
+
+
+def as_text(cell: Any) -> str:
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def fill(numbers: NDArray[Any], values: NDArray[Any], kinds: NDArray[Any]) -> None:
+    """Fill part of a grid from numbers, among which NaN is a missing one."""
+    missing = np.isnan(numbers)
+    values[...], kinds[...] = numbers, NUMBER
+    values[missing], kinds[missing] = 0, MISSING
+
+
+def holds_value(kinds: NDArray[Any]) -> NDArray[np.bool_]:
+    return (kinds == NUMBER) | (kinds == MISSING)
+
+
 def classify(cells: Sequence[Any], decimal: str, values: NDArray[Any], kinds: NDArray[Any]) -> None:
     """Fill one row of a grid from its cells."""
     for j, cell in enumerate(cells):
-        number = cell if type(cell) in (float, int) else numerals.parse(cell, decimal) if type(cell) is str else None
-        if number is not None and number == number:
-            values[j], kinds[j] = number, NUMBER
-        elif word := numerals.plain(str(cell)).lower():
-            kinds[j] = MISSING if word in numerals.MISSING else TEXT
+        if type(cell) in (float, int) and cell == cell:
+            values[j], kinds[j] = cell, NUMBER
+        else:
+            values[j], kinds[j] = _from_text(str(cell), decimal)
+
+
+@lru_cache(maxsize=4096)  # a long table repeats its labels
+def _from_text(cell: str, decimal: str) -> tuple[float, int]:
+    if (number := numerals.parse(cell, decimal)) is not None:
+        return number, NUMBER
+    word = numerals.plain(cell).lower()
+    return 0, EMPTY if not word else MISSING if word in numerals.MISSING else TEXT
 
 
 def column_name(j: int) -> str:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semiinf.readers.grid import EMPTY, NUMBER, TEXT
+from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT
 from semiinf.readers.labelled import label_key
 from semiinf.readers.request import ReadError
-from semiinf.readers.tables import Table
+from semiinf.readers.tables.regions import Table
 
 #: Lines to look through above a table and to its left, past units and second headings.
-_REACH = 4
+REACH = 4
 _ID_HEADINGS = frozenset(["id", "index", "row", "no", "name", "label", "code", "unnamed0", "x", "species", "sector"])
 
 Labels = list[str] | None
@@ -23,6 +24,13 @@ class Labelled:
     table: Table
     rows: Labels = None
     columns: Labels = None
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> Labelled:
+        """The rows and columns at these positions."""
+        table = Table(self.table.grid, self.table.rows[list(rows)], self.table.columns[list(columns)])
+        return Labelled(
+            table, self.rows and [self.rows[i] for i in rows], self.columns and [self.columns[j] for j in columns]
+        )
 
     def without_first_row(self) -> Labelled:
         table = self.table
@@ -45,30 +53,18 @@ def surround(table: Table, numbers_too: bool = False) -> Labelled:
     above = [labels for labels in _above(table) if numbers_too or labels[1]]
     for rows, _ in beside:
         for columns, _ in above:
-            if _same(rows, columns):
+            if same(rows, columns):
                 return Labelled(table, rows, columns)
-    rows_found, columns_found = (
-        next((labels for labels, is_text in side if is_text or _counts(labels)), None) for side in (beside, above)
-    )
-    return Labelled(table, rows_found, columns_found)
+    return Labelled(table, _telling(beside), _telling(above))
 
 
-def with_blank_lines(table: Table) -> Table:
-    """Take in the outer rows and columns that are blank but for a label that the other side has too."""
-    grid = table.grid
-    top, left = table.rows[0], table.columns[0]
-    for i in range(top - 1, max(top - 1 - _REACH, -1), -1):
-        for j in range(left - 1, max(left - 1 - _REACH, -1), -1):
-            columns = {grid.text(i, k): k for k in np.flatnonzero(grid.kinds[i] == TEXT).tolist() if k > j}
-            rows = {grid.text(k, j): k for k in np.flatnonzero(grid.kinds[:, j] == TEXT).tolist() if k > i}
-            if len(shared := rows.keys() & columns.keys()) > 1:
-                more_rows = np.array([rows[label] for label in shared])
-                more_columns = np.array([columns[label] for label in shared])
-                if grid.kinds[i, table.columns[-1]] == EMPTY or grid.spaced:
-                    return table  # a header that is one cell short is not above its columns
-                wider = Table(grid, np.union1d(table.rows, more_rows), np.union1d(table.columns, more_columns))
-                return table if (wider.kinds == TEXT).any() else wider
-    return table
+def _telling(side: list[tuple[list[str], bool]]) -> Labels:
+    """The nearest labels if they tell the lines apart, and else all the levels but constant ones, such as a unit."""
+    levels = [labels for labels, is_text in side if is_text or _counts(labels)]
+    varying = [labels for labels in levels if len(set(labels)) > 1]
+    if not varying or len(set(varying[0])) == len(varying[0]):
+        return next(iter(varying + levels), None)
+    return [" ".join(parts) for parts in zip(*reversed(varying), strict=True)]
 
 
 def peel(found: Labelled) -> Labelled:
@@ -81,7 +77,7 @@ def peel(found: Labelled) -> Labelled:
     left = [table.grid.text(i, table.columns[0]) for i in table.rows]
     body = table.values[1:, 1:]
     # Whole numbers along the edge of a table of fractions are unlikely to be entries.
-    fractional = bool((body != np.floor(body)).any())
+    fractional = any((row != np.floor(row)).any() for row in body)
     if height == width:
         return _peel_both(found, top, left, fractional)
     return _peel_row(found, top, fractional) if height > width else _peel_column(found, left, fractional)
@@ -89,13 +85,13 @@ def peel(found: Labelled) -> Labelled:
 
 def _peel_both(found: Labelled, top: list[str], left: list[str], fractional: bool) -> Labelled:
     kinds, values = found.table.kinds, found.table.values
-    if kinds[0, -1] == EMPTY and _codes(left[1:]) and _same(top[:-1], left[1:]):  # R's short header
+    if kinds[0, -1] == EMPTY and _codes(left[1:]) and same(top[:-1], left[1:]):  # R's short header
         return replace(found.without_first_row().without_first_column(), columns=top[:-1])
     if kinds[0, 0] == EMPTY and (kinds.diagonal()[1:] != EMPTY).any():
         # A symmetric matrix with a missing corner also has equal edges.
-        alike = _same(top[1:], left[1:]) and not np.array_equal(values, values.T)
+        alike = same(top[1:], left[1:]) and not np.array_equal(values, values.T)
         # Between spaces, a short row of numbers may just as well be the end of a wrapped line.
-        evident = _same(top[1:], left[1:]) or (fractional and not found.table.grid.spaced)
+        evident = same(top[1:], left[1:]) or (fractional and not found.table.grid.spaced)
         if alike or (evident and _codes(top[1:]) and _codes(left[1:])):
             return found.without_first_row().without_first_column()
     elif len(top) > 3 and top == left and top[0] == "0" and _counts(top) and not found.rows:
@@ -108,7 +104,7 @@ def _peel_row(found: Labelled, top: list[str], fractional: bool) -> Labelled:
     if found.rows is None and _unlabelled_first_row(table):  # a header of numbers, or of units
         if not (found.columns and (table.kinds[0] == NUMBER).any()):
             return surround(replace(table, rows=table.rows[1:]), numbers_too=True)
-    elif not found.columns and ((fractional and _counts(top)) or (found.rows and _same(found.rows[1:], top))):
+    elif not found.columns and ((fractional and _counts(top)) or (found.rows and same(found.rows[1:], top))):
         return found.without_first_row()
     return found
 
@@ -116,7 +112,7 @@ def _peel_row(found: Labelled, top: list[str], fractional: bool) -> Labelled:
 def _peel_column(found: Labelled, left: list[str], fractional: bool) -> Labelled:
     headings = surround(replace(found.table, columns=found.table.columns[1:])).columns
     # The first column has the columns' labels, or no heading of its own, or a heading such as "id".
-    by_heading = headings and (_same(headings, left) or not found.columns)
+    by_heading = headings and (same(headings, left) or not found.columns)
     by_name = found.columns and label_key(found.columns[0]) in _ID_HEADINGS and _codes(left)
     if (by_heading and len(set(left)) == len(left)) or by_name or (fractional and _counts(left)):
         return replace(found.without_first_column(), columns=headings)
@@ -132,9 +128,9 @@ def _beside(table: Table) -> list[tuple[list[str], bool]]:
     """Columns that could label the rows, nearest first, and whether each holds text."""
     grid, first, last = table.grid, table.columns[0], table.columns[-1]
     if grid.spaced and first and (grid.kinds[table.rows, first - 1] != EMPTY).all():
-        words = [" ".join(filter(None, grid.written(i)[:first])) for i in table.rows]
+        words = [" ".join(grid.words(i, first)) for i in table.rows]
         return [(words, bool((grid.kinds[table.rows, :first] == TEXT).any()))]
-    nearby = [j for j in (*range(first - 1, first - 1 - _REACH, -1), last + 1) if 0 <= j < grid.kinds.shape[1]]
+    nearby = [j for j in (*range(first - 1, first - 1 - REACH, -1), last + 1) if 0 <= j < grid.kinds.shape[1]]
     return [
         ([grid.text(i, j) for i in table.rows], bool((grid.kinds[table.rows, j] == TEXT).any()))
         for j in nearby
@@ -145,7 +141,7 @@ def _beside(table: Table) -> list[tuple[list[str], bool]]:
 def _above(table: Table) -> list[tuple[list[str], bool]]:
     """The same for the columns. R leaves out the corner, so its header starts one cell early."""
     grid, first, last, found = table.grid, table.rows[0], table.rows[-1], []
-    for i in (*range(first - 1, first - 1 - _REACH, -1), last + 1):
+    for i in (*range(first - 1, first - 1 - REACH, -1), last + 1):
         if not 0 <= i < len(grid.kinds):
             continue
         filled, columns = grid.kinds[i] != EMPTY, table.columns
@@ -159,7 +155,7 @@ def _above(table: Table) -> list[tuple[list[str], bool]]:
     return found
 
 
-def _same(rows: list[str], columns: list[str]) -> bool:
+def same(rows: list[str], columns: list[str]) -> bool:
     return len(set(rows)) == len(rows) and sorted(map(label_key, rows)) == sorted(map(label_key, columns))
 
 

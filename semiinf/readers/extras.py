@@ -1,0 +1,16 @@
+"""The libraries of the extra ``files``."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+from semiinf.readers.request import ReadError
+
+
+def load(module: str, cause: str, other_way: str = "") -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        advice = ", ".join(filter(None, ["pip install 'semiinf[files]'", other_way]))
+        raise ReadError(f"{cause}, which needs the extra 'files': {advice}") from None

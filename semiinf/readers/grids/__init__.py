@@ -1,0 +1,1 @@
+"""Text and workbooks -> grids of cells."""

@@ -1,0 +1,94 @@
+"""Large tables of plain numbers, streamed through ``numpy.loadtxt`` so that their text is never held.
+
+The first lines are read the usual way, which settles the delimiter, the title and the header. If any
+later line is more than a label and plain numbers, the whole file is read the usual way too.
+"""
+
+from __future__ import annotations
+
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from semiinf.readers import limits, numerals
+from semiinf.readers.grids import delimited
+from semiinf.readers.grids.grid import NUMBER, Grid, as_text, classify, fill
+from semiinf.readers.request import Request
+
+#: Smaller files gain little, and narrower ones may be Matrix Market or a long table.
+_SMALLEST, _NARROWEST = 2**18, 50
+_HEAD_LINES, _LONGEST_LINE = 10, 2**20
+_FIRST_CELL = {
+    ",": re.compile(r'(?:"([^"]+)"|([^",#%/ ][^",]*)),'),
+    "\t": re.compile(r'(?:"([^"]+)"|([^"\t#%/ ][^"\t]*))\t'),
+    " ": re.compile(r' *(?:"([^"]+)"|([^"\s#%/][^"\s]*)) '),
+}
+
+
+def to_grid(stream: IO[bytes], request: Request) -> Grid | None:
+    """None if the file is not such a table. The stream is left at its start."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    choices = (request.sheet, request.variable, request.delimiter, request.decimal, request.encoding, request.format)
+    if size < _SMALLEST or any(choices):
+        return None
+    try:
+        return _read(map(bytes.decode, iter(lambda: stream.readline(_LONGEST_LINE), b"")))
+    except ValueError:
+        return None
+    finally:
+        stream.seek(0)
+
+
+def _read(lines: Iterator[str]) -> Grid | None:
+    head = list(itertools.islice(lines, _HEAD_LINES))
+    head += itertools.islice(lines, int(head[-1].isspace()))  # in double spacing, the next line is a row
+    head = [line.removeprefix("\ufeff").replace("\r\n", "\n") for line in head]
+    delimiter = next((mark for mark in _FIRST_CELL if mark in head[-1].rpartition('"')[2]), " ")
+    # Brackets and assignments may open a literal.
+    if not all(map(_is_plain, head)) or any(mark in line for line in head for mark in ("[", "{", "=", "<-")):
+        return None
+    top = delimited.to_grid("".join(head), Request())
+    width = top.kinds.shape[1]
+    if width < _NARROWEST or top.spaced != (delimiter == " ") or (top.kinds[-1, 1:] != NUMBER).any():
+        return None
+    firsts: list[str] = []
+    numbers: list[int] = []
+
+    def rows() -> Iterator[str]:
+        """With 0 for the head and for each first cell, so that the result is the grid without a copy."""
+        yield from itertools.repeat(delimiter.join("0" * width), len(top.kinds) - 1)
+        for number, line in enumerate(itertools.chain(head[-1:], lines), start=len(head)):
+            if not line.isspace():
+                first = _FIRST_CELL[delimiter].match(line)
+                if not first or not _is_plain(first[0]) or len(line) > _LONGEST_LINE // 2:
+                    raise ValueError
+                limits.check_dense((len(firsts), width - _HEAD_LINES))
+                firsts.append(first[1] or first[2])
+                numbers.append(number)
+                yield f"0{delimiter}{line[first.end() :]}"
+
+    values = np.loadtxt(rows(), delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
+    start = len(top.kinds) - 1
+    if values.shape[1] != width or any("," in cell and numerals.is_value(cell) for cell in firsts):
+        return None
+    if not np.array_equal(values[start, 1:], top.values[start, 1:]):
+        return None
+    kinds = np.empty(values.shape, dtype=np.uint8)
+    fill(values, values, kinds)
+    values[:start], kinds[:start], kinds[start:, 0] = top.values[:start], top.kinds[:start], 0
+    classify(firsts, ".", values[start:, 0], kinds[start:, 0])
+
+    def written(i: int, j: int) -> str:
+        return top.written(i, j) if i < start else as_text(float(values[i, j])) if j else firsts[i - start]
+
+    return replace(top, values=values, kinds=kinds, written=written, lines=np.append(top.lines[:start], numbers))
+
+
+def _is_plain(text: str) -> bool:
+    return text.replace("\t", "").removesuffix("\n").isprintable()

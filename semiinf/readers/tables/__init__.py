@@ -1,0 +1,1 @@
+"""Grids -> the one block of cells that is the matrix."""

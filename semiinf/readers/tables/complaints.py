@@ -1,0 +1,79 @@
+"""What to tell the user when the grids do not hold exactly one matrix. Advice is given only on evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
+from semiinf.readers.request import ReadError, listing, some
+from semiinf.readers.tables.margins import REACH
+from semiinf.readers.tables.regions import Table
+
+_TITLE_LENGTH = 90
+
+
+def not_a_number(grid: Grid, i: int, j: int) -> ReadError:
+    return ReadError(
+        f"{grid.place(i, j)} holds {grid.text(i, j)[:40]!r}, which is not a number; correct it, or if the "
+        "table is misjudged, give --range, --labels, --delimiter or --decimal"
+    )
+
+
+def not_square(table: Table, labelled: bool = False) -> ReadError:
+    height, width = table.shape
+    filled = (table.kinds != EMPTY).sum(axis=1)
+    usual = int(np.median(filled))
+    odd = np.flatnonzero(filled != usual)
+    if 0 < len(odd) < height / 2 and not labelled:
+        advice = f"row {table.grid.lines[table.rows[odd[0]]]} has {filled[odd[0]]} where most have {usual}"
+    elif height == width + 1 and _may_label(table.values[0]):
+        advice = "a column may be missing or blank, or if the first row holds labels, give --labels columns"
+    elif width == height + 1 and _may_label(table.values[:, 0]):
+        advice = "a row may be missing or blank, or if the first column holds labels, give --labels rows"
+    else:
+        advice = "its labels mark out no square, so give the matrix's cells with --range"
+    return ReadError(f"the matrix is not square: the numbers in {table.span} are {height} x {width}; {advice}")
+
+
+def several(offers: Sequence[str], oblongs: Sequence[Table]) -> ReadError:
+    others = [
+        f"{'' if table.grid.sheet is None else f'sheet {table.grid.sheet}, '}cells {table.span} "
+        f"({table.shape[0]} x {table.shape[1]}){title(table)}"
+        for table in oblongs
+    ]
+    if not offers:
+        return ReadError(f"it holds several tables, and none is square or has labels that agree:{listing(others)}")
+    rest = f"\nNo square matrix was found in:{listing(others)}" * bool(others)
+    return ReadError(f"it holds several tables; choose one:{listing(offers)}{rest}")
+
+
+def long_table(proposals: Sequence[str]) -> ReadError:
+    return ReadError(
+        "it is a long table, with a line for each entry; give the headings of the rows' labels, the columns' "
+        f"labels and the values (or if it is a matrix after all, its range):{listing(proposals)}"
+    )
+
+
+def no_headings(wanted: Sequence[str], proposals: Sequence[str], grid: Grid) -> ReadError:
+    header = grid.words(int(np.argmax((grid.kinds == TEXT).sum(axis=1))))
+    advice = f"try:{listing(proposals)}" if proposals else f"its headings are {some(header, 20)}"
+    return ReadError(f"no line has the headings {', '.join(wanted)} of --pivot, once each; {advice}")
+
+
+def title(table: Table) -> str:
+    """The lines of one cell of text above the table, in quotes."""
+    grid, lines = table.grid, []
+    used = np.flatnonzero(grid.kinds[: table.rows[0]].any(axis=1))[::-1][: 2 * REACH]
+    for k, i in enumerate(used.tolist()):
+        if (grid.spaced and k and not (grid.kinds[i] == NUMBER).any()) or np.count_nonzero(grid.kinds[i]) == 1:
+            lines.append(" ".join(" ".join(grid.words(i)).split()))
+        elif lines or (k and (grid.kinds[i] == NUMBER).any()):
+            break
+    text = "; ".join(reversed(lines))
+    return f'  "{text[:_TITLE_LENGTH]}{"..." * (len(text) > _TITLE_LENGTH)}"' if text else ""
+
+
+def _may_label(numbers: np.ndarray) -> bool:
+    return len(set(numbers.tolist())) == len(numbers) and bool(((numbers >= 0) & (numbers == np.round(numbers))).all())

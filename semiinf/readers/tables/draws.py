@@ -1,0 +1,66 @@
+"""Posterior draws, as Stan writes them: a column for each entry, such as A.2.1 or A[2,1], and a line for each draw."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, holds_value
+from semiinf.readers.request import ReadError
+from semiinf.readers.tables import complaints
+
+_ENTRY = re.compile(r"(.+?)(?:\[ *(\d+) *, *(\d+) *\]|\.(\d+)\.(\d+)\.?|_(\d+)_(\d+))")
+_DEEPEST_HEADER = 5
+
+
+def stacks(grid: Grid) -> dict[str, np.ndarray]:
+    """The draws of each square parameter."""
+    for top in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 4)[:_DEEPEST_HEADER].tolist():
+        if squares := _squares(_headings(grid, top)):
+            rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
+            # R writes row names under no heading, so its header starts one cell early.
+            shift = int(grid.kinds[top, -1] == 0 and grid.kinds[rows, -1].all())
+            return {name: _stack(grid, rows, columns + shift) for name, columns in squares.items()}
+    return {}
+
+
+def refuse_summary(labels: list[str] | None) -> None:
+    """A summary of the draws has the entries down its side, and statistics across."""
+    for name in _squares(dict(enumerate(labels or ()))):
+        raise ReadError(
+            f"each of its rows describes one entry of {name}, as in a summary of draws; give the draws "
+            "themselves, or arrange one column as a square"
+        )
+
+
+def _headings(grid: Grid, top: int) -> dict[int, str]:
+    """Without quotes, A[1,2] is split at its comma."""
+    cells = [grid.text(top, j) for j in range(grid.kinds.shape[1])]
+    return dict(enumerate(re.sub(r"(\[\d+)\x00(\d+\])", r"\1,\2", "\x00".join(cells)).split("\x00")))
+
+
+def _squares(cells: dict[int, str]) -> dict[str, np.ndarray]:
+    """The place of each entry, for the names that have every entry of a square."""
+    families: dict[str, dict[tuple[int, ...], int]] = defaultdict(dict)
+    for place, cell in cells.items():
+        if match := _ENTRY.fullmatch(cell):
+            name, *index = filter(None, match.groups())
+            families[name][tuple(map(int, index))] = place
+    found = {}
+    for name, places in families.items():
+        n, first = math.isqrt(len(places)), min(places)[0]
+        indices = [(first + i, first + j) for i in range(n) for j in range(n)]
+        if n > 1 and first in (0, 1) and sorted(places) == indices:
+            found[name] = np.array([places[index] for index in indices]).reshape(n, n)
+    return found
+
+
+def _stack(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    cells = rows[:, None, None], columns[None]
+    kinds = grid.kinds[cells]
+    for k, i, j in np.argwhere(kinds == TEXT).tolist():
+        raise complaints.not_a_number(grid, rows[k], columns[i, j])
+    return np.where(kinds == NUMBER, grid.values[cells], np.nan)

@@ -1,0 +1,174 @@
+"""Input-output flows -> coefficients, by dividing each sector's column by its total output.
+
+A sector's output is the sum of its row (sales to sectors and to final demand), and also of its column
+(purchases and value added). A line of the table is taken for the output where such sums bear it out.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semiinf.readers.labelled import LabelledMatrix, label_key
+from semiinf.readers.request import ReadError, flag, listing, some
+from semiinf.readers.tables import sums
+from semiinf.readers.tables.block import Block
+
+#: Output plus imports is supply, which balances with use just as output does. No sum tells the two apart.
+_IMPORTS = re.compile(r"import|einfuhr|invoer|\bP\.?7\b|輸入|进口|импорт", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    #: In the order of the matrix's rows.
+    values: np.ndarray
+    #: What ``--total-output`` may call it. The first name is for people, and the last is its own.
+    names: Sequence[str]
+    description: str
+    #: Whether it is a sum of the sectors' lines and more.
+    summed: bool
+    #: Whether both the rows and the columns give it.
+    balanced: bool = False
+
+
+def divide(flows: LabelledMatrix, output: np.ndarray, description: str) -> LabelledMatrix:
+    names = flows.labels or [f"sector {k + 1}" for k in range(len(output))]
+    for k in np.flatnonzero(~np.isfinite(output) | (output < 0) | ((output == 0) & flows.values.any(axis=0))):
+        raise ReadError(f"{names[k]} has inputs but a total output of {output[k]:g}, so it has no coefficients")
+    idle = [names[k] for k in np.flatnonzero(output == 0)]
+    notes = [f"flows divided by total output, which is {description}"]
+    notes += [f"no output and no inputs, so coefficients of 0, for {some(idle)}"] * bool(idle)
+    return replace(flows, values=flows.values / np.where(output == 0, 1, output), notes=(*flows.notes, *notes))
+
+
+def total_output(block: Block, name: str | None) -> Output:
+    inputs, uses = _sides(block)
+    offered = [*inputs.plausible(), *uses.plausible()]
+    if name is None:
+        found = _borne_out(inputs, uses)
+        problem = "its sums fit more than one total output" if found else "no total output is borne out by its sums"
+    else:
+        lines = [*inputs.lines, *inputs.all_summed, *uses.lines, *uses.all_summed]
+        found = _distinct([line for line in lines if label_key(name) in map(label_key, line.names)], 0)
+        problem = (
+            f"{'several lines' if found else 'no row or column'} around the sectors {'are' if found else 'is'} {name!r}"
+        )
+    if len(found) == 1:
+        return found[0]
+    if not (offered := found or offered):
+        raise ReadError(
+            f"--flows needs each sector's total output, and there is none around {block.table.span}; add it as a "
+            "row or a column, or if the sectors are only part of these cells, give their --range"
+        )
+    firsts = [label_key(line.names[0]) for line in (*inputs.lines, *uses.lines)]
+    names = [line.names[0 if firsts.count(label_key(line.names[0])) < 2 else -1] for line in offered]
+    choices = [f"{flag('total-output', name)} ({line.description})" for name, line in zip(names, offered, strict=True)]
+    raise ReadError(f"{problem}; name the one that is total output:{listing(choices)}")
+
+
+def outputs_by_sums(block: Block) -> list[Output]:
+    """The total outputs that the sums bear out, if the block can be flows at all."""
+    values = block.table.values
+    if block.around() == ([], []) or values.sum() < 0.9 * np.abs(values).sum():
+        return []
+    return _borne_out(*_sides(block))
+
+
+def are_flows(block: Block) -> bool:
+    """Coefficients may have the output beside them for reference, or may add up to 1 with value added."""
+    large = (block.table.values.sum(axis=0) > 1).any()
+    return any((line.summed or large) and not np.allclose(line.values, 1, atol=0.03) for line in outputs_by_sums(block))
+
+
+def offer(block: Block) -> str:
+    """The flags that read a block, and its size."""
+    return block.table.offer(" --flows" * are_flows(block))
+
+
+class _Side:
+    """The rows under the sectors' columns, or the columns beside their rows."""
+
+    def __init__(self, values: np.ndarray, around: list[int], names: Callable[[int], list[str]], kind: str) -> None:
+        totals = {k: total for k, total in sums.totals(values).items() if k in around}
+        sectors = np.setdiff1d(np.arange(len(values)), around)
+        active = set(sectors[values[sectors].any(axis=1)].tolist())
+        self.terms = len(values)
+        self.own = values[sectors].sum(axis=0)
+        whole = {k for k, total in totals.items() if total.parts > active}
+        lines = {
+            k: Output(values[k], names(k), f"the {kind} {names(k)[0].removeprefix(f'{kind} ')}", k in whole)
+            for k in around
+        }
+        self.lines = list(lines.values())
+        addends = frozenset().union(*(totals[k].parts for k in whole))
+        addends |= {k for k, total in totals.items() if k not in whole and total.parts <= addends}
+        leaves = [k for k in around if k not in totals]
+        across = "column" if kind == "row" else "row"
+        description = f"the sum of each sector's {across}"
+        self.all_summed = [Output(self.own + values[leaves].sum(axis=0), [f"{across}-sums"], description, True)]
+        #: The lines that could be the output, with the sum of all if no line gives it.
+        self.candidates = [line for k, line in lines.items() if k not in addends and not self.is_own(line)]
+        self.candidates += self.all_summed * any(k not in addends for k in leaves)
+        self.last_total = [lines[max(whole)]] if whole and addends.issuperset(leaves) else []
+
+    def is_own(self, line: Output) -> bool:
+        return _same(line.values, self.own, self.terms)
+
+    def exceeds(self, line: Output) -> bool:
+        """Output is more than the flows among sectors, but for the odd sector that runs at a loss."""
+        return np.mean(line.values >= self.own) >= 0.8 and not self.is_own(line)
+
+    def plausible(self) -> list[Output]:
+        lines = [line for line in self.lines if self.exceeds(line)]
+        return lines + [line for line in self.all_summed if self.exceeds(line) and not self.last_total]
+
+
+def _sides(block: Block) -> tuple[_Side, _Side]:
+    frame, values = block.frame.table, block.table.grid.values
+    columns = block.table.columns if block.partners is None else block.partners
+    rows_around, columns_around = block.around()
+    return (
+        _Side(values[np.ix_(frame.rows, columns)], rows_around, block.row_names, "row"),
+        _Side(values[np.ix_(block.table.rows, frame.columns)].T, columns_around, block.column_names, "column"),
+    )
+
+
+def _borne_out(inputs: _Side, uses: _Side) -> list[Output]:
+    terms = inputs.terms + uses.terms
+    balanced = [
+        Output(first.values, first.names, first.description, row.summed or column.summed, True)
+        for row in inputs.candidates
+        for column in uses.candidates
+        if row.values.any() and _same(row.values, column.values, terms)
+        for first in [column if row in inputs.all_summed and column not in uses.all_summed else row]
+    ]
+    # A total on one side alone will do, unless the other side has a line that could be the output instead.
+    alone = [
+        line
+        for side, other in ((inputs, uses), (uses, inputs))
+        for line in side.last_total
+        if not any(map(other.exceeds, other.lines))
+    ]
+    found = _distinct(balanced or alone, terms)
+    imports = [line.values for line in inputs.lines if any(map(_IMPORTS.search, line.names))]
+    domestic = [
+        line
+        for line in inputs.lines
+        if inputs.exceeds(line) and any(_same(line.values + m, x.values, terms) for m in imports for x in found)
+    ]
+    return _distinct(domestic + found, 0)
+
+
+def _distinct(lines: list[Output], terms: int) -> list[Output]:
+    kept: list[Output] = []
+    for line in lines:
+        if not any(_same(line.values, other.values, terms) for other in kept):
+            kept.append(line)
+    return kept
+
+
+def _same(a: np.ndarray, b: np.ndarray, terms: int) -> bool:
+    return sums.adds_up(a[None], b, terms)

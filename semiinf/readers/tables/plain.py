@@ -1,0 +1,97 @@
+"""Tables whose labels do not show where the matrix is. They are taken whole, so they must be square."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from semiinf.readers.grids.grid import NUMBER, TEXT
+from semiinf.readers.request import ReadError
+from semiinf.readers.tables import complaints, margins, unmatched
+from semiinf.readers.tables.block import Block
+from semiinf.readers.tables.margins import Labelled
+from semiinf.readers.tables.regions import Table, stray_text
+
+_NUMBER_LIKE = re.compile(r"[-−+\[(.]*\d[-−+\d.,;eEdD\])\s]*")
+_DATE = re.compile(r"\d\d?[-.]\d\d?[-.](19|20)\d\d|(19|20)\d\d(-\d{2,4})+")
+
+
+def read(table: Table, labels: str | None) -> Block:
+    found, stray = label(table, labels), stray_text(table.grid)
+    if not found.table.square:
+        largest, *others = sorted(table.pieces(), key=lambda piece: -min(piece.shape))
+        if others and sum(piece.kinds.size for piece in others) < min(largest.shape):  # a few numbers in a note
+            found = label(largest, labels)
+        elif stray and (stray[0] >= table.rows[0] or not found.columns or np.less(*found.table.shape)):
+            raise complaints.not_a_number(table.grid, *stray)
+    block = unmatched.block_of(found)
+    if block is None:
+        raise complaints.not_square(found.table, bool(found.rows and found.columns))
+    _refuse_fragment(found, stray)
+    _refuse_shuffled_words(found)
+    return block
+
+
+def refuse_broken(tables: list[Table], first: Table) -> None:
+    """Text among the numbers breaks one table into several of the same width."""
+    parts = [table for table in tables if table.grid is first.grid and table.shape[1] == first.shape[1]]
+    if len(parts) > 1 and (stray := stray_text(first.grid)) and parts[0].rows[0] < stray[0]:
+        raise complaints.not_a_number(first.grid, *stray)
+
+
+def label(table: Table, labels: str | None) -> Labelled:
+    found = margins.surround(table)
+    if labels is None:
+        return margins.peel(found)
+    if labels == "none":
+        return Labelled(found.table)
+    height, width = found.table.shape
+    # Labels that are text lie outside the table already. The shape tells which are still inside.
+    if labels in ("columns", "both") and height > 1 and (height > width or not found.columns):
+        found = found.without_first_row()
+    if labels in ("rows", "both") and width > max(1, len(found.table.rows)):
+        found = replace(found, rows=None).without_first_column()
+    return found
+
+
+def _refuse_fragment(found: Labelled, stray: tuple[int, int] | None) -> None:
+    """A square table may be what is left of a larger one, beside rows that were taken for titles."""
+    table, grid = found.table, found.table.grid
+    if stray and stray[0] == table.rows[-1] + 1 and grid.text(*stray) not in (found.columns or ()):
+        numbers = (grid.kinds[stray[0]] == NUMBER).sum()
+        if numbers >= max(len(table.columns) - 1, 2):
+            raise complaints.not_a_number(grid, *stray)
+    beside = grid.kinds[table.rows, table.columns[0] :]
+    spoilt = (beside == TEXT) & (2 * (beside == NUMBER).sum(axis=0) >= len(table.rows))
+    for i, j in np.argwhere(spoilt).tolist():
+        raise complaints.not_a_number(grid, table.rows[i], table.columns[0] + j)
+    for i in range(max(table.rows[0] - 1, 0), min(table.rows[-1] + 2, len(grid.kinds))):
+        for j in np.flatnonzero(grid.kinds[i] == TEXT).tolist():
+            if _is_broken_number(found, i, j):
+                raise complaints.not_a_number(grid, i, j)
+
+
+def _refuse_shuffled_words(found: Labelled) -> None:
+    """Split at spaces, labels of several words give no header, which is safe only in the rows' order."""
+    grid, above = found.table.grid, found.table.rows[0] - 1
+    if grid.spaced and found.rows and not found.columns and above >= 0:
+        words = " ".join(found.rows).split()
+        header = grid.words(above)[-len(words) :]
+        if header != words and sorted(header) == sorted(words):
+            raise ReadError(
+                f"line {grid.lines[above]} has the labels in another order than the rows, and they hold spaces; "
+                "put them in quotes, or separate the cells by commas or tabs"
+            )
+
+
+def _is_broken_number(found: Labelled, i: int, j: int) -> bool:
+    """Whether text such as 1.50.25 is two entries run together, and not a date or a code among its kind."""
+    table, text = found.table, found.table.grid.text(i, j)
+    if not _NUMBER_LIKE.fullmatch(text) or _DATE.fullmatch(text):
+        return False
+    if text in (found.rows or ()) and text in (found.columns or ()):
+        return False
+    line = table.grid.kinds[table.rows, j] if i in table.rows else table.grid.kinds[i, table.columns]
+    return len(table.rows) == 1 or bool((line != TEXT).any())

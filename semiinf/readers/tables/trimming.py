@@ -1,0 +1,119 @@
+"""From paired rows and columns to the matrix: totals go, and so do the lines around it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from semiinf.readers.grids.grid import NUMBER, TEXT
+from semiinf.readers.labelled import label_key
+from semiinf.readers.tables import doubts, sums
+from semiinf.readers.tables.agreement import Agreement, Pairs, is_kin
+from semiinf.readers.tables.block import Block
+from semiinf.readers.tables.margins import Labelled, surround
+from semiinf.readers.tables.pairing import Pairing, is_shuffled, unbroken
+
+
+def trim(agreement: Agreement) -> Block | None:
+    """None if the labels say nothing about where the matrix is."""
+    lines = Pairing(agreement.frame, agreement.pairs)
+    if _counts_differently(lines):
+        return None
+    _pair_slips(lines)
+    doubt = _drop_paired_totals(lines)
+    for i in {min(lines.pairs), max(lines.pairs)}:
+        if len(lines.pairs) > 2 and _is_output(lines, i):
+            lines.drop(i)
+    core = unbroken(lines.pairs, lines.rows, lines.columns)
+    # A total on one side, apart from the rest, is no sector whatever its other side holds.
+    for i in [i for i, j in lines.pairs.items() if i not in core and (i in lines.down or j in lines.across)]:
+        lines.drop(i)
+    if _is_whole(lines, core, agreement.exact):
+        core = lines.pairs = lines.by_position()
+    if len(core) < 2:
+        return None
+    block = replace(lines.block(core), doubt=doubt or doubts.about(lines, core, agreement))
+    coded = agreement.exact and not (block.table.grid.kinds[agreement.header] == TEXT).any()
+    return block if coded or is_shuffled(core) else replace(block, matrix=_named(block.matrix))
+
+
+def _named(matrix: Labelled) -> Labelled:
+    """Codes that agree place the matrix, but a column of names beside it labels it better."""
+    table, names = matrix.table, surround(matrix.table).rows
+    if not names or names == matrix.rows or len(set(names)) < len(names):
+        return matrix
+    one_column = names[0] in table.grid.words(table.rows[0], table.columns[0])
+    return Labelled(table, names) if one_column else matrix
+
+
+def _pair_slips(lines: Pairing) -> None:
+    """An odd row and an odd column between the same two neighbours are one, if their labels are alike."""
+    rows, columns = lines.odd()
+    for i in rows:
+        j = lines.pairs.get(i - 1, -2) + 1
+        if j in columns and lines.pairs.get(i + 1) == j + 1 and lines.is_misspelt(i, j):
+            lines.pairs[i] = j
+
+
+def _counts_differently(lines: Pairing) -> bool:
+    """0, 1, 2 against 1, 2, 3 agree in part, and mean nothing by it."""
+    numbered = all(label_key(label).isdigit() for label in (*lines.row_labels, *lines.column_labels))
+    return numbered and len(lines.rows) == len(lines.columns) and not lines.is_aligned()
+
+
+def _drop_paired_totals(lines: Pairing) -> str | None:
+    """A singular matrix can have sums like totals, so a name that stands out must support them. Returns the doubt."""
+    pairs, doubtful = dict(lines.pairs), []
+    totals = [i for i, j in pairs.items() if i in lines.down and j in lines.across and _corner_fits(lines, i, j)]
+    members = {i: j for i, j in pairs.items() if i not in totals}
+    if not totals or len(members) < 2:
+        return None
+    inner = unbroken(members, [i for i in lines.rows if i not in totals], sorted(members.values()))
+    values = lines.values[:, list(inner.values())]
+    active = [i for i in inner if values[i].any()]
+    all_added = frozenset().union(*(lines.down[i].parts for i in totals)).issuperset(active)
+    for i in totals:
+        label, sure = lines.row_labels[i], lines.down[i].sure and lines.across[pairs[i]].sure
+        named = not is_kin(label, [lines.row_labels[k] for k in pairs if k != i])
+        # A code or no label says nothing either way. But sp4 after sp3 is no total, nor has a toy example one.
+        if not named and ((label and not label.isdigit()) or sums.are_small(values[i])):
+            continue
+        if (sure and named) or ((sure or named) and lines.down[i].parts.issuperset(active)):
+            lines.drop(i)
+            doubtful += [i] * (not (sure and named and all_added))
+    if not doubtful:
+        return None
+    question = f"{lines.name(doubtful[0])} adds up other rows and columns, and may be a total"
+    if min(lines.pairs) < doubtful[0] < max(lines.pairs):
+        return f"{question}; give the matrix's cells with --range, and delete any totals among them"
+    return lines.choice(f"{question}; leave it out, or keep it", lines.pairs, pairs)
+
+
+def _corner_fits(lines: Pairing, i: int, j: int) -> bool:
+    corner = lines.values[i, j : j + 1]
+    if lines.kinds[i, j] != NUMBER or (not corner[0] and lines.down[i].sure):
+        return True
+    return sums.adds_up(lines.values[sorted(lines.down[i].parts), j : j + 1], corner)
+
+
+def _is_output(lines: Pairing, i: int) -> bool:
+    """Total output is the same as a row and as a column, and more than the flows among the sectors."""
+    rows = [k for k in lines.pairs if k != i]
+    columns = [lines.pairs[k] for k in rows]
+    row, column = lines.values[i, columns], lines.values[rows, lines.pairs[i]]
+    if (row != column).any() or sums.are_small(row) or is_kin(lines.row_labels[i], (lines.row_labels[k] for k in rows)):
+        return False
+    rest = lines.values[np.ix_(rows, columns)]
+    return bool((rest >= 0).all() and (row >= rest.sum(axis=0)).all() and (rest != rest.T).any())
+
+
+def _is_whole(lines: Pairing, core: Pairs, exact: bool) -> bool:
+    """Whether the odd labels of a square are only other spellings."""
+    rows, columns = lines.odd()
+    if not rows or not lines.is_aligned() or is_shuffled(lines.pairs):
+        return False
+    if all(map(lines.is_misspelt, rows, columns)):
+        return True
+    by_chance = not exact and 2 * len(core) <= len(lines.rows)
+    return (core != lines.pairs or by_chance) and not (len(core) > 1 and lines.has_margins(core))

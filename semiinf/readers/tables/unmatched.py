@@ -1,0 +1,74 @@
+"""Where the matrix is in a table whose labels do not agree, as far as sums, an empty corner or numbering tell."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from semiinf.readers.grids.grid import EMPTY, NUMBER
+from semiinf.readers.tables import sums, trimming
+from semiinf.readers.tables.agreement import Agreement, is_kin
+from semiinf.readers.tables.block import Block
+from semiinf.readers.tables.margins import Labelled, Labels
+from semiinf.readers.tables.pairing import Pairing, without_totals
+
+
+def block_of(found: Labelled) -> Block | None:
+    height, width = found.table.shape
+    if margins := _before_empty_corner(found):
+        return margins
+    if height == width:
+        return _without_paired_totals(found)
+    values = found.table.values
+    rows, columns = _without_named_totals(values, found.rows), _without_named_totals(values.T, found.columns)
+    if len(rows) != len(columns):
+        rows = _numbered(found.rows, width) or list(range(height))
+        columns = _numbered(found.columns, height) or list(range(width))
+    if len(rows) != len(columns) or len(rows) < 2:
+        return None
+    return replace(_without_paired_totals(found.part(rows, columns)), frame=found)
+
+
+def _without_paired_totals(square: Labelled) -> Block:
+    n = len(square.table.rows)
+    return (trimming.trim(Agreement(square, {k: k for k in range(n)})) if n > 2 else None) or Block(square, square)
+
+
+def _without_named_totals(lines: np.ndarray, labels: Labels) -> list[int]:
+    if not labels:
+        return list(range(len(lines)))
+    named = {k: total for k, total in sums.totals(lines).items() if not is_kin(labels[k], labels[:k] + labels[k + 1 :])}
+    return without_totals(len(lines), named)
+
+
+def _numbered(labels: Labels, count: int) -> list[int] | None:
+    """The one family of labels, such as a1, a2, a3, that counts the lines of the other side."""
+    families: dict[str, dict[int, int]] = {}
+    for k, label in enumerate(labels or ()):
+        if match := re.fullmatch(r"(.*\D)(\d{1,6})(\D*)", label):
+            families.setdefault(f"{match[1]} {match[3]}", {})[k] = int(match[2])
+    counts = [list(range(start, start + count)) for start in (0, 1)]
+    fitting = [list(family) for family in families.values() if list(family.values()) in counts]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _before_empty_corner(found: Labelled) -> Block | None:
+    """Rows such as value added and columns such as demand do not meet, and so mark off the square before them."""
+    values, kinds = found.table.values, found.table.kinds
+    if not (found.rows or found.columns) or values[-1, -1]:
+        return None
+    n = 1 + int(np.flatnonzero(values[:, -1]).max(initial=0))
+    if not 1 < n < min(values.shape) or values[n:, n:].any() or not values[-1, n - 1]:
+        return None
+    lines = Pairing(found, core := {k: k for k in range(n)})
+    blank = found.rows and found.columns and (kinds[n:, n:] == EMPTY).all() and (kinds[:n, :n] == NUMBER).all()
+    balanced = lines.is_balanced(core)
+    if not (blank or balanced):
+        return None
+    if len(lines.rows) == len(lines.columns) == n:  # the others are totals
+        return lines.block(core)
+    options = [core, lines.by_position()] if lines.is_aligned() and not balanced else [core]
+    question = "no labels agree, but its last rows and columns do not meet, like margins; the matrix may be"
+    return replace(lines.block(core), doubt=lines.choice(question, *options))

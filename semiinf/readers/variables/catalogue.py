@@ -1,0 +1,246 @@
+"""Choosing among the named arrays of a file. Names reach inside containers, as in sys.A, runs{2} or fit$alpha."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.readers import limits
+from semiinf.readers.grids.grid import Grid
+from semiinf.readers.labelled import LabelledMatrix, column_order
+from semiinf.readers.request import ReadError, Request, flag, listing, some
+from semiinf.readers.tables import choosing, draws, extraction, flows
+
+SAMPLE_TIMES = ("Ts", "ts", "TS", "dt", "tsam", "SampleTime")
+_STEP = re.compile(r"[^.$@\[\](){}]+")
+
+
+@dataclass(frozen=True)
+class Variable:
+    shape: Sequence[int]
+    #: A grid if it has labels, since it may then have margins too.
+    load: Callable[[], LabelledMatrix | Grid]
+    #: Whether it could be the matrix, where its shape does not tell.
+    candidate: bool | None = None
+
+    @classmethod
+    def of(cls, values: Any, labels: Sequence[str] | None = None) -> Variable:
+        return cls(values.shape, lambda: LabelledMatrix(values, None if labels is None else tuple(labels)))
+
+    @classmethod
+    def of_table(cls, shape: Sequence[int], grid: Grid) -> Variable:
+        return cls(shape, lambda: grid, min(shape) > 1 and (shape[0] == shape[1] or choosing.could_hold_matrix(grid)))
+
+    @property
+    def square(self) -> bool:
+        """Or a stack of squares, along the first axis or the last."""
+        return len(self.shape) in (2, 3) and self.shape[1] in (self.shape[0], *self.shape[2:])
+
+    @property
+    def size(self) -> str:
+        return " x ".join(map(str, self.shape)) or "1 x 1"
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Something that might be the matrix, or hold it."""
+
+    #: Follows its name in a sentence.
+    reason: str
+
+
+Variables = Mapping[str, Variable | Unread]
+
+
+def read(variables: Variables, request: Request) -> LabelledMatrix:
+    unread = {name: each.reason for name, each in variables.items() if isinstance(each, Unread)}
+    arrays = {name: each for name, each in variables.items() if isinstance(each, Variable)}
+    descriptors = _add_descriptors(arrays)
+    name = _chosen(arrays, unread, request.variable)
+    found = _load(arrays, name, request)
+    notes = [f"variable {name}"] * bool(name)
+    if name in descriptors:
+        notes.append(
+            f"caution: this is A alone, and the E beside it makes the model E dx/dt = Ax, whose state matrix is "
+            f"{flag('variable', descriptors[name])}"
+        )
+    state = next((A for A, solved in descriptors.items() if solved == name), name)
+    return replace(found, notes=(*notes, *found.notes), sample_time=_sample_time(arrays, state))
+
+
+def of_draws(grid: Grid, request: Request) -> Variables:
+    """The parameters of a table of draws, unless the request is about its cells."""
+    cells = request.range or request.pivot or request.labels
+    return {} if cells else {name: Variable.of(stack) for name, stack in draws.stacks(grid).items()}
+
+
+def sound(matrix: Any) -> Any:
+    """SciPy trusts the indices in a file, and would write out of bounds on bad ones."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return scipy.sparse.csr_array(matrix)
+
+
+def root(name: str) -> str:
+    """The variable of the file that a name leads into."""
+    return _STEP.findall(name.rpartition("\\")[2] + ".?")[0]
+
+
+def _chosen(arrays: dict[str, Variable], unread: dict[str, str], wanted: str | None) -> str:
+    if wanted is not None:
+        if name := _lookup(arrays, wanted):
+            return name
+        steps = _STEP.findall(wanted)
+        inside = {name: each for name, each in arrays.items() if _STEP.findall(name)[: len(steps)] == steps}
+        unread = {name: why for name, why in unread.items() if all(map(str.__eq__, _STEP.findall(name), steps))}
+        if not inside and not unread:
+            raise ReadError(f"it has no numeric variable {wanted!r}; --variable is one of: {_sizes(arrays)}")
+        arrays = inside
+    names = _candidates(arrays)
+    offers = [f"{flag('variable', name)} ({arrays[name].size})" for name in names]
+    if unread:
+        raise _unread_error(unread, offers)
+    if len(names) > 1:
+        raise ReadError(
+            f"it holds several matrices; choose one with --variable: {_sizes({n: arrays[n] for n in names})}"
+        )
+    if names and "\\" in names[0]:
+        raise _descriptor_error(names[0])
+    if not names and len(arrays) != 1:
+        raise ReadError(f"it holds no square matrix; its numeric variables are: {_sizes(arrays)}")
+    return (names or list(arrays))[0]
+
+
+def _unread_error(unread: dict[str, str], offers: list[str]) -> ReadError:
+    (first, reason), *others = unread.items()
+    cause = f"{first or 'it'} {reason}"
+    if others:
+        cause += f". Also not read: {some([name for name, _ in others])}"
+    return ReadError(cause + f". If the matrix is none of that, choose it:{listing(offers)}" * bool(offers))
+
+
+def _sizes(arrays: Mapping[str, Variable]) -> str:
+    return ", ".join(f"{flag('variable', name)[11:]} ({each.size})" for name, each in arrays.items()) or "none"
+
+
+def _lookup(arrays: Mapping[str, Variable], wanted: str) -> str | None:
+    """MATLAB shows the field a of a model as A, and R's $ is awkward in a shell."""
+    if wanted in arrays:
+        return wanted
+    first, *rest = _STEP.findall(wanted) or [""]
+    for spelling in (str, str.lower):
+        steps = [first, *map(spelling, rest)]
+        found = [n for n in arrays if [*(own := _STEP.findall(n))[:1], *map(spelling, own[1:])] == steps]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def _candidates(arrays: dict[str, Variable]) -> list[str]:
+    """A single number is a sample time or a gain, unless it is called A."""
+    squares = [name for name, each in arrays.items() if (each.square if each.candidate is None else each.candidate)]
+    names = [name for name in squares if arrays[name].shape[1] > 1 or arrays[name].candidate]
+    names = names or [name for name in squares if _field(name)[1] == "A" and arrays[name].shape[1]]
+    if len(names) == 2 and all(_field(name)[1] in ("A", "a") for name in names):  # A, and a model made from it
+        first, second = (_numbers(arrays[name]) for name in names)
+        if first.shape == second.shape and not (first != second).sum() and "A" in names:
+            names.remove("A")
+    return names
+
+
+def _load(arrays: dict[str, Variable], name: str, request: Request) -> LabelledMatrix:
+    n = arrays[name].shape[0] if arrays[name].shape else 1
+    vectors = {other: each for other, each in arrays.items() if sorted(each.shape) in ([n], [1, n])}
+    found, output = arrays[name].load(), _lookup(vectors, request.total_output or "")
+    if isinstance(found, Grid):
+        if stacks := of_draws(found, request):
+            return read(stacks, replace(request, variable=None))
+        if not request.flows or not vectors or (request.total_output and not output):
+            return extraction.extract([found], request)
+        found = extraction.extract([found], replace(request, flows=False, total_output=None))
+    else:
+        request.refuse("an array without labels", "range", "pivot")
+    if not request.flows:
+        return found
+    if not output:
+        offers = listing([flag("total-output", other) for other in vectors])
+        raise ReadError(
+            f"--flows needs each sector's total output; name the variable that holds it:{offers}"
+            if offers
+            else f"--flows needs each sector's total output, and no variable is a vector of {n} numbers"
+        )
+    vector = vectors[output].load()
+    totals = _dense(_numbers(vectors[output])).ravel().astype(float)
+    if isinstance(vector, LabelledMatrix) and vector.labels and found.labels:
+        totals = totals[column_order(found.labels, vector.labels) or slice(None)]
+    if found.values.shape != (n, n):
+        raise ReadError(f"--flows needs one square matrix, and {name} is {arrays[name].size}")
+    return flows.divide(replace(found, values=_dense(found.values)), totals, f"the variable {output}")
+
+
+def _numbers(variable: Variable) -> Any:
+    found = variable.load()
+    if isinstance(found, LabelledMatrix):
+        return found.values
+    return found.values[-variable.shape[0] :, -variable.shape[1] :]
+
+
+def _dense(values: Any) -> Any:
+    limits.check_dense(values.shape)
+    return values.toarray() if scipy.sparse.issparse(values) else values
+
+
+def _field(name: str) -> tuple[str, str]:
+    """The container's part of a name, with its dot, and the rest."""
+    parent, dot, field = name.rpartition(".")
+    return parent + dot, field
+
+
+def _sample_time(arrays: dict[str, Variable], name: str) -> float | None:
+    for parent in (_field(name)[0], ""):
+        for each in filter(None, (arrays.get(parent + field) for field in SAMPLE_TIMES)):
+            if max(each.shape, default=1) == 1 == min(each.shape, default=1):
+                return float(_dense(_numbers(each)).real.item())
+    return None
+
+
+def _add_descriptors(arrays: dict[str, Variable]) -> dict[str, str]:
+    """Add E\\A for each A with an E beside it, and return its name by that of A."""
+    added = {}
+    for name, A in list(arrays.items()):
+        parent, field = _field(name)
+        mass = parent + {"A": "E", "a": "e"}.get(field, "?")
+        E = arrays.get(mass)
+        if E is None or E.shape != A.shape or len(A.shape) != 2 or not A.square or not A.shape[0]:
+            continue
+        is_model = E.candidate is False or any(parent + other in arrays for other in "BCbc")
+        if not (scipy.sparse.csr_array(_numbers(E)) != scipy.sparse.eye_array(A.shape[0])).nnz:
+            arrays[mass] = replace(E, candidate=False) if is_model else E
+            continue
+        added[name] = f"{mass}\\{name}"
+        arrays[added[name]] = Variable(A.shape, lambda A=A, E=E: _solved(E, A), True)  # type: ignore[misc]
+        if is_model:
+            arrays[name], arrays[mass] = replace(A, candidate=False), replace(E, candidate=False)
+    return added
+
+
+def _solved(E: Variable, A: Variable) -> LabelledMatrix:
+    mass, state = (_dense(_numbers(each)) * 1.0 for each in (E, A))
+    sizes = np.abs(mass).max(axis=1, keepdims=True)
+    if not sizes.all() or not np.linalg.cond(mass / sizes, 1) < 1e12:
+        raise ReadError(
+            "E is singular, or nearly so, and the model has no state matrix; eliminate its algebraic states"
+        )
+    return LabelledMatrix(np.linalg.solve(mass, state), notes=("computed in floating point, and so rounded",))
+
+
+def _descriptor_error(name: str) -> ReadError:
+    return ReadError(
+        "it holds a descriptor model E dx/dt = Ax, so A alone is not its state matrix. If E is invertible, "
+        f"that is:{listing([flag('variable', name)])}"
+    )

@@ -1,0 +1,86 @@
+"""Long tables, and tables of draws."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from semiinf.readers import ReadError
+
+
+def test_generated_long_tables(read, advice):
+    rng = np.random.default_rng(0)
+    for _ in range(80):
+        n = rng.integers(2, 6)
+        names = [["moss", "mite", "red fox", "NA", "vole"], ["701", "88", "4479888", "12", "5"]][rng.integers(2)][:n]
+        M = rng.normal(size=(n, n)).round(4)
+        records = [
+            {"target": names[i], "source": names[j], "estimate": M[i, j], "se": rng.random(), "kind": "pair"}
+            for i, j in rng.permutation(list(itertools.product(range(n), repeat=2)))
+        ]
+        if "NA" not in names and rng.random() < 0.5:
+            term = rng.choice(["NA", "", "(Intercept)"])
+            records += [{"target": name, "source": term, "estimate": 0.5, "se": 0.1, "kind": "r"} for name in names]
+        headings = rng.permutation(["target", "source", "estimate", *["se", "kind"][: rng.integers(3)]]).tolist()
+        cells = [["Fitted rates"]] * rng.integers(2) + [headings, *([each[h] for h in headings] for each in records)]
+        assert advice(cells, "long table") == [{"pivot": "target,source,estimate"}], cells
+        found = read(cells, pivot=("target", "source", "estimate"))
+        order = [found.labels.index(name) for name in names]
+        assert found.values[np.ix_(order, order)].tolist() == M.tolist()
+
+
+def test_an_edge_list_keeps_the_species_that_only_one_side_has(read):
+    text = "to,from,w\na,b,1\nb,a,2\na,a,-1\nb,fox,3"
+    with pytest.raises(ReadError, match="5 missing entries of 3 x 3, the first for to 'a' and from 'fox'"):
+        read(text, pivot="to,from,w")
+    assert read(text, pivot="to,from,w", missing="zero").values.tolist() == [[-1, 1, 0], [2, 0, 3], [0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "i;j;v\né;é;-1,5\né;b;2\nb;e\u0301;0\nb;b;-1",
+        "i,j,v\nto_é,from_b,2\nto_é,from_é,-1.5\nto_b,from_é,0\nto_b,from_b,-1",
+    ],
+)
+def test_other_spellings(read, text):
+    assert read(text, pivot="i,j,v").values.tolist() == [[-1.5, 2], [0, -1]]
+
+
+def test_a_list_of_links_that_happens_to_be_square(advice):
+    assert advice("from,to,weight,lo,hi\nant,bee,.5,.1,3\nbee,cod,.2,.1,4\ncod,ant,-1,-2,5") == [
+        {"pivot": "to,from,weight"}
+    ]
+
+
+def test_triplets_without_a_header(read, advice):
+    text = "1 1 -1\n1 2 0.5\n2 1 0.25\n2 2 -2"
+    assert read(text, **advice(text)[0]).values.tolist() == [[-1, 0.5], [0.25, -2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "pivot", "cause"),
+    [
+        ("i,j,v\na,a,1\na,a,2", "i,j,v", "rows 2 and 3 both give"),
+        ("i,j,v\na,a,high", "i,j,v", "'high'"),
+        ("i,j,v\nant,ant,1\nant,bee,2\nApis,ant,3\nApis,bee,4", "i,j,v", "check the spelling of 'Apis', 'bee'"),
+        ("i,j,v\nant,bee,1\nant,cod,1", "i,j,v", "no label in common"),
+        ("i,j,v\na,a,1", "i,j,value", "its headings are i, j, v"),
+        ("i,j,v\na,a,1", "i,j", "three different headings"),
+    ],
+)
+def test_refusals(read, text, pivot, cause):
+    with pytest.raises(ReadError, match=cause):
+        read(text, pivot=pivot)
+
+
+@pytest.mark.parametrize("pattern", ["{}.{}.{}", '"{}[{},{}]"', "{}[{},{}]", "{}.{}.{}."])
+def test_draws_are_a_stack(read, pattern):
+    stack = np.random.default_rng(0).normal(size=(5, 2, 2))
+    places = [(0, 0), (1, 0), (0, 1), (1, 1)]
+    header = ["lp__", *(pattern.format(name, i + 1, j + 1) for name in ("A", "Sigma") for i, j in places)]
+    draws = [[-7.5, *(M[place] for place in places), 1, 0, 0, 1] for M in stack]
+    cells = [["# model = glv"], header, *draws[:2], ["# Adaptation terminated"], ["# 0.5", " 1.5"], *draws[2:]]
+    assert read(cells, variable="A").values.tolist() == stack[2:].tolist()
+    with pytest.raises(ReadError, match=r"A \(3 x 2 x 2\), Sigma"):
+        read(cells)
