@@ -28,6 +28,7 @@ class Answer:
         if margin and margin.radius is not None:
             return margin.d, "d, the diagonal of D, which reaches the margin"
         # For a yes, the repair's d will do only if it rescales the matrix itself as well.
-        if repair and repair.d is not None and (not yes or repair.upper <= (result.form == "discrete")):
-            return repair.d, "d, the diagonal of D, " + ("with that room to spare" if yes else "after the repair")
+        spare = repair is not None and repair.upper < (result.form == "discrete")
+        if repair and repair.d is not None and (spare or not yes):
+            return repair.d, "d, the diagonal of D, " + ("with that room to spare" if spare else "after the repair")
         return result.d, "d, the diagonal of D" if yes or repair else ""

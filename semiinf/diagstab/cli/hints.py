@@ -21,8 +21,13 @@ def for_one(question: Question, verdict: Verdict) -> list[str]:
     hint = _sign_hint if verdict is Verdict.NOT_RESCALABLE else _diagonal_hint
     signs = {hint(question.form, each.values) for _, each in question.members}
     # The form is the same for all the matrices, so it is in doubt only if they all point away from it.
-    agreed = sorted(filter(None, signs))[-1:] if None not in signs else []
+    agreed = [min(sorted(filter(None, signs), reverse=True), key=_advice_count)] if None not in signs else []
     return [*reading.hints(question.form, question.found), *agreed]
+
+
+def _advice_count(hint: str) -> int:
+    """The hint that names the fewest forms is the one that holds for all the matrices."""
+    return hint.count("--form")
 
 
 class ForMany:
@@ -53,7 +58,11 @@ def _sign_hint(form: str, A: Matrix) -> str | None:
     """For a matrix that is not rescalable."""
     if hint := _diagonal_hint(form, A):
         return hint
-    if form == "matrix" and A.min() >= 0 and 0 < A.sum(axis=0).max() < 1:
+    return _coefficients_hint(A) if form in ("matrix", "system") else None
+
+
+def _coefficients_hint(A: Matrix) -> str | None:
+    if A.min() >= 0 and 0 < A.sum(axis=0).max() < 1:
         return (
             "No entry is negative, and each column sums to less than 1. If the file holds input-output "
             "coefficients, use --form leontief."
@@ -72,10 +81,11 @@ def _diagonal_hint(form: str, A: Matrix) -> str | None:
     if form == "matrix" and negative > _MAJORITY * positive:
         return f"{seen('negative', negative)} If the file holds A of dx/dt = Ax, use --form system."
     if form == "system" and positive > _MAJORITY * negative:
-        return (
+        hint = (
             f"{seen('positive', positive)} If the file holds competition coefficients, as in dN/dt = N(r - AN), "
             "or M itself, use --form matrix."
         )
+        return " ".join(filter(None, [hint, _coefficients_hint(A)]))
     if form == "leontief" and positive == len(diagonal) and (others := off_diagonal(A)).min() < 0 >= others.max():
         return "The diagonal is positive, and no other entry is. If the file already holds I - A, use --form matrix."
     return None

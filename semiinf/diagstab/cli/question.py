@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,3 +51,9 @@ class Question:
     @property
     def non_negative(self) -> bool:
         return all(each.values.min() >= 0 for each in self.found)
+
+    @property
+    def rounded(self) -> bool:
+        """Whether forming M lost digits, as 1 − a may."""
+        entries = (a for _, each in self.members for a in each.values.diagonal().tolist())
+        return self.form == "leontief" and any(math.fsum([1, -a, a - 1]) for a in entries)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import json
 import math
 from argparse import Namespace
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.batch.plain_text import plain
-from semiinf.diagstab.cli import meaning, reading, storage
+from semiinf.diagstab.cli import bounds, meaning, reading, storage
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.arguments import refuse
 from semiinf.diagstab.cli.question import Question
-from semiinf.diagstab.cli.wording import paragraph
-from semiinf.diagstab.methods.spectrum import Case, Stability, growth, stability
+from semiinf.diagstab.cli.wording import between, paragraph
+from semiinf.diagstab.matrices.system import System
+from semiinf.diagstab.methods.spectrum import Case, Stability, growth, is_eigenvalue, stability
 from semiinf.diagstab.verification import dominance_holds, verify
 from semiinf.diagstab.vocabulary import Exit, Verdict
 
@@ -44,6 +46,9 @@ def recheck(args: Namespace) -> Exit:
         print(json.dumps({**outcome, "fault": fault, "unchecked": unchecked}))
     else:
         print(plain(_sentence(str(args.verify), answer, question, fault)))
+        for name, claim in (("margin", answer.margin), ("repair", answer.repair)):
+            if claim and not fault:
+                print(f"Its {name} is {between(claim.lower, claim.upper, bounds.DIGITS)}.")
         if unchecked and not fault:
             print(paragraph(f"Not checked: {'; '.join(unchecked)}."))
     return Exit.NOT_VERIFIED if fault else Exit.DECIDED if decided else Exit.UNDECIDED
@@ -67,6 +72,10 @@ def _faults(answer: Answer, document: dict[str, Any], question: Question) -> Ite
     for name, claim in (("margin", answer.margin), ("repair", answer.repair)):
         if claim and not verify(M, claim):
             yield f"the evidence for its {name} fails"
+    if answer.repair:
+        given = [key for key in ("d", "blocks", "wide") if document["repair"].get(key) is not None]
+        if len(given) != math.isfinite(answer.repair.upper):
+            yield f"the upper bound of its repair does not go with its {' and '.join(given)}"
     labels = result.labels or question.labels
     for name, fields in storage.witnesses(document):
         named = labels and [labels[i] if 0 <= i < n else None for i in fields["rows"]]
@@ -88,7 +97,15 @@ def _same_stability(saved: Stability, fields: dict[str, Any], question: Question
     allowed = _AGREEMENT * abs(found.eigenvalue) + 10 * found.error
     pairs: list[Any] = [rates, radii]
     close = all(a is b or (None not in (a, b) and abs(a - b) <= allowed) for a, b in pairs)
-    return close and fields.get("proved") is False
+    if not (close and cmath.isfinite(saved.eigenvalue) and fields.get("proved") is False):
+        return False
+    number, matrices = fields.get("matrix"), question.system.matrices
+    if number is not None and not (question.several and type(number) is int and 0 <= number < len(matrices)):
+        return False
+    if number in (None, found.matrix) and abs(saved.eigenvalue - found.eigenvalue) <= allowed:
+        return True
+    named = matrices if number is None else [matrices[number]]
+    return any(is_eigenvalue(System((M,), question.system.discrete), saved.eigenvalue, allowed) for M in named)
 
 
 def _sentence(name: str, answer: Answer, question: Question, fault: str | None) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from semiinf.diagstab.batch.plain_text import plain
 from semiinf.diagstab.batch.table import ERROR, Table
-from semiinf.diagstab.cli import meaning, reading
+from semiinf.diagstab.cli import bounds, meaning, reading
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import SHOWN, between, form_line, paragraph, row_names, shortened
@@ -24,10 +24,10 @@ def describe(answer: Answer, question: Question) -> str:
     sections = [
         [*read, form_line(result.form)],
         _verdict(result, question),
-        answer.stability and meaning.of_no(question, answer.stability),
+        answer.stability and meaning.of_no(question, answer.stability, _firm(result, question)),
         result.witness and _culprits(result, result.witness, question) + _witness(result, result.witness, question),
-        answer.repair and meaning.of_repair(answer.repair),
-        answer.margin and meaning.of_margin(answer.margin),
+        answer.repair and bounds.of_repair(answer.repair, result.verdict),
+        answer.margin and bounds.of_margin(answer.margin, result.verdict),
         _d(answer),
     ]
     lines = [line for section in sections if section for line in ("", *section)][1:]
@@ -58,24 +58,35 @@ def _verdict(result: Rescaling, question: Question) -> list[str]:
     form = "D - A'DA" if result.form == "discrete" else "DM + M'D"
     claim = f"positive diagonal D makes {form} positive definite{' for all the matrices at once' * question.several}"
     proved = [f"Proved; {result.reason}."]
-    if result.borderline:
+    firm = _firm(result, question)
+    if not firm:
+        proved.append(
+            "Caution: the margin is within rounding of zero, and I - A had to be rounded. The proof is exact for "
+            "the rounded M, and the answer for the coefficients themselves may differ."
+        )
+    elif result.borderline:
         proved.append(
             "Caution: the margin is within rounding of zero. The proof is exact for the numbers as stored in "
             "binary, which decimals in a file only approximate."
         )
     if result.verdict is Verdict.RESCALABLE:
-        return [f"RESCALABLE (diagonally stable): a {claim}.", meaning.of_yes(question), *proved]
+        return [f"RESCALABLE (diagonally stable): a {claim}.", *[meaning.of_yes(question)] * firm, *proved]
     if result.verdict is Verdict.NOT_RESCALABLE:
         return [f"NOT RESCALABLE (not diagonally stable): no {claim}.", *proved]
     lines = [f"UNDECIDED whether a {claim}: {result.reason}."]
     if bracket := result.bracket:
-        bounds = between(bracket.lower, bracket.upper, 4)
+        ends = between(bracket.lower, bracket.upper, 4)
         if bracket.rows is None:
-            lines.append(f"The margin is {bounds}. The answer is yes if it is positive.")
+            lines.append(f"The margin is {ends}. The answer is yes if it is positive.")
         else:
             block = shortened(row_names(result.labels, bracket.rows), 6)
-            lines.append(f"The margin of the block {block} is {bounds}. The answer is no unless it is positive.")
+            lines.append(f"The margin of the block {block} is {ends}. The answer is no unless it is positive.")
     return lines
+
+
+def _firm(result: Rescaling, question: Question) -> bool:
+    """Whether the verdict on M carries over to the numbers that were read."""
+    return not (result.borderline and question.rounded)
 
 
 def _culprits(result: Rescaling, witness: Witness, question: Question) -> list[str]:

@@ -58,17 +58,32 @@ def stability(system: System, most_work: float) -> Stability:
     return max(found, key=lambda each: each[:2])[2]
 
 
+def is_eigenvalue(member: System, value: complex, allowed: float) -> bool:
+    """Whether a change of this norm to a balanced block of the one matrix would make it an eigenvalue."""
+    index = block_index(member)
+    distances = (scipy.linalg.svdvals(B - value * np.eye(len(B)))[-1] for B in _balanced_blocks(member, index))
+    return bool((np.abs(_singles(member, index) - value) <= allowed).any()) or any(d <= allowed for d in distances)
+
+
+def _singles(member: System, index: Array) -> Array:
+    """The eigenvalues of the blocks of one row."""
+    return (1 if member.discrete else -1) * member.matrices[0].diagonal()[np.bincount(index)[index] == 1]
+
+
+def _balanced_blocks(member: System, index: Array) -> Iterator[Array]:
+    """LAPACK's own balancing stops short on a long chain, whose eigenvalues then come out wrong."""
+    for rows in block_rows(index):
+        block = System(member.part(rows).matrices, discrete=True)
+        B = balance(block).apply(block).dense().matrices[0]
+        yield (1 if member.discrete else -1) * (B if np.isfinite(B).all() else block.dense().matrices[0])
+
+
 def _leading_eigenvalues(member: System, index: Array) -> Iterator[tuple[complex, float]]:
     """For each strongly connected block, with an estimate of the error."""
-    sign, discrete = 1 if member.discrete else -1, member.discrete
-    if (singles := sign * member.matrices[0].diagonal()[np.bincount(index)[index] == 1]).size:
+    discrete = member.discrete
+    if (singles := _singles(member, index)).size:
         yield _leading(singles, discrete), 0.0
-    for rows in block_rows(index):
-        # LAPACK's own balancing stops short on a long chain, whose eigenvalues then come out wrong.
-        block = System(member.part(rows).matrices, discrete=True)
-        B = sign * balance(block).apply(block).dense().matrices[0]
-        if not np.isfinite(B).all():
-            B = sign * block.dense().matrices[0]
+    for B in _balanced_blocks(member, index):
         size = np.abs(B).max()
         jittered = B / size * np.random.default_rng(0).uniform(1 - _JITTER, 1 + _JITTER, B.shape)
         value, again = (_leading(scipy.linalg.eigvals(each), discrete) for each in (B / size, jittered))

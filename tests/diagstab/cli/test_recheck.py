@@ -31,6 +31,8 @@ YES = np.array([[0.2, 0.3, 0, 0.1], [0.1, 0.4, 0.1, 0], [0, 0.1, 0.1, 0.2], [0.1
                 "stability.proved": True,
                 "stability.spectral_radius": 0.5,
                 "stability.leading_eigenvalue": {"real": 7, "imag": 0},
+                "stability.leading_eigenvalue.imag": 0.123,
+                "stability.matrix": 0,
                 "margin.dual.labels": list("dcba"),
                 "repair.witness.labels": list("abc"),
                 "repair.lower": 0.2,
@@ -38,6 +40,7 @@ YES = np.array([[0.2, 0.3, 0, 0.1], [0.1, 0.4, 0.1, 0], [0, 0.1, 0.1, 0.2], [0.1
                 "repair.d": [1, 1, 1, 1],
             },
         ),
+        (NO, {"repair.upper": None, "repair.blocks": {"index": [0] * 4, "d": [1] * 4}}),
         (YES, {"margin.coefficient_radius": 5, "margin.radius": 5, "dominance": [1, 1e9, 1, 1], "form": "system"}),
     ],
 )
@@ -64,3 +67,13 @@ def test_a_d_beyond_doubles(cli, tmp_path):
     scipy.io.mmwrite(path := tmp_path / "m.mtx", chain)
     status, _, err = cli(path, "--repair", "--output", tmp_path / "r.json", "--save-d", tmp_path / "d.csv")
     assert (status, "fits in doubles" in err, cli(path, "--verify", tmp_path / "r.json")[0]) == (0, True, 0)
+
+
+def test_any_leading_eigenvalue_will_do_but_only_with_its_own_matrix(cli, save, tmp_path):
+    files = [save(np.eye(3) / 2, name="a.csv"), save(2 * np.roll(np.eye(3), 1, axis=0), name="b.csv"), "--common"]
+    document, result = json.loads(cli(*files, "--form", "discrete", "--json")[1]), tmp_path / "r.json"
+    # The eigenvalues of the loop are the cube roots of 8.
+    for real, imag, matrix, status in [(2, 0, 1, 0), (-1, 3**0.5, 1, 0), (0, 2, 1, 1), (2, 0, 0, 1), (2, 0, 2, 1)]:
+        document["stability"] |= {"leading_eigenvalue": {"real": real, "imag": imag}, "matrix": matrix}
+        result.write_text(json.dumps(document))
+        assert cli(*files, "--verify", result)[0] == status

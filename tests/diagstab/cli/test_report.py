@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -51,6 +52,9 @@ def test_the_case_of_stability_in_a_sweep(cli, save, form):
         ([[1, 0.4], [0.3, 1]], "system", "competition coefficients"),
         ([[0.8, -0.3], [-0.9, 0.6]], "leontief", "already holds I - A"),
         ([[0, 0.3], [0.1, 0.4]], "matrix", "--form leontief"),
+        ([[0, 0.3], [0.1, 0.4]], "system", "--form leontief"),
+        ([[0, 1], [0, 0]], "system", "Some solutions may still grow"),
+        ([[0.5, 0.5], [0.5, 0.5]], "leontief", "the economy is not productive"),
     ],
 )
 def test_sentences(report, save, A, form, words):
@@ -127,3 +131,28 @@ def test_the_radius_for_coefficients(report, save):
     found = margin(A := rng.uniform(-0.1, 0.3, (4, 4)), form="leontief")
     for signs in rng.choice([-1, 1], (40, 4, 4)):
         assert rescales(np.eye(4) - A * (1 + found.coefficient_radius * (1 - 1e-12) * signs), found.d)
+
+
+def test_nothing_is_concluded_from_a_rounded_i_minus_a(report, save):
+    own = 0.25 - 2.0**-55  # the columns sum to less than 1, but 1 − own rounds to 0.75
+    text = report(save([[own, 0.75], [0.75, own]]), "--form", "leontief")
+    assert "I - A had to be rounded" in text and "productive" not in text
+
+
+def test_the_remedy_for_an_economy_keeps_its_coefficients_non_negative(report, save):
+    text = report(save([[0, 2], [0.72, 0]]), "--form", "leontief", "--repair")
+    enough, short = map(float, re.search(r"Dividing A by (\S+) .* dividing by (\S+) does not", text).groups())
+    assert short < 1.2 < enough < short + 1e-6  # the spectral radius
+
+
+@pytest.mark.parametrize(("form", "A"), [("matrix", [[1, 1], [1, 1 + 1e-15]]), ("discrete", [[1 - 1e-15]])])
+def test_a_yes_needs_no_repair(report, save, form, A):
+    text = report(save(A), "--form", form, "--repair", "--margin")
+    assert "No repair is needed" in text and "of mean 1: between -" not in text
+
+
+def test_bounds_beside_no_verdict(report, save):
+    for sign, words in ((1, "it is rescalable"), (-1, "it is not rescalable")):
+        path = save(tight(12, 0, sign * 1e-4))
+        assert report(path, "--repair", "--margin", "--iteration-limit", 1).count(f"undecided above: {words}") == 2
+        assert "It may need no repair" in report(path, "--repair", "--time-limit", 1e-9)

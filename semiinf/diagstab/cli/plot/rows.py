@@ -18,9 +18,9 @@ _EXTREME = 100
 
 
 def scaling(axes: Any, answer: Answer, axis: RowAxis) -> None:
-    result, d = answer.result, answer.chosen_d[0]
+    result, (d, purpose) = answer.result, answer.chosen_d
     parts = result.blocks or result.wide
-    title = "d, the diagonal of D" if result.witness is None else "d after the repair"
+    title = "d after the repair" if purpose.endswith("repair") else "d, the diagonal of D"
     if d is not None:
         logs = np.log10(d)
     else:
@@ -47,7 +47,8 @@ def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
         low = math.floor(np.log10(sizes.min())) - 1
         lengths = np.sign(diagonal) * (np.log10(np.where(diagonal == 0, 1, np.abs(diagonal))) - low)
         _bars(axes, lengths, axis, colours)
-        _powers(axes, lambda x: f"${'-' * int(x < 0)}10^{{{abs(x) + low:.0f}}}$" if x else "0")
+        axes.locator_params(axis="x", integer=True)
+        axes.xaxis.set_major_formatter(lambda x, _: f"${'-' * int(x < 0)}10^{{{abs(x) + low:.0f}}}$" if x else "0")
     else:
         _bars(axes, lengths := diagonal, axis, colours)
     axes.scatter(lengths[failing], axis.marked + 1, color=FAILING, edgecolors="black", zorder=3, clip_on=False)
@@ -60,12 +61,16 @@ def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
 
 
 def _sizes(axes: Any, logs: Array, axis: RowAxis, colours: Array) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     if not _wide(logs):
         _bars(axes, 10**logs, axis, colours)
         return
     low = math.floor(logs.min() - np.ptp(logs) / 20) - 1
     _bars(axes, logs - low, axis, colours)
-    _powers(axes, lambda x: f"$10^{{{x + low:.0f}}}$")
+    powers = MaxNLocator(4, integer=True).tick_values(*(np.array(axes.get_xlim()) + low))
+    powers = powers[(axes.get_xlim()[0] <= powers - low) & (powers - low <= axes.get_xlim()[1])]
+    axes.set_xticks(powers - low, [f"$10^{{{round(power)}}}$" for power in powers])
 
 
 def _wide(logs: Array) -> bool:
@@ -79,13 +84,7 @@ def _bars(axes: Any, lengths: Array, axis: RowAxis, colours: Array) -> None:
     else:
         for colour in np.unique(colours):
             axes.plot(lengths[colours == colour], places[colours == colour], ".", color=colour, ms=4, rasterized=True)
-        axes.axvline(0, color="grey", linewidth=0.6)
     axis.put_on(axes.yaxis)
     spare = max(0, 6 - len(lengths)) / 2  # a few bars should not fill the panel
     axes.set_ylim(len(lengths) + 0.5 + spare, 0.5 - spare)
     axes.locator_params(axis="x", nbins=4)
-
-
-def _powers(axes: Any, text: Any) -> None:
-    axes.locator_params(axis="x", integer=True)
-    axes.xaxis.set_major_formatter(lambda x, _: text(x))
