@@ -94,6 +94,11 @@ def test_a_slip_between_two_labels_that_agree(read):
     assert read(table(["r", "moss", "mites", "newt"], THREE, np.c_[[1, 2, 4], E])).values.tolist() == E
 
 
+def test_a_slip_in_a_table_with_blank_zeros(read):
+    text = ",moss,mite,newts\nmoss,-1,0.5,\nmite,0.2,-1,\nnewt,,,-2"
+    assert read(text, missing="zero").values.tolist() == [[-1, 0.5, 0], [0.2, -1, 0], [0, 0, -2]]
+
+
 def test_labels_on_the_right(read):
     assert read([[*row[1:], row[0]] for row in table(["r", *THREE], THREE, np.c_[[1, 2, 4], E])]).values.tolist() == E
 

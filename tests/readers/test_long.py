@@ -53,6 +53,12 @@ def test_a_list_of_links_that_happens_to_be_square(advice):
     ]
 
 
+def test_labels_like_those_of_draws(read):
+    names, M = ["cell_1_1", "cell_1_2", "cell_2_1", "cell_2_2"], (np.arange(16).reshape(4, 4) ** 2).tolist()
+    labelled = [[name, *row] for name, row in zip(names, M, strict=True)]
+    assert all(read(cells).values.tolist() == M for cells in ([names, *M], labelled, [["", *names], *labelled]))
+
+
 def test_triplets_without_a_header(read, advice):
     text = "1 1 -1\n1 2 0.5\n2 1 0.25\n2 2 -2"
     assert read(text, **advice(text)[0]).values.tolist() == [[-1, 0.5], [0.25, -2]]

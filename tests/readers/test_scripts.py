@@ -53,10 +53,11 @@ def test_the_same_matrix(read, text):
         "A <- matrix(c(1, 2, 3, 4 - 1), 2)",
         "A <- matrix(rnorm(4), 2)",
         "A <- matrix(1:6, 2, 2)",
+        "A <- matrix(1:4, 2, dimnames = list(c('a', 'b', 'c'), NULL))",
     ],
 )
 def test_a_matrix_that_is_computed_or_changed_is_refused(read, text):
-    with pytest.raises(ReadError, match=r"nothing is evaluated|twice|do not fill"):
+    with pytest.raises(ReadError, match=r"nothing is evaluated|twice|do not (fill|fit)"):
         read(text, variable="A")
 
 

@@ -140,27 +140,35 @@ def _match(grid: Grid, held: np.ndarray, section: Lines, top: list[int], left: l
     short = short and bool(held[long, last].all())
     headings = _joined([[grid.text(k, column - short) for column in columns.tolist()] for k in top])
     labels = _joined([[grid.text(row, k) for row in rows.tolist()] for k in left])
+    if "(1)" in headings and "(1)" not in labels:  # these number the columns, whatever their labels are
+        return []
     # A corner that is one of a family, as X1 before X2 and X3, labels entries.
     if not short and (corner := grid.text(i, j)):
         beside, below = is_kin(corner, headings[:1]), is_kin(corner, [grid.text(k, j) for k in long.tolist()])
         if below or (beside and (kinds[long, j] != TEXT).all()):
             return []
     frame = Labelled(Table(grid, rows, columns), labels, headings)
-    found = []
-    for pairs, exact in _pairings(*([label_key(label) for label in side] for side in (labels, headings))):
-        # Lines with no counterpart and hardly a number are notes, or further labels.
-        numbers = frame.table.kinds == NUMBER
-        kept_rows = sorted(
-            {*pairs, *np.flatnonzero(numbers[:, sorted(pairs.values())].any(axis=1) & np.isin(rows, long)).tolist()}
-        )
-        kept = sorted({*pairs.values(), *np.flatnonzero(numbers[sorted(pairs)].any(axis=0)).tolist()})
-        row_at, column_at = ({line: k for k, line in enumerate(lines)} for lines in (kept_rows, kept))
-        moved = {row_at[row]: column_at[column] for row, column in pairs.items()}
-        if len(pairs) < len(kept_rows) and not frame.part(sorted(pairs), sorted(pairs.values())).table.values.any():
-            continue  # the empty corner, where margins with the same labels cross
-        shifted = short and 0 not in pairs.values()
-        found.append(Agreement(frame.part(kept_rows, kept), moved, exact, top, left, shifted))
-    return found
+    keys = ([label_key(label) for label in side] for side in (labels, headings))
+    found = [
+        Agreement(*_without_notes(frame, pairs), exact, top, left, short and 0 not in pairs.values())
+        for pairs, exact in _pairings(*keys)
+    ]
+    # Margins with the same labels cross in an empty corner.
+    return [each for each in found if len(each.pairs) == len(each.frame.table.rows) or each.core.values.any()]
+
+
+def _without_notes(frame: Labelled, pairs: Pairs) -> tuple[Labelled, Pairs]:
+    """A line with no counterpart stays if it holds numbers, but one number after an empty line is a note."""
+    table, numbers = frame.table, frame.table.kinds == NUMBER
+    labelled, headed = (np.array([label != "" for label in side or ()]) for side in (frame.rows, frame.columns))
+    adjoining = np.diff(table.grid.lines[table.rows], prepend=table.grid.lines[table.rows[0]]) <= 1
+    rows = (numbers.sum(axis=1) > ~adjoining) & (labelled | numbers[:, list(pairs.values())].any(axis=1))
+    rows[list(pairs)] = True
+    columns = numbers[list(pairs)].any(axis=0) | (headed & numbers[rows].any(axis=0))
+    columns[list(pairs.values())] = True
+    row_at, column_at = (np.cumsum(rows) - 1).tolist(), (np.cumsum(columns) - 1).tolist()
+    kept = frame.part(np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist())
+    return kept, {row_at[i]: column_at[j] for i, j in pairs.items()}
 
 
 def _may_label(grid: Grid, rows: Lines, columns: Lines, i: int, j: int) -> bool:

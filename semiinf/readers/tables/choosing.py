@@ -96,7 +96,7 @@ def _only(grids: Sequence[Grid], labels: str | None) -> Block:
     if survey.blocks:
         return survey.blocks[0]
     found = plain.label(tables[0], labels)
-    draws.refuse_summary(found.rows)
+    draws.refuse_summary(found)
     pieces = [piece for piece in tables[0].pieces() if min(piece.shape) > 1]
     if not found.table.square and len(pieces) > 1:
         raise complaints.several(*_offers(_Survey(tables=pieces)))

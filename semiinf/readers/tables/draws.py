@@ -11,6 +11,7 @@ import numpy as np
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, holds_value
 from semiinf.readers.request import ReadError
 from semiinf.readers.tables import complaints
+from semiinf.readers.tables.margins import Labelled
 
 _ENTRY = re.compile(r"(.+?)(?:\[ *(\d+) *, *(\d+) *\]|\.(\d+)\.(\d+)\.?|_(\d+)_(\d+))")
 _DEEPEST_HEADER = 5
@@ -21,19 +22,27 @@ def stacks(grid: Grid) -> dict[str, np.ndarray]:
     for top in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 4)[:_DEEPEST_HEADER].tolist():
         if squares := _squares(_headings(grid, top)):
             rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
+            if _is_matrix(grid, rows, sum(columns.size for columns in squares.values())):
+                break
             # R writes row names under no heading, so its header starts one cell early.
             shift = int(grid.kinds[top, -1] == 0 and grid.kinds[rows, -1].all())
             return {name: _stack(grid, rows, columns + shift) for name, columns in squares.items()}
     return {}
 
 
-def refuse_summary(labels: list[str] | None) -> None:
+def refuse_summary(found: Labelled) -> None:
     """A summary of the draws has the entries down its side, and statistics across."""
-    for name in _squares(dict(enumerate(labels or ()))):
+    for name in _squares(dict(enumerate(found.rows or ()))) if found.columns else ():
         raise ReadError(
             f"each of its rows describes one entry of {name}, as in a summary of draws; give the draws "
             "themselves, or arrange one column as a square"
         )
+
+
+def _is_matrix(grid: Grid, rows: np.ndarray, entries: int) -> bool:
+    """The patches of a landscape may be called cell_1_1, cell_1_2 and so on."""
+    labels = {i: grid.text(i, j) for i, j in np.argwhere(grid.kinds[:, :2] == TEXT).tolist() if i in rows}
+    return bool(_squares(labels)) or len(rows) == entries == holds_value(grid.kinds[rows]).any(axis=0).sum()
 
 
 def _headings(grid: Grid, top: int) -> dict[int, str]:

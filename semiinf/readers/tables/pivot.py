@@ -123,11 +123,8 @@ def _lists_pairs(grid: Grid, rows: Lines, a: int, b: int) -> bool:
     if 2 * (grid.kinds[rows, a] == TEXT).sum() > len(rows):
         return len(pairs) > len(shared) or all(first != second for first, second in pairs)
     # Two columns of small whole numbers overlap by chance, but do not hold each pair once, with the diagonal.
-    if (
-        len(pairs) < len(rows)
-        or len(pairs) <= len(firsts | seconds)
-        or not all((label, label) in pairs for label in shared)
-    ):
+    once = len(pairs) == len(rows) > len(firsts | seconds)
+    if not (once and all((label, label) in pairs for label in shared)):
         return False
     return len(rows) > grid.kinds.shape[1] + 1 or bool((grid.values[rows] % 1).any() and len(pairs) >= len(shared) ** 2)
 

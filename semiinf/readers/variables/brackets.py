@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from typing import Any
 
@@ -31,12 +30,13 @@ def parse(expression: str) -> np.ndarray | None:
         at = tail.end()
     if text[at:] not in ("", "'", ".'", ".T"):
         return None
-    shape = shape_of(rows)
-    if len(shape) == 2 and min(shape) == 1 < max(shape) and _SCALARS.fullmatch(text, start.end(), text.rindex("]") + 1):
-        with contextlib.suppress(ReadError):
-            return to_array(rows)
-        return np.full(shape, np.nan)
-    return to_array(rows).T if text[at:] else to_array(rows)
+    try:
+        return to_array(rows).T if text[at:] else to_array(rows)
+    except ReadError:
+        shape, scalars = shape_of(rows), _SCALARS.fullmatch(text, start.end(), text.rindex("]") + 1)
+        if scalars and len(shape) == 2 and min(shape) == 1 < max(shape) and all(len(row) == shape[1] for row in rows):
+            return np.full(shape, np.nan)
+        raise
 
 
 def _brackets(text: str, at: int) -> tuple[list[Any], int]:

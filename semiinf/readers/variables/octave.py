@@ -23,7 +23,10 @@ _NO_NUMBERS = re.compile(r"(null_)?(sq_)?string|null_matrix|(double_)?range|(inl
 
 def read(text: str, request: Request) -> LabelledMatrix:
     records = iter(re.split(r"^(?=[#%] name: )", text, flags=re.MULTILINE)[1:])
-    values = dict(_named(record, records) for record in records)
+    try:
+        values = dict(_named(record, records) for record in records)
+    except (KeyError, RuntimeError, AttributeError):  # a header lacks a line, or a container a member
+        raise ReadError("it is an Octave text file that is damaged or cut short; save it again") from None
     return catalogue.read(
         {name: each for item in values.items() for name, each in matlab_values.flatten(*item, set())}, request
     )

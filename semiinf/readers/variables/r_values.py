@@ -13,6 +13,7 @@ import scipy.sparse
 from semiinf.readers import limits
 from semiinf.readers.grids.grid import as_text, from_columns
 from semiinf.readers.labelled import with_labels
+from semiinf.readers.request import ReadError
 from semiinf.readers.variables.catalogue import Unread, Variable, sound
 from semiinf.readers.variables.matlab_values import stacked
 
@@ -58,11 +59,13 @@ def _labels(names: Any) -> list[str] | None:
 def _array(items: np.ndarray, dim: list[Any], dimnames: list[Any], value: Value) -> Variable:
     shape = tuple(map(int, dim)) or items.shape
     if math.prod(shape) != len(items):
-        raise ValueError(f"{len(items)} numbers do not make an array of {' x '.join(map(str, shape))}")
+        raise ReadError(f"{len(items)} numbers do not make an array of {' x '.join(map(str, shape))}")
     values = items.reshape(shape, order="F")
     if len(shape) != 2 or items.dtype.kind == "c":
         return replace(Variable.of(stacked(values), value.attribute("names") or None), shape=shape)
     rows, columns = map(_labels, dimnames or [None, None])
+    if any(labels and len(labels) != size for labels, size in zip((rows, columns), shape, strict=True)):
+        raise ReadError(f"the names of its rows or columns do not fit its {shape[0]} x {shape[1]} entries")
     if (rows or columns or items.dtype == object) and all(shape):
         return Variable.of_table(shape, from_columns(columns, rows, list(values.T)))
     return Variable.of(values)
@@ -75,6 +78,8 @@ def _frame(frame: Value) -> Variable | Unread:
             return Unread("is a data frame with a column that is itself a table")
         levels = column.attribute("levels")
         columns.append([levels[int(k) - 1] if k > 0 else "NA" for k in column.items] if levels else column.items)
+    if len({*map(len, columns)}) > 1 or len(frame.attribute("names")) != len(columns):
+        return Unread("is a data frame whose columns differ in length, or lack names")
     names = frame.attribute("row.names")
     labels = names if names and isinstance(names[0], str) else None
     # Row numbers that are not 1, 2, 3, ... show that the rows were sorted or are codes.
