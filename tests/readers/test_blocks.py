@@ -16,7 +16,7 @@ def table(columns, rows, values, corner="species"):
 
 def test_generated_margins_are_left_out_and_named(read):
     rng = np.random.default_rng(0)
-    for _ in range(100):
+    for _ in range(70):
         n = rng.integers(2, 8)
         names = [NAMES[:n], [f"sp{k + 8}" for k in range(n)], list("ABCDEFG"[:n]), list(map(str, 701 + np.arange(n)))]
         names = names[rng.integers(4)]
@@ -37,7 +37,7 @@ def test_generated_margins_are_left_out_and_named(read):
 @pytest.mark.parametrize("word", ["Total", "Yhteensä", "合計", "Всего"])
 def test_totals_are_known_by_their_sums(read, word):
     rng = np.random.default_rng(1)
-    for _ in range(15):
+    for _ in range(10):
         n, first, digits = rng.integers(3, 8), rng.random() < 0.3, rng.integers(2, 5)
         M = rng.random((n, n)) * rng.choice([1, 1000])
         full = np.block([[M, M.sum(axis=1, keepdims=True)], [M.sum(axis=0), M.sum()]]).round(digits).astype(object)

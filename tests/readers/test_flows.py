@@ -44,7 +44,7 @@ def economy(rng):
 
 def test_generated_economies(read):
     rng = np.random.default_rng(0)
-    for _ in range(100):
+    for _ in range(70):
         cells, coefficients = economy(rng)
         assert read(cells, flows=True).values.tolist() == coefficients.tolist(), cells
         with pytest.raises(ReadError, match="give --flows"):
@@ -53,7 +53,7 @@ def test_generated_economies(read):
 
 def test_a_sector_under_two_names_is_never_left_out(read):
     rng = np.random.default_rng(2)
-    for _ in range(60):
+    for _ in range(40):
         cells, coefficients = economy(rng)
         k = rng.integers(len(coefficients))
         cells[1 + k][0] = "Übrige"

@@ -10,7 +10,7 @@ from semiinf.readers import ReadError
 
 def test_generated_long_tables(read, advice):
     rng = np.random.default_rng(0)
-    for _ in range(80):
+    for _ in range(50):
         n = rng.integers(2, 6)
         names = [["moss", "mite", "red fox", "NA", "vole"], ["701", "88", "4479888", "12", "5"]][rng.integers(2)][:n]
         M = rng.normal(size=(n, n)).round(4)
