@@ -39,7 +39,7 @@ def repair(
     M and ``form`` are as for ``rescale``. The bounds agree to 10⁻⁶ · max(1, |s|), and mostly to
     10⁻⁶ itself. A limit, Ctrl-C or a sparse block too large for dense memory may leave them wider.
     """
-    effort = Effort(time_limit, callback=callback)
+    effort = Effort(time_limit, callback=callback, exact=False)
     system = as_system(M, form)[0]
     with np.errstate(all="ignore"), threads_for(system.n):
         tolerance = Tolerance.of(system)

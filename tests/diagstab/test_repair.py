@@ -109,6 +109,27 @@ def test_large_stiff_and_sparse():
     assert encloses(found, -4e4 * math.sin(math.pi / (2 * n + 2)) ** 2) and verify(heat, found)
 
 
+@pytest.mark.parametrize("n", [30, 3000])
+def test_reaction_and_diffusion_need_no_rounds(n):
+    rounds = []
+    heat = scipy.sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n))
+    A = scipy.sparse.kron(heat, np.diag([1, 2])) + scipy.sparse.kron(scipy.sparse.eye_array(n), [[4, 4], [-5, -4]])
+    # The coupling is skew under the right D, which leaves the first species on its own.
+    assert encloses(repair(A, form="system", callback=rounds.append), 2 + 2 * math.cos(math.pi / (n + 1)))
+    assert not rounds
+
+
+def test_a_few_rows_set_the_level(monkeypatch):
+    M = np.eye(120) + np.random.default_rng(0).normal(size=(120, 120)) / 50
+    M[:5, 5:] *= 1e-5
+    M[5:, :5] *= 1e-5
+    M[:5, :5] = np.eye(5) - 3 * np.eye(5, k=1) + 3 * np.eye(5, k=-4)
+    monkeypatch.setattr("semiinf.diagstab.methods.repair.blocks.by_lowest_pair", lambda *_: None)
+    found = repair(M)
+    assert found.lower == pytest.approx(3 * math.cos(math.pi / 5) - 1, abs=1e-6) == found.upper
+    assert len(found.witness.rows) <= 40 and verify(M, found)
+
+
 def test_a_block_too_large_for_newton_is_bisected(monkeypatch):
     M = convection_grid(13, 0)
     dense = repair(M)

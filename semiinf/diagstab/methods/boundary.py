@@ -29,11 +29,13 @@ _ROUNDING_RANK = 10
 _ACCURACIES = (1e-2, 1e-4, 1e-6, 1e-9)
 
 
-def settle(judge: Judge, witness: Witness, reason: str) -> Rescaling | None:
+def settle(judge: Judge, witness: Witness, reason: str, exact: bool) -> Rescaling | None:
     """Try to make a proof from a witness for the balanced system that fails by rounding alone."""
-    for part in _main_parts(witness):
+    for part in main_parts(witness):
         if verdict := judge.no(part, reason):
             return verdict
+    if not exact:
+        return None
     system, plain = judge.system, Judge(judge.system)
     for candidate in _kernel_vectors(system):
         if verdict := plain.no(candidate, "an exact null vector", exact=True):
@@ -46,7 +48,7 @@ def settle(judge: Judge, witness: Witness, reason: str) -> Rescaling | None:
     return judge.no(witness, reason, exact=True)
 
 
-def _main_parts(witness: Witness) -> Iterator[Witness]:
+def main_parts(witness: Witness) -> Iterator[Witness]:
     """The witness on its heaviest rows alone. Rows that are barely coupled to them only blur it."""
     mass = witness.vectors**2 @ witness.weights
     for accuracy in _ACCURACIES:

@@ -24,7 +24,10 @@ class Effort:
         iteration_limit: int | None = None,
         callback: Callable[[Iteration], object] | None = None,
         tee: bool = False,
+        exact: bool = True,
     ) -> None:
+        #: Whether a matrix on the boundary is worth a search for a witness in rational numbers.
+        self.exact = exact
         self._limits = Options(time_limit=time_limit, iteration_limit=iteration_limit, callback=callback, tee=tee)
         self._began = time.perf_counter()
         self._halted: Status | None = None

@@ -71,7 +71,7 @@ def search(system: System, scaling: Scaling, balanced: System, newton: bool, eff
             bounds = bracket(system, judge.restored_d(x), witness and judge.restored_witness(witness))
         if effort.spent() or not newton or witness is None:
             break
-        if verdict := judge.yes(x, reason, exact=True) or boundary.settle(judge, witness, reason):
+        if verdict := judge.yes(x, reason, exact=True) or boundary.settle(judge, witness, reason, effort.exact):
             return verdict
         if x.max() < _UNEVEN * x.min():
             break

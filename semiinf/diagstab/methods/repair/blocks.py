@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,14 +67,21 @@ def _close(bounds: Bounds, effort: Effort) -> None:
     system, dense = bounds.system, not too_large(bounds.system)
     if not bounds.closed:
         by_perron(bounds, effort)
-    methods = (_by_balancing, by_inverse_iteration, by_lowest_pair, by_descent) if dense else (by_inverse_iteration,)
-    for method in methods:
+    for method in (_by_balancing, by_inverse_iteration, by_lowest_pair):
         if bounds.closed or effort.spent():
             return
-        bounds.system = bounds.system.dense() if dense else system
         method(bounds, effort)
-    bounds.system = system  # if it is sparse, the verdicts can use that
+    if dense and not (bounds.closed or effort.spent()):
+        bounds.system = system.dense()
+        by_descent(bounds, effort, partial(_refute_part, bounds, effort))
+        bounds.system = system  # if it is sparse, the verdicts can use that
     by_bisection(bounds, effort, near=dense)
+
+
+def _refute_part(bounds: Bounds, effort: Effort, rows: Array) -> None:
+    rows = np.sort(rows)
+    found = least_level(bounds.system.part(rows).stored_well(), bounds.tolerance, effort)
+    bounds.offer_witness(found.witness.within(rows))
 
 
 def _balanced(block: System, tolerance: Tolerance, lower: float) -> tuple[Array, Bounds]:

@@ -4,10 +4,14 @@ The level is a generalised eigenvalue, so this is no semidefinite program. But w
 of level is a shift of the form by a multiple of I, which is the margin's t. So each round takes one
 step of the margin's path, and then moves the centre to the new d and the level to just above the
 one that d reaches. The dual matrix Z is carried over, and so ten rounds or so are enough.
+
+Where Z has nearly all its weight on some of the rows, those set the level. Their submatrix then gives
+the witness sooner, and without the light rows, whose sums are lost in rounding.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -32,10 +36,16 @@ _ROUGH_STEPS = 4
 #: A witness must refute in every row, and rows with little weight in Z lag behind the duality gap.
 #: After this many tries, a verdict is the quicker way to a witness.
 _MOST_TRIES = 3
+#: After these steps, the heaviest third of a large block is tried alone if the rest has at most this share of Z.
+_CORE_STEPS = (2, 5, 10, 20)
+_LIGHT = 1e-2
+#: In the end, rows are left out that together seem to move the level by this share of the gap allowed.
+_NEGLIGIBLE = 0.3
 
 
-def by_descent(bounds: Bounds, effort: Effort) -> None:
-    rule = _Descent(bounds, effort)
+def by_descent(bounds: Bounds, effort: Effort, refute_part: Callable[[Array], None]) -> None:
+    """``refute_part`` raises the lower bound to the least level of the submatrix on the given rows."""
+    rule = _Descent(bounds, effort, refute_part)
     problem = Problem(np.ones(1), np.full(1, -np.inf), np.full(1, np.inf), [])
     effort.note(run(problem, Options(**effort.options(query=rule, stop=[rule], gap=0.0, absolute_gap=0.0))).status)
     if not bounds.closed:
@@ -47,8 +57,8 @@ class _Descent:
 
     needs_master = False
 
-    def __init__(self, bounds: Bounds, effort: Effort) -> None:
-        self._bounds, self._effort = bounds, effort
+    def __init__(self, bounds: Bounds, effort: Effort, refute_part: Callable[[Array], None]) -> None:
+        self._bounds, self._effort, self._refute_part = bounds, effort, refute_part
         self._d, self._system = bounds.d, centred(bounds.system, bounds.d)
         self._level, self._gap = bounds.upper + (bounds.upper - bounds.lower) / 2, bounds.upper - bounds.lower
         self._duals: list[Array] | None = None
@@ -62,7 +72,10 @@ class _Descent:
             self._step()
         except (np.linalg.LinAlgError, TimeoutError):
             self._tries = _MOST_TRIES
-        if self._gap < bounds.allowed:
+        third, due = bounds.system.n // 3, bounds.system.n >= _ROUGH_ORDER and len(state.history) + 1 in _CORE_STEPS
+        if due and not bounds.closed and len(self._heavy_rows(_LIGHT)) <= third:
+            self._refute_part(self._heavy_rows(0.0)[:third])
+        if self._gap < bounds.allowed and not bounds.closed:
             self._tries += 1
             self._refute(bounds.upper - 0.9 * bounds.allowed)
         return Query(np.array([bounds.upper]), bound=bounds.lower)
@@ -76,6 +89,17 @@ class _Descent:
         """Whatever lower bound the last Z gives."""
         if self._duals:
             self._offer(as_witness(self._duals))
+            bounds = self._bounds
+            size = self._level if bounds.system.discrete else self._unit
+            rows = self._heavy_rows(_NEGLIGIBLE * bounds.allowed / size)
+            if not bounds.closed and len(rows) <= 0.8 * bounds.system.n:
+                self._refute_part(rows)
+
+    def _heavy_rows(self, light: float) -> Array:
+        """The heaviest first, and without those that together have at most this share of Z."""
+        mass = diagonal(self._duals) if self._duals else np.ones(self._system.n)
+        order = np.argsort(mass)
+        return order[np.cumsum(mass[order]) > light * mass.sum()][::-1]
 
     def _step(self) -> None:
         system, maps = self._system, self._maps(self._level)

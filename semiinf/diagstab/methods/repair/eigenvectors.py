@@ -10,6 +10,7 @@ For a symmetric matrix, the second meets the level of e.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
@@ -18,10 +19,12 @@ from scipy.linalg import lapack
 from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.sparse_lu import sparse_lu
-from semiinf.diagstab.matrices.system import Matrix
+from semiinf.diagstab.matrices.system import Matrix, System
+from semiinf.diagstab.methods.boundary import main_parts
+from semiinf.diagstab.methods.decide import too_large
 from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.methods.lyapunov import operators
-from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred
+from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred, sparse_pairs
 from semiinf.diagstab.proofs.repair import single_levels
 from semiinf.diagstab.result import Witness, one_vector
 from semiinf.engine import Array
@@ -68,13 +71,27 @@ def by_inverse_iteration(bounds: Bounds, effort: Effort) -> None:
 
 
 def by_lowest_pair(bounds: Bounds, effort: Effort) -> None:
-    """For a dense system. If d makes it normal, as for one loop, the form's two lowest eigenvectors refute."""
-    system = at_level(centred(bounds.system, bounds.d), bounds.upper)
-    for j, operator in enumerate(operators(system)):
-        if not effort.spent() and np.isfinite(S := operator(np.ones(system.n))).all():
-            U = lowest_eigenpairs(S, 2)[1] / np.sqrt(bounds.d)[:, None]
-            owner = np.full(2, j) if len(system.matrices) > 1 else None
-            bounds.offer_witness(Witness(np.arange(system.n), U, np.ones(2), owner))
+    """If d makes the system normal, as for one loop, the form's two lowest eigenvectors refute.
+
+    If d splits the form, as it does between the two species of a reaction-diffusion model, the lowest one
+    refutes on its own rows.
+    """
+    rows, count = np.arange(bounds.system.n), len(bounds.system.matrices)
+    for j, M in enumerate(centred(bounds.system, bounds.d).matrices):
+        if not effort.spent() and (U := _lowest_two(System((M,), bounds.system.discrete), bounds)) is not None:
+            pair = Witness(rows, U, np.ones(2), np.full(2, j) if count > 1 else None)
+            for witness in (pair, *main_parts(one_vector(rows, U[:, 0], j, count))):
+                bounds.offer_witness(replace(witness, vectors=witness.vectors / np.sqrt(bounds.d)[witness.rows, None]))
+
+
+def _lowest_two(member: System, bounds: Bounds) -> Array | None:
+    for _, U in sparse_pairs(member, bounds.upper + bounds.allowed, 2):
+        if U.size:
+            return U
+    if too_large(member):
+        return None
+    S = operators(at_level(member.dense(), bounds.upper))[0](np.ones(member.n))
+    return lowest_eigenpairs(S, 2)[1] if np.isfinite(S).all() else None
 
 
 def _column_signs(A: Matrix) -> Array:

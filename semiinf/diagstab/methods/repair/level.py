@@ -14,7 +14,9 @@ import numpy as np
 from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.system import System, off_diagonal, scaled
 from semiinf.diagstab.methods.bracket import smallest_eigenvalue
+from semiinf.diagstab.methods.decide import too_large
 from semiinf.diagstab.methods.lyapunov import operators
+from semiinf.diagstab.methods.repair.lowest import sparse_lowest
 from semiinf.diagstab.proofs.repair import refuted_level, single_levels
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array
@@ -96,11 +98,23 @@ def lowered(system: System, level: float, amount: float) -> float:
 
 
 def level_of_ones(system: System, above: float) -> float:
-    """For a dense system. It is accurate however stiff the system is, if ``above`` is a little higher."""
-    forms = [operator(np.ones(system.n)) for operator in operators(at_level(system, above))]
+    """It is accurate however stiff the system is, if ``above`` is a little higher. If that is lower, it may be inf."""
+    if pairs := sparse_pairs(system, above, 1):
+        return lowered(system, above, min(values[0] if values.size else -math.inf for values, _ in pairs))
+    if too_large(system):
+        return math.inf
+    forms = [operator(np.ones(system.n)) for operator in operators(at_level(system.dense(), above))]
     if not all(np.isfinite(S).all() for S in forms):
         return math.inf
     return lowered(system, above, min(map(smallest_eigenvalue, forms)))
+
+
+def sparse_pairs(system: System, level: float, count: int) -> list[tuple[Array, Array]]:
+    """The lowest eigenpairs of each form at e, or none if it takes dense arithmetic to find them."""
+    if not system.sparse or system.discrete:  # AᵀA may be full
+        return []
+    pairs = [sparse_lowest(M + M.T, count) for M in at_level(system, level).matrices]
+    return [each for each in pairs if each] if all(pairs) else []
 
 
 def gershgorin_levels(system: System) -> Array:
