@@ -139,8 +139,9 @@ def test_a_block_too_large_for_newton_is_bisected(monkeypatch):
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
-def test_the_unit_of_time_does_not_matter(scale):
-    M = community(6, 0, 1.0)
+@pytest.mark.parametrize("band", [6, 1])
+def test_the_unit_of_time_does_not_matter(scale, band):
+    M = np.triu(community(6, 0, 1.0), -band)
     found, plain = repair(scale * M), repair(M)
     assert (found.lower / scale, found.upper / scale) == pytest.approx((plain.lower, plain.upper), abs=1e-6)
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from semiinf.diagstab.matrices.system import DENSE_LIMIT, System
-from semiinf.diagstab.presolve.balance import balance
+from semiinf.diagstab.presolve.balance import balancing_similarity
 from semiinf.diagstab.presolve.blocks import block_index, block_rows
 from semiinf.engine import Array
 from semiinf.oracles import gamma
@@ -73,8 +73,8 @@ def _singles(member: System, index: Array) -> Array:
 def _balanced_blocks(member: System, index: Array) -> Iterator[Array]:
     """LAPACK's own balancing stops short on a long chain, whose eigenvalues then come out wrong."""
     for rows in block_rows(index):
-        block = System(member.part(rows).matrices, discrete=True)
-        B = balance(block).apply(block).dense().matrices[0]
+        block = member.part(rows)
+        B = balancing_similarity(block).apply(block).dense().matrices[0]
         yield (1 if member.discrete else -1) * (B if np.isfinite(B).all() else block.dense().matrices[0])
 
 

@@ -43,6 +43,15 @@ def balance(system: System) -> Scaling:
     return Scaling(Factors.from_logs(-p - diagonal), Factors.from_logs(p), sizes)
 
 
+def balancing_similarity(system: System) -> Scaling:
+    """For an irreducible system with any diagonal, which serves only as the unit of the other entries."""
+    diagonal = system.envelope().diagonal()
+    unit = np.median(diagonal[diagonal > 0]) if diagonal.any() else 1.0
+    matrices = tuple(M / unit for M in system.matrices)
+    fits = all(abs(M).max() < np.inf for M in matrices)
+    return balance(System(matrices if fits else system.matrices, discrete=True))
+
+
 def _fit_logs(G: Matrix, diagonal: Array) -> Array:
     """The p that minimises Σ (log gᵢⱼ − diagonalᵢ + pⱼ − pᵢ)² over the nonzeros.
 

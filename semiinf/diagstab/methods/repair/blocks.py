@@ -21,7 +21,7 @@ from semiinf.diagstab.methods.repair.descent import by_descent
 from semiinf.diagstab.methods.repair.eigenvectors import by_inverse_iteration, by_lowest_pair, by_perron
 from semiinf.diagstab.methods.repair.level import Bounds, Tolerance, at_level, centred, gershgorin_levels, level_of_ones
 from semiinf.diagstab.methods.wide_range import powers_of, stretched
-from semiinf.diagstab.presolve.balance import balance
+from semiinf.diagstab.presolve.balance import balance, balancing_similarity
 from semiinf.diagstab.presolve.blocks import block_index, block_rows
 from semiinf.diagstab.proofs.blocks import diagonal_part
 from semiinf.diagstab.proofs.repair import refuted_level, single_levels
@@ -87,7 +87,7 @@ def _refute_part(bounds: Bounds, effort: Effort, rows: Array) -> None:
 def _balanced(block: System, tolerance: Tolerance, lower: float) -> tuple[Array, Bounds]:
     """The powers of a similarity that takes out any hidden scaling, and first bounds for the similar block."""
     ones = np.ones(block.n)
-    scaling = balance(System(block.matrices, discrete=True))  # which pays no heed to the diagonal
+    scaling = balancing_similarity(block)
     p = powers_of(scaling)
     if (near := similar(block, p)) is None:
         near, p = block, 0 * p
