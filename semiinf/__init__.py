@@ -2,7 +2,7 @@
 
 import typing as _typing
 
-from semiinf.lazy import exporter as _exporter
+from semiinf.lazy import exports as _exports
 from semiinf.lazy import import_after as _import_after
 
 if _typing.TYPE_CHECKING:
@@ -16,17 +16,15 @@ _HOMES = {
     "modeling": (
         *("solve", "Result", "OracleConstraint", "MatrixInequality"),
         *("Interval", "Box", "Ellipsoid", "Polytope", "Budget", "FiniteSet"),
+        *("function", "maximum", "norm"),
     ),
-    "engine": ("Cuts", "Query", "InOut", "Vertex", "Options", "Status", "Feasibility", "ModelError"),
+    "engine": (
+        *("Cuts", "Description", "Query", "InOut", "Interior", "Vertex", "Options"),
+        *("Status", "Feasibility", "Optimality", "ModelError"),
+    ),
     "oracles": ("BlackBox",),
 }
-__all__ = [name for names in _HOMES.values() for name in names]
-__getattr__ = _exporter(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
-
+__all__, __getattr__, __dir__ = _exports(__name__, _HOMES)
 
 # This registers SolverFactory("semiinf"), in whichever order Pyomo and this package are imported.
 _import_after("pyomo.environ", "semiinf.modeling")

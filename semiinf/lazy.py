@@ -9,18 +9,20 @@ from importlib.util import find_spec
 from typing import Any
 
 
-def exporter(package: str, homes: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A module ``__getattr__`` that imports each name from its home on first use."""
+def exports(
+    package: str, homes: Mapping[str, Sequence[str]]
+) -> tuple[list[str], Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's ``__all__``, ``__getattr__`` and ``__dir__``. Each name is imported from its home on first use."""
+    home_of = {name: home for home, names in homes.items() for name in names}
 
     def export(name: str) -> Any:
-        for home, names in homes.items():
-            if name in names:
-                value = getattr(import_module(f"{package}.{home}"), name)
-                setattr(sys.modules[package], name, value)
-                return value
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if name not in home_of:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        value = getattr(import_module(f"{package}.{home_of[name]}"), name)
+        setattr(sys.modules[package], name, value)
+        return value
 
-    return export
+    return list(home_of), export, lambda: list(home_of)
 
 
 def import_after(leader: str, follower: str) -> None:
@@ -32,7 +34,7 @@ def import_after(leader: str, follower: str) -> None:
 
 
 class _Follower:
-    """An import hook that finds nothing itself, and acts once."""
+    """An import hook that finds nothing itself. It stays until the leader is loaded, as a search may be a probe."""
 
     def __init__(self, leader: str, follower: str) -> None:
         self._leader, self._follower, self._armed = leader, follower, True
@@ -41,13 +43,17 @@ class _Follower:
         if name != self._leader or not self._armed:
             return None
         self._armed = False
-        spec: Any = find_spec(name)
+        try:
+            spec: Any = find_spec(name)
+        finally:
+            self._armed = True
         if spec is not None:
             load = spec.loader.exec_module
 
             def load_and_follow(module: Any) -> None:
                 load(module)
                 if module.__name__ == name:
+                    self._armed = False
                     import_module(self._follower)
 
             spec.loader.exec_module = load_and_follow

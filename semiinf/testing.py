@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run
+from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run, separation
+from semiinf.engine.cones.program import assemble
+from semiinf.engine.cones.standard import Accuracy
+from semiinf.engine.conic import Request, relax
 
 __all__ = ["check_oracle"]
 
@@ -17,6 +22,7 @@ _TOLERANCE = 1e-6
 _OBJECTIVES = 4
 _ROUNDS = 40
 _RANDOM_POINTS = 5
+_DIRECTIONS = 8
 
 
 def check_oracle(
@@ -33,7 +39,8 @@ def check_oracle(
     The oracle is asked about random points, about very distant ones, and about those that the solver
     visits for random objectives within ±radius. Its answers must be well formed, must cut, and must
     agree with each other: no cut may remove a point that it passes. Points that you know to be
-    ``feasible`` or ``infeasible`` also check that it describes the set that you mean.
+    ``feasible`` or ``infeasible`` also check that it describes the set that you mean. If it has
+    ``describe``, the description must accept the points that it passes and reject those that it cuts.
     """
     rng, witness = np.random.default_rng(seed), _Witness(oracle)
     family = Family(type(oracle).__name__, witness, np.arange(n))
@@ -60,6 +67,8 @@ def check_oracle(
     _require(bool(witness.answers), "it never returned a cut")
     _require(bool(witness.passed), f"no point within ±{radius} passed; give a feasible point or a larger radius")
     _check_consistency(oracle, witness)
+    if hasattr(oracle, "describe"):
+        _check_description(Family(family.name, oracle, family.columns), witness, rng, radius)
 
 
 class _Witness:
@@ -96,6 +105,53 @@ def _check_consistency(oracle: Any, witness: _Witness) -> None:
         for x, cuts in witness.answers[:: 1 + len(witness.answers) // _RANDOM_POINTS]:
             if _violation(cuts, x).max() > _TOLERANCE:
                 _require(oracle.certify(x, 0.1) is not True, f"certify proves the point {x}, which separate cuts off")
+
+
+def _check_description(family: Family, witness: _Witness, rng: np.random.Generator, radius: float) -> None:
+    """The description's optima within ±radius must be the oracle's, and its duals must give valid cuts."""
+    n = len(family.columns)
+    box = Problem(np.zeros(n), np.full(n, -radius), np.full(n, radius), [family])
+    try:
+        described = separation.describe(box)
+        if not described:
+            return
+        program = assemble(box, [], described)
+    except ModelError as error:
+        raise AssertionError(str(error)) from None
+    _require(
+        all(
+            (
+                abs(program.G[rows.ravel()] - program.G[rows.swapaxes(1, 2).ravel()]).max()
+                <= _TOLERANCE * abs(program.G).max()
+            )
+            and np.allclose(program.h[rows], program.h[rows.swapaxes(1, 2)])
+            for rows in program.cones.matrices
+        ),
+        "a semidefinite run of its description is not a symmetric matrix in full",
+    )
+    passed = np.array([x for x in witness.passed if np.abs(x).max() <= radius]).reshape(-1, n)
+    # The normals of its own cuts point at the parts of the boundary that separate has shown.
+    normals = [cuts.a[0] for _, cuts in witness.answers[:: 1 + len(witness.answers) // _DIRECTIONS] if cuts.a[0].any()]
+    solved = 0
+    for cost in [*rng.standard_normal((_DIRECTIONS, n)), *(a / np.abs(a).max() for a in normals)]:
+        request = Request([], described, Accuracy(1e-8, 1e-9), np.zeros(n))
+        answer = relax(replace(box, cost=cost), request, np.ones(n), math.inf)
+        if not answer.solved:
+            continue
+        solved, x, allowed = solved + 1, answer.relaxation.x, _TOLERANCE * (1 + radius * np.abs(cost).sum())
+        for better in passed[passed @ cost < cost @ x - allowed]:
+            _require(False, f"separate passes the point {better}, but the description leaves it out")
+        cuts = family.oracle.separate(x.copy())
+        _require(
+            described[0].partial or not len(cuts) or _violation(cuts, x).max() <= 10 * _TOLERANCE,
+            f"the description allows the point {x}, but separate cuts it off",
+        )
+        for point in passed if len(answer.offered[0]) else ():
+            valid = (
+                _violation(answer.offered[0], point).max() <= _TOLERANCE or answer.relaxation.weights.max() < _TOLERANCE
+            )
+            _require(valid, f"separate passes the point {point}, but a cut from the description's duals removes it")
+    _require(solved > 0, "no solver finds a point that the description allows")
 
 
 def _violation(cuts: Cuts, x: Array) -> Array:

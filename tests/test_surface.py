@@ -6,14 +6,15 @@ import pytest
 
 PUBLIC = {
     "semiinf": "solve Result OracleConstraint MatrixInequality Interval Box Ellipsoid Polytope Budget FiniteSet "
-    "Cuts Query InOut Vertex Options Status Feasibility ModelError BlackBox",
+    "Cuts Query InOut Vertex Options Status Feasibility ModelError BlackBox "
+    "Optimality Interior Description function maximum norm",
     "semiinf.diagstab": "rescale blame margin verify rescale_many build_model Common Rescaling Margin Witness "
-    "Table Verdict",
+    "Table Verdict repair Repair",
     "semiinf.diagstab.alpha": "AlphaRule Separation constant eigenvalue relative damped",
     "semiinf.readers": "read_matrix read_array from_frame LabelledMatrix ReadError CHOICES",
     "semiinf.engine": "run Problem Family Rows Memory Options Outcome Summary Status Feasibility Iteration Duals State "
     "Array Cuts Query ModelError Oracle SeedingOracle CertifyingOracle MergingOracle QueryRule StoppingRule "
-    "InOut Vertex",
+    "InOut Vertex Optimality Interior Description",
     "semiinf.oracles": "BlackBox Eigenpairs Pencil lowest_eigenpairs cholesky proves_definite gamma UNDERFLOW",
     "semiinf.parallel": "run_tasks dask_executor",
     "semiinf.testing": "check_oracle",

@@ -2,7 +2,7 @@
 
 import typing as _typing
 
-from semiinf.lazy import exporter as _exporter
+from semiinf.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
     from semiinf.diagstab.batch.runner import rescale_many as rescale_many
@@ -32,9 +32,4 @@ _HOMES = {
     "result": ("Rescaling", "Margin", "Repair", "Witness"),
     "vocabulary": ("Verdict",),
 }
-__all__ = [name for names in _HOMES.values() for name in names]
-__getattr__ = _exporter(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__, __getattr__, __dir__ = _exports(__name__, _HOMES)

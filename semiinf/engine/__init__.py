@@ -4,34 +4,37 @@ from semiinf.engine.contracts import (
     Array,
     CertifyingOracle,
     Cuts,
+    Description,
     MergingOracle,
     ModelError,
     Oracle,
-    Query,
-    QueryRule,
     SeedingOracle,
-    StoppingRule,
 )
 from semiinf.engine.loop import run
 from semiinf.engine.options import Options
 from semiinf.engine.outcome import Outcome
 from semiinf.engine.problem import Family, Memory, Problem, Rows
-from semiinf.engine.queries import InOut, Vertex
-from semiinf.engine.result import Duals, Feasibility, Iteration, Status, Summary
+from semiinf.engine.result import Duals, Feasibility, Iteration, Optimality, Status, Summary
+from semiinf.engine.rules.contracts import Query, QueryRule, StoppingRule
+from semiinf.engine.rules.interior import Interior
+from semiinf.engine.rules.queries import InOut, Vertex
 from semiinf.engine.state import State
 
 __all__ = [
     "Array",
     "CertifyingOracle",
     "Cuts",
+    "Description",
     "Duals",
     "Family",
     "Feasibility",
     "InOut",
+    "Interior",
     "Iteration",
     "Memory",
     "MergingOracle",
     "ModelError",
+    "Optimality",
     "Options",
     "Oracle",
     "Outcome",

@@ -1,18 +1,17 @@
-"""The plug-ins of the loop, and what they exchange with it. No plug-in sees the LP solver."""
+"""Oracles, and what they exchange with the loop. The rules' contracts are in ``rules/contracts.py``."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from semiinf.engine.result import Status
-    from semiinf.engine.state import State
+from semiinf.numerics.rounding import Array as Array
 
-Array: TypeAlias = NDArray[Any]
+CONES = ("zero", "nonnegative", "second_order", "semidefinite")
 
 
 class ModelError(ValueError):
@@ -46,6 +45,27 @@ class Cuts:
         return f"Cuts(a={self.a!r}, b={self.b!r}, points={self.points!r})"
 
 
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A family in finite form: ``matrix @ (x, y) + constant`` lies in the cones, for some y.
+
+    The matrix is dense or sparse, and its columns beyond those of x belong to extra variables y.
+    ``cones`` lists a pair (kind, size) for each run of rows. A "second_order" run is (s, v) with
+    ‖v‖₂ ≤ s. A "semidefinite" one of size n has n² rows, which hold a symmetric matrix in full.
+    """
+
+    matrix: Any
+    constant: ArrayLike
+    cones: Sequence[tuple[str, int]]
+    #: Turns dual weights on the rows into cuts with points, and their weights. Without it, the
+    #: weighted sum of the rows is the one cut.
+    cuts: Callable[[Array], tuple[Cuts, Array]] | None = None
+    #: A rigorous bound on the relative error of each stored entry. A bound is proved only with one.
+    rounding: float | None = None
+    #: Whether it holds only part of the family. It must then imply every cut returned so far.
+    partial: bool = False
+
+
 class Oracle(Protocol):
     """An infinite family of constraints. ``separate`` is the only method that it must have."""
 
@@ -68,27 +88,16 @@ class MergingOracle(Oracle, Protocol):
         """Return the same dual solution on fewer points."""
 
 
-@dataclass(frozen=True)
-class Query:
-    """The point to separate next, and what the rule learnt while choosing it."""
-
-    x: Array
-    #: Valid cuts of the rule's own, by the position of their family in the problem.
-    cuts: dict[int, Cuts] = field(default_factory=dict)
-    #: A bound on the optimum.
-    bound: float | None = None
+class DescribingOracle(Oracle, Protocol):
+    def describe(self) -> Description | None:
+        """Return the family as cones. This is called before each interior-point solve."""
 
 
-class QueryRule(Protocol):
-    """Picks the point that the oracles are asked about.
-
-    A rule that never reads ``state.relaxation`` and supplies its own bounds may set the attribute
-    ``needs_master = False``, and the loop then solves no LP.
-    """
-
-    def query(self, state: State) -> Query: ...
+class SurroundingOracle(Oracle, Protocol):
+    def surround(self, points: Array, weights: Array) -> Cuts:
+        """Return valid cuts near where this dual solution suggests that the family binds."""
 
 
-class StoppingRule(Protocol):
-    def check(self, state: State) -> Status | None:
-        """Return the status to end with, or None to go on. Called after every round."""
+class EnclosingOracle(Oracle, Protocol):
+    def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
+        """Return the rows at these points, and radii within which each holds a valid cut for certain."""

@@ -2,7 +2,8 @@
 
 The master holds finitely many of the infinitely many constraints, so its optimum bounds the true
 one. Each round a query rule picks a point, and the oracles either cut it off, which raises the
-bound, or pass it, which gives a feasible point. The run ends when a stopping rule says so.
+bound, or pass it, which gives a feasible point. When a stopping rule says so, both sides are
+checked. If a check fails, the master is mended and the run goes on.
 """
 
 from __future__ import annotations
@@ -11,21 +12,29 @@ import math
 import time
 from collections.abc import Sequence
 
-from semiinf.engine import log, rays, separation
+from semiinf.engine import log, scaling, separation
+from semiinf.engine.checks import rays
 from semiinf.engine.contracts import Array
-from semiinf.engine.master import Master
-from semiinf.engine.options import Options, or_infinite
-from semiinf.engine.outcome import Outcome, answer, conclude
+from semiinf.engine.master.extended import ExtendedMaster
+from semiinf.engine.master.master import Master
+from semiinf.engine.options import Options
+from semiinf.engine.outcome import Outcome, conclude
 from semiinf.engine.problem import Problem
-from semiinf.engine.queries import InOut
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Iteration, Status
+from semiinf.engine.rules.choice import choose
+from semiinf.engine.rules.contracts import Query, QueryRule, StoppingRule
+from semiinf.engine.rules.interior import Interior
+from semiinf.engine.rules.stopping import GapClosed, Limits, Stalled
 from semiinf.engine.separation import Cut
+from semiinf.engine.settings import or_infinite, proof_seconds
 from semiinf.engine.state import State
-from semiinf.engine.stopping import GapClosed, Limits, Stalled
+from semiinf.engine.verdict import Verdict, answer
 
 #: Seconds for which the final proof may overrun the time limit.
 _LEAST_PROOF_TIME = 0.05
+#: Endings after which a mended master might still do better.
+_MENDABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
 
 
 def run(problem: Problem, options: Options | None = None) -> Outcome:
@@ -37,101 +46,183 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
             pass
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
-    outcome = conclude(loop.state, status, loop.proved)
+        loop.verdict.check_bound(prove=False)
+    outcome = conclude(loop.verdict, status)
     if loop.options.tee:
         print(outcome)
     return outcome
 
 
 class _Loop:
+    rule: QueryRule
+
     def round(self) -> Status | None:
         state = self.state
         relaxation = self._solve_master()
         if relaxation.status not in (Status.OPTIMAL, Status.UNBOUNDED):
-            self._record(None, None, [])
-            return self._finish(relaxation.status)
+            return self._end_without_optimum(relaxation)
         if relaxation.ray is not None and (start := answer(state)) is not None:
             return self._follow(start, relaxation.ray)
 
         query = self.rule.query(state)
-        if query.bound is not None:
-            state.tighten(query.bound)
+        self._learn(query)
         cuts = separation.separate(self.problem, query.x)
         violation = state.observe(query.x, cuts)
         self._record(query.x, violation, cuts + separation.adopt(self.problem, query.cuts))
-
-        status = self._check_rules()
-        return status and self._finish(status)
+        return self._check_rules()
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        self.rule = options.query or InOut()
-        self.stops = [*options.stop, GapClosed(), Stalled(), Limits()]
         self.began = time.perf_counter()
-        self.deadline = self.began + or_infinite(options.time_limit)
         self.master: Master | None = None
         self.pivots = 0
-        self.proved = self.called_off = False
+        self.called_off = False
         unknown = -problem.sign * math.inf
         self.state = State(problem, options, Relaxation(Status.OPTIMAL, unknown), lambda *_: None, unknown)
+        self.state.deadline = self.began + or_infinite(options.time_limit)
+        self.verdict = Verdict(self.state)
 
     def start(self) -> None:
-        if getattr(self.rule, "needs_master", True):
-            self.master = Master(self.problem, separation.seed(self.problem), self.deadline)
-            self.state.inner = self.master.inner
+        problem, state, rule = self.problem, self.state, self.options.query
+        self.stops: list[StoppingRule] = [GapClosed(), Stalled(), Limits()]
+        if rule is not None and not isinstance(rule, Interior) and not getattr(rule, "needs_master", True):
+            self.rule, self.verdict.trusting = rule, True
+            return
+        seeds = separation.seed(problem)
+        described = separation.describe(problem) if rule is None or isinstance(rule, Interior) else {}
+        self.rule, reason = choose(problem, seeds, described) if rule is None else (rule, "as asked")
+        self._note(f"method {type(self.rule).__name__}: {reason}")
+        state.unit = scaling.units(problem, seeds)
+        if problem.integers.size and isinstance(self.rule, Interior):
+            self.master = ExtendedMaster(problem, seeds, state.unit, state.deadline, described)
+        else:
+            self.master = Master(problem, seeds, state.unit, state.deadline)
+        state.inner, state.cuts = self.master.inner, lambda: self.master.cuts if self.master else ()
+        if isinstance(self.rule, Interior):
+            self.rule.start(state)
+            self.stops.insert(1, self.rule)
 
     def _solve_master(self) -> Relaxation:
         state = self.state
-        if self.master is None:
+        if self.master is None or not getattr(self.rule, "needs_master", True):
             return state.relaxation
         relaxation = self.master.solve()
-        if relaxation.status in (Status.TIME_LIMIT, Status.NUMERICAL_ERROR):
+        self.verdict.offer(relaxation)
+        if relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
+            # Dropping cuts only while the gap shrinks keeps the method convergent.
+            if self.options.drop_after is not None and self._progressing(relaxation):
+                self.master.drop_slack(self.options.drop_after)
+            state.relaxation = relaxation
+        if relaxation.status is not Status.INFEASIBLE or state.best is None:
             state.tighten(relaxation.bound)
-            return relaxation
-        # Dropping cuts only while the gap shrinks keeps the method convergent.
-        if self.options.drop_after is not None and self._progressing(relaxation):
-            self.master.drop_slack(self.options.drop_after)
-        state.relaxation = relaxation
-        state.tighten(relaxation.bound)
         return relaxation
 
     def _progressing(self, relaxation: Relaxation) -> bool:
         better_bound = self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound
         return better_bound or len({record.objective for record in self.state.history[-2:]}) == 2
 
+    def _learn(self, query: Query) -> None:
+        if query.bound is not None and not self.verdict.withdrawn:
+            self.state.tighten(query.bound)
+        if query.relaxation is None:
+            return
+        if isinstance(self.master, ExtendedMaster):
+            self.master.touch(query.x)  # the rule held the integers, so its bound is no bound
+        else:
+            self.state.relaxation = query.relaxation
+            self.state.tighten(query.relaxation.bound)
+            self.verdict.offer(query.relaxation)
+
+    def _end_without_optimum(self, relaxation: Relaxation) -> Status | None:
+        """The master is infeasible, has failed or was cut short. An incumbent may still pass the oracles."""
+        if relaxation.x.size:
+            cuts = separation.separate(self.problem, relaxation.x)
+            self._record(relaxation.x, self.state.observe(relaxation.x, cuts), cuts)
+        else:
+            self._record(None, None, [])
+        return self._finish(relaxation.status)
+
     def _follow(self, start: Array, ray: Array) -> Status | None:
         """The master is unbounded and a feasible point is known: the ray is cut, or it is the answer."""
-        x, cuts = rays.blocking_cuts(self.problem, start, ray, self._proof_time())
+        assert self.master is not None
+        x, cuts = rays.blocking_cuts(self.problem, start, ray, self.state.unit, self._proof_time())
+        known = self.state.relaxation.cuts
         self._record(x, max([0.0] + [cut.violation(x) for cut in cuts]), cuts)
-        status = self._check_rules() if cuts else Status.UNBOUNDED
-        return status and self._finish(status)
+        if cuts:
+            return self._check_rules()
+        if (end := rays.end(self.problem, start, ray)) is not None:
+            # The master leaves wide bounds out until they are met.
+            return self._check_rules() if self.master.mend(end) else self._finish(Status.NUMERICAL_ERROR)
+        return self._finish(Status.UNBOUNDED if rays.is_endless(self.problem, ray, known) else Status.NUMERICAL_ERROR)
 
     def _check_rules(self) -> Status | None:
+        for rule in self.options.stop:
+            if status := rule.check(self.state):
+                return self._finish(Status(status), final=True)
         for rule in self.stops:
             if status := rule.check(self.state):
-                return Status(status)
-        return Status.STOPPED if self.called_off else None
+                return self._finish(status)
+        return self._finish(Status.STOPPED) if self.called_off else None
 
-    def _finish(self, status: Status) -> Status | None:
-        """Try to prove the answer feasible. A violation becomes a cut, and the run goes on if it may."""
-        state = self.state
+    def _finish(self, status: Status, final: bool = False) -> Status | None:
+        """Check the bound, then the point. Return None if the run goes on because a check failed."""
+        state, verdict = self.state, self.verdict
+        verdict.check_bound()
+        if status is Status.INFEASIBLE and state.best is not None and not verdict.refutes_best():
+            status = Status.NUMERICAL_ERROR
+        if status in _MENDABLE and not final:
+            if not verdict.closed(excusing=self._exhausted()) and self._limit() is None and self._mend():
+                return None
+            status = verdict.grade(status)
+            if status is not Status.OPTIMAL:
+                status = self._limit() or status
         while status is not Status.INFEASIBLE and (x := answer(state)) is not None:
-            self.proved, cuts = separation.certify(self.problem, x, self._proof_time())
+            verdict.proved, cuts = separation.certify(self.problem, x, self._proof_time())
             state.discard(cuts)
             if answer(state) is x:
                 break
             self._add(cuts)
-            if status in (Status.OPTIMAL, Status.UNBOUNDED):
-                if (limit := Limits().check(state)) is None:
+            if status in (Status.OPTIMAL, Status.UNBOUNDED, Status.UNRELIABLE):
+                if (limit := self._limit()) is None:
+                    state.found, state.restarted = cuts, len(state.history)
+                    if isinstance(self.rule, Interior):
+                        self.rule.resume()
                     return None
                 status = limit
         return status
 
+    def _exhausted(self) -> bool:
+        """Whether an interior-point method has done what it can. Cuts would take long to do better."""
+        return (
+            isinstance(self.rule, Interior) and not self.rule.needs_master and self.rule.check(self.state) is not None
+        )
+
+    def _mend(self) -> bool:
+        state = self.state
+        if isinstance(self.rule, Interior) and self.rule.persists(state):
+            self._note("the check failed; solving again")
+        elif isinstance(self.rule, Interior) and self.rule.retire(state):
+            self._note("the interior-point method can do no more; going on with cuts")
+        elif self.master is not None and self.master.mend():
+            self._note("the master's precision ran out; going on in other coordinates")
+        else:
+            return False
+        state.restarted = len(state.history)
+        return True
+
+    def _limit(self) -> Status | None:
+        return Status.STOPPED if self.called_off else Limits().check(self.state)
+
     def _proof_time(self) -> float:
-        return min(or_infinite(self.options.proof_time), max(self.deadline - time.perf_counter(), _LEAST_PROOF_TIME))
+        now = time.perf_counter()
+        return min(proof_seconds(self.options, now - self.began), max(self.state.deadline - now, _LEAST_PROOF_TIME))
 
     def _add(self, cuts: Sequence[Cut]) -> int:
         return self.master.add(cuts) if self.master else 0
+
+    def _note(self, text: str) -> None:
+        if self.options.tee:
+            print(f"-- {text}", flush=True)
 
     def _record(self, x: Array | None, violation: float | None, cuts: Sequence[Cut]) -> None:
         """Add the round's cuts to the master, and report the round."""
@@ -144,6 +235,6 @@ class _Loop:
         self.pivots = pivots
         state.history.append(record)
         if self.options.tee:
-            log.print_row(record)
+            print(log.row_of(record), flush=True)
         if self.options.callback is not None:
             self.called_off = bool(self.options.callback(record))

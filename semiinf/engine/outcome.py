@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from semiinf.engine import diagnosis
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.relaxation import Relaxation, stack_points
-from semiinf.engine.result import Duals, Feasibility, Status, Summary
-from semiinf.engine.state import State
+from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
+from semiinf.engine.verdict import Verdict, answer
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +20,7 @@ class Outcome(Summary):
     problem: Problem
     #: The best feasible point. Failing that, the last point separated, if the problem may have any.
     x: Array | None
-    #: The master's last solution, with its cuts, its weights and, if unbounded, its ray.
+    #: The relaxation that gave the bound, with its cuts, its weights and, if unbounded, its ray.
     relaxation: Relaxation
 
     def duals(self, family: int) -> Duals:
@@ -35,16 +36,9 @@ class Outcome(Summary):
         return Memory(stack_points(cuts) if cuts else None, list(queries.values()))
 
 
-def answer(state: State) -> Array | None:
-    """The point that the run would return as feasible."""
-    best = state.best
-    if state.nearly is None or (best is not None and state.gap_at(best) <= state.gap_allowed(best)):
-        return best
-    return state.nearly
-
-
-def conclude(state: State, status: Status, proved: bool) -> Outcome:
-    problem = state.problem
+def conclude(verdict: Verdict, status: Status) -> Outcome:
+    state = verdict.state
+    problem, bound, optimality = state.problem, verdict.claim.bound, verdict.claim.optimality
     x = None if status is Status.INFEASIBLE else answer(state)
     objective = None if x is None else problem.objective(x)
     violation: float | None = 0.0
@@ -54,25 +48,27 @@ def conclude(state: State, status: Status, proved: bool) -> Outcome:
         if tried and status is not Status.INFEASIBLE:
             x, violation = tried[-1].x, tried[-1].violation
     elif x is state.best:
-        feasibility = Feasibility.PROVED if proved else Feasibility.SEARCHED
+        feasibility = Feasibility.PROVED if verdict.proved else Feasibility.SEARCHED
     else:
         feasibility = Feasibility.WITHIN_TOLERANCE
         violation = max([0.0] + [cut.violation(x) for cut in state.found])
 
     warnings: list[str] = []
+    relaxation = state.relaxation if optimality is Optimality.NONE else verdict.evidence
     if status is Status.UNBOUNDED:
-        objective = state.bound
-    elif x is not None:
+        objective = bound = -problem.sign * math.inf
+        relaxation = state.relaxation
+        optimality = Optimality.NONE if relaxation.ray is None else Optimality.CHECKED
+    if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) and optimality is Optimality.NONE:
+        status = Status.UNRELIABLE
+    if x is not None and status is not Status.UNBOUNDED:
         doubts = list(diagnosis.doubts(state, x, feasibility))
-        warnings = doubts + list(diagnosis.remarks(state, x, status, feasibility))
         if doubts and status is Status.OPTIMAL:
             status = Status.UNRELIABLE
+        warnings = doubts + list(diagnosis.remarks(verdict, x, status, feasibility))
     if status is Status.NUMERICAL_ERROR:
-        warnings.append("HiGHS could not solve the master, even from a cold start. Try rescaling the model.")
-    bound = state.bound
-    if objective is not None and problem.sign * (bound - objective) > 0:
-        bound = objective  # the LP's rounding must not put the bound past a feasible point
-    history = tuple(state.history)
-    return Outcome(
-        status, feasibility, objective, bound, violation, tuple(warnings), history, problem, x, state.relaxation
-    )
+        warnings.append("HiGHS gave no answer that passes its check, in any coordinates. Try rescaling the model.")
+    if objective is not None and x is not None and 0 < problem.sign * (bound - objective) <= state.gap_allowed(x):
+        bound = objective  # a weaker bound is still one, and the point meets ordinary rows only to a tolerance
+    summary = status, feasibility, objective, bound, violation, tuple(warnings), tuple(state.history)
+    return Outcome(*summary, problem, x, relaxation, optimality=optimality)

@@ -10,8 +10,12 @@ import numpy as np
 
 from semiinf.engine.contracts import Array, Oracle
 
-#: Relative error allowed in ordinary rows and bounds: the usual promise of an LP solver.
-_ROW_TOLERANCE = 1e-7
+#: The error allowed in ordinary rows and bounds, relative to their terms.
+_ROW_TOLERANCE = 1e-8
+#: Terms in integers count only up to this size, so that a miss by one unit is never allowed.
+_WHOLE_SIZE = 1e5
+#: Where the terms vanish, it is relative to their usual size: the first below one, the second far above.
+_NEAR_ZERO, _NOISE = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Rows:
     lower: Array
     upper: Array
 
+    def __post_init__(self) -> None:
+        for name in "lower", "upper":
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -56,6 +64,10 @@ class Problem:
     offset: float = 0.0
     maximize: bool = False
 
+    def __post_init__(self) -> None:
+        for name, kind in ("cost", float), ("lower", float), ("upper", float), ("integers", int):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=kind))
+
     @property
     def sign(self) -> float:
         """The factor that turns the objective into one to minimise."""
@@ -64,15 +76,23 @@ class Problem:
     def objective(self, x: Array) -> float:
         return float(self.cost @ x + self.offset)
 
-    def admits(self, x: Array) -> bool:
-        """Whether x meets everything but the families."""
-        if not _within(x, self.lower, self.upper, np.abs(x)):
+    def admits(self, x: Array, unit: Array | None = None) -> bool:
+        """Whether x meets everything but the families. ``unit`` is each variable's usual size."""
+        unit = np.ones(len(x)) if unit is None else unit
+        if not _within(x, self.lower, self.upper, np.abs(x), unit):
             return False
         if self.integers.size and np.any(x[self.integers] % 1):
             return False
-        rows = self.rows
-        return rows is None or _within(rows.matrix @ x, rows.lower, rows.upper, abs(rows.matrix) @ np.abs(x))
+        if (rows := self.rows) is None:
+            return True
+        sizes, whole = abs(rows.matrix), np.zeros(len(x))
+        size = sizes @ np.abs(x)
+        if self.integers.size:
+            whole[self.integers] = np.abs(x[self.integers])
+            size -= np.maximum(sizes @ whole - _WHOLE_SIZE, 0.0)
+        return _within(rows.matrix @ x, rows.lower, rows.upper, size, sizes @ np.maximum(unit, whole))
 
 
-def _within(values: Array, lower: Array, upper: Array, size: Array) -> bool:
-    return bool((np.maximum(lower - values, values - upper) <= _ROW_TOLERANCE * (1 + size)).all())
+def _within(values: Array, lower: Array, upper: Array, size: Array, usual: Array) -> bool:
+    allowed = _ROW_TOLERANCE * size + np.maximum(_NEAR_ZERO * np.minimum(usual, 1.0), _NOISE * usual)
+    return bool((np.maximum(lower - values, values - upper) <= allowed).all())

@@ -1,25 +1,23 @@
-"""The master's answer, in the problem's own units."""
+"""The solution of a finite relaxation, in the problem's own units."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from semiinf.engine.contracts import Array
+from semiinf.engine.cones.program import Program
+from semiinf.engine.contracts import Array, Description
 from semiinf.engine.problem import Problem
 from semiinf.engine.result import Duals, Status
 from semiinf.engine.separation import Cut
 
-#: Relative size below which a Farkas sum counts as cancelled, as for an LP solver's own rays.
-_CANCELLED = 1e-9
-#: Coefficients this far below the rest of their rows are rounding noise, such as cos(pi / 2).
-_NOISE = 1e-15
-
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The solution of the problem with only the cuts found so far."""
+    """The solution of the problem with only the cuts found so far, on its solver's word."""
 
     status: Status
     bound: float
@@ -31,37 +29,37 @@ class Relaxation:
     #: Dual or Farkas weights on the cuts, and on the ordinary rows (negative at an upper bound).
     weights: Array = field(default_factory=lambda: np.zeros(0))
     row_weights: Array = field(default_factory=lambda: np.zeros(0))
+    #: From an interior-point solver: its program, point and duals, and the descriptions in it. The
+    #: cuts are then the program's, followed by those that the descriptions' duals stand for.
+    conic: tuple[Program, Array, Array] | None = None
+    described: Mapping[int, Description] = field(default_factory=dict)
+    #: Whether the bound needs no further check, as after a search over integers.
+    vouched: bool = False
 
     def weighted(self, family: int) -> list[tuple[Cut, float]]:
-        pairs = zip(self.cuts, self.weights.tolist(), strict=False)
-        return [(cut, weight) for cut, weight in pairs if weight > 0 and cut.family == family]
+        return [(self.cuts[i], self.weights[i]) for i in self._support.get(family, ())]
 
     def duals(self, family: int) -> Duals:
         pairs = self.weighted(family)
         return Duals(stack_points([cut for cut, _ in pairs]), np.array([weight for _, weight in pairs]))
 
-    def combination(self, problem: Problem) -> tuple[Array, Array, float]:
-        """The weighted sum of the original rows, the size of its terms, and its right side."""
-        total, size, side = np.zeros(len(problem.cost)), np.zeros(len(problem.cost)), 0.0
-        for k in np.flatnonzero(self.weights):
-            cut, weight = self.cuts[k], self.weights[k]
-            total[cut.columns] += weight * cut.a
-            size[cut.columns] += weight * np.abs(cut.a)
-            side += weight * cut.b
-        if problem.rows is not None and self.row_weights.size:
-            rows, y = problem.rows, self.row_weights
-            total += rows.matrix.T @ y
-            size += abs(rows.matrix.T) @ np.abs(y)
-            side += y[y > 0] @ rows.lower[y > 0] + y[y < 0] @ rows.upper[y < 0]
-        return total, size, side
+    def family_weight(self, family: int) -> float:
+        return float(self.weights[self._support.get(family, [])].sum())
 
-    def refutes(self, problem: Problem) -> bool:
-        """Whether the weights add the rows up to one that no x within the bounds meets."""
-        total, size, side = self.combination(problem)
-        best = np.where(total > 0, problem.upper, problem.lower)
-        cancelled = np.abs(total) <= _CANCELLED * size + _NOISE * size.max()
-        counted = np.isfinite(best) | ~cancelled
-        return bool(total[counted] @ best[counted] < side)
+    def data_size(self, problem: Problem) -> float:
+        """The size of the constants that add up to the bound, which sets the size of its rounding."""
+        size = abs(problem.offset) + sum(self.weights[i] * abs(self.cuts[i].b) for i in np.flatnonzero(self.weights))
+        if problem.rows is not None and self.row_weights.size:
+            y = self.row_weights
+            size += y[y > 0] @ np.abs(problem.rows.lower[y > 0]) - y[y < 0] @ np.abs(problem.rows.upper[y < 0])
+        return float(size)
+
+    @cached_property
+    def _support(self) -> dict[int, list[int]]:
+        support: dict[int, list[int]] = {}
+        for i in np.flatnonzero(self.weights > 0).tolist():
+            support.setdefault(self.cuts[i].family, []).append(i)
+        return support
 
 
 def stack_points(cuts: list[Cut]) -> Array:

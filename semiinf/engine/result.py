@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from semiinf.engine.contracts import Array
@@ -21,7 +21,7 @@ class Status(StrEnum):
     STOPPED = "stopped"
     #: New cuts no longer move the master, and the gap is still open.
     STALLED = "stalled"
-    #: The tolerances were met, but in a way that does not vouch for the objective.
+    #: There is a point, but doubles did not suffice to vouch for its objective.
     UNRELIABLE = "unreliable"
     #: HiGHS failed and no recovery helped.
     NUMERICAL_ERROR = "numerical_error"
@@ -39,12 +39,22 @@ class Feasibility(StrEnum):
     NONE = "none"
 
 
+class Optimality(StrEnum):
+    """What the bound, or the verdict infeasible or unbounded, is worth."""
+
+    #: It holds, rounding errors included.
+    PROVED = "proved"
+    #: It was rechecked in floating point on the original rows. With integers, HiGHS's search is trusted.
+    CHECKED = "checked"
+    NONE = "none"
+
+
 @dataclass(frozen=True)
 class Iteration:
     """One round. The log, the callback, the history and the stopping rules all read this."""
 
     number: int
-    #: The best bound on the optimum so far.
+    #: The best bound on the optimum so far. It is the solver's, and is checked only at the end.
     bound: float
     #: The objective at the best feasible point so far.
     objective: float | None
@@ -80,12 +90,13 @@ class Summary:
     max_violation: float | None
     warnings: tuple[str, ...]
     history: tuple[Iteration, ...]
+    optimality: Optimality = field(default=Optimality.NONE, kw_only=True)
 
     @property
     def iterations(self) -> int:
         return len(self.history)
 
     def __repr__(self) -> str:
-        shown = ("status", "feasibility", "objective", "bound", "max_violation", "iterations")
+        shown = ("status", "feasibility", "optimality", "objective", "bound", "max_violation", "iterations")
         lines = [f"{name}: {getattr(self, name)}" for name in shown]
         return "\n".join(lines + [f"warning: {text}" for text in self.warnings])

@@ -1,71 +1,95 @@
-"""Powers of two that bring the master's numbers near one, so that scaling itself loses nothing."""
+"""The natural unit of each variable, so that no tolerance depends on the units that the user chose.
+
+A row with a constant b says that xⱼ is about |b / aⱼ|, and a row without one passes units from some
+of its variables to the others. Each variable takes the median of what its rows say. Changing the
+unit of a variable or of a row changes the answer by just that factor.
+"""
 
 from __future__ import annotations
 
-import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse
 
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
 from semiinf.engine.separation import Cut
+from semiinf.numerics.rounding import power_of_two
 
-#: The largest entry of a scaled cut and of the cost. HiGHS's tolerances are absolute and stop at
-#: 1e-10, so larger numbers buy digits, until rounding inside the simplex method takes them back.
-SIZE = 64.0
 #: Variables whose natural unit is within this factor of one are left alone.
 _NEAR_ONE = 2.0**6
-#: A coefficient below this in every seed cut says nothing about its variable's size.
-_NEGLIGIBLE = 1e-12
-#: The most by which a row's right side may exceed its coefficients. HiGHS reads 1e20 as infinite.
-_WIDEST_RATIO = 1e15
-#: Costs are kept within this range if they fit, apart from those that are only rounding noise.
-_COST_RANGE = 2.0**-10, 2.0**26
-_NOISE = 1e-14
-#: The range for the largest entry of an ordinary row. Inside it, the modeller's scale stands.
-_ROW_RANGE = 1.0, 2.0**30
-#: Smaller rows are not scaled any further, or the factor would overflow.
-_TINIEST = 1e-300
+#: A bound this many units away is one that people write for "none".
+WIDE = 2.0**20
+#: A right side of this size stands for "none" in any units.
+_NONE = 1e20
+_WAVES = 50
 
 
-def power_of_two(size: Array | float) -> Array:
-    """The largest power of two that is at most size, and one for zero."""
-    return np.where(size > 0, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
+def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
+    """Powers of two, from the ordinary rows and from the largest entries of each family's cuts."""
+    grouped: dict[int, list[Cut]] = defaultdict(list)
+    for cut in cuts:
+        grouped[cut.family if cut.family >= 0 else -id(cut)].append(cut)
+    rows = [np.full(len(own[0].a), i) for i, own in enumerate(grouped.values())]
+    columns = [own[0].columns for own in grouped.values()]
+    values = [np.abs([cut.a for cut in own]).max(axis=0) for own in grouped.values()]
+    sides = np.array([max(abs(cut.b) for cut in own) for own in grouped.values()])
+    if problem.rows is not None:
+        matrix = scipy.sparse.coo_array(problem.rows.matrix)
+        rows, columns, values = [*rows, matrix.row + len(sides)], [*columns, matrix.col], [*values, abs(matrix.data)]
+        ends = np.abs([problem.rows.lower, problem.rows.upper])
+        sides = np.append(sides, np.where(ends < _NONE, ends, 0.0).max(axis=0))
+    row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
+    unit = natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
+    return _balancing_costs(problem, unit)
 
 
-def units(problem: Problem, seeds: Sequence[Cut]) -> Array:
-    """For each variable, the value at which it weighs as much in the seeds as their right sides."""
-    largest = np.zeros(len(problem.cost))
-    for cut in seeds:
-        largest[cut.columns] = np.maximum(largest[cut.columns], np.abs(cut.a))
-    side = max((abs(cut.b) for cut in seeds), default=0.0)
-    side = side if side > _NEGLIGIBLE else 1.0
-    unit = power_of_two(side / np.where(largest > _NEGLIGIBLE, largest, side))
-    # Small coefficients need not mean a large variable: it may be bounded, or just matter little.
-    base = np.minimum(unit, max(1.0, unit.min()))
-    cost, reach = np.abs(problem.cost), np.maximum(np.abs(problem.lower), np.abs(problem.upper))
-    affordable = np.divide((cost * base).max(), cost, out=np.full(len(cost), np.inf), where=cost > 0)
-    unit = power_of_two(np.minimum(unit, np.maximum(np.minimum(affordable, reach), np.minimum(base, 1.0))))
+def natural_units(
+    row: Array, column: Array, value: Array, sides: Array, lower: Array, upper: Array, integers: Array
+) -> Array:
+    """From the sizes of a matrix's entries and of its rows' constants."""
+    row, column, value = row[value > 0], column[value > 0], value[value > 0]
+    reach = np.maximum(np.abs(lower), np.abs(upper))
+    reach[reach == 0] = np.inf
+    unit = np.zeros(len(lower))
+    # An integer that stands beside continuous variables is often a switch, whose unit says little.
+    unit[integers] = 1.0
+    unit[lower == upper] = np.abs(lower[lower == upper])
+    for _ in range(_WAVES):
+        size = np.zeros(len(sides))
+        np.maximum.at(size, row, value * unit[column])
+        size = np.where(sides > 0, sides, size)
+        voting = (unit[column] == 0) & (size[row] > 0)
+        if voting.any():
+            voted, votes = _lower_medians(column[voting], size[row[voting]] / value[voting])
+            unit[voted] = np.minimum(votes, reach[voted])
+        elif (bounded := (unit == 0) & (reach < WIDE)).any():
+            unit[bounded] = np.minimum(reach[bounded], 1.0)
+        elif len(unknown := column[unit[column] == 0]):
+            unit[unknown[value[unit[column] == 0].argmax()]] = 1.0
+        else:
+            break
+    # A variable cannot be smaller than its bounds let it be.
+    unit = power_of_two(np.maximum(np.clip(unit, 1e-150, 1e150) * (unit > 0), np.maximum(lower, -upper)))
     unit[(unit <= _NEAR_ONE) & (unit >= 1 / _NEAR_ONE)] = 1.0
-    unit[problem.integers] = 1.0
+    unit[integers] = 1.0
     return unit
 
 
-def cost_factor(cost: Array, unit: Array) -> float:
-    """Bring the largest cost to SIZE, or higher if HiGHS would otherwise overlook the smallest."""
-    if not cost.any():
-        return 1.0
-    sizes = np.abs(cost * unit)[np.abs(cost) > _NOISE * np.abs(cost).max()]
-    factor = max(SIZE / sizes.max(), min(_COST_RANGE[0] / sizes.min(), _COST_RANGE[1] / sizes.max()))
-    return float(power_of_two(factor))
+def _balancing_costs(problem: Problem, unit: Array) -> Array:
+    """Tiny coefficients need not mean a huge variable. Its cost must not drown all the others."""
+    costs = np.abs(problem.cost) * unit
+    if not costs.any():
+        return unit
+    affordable = WIDE * costs[costs > 0].min()
+    shrink = power_of_two(np.clip(costs / affordable, 1.0, None))
+    shrink[problem.integers] = 1.0
+    return np.maximum(unit / shrink, np.minimum(unit, 1.0))
 
 
-def cut_factor(a: Array, b: float) -> float:
-    size = max(np.abs(a).max(), abs(b) / _WIDEST_RATIO, _TINIEST)
-    return math.ldexp(SIZE, 1 - math.frexp(size)[1])
-
-
-def row_factors(largest: Array) -> Array:
-    size = power_of_two(largest)
-    return np.clip(size, *_ROW_RANGE) / size
+def _lower_medians(keys: Array, values: Array) -> tuple[Array, Array]:
+    order = np.lexsort((values, keys))
+    distinct, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    return distinct, values[order[starts + (counts - 1) // 2]]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from semiinf.engine.contracts import Array, Cuts, ModelError
+from semiinf.engine.contracts import CONES, Array, Cuts, Description, ModelError
 from semiinf.engine.problem import Family, Problem
+from semiinf.engine.result import Duals
 
 #: A returned row that x satisfies by more than this, relatively, is a fault and not rounding.
 _NOT_CUTTING = 1e-7
@@ -35,6 +37,15 @@ class Cut:
     def size(self, x: Array) -> float:
         """The size of the terms at x, which sets the size of rounding errors."""
         return float(abs(self.b) + np.abs(self.a) @ np.abs(x[self.columns]))
+
+
+def stack(cuts: Sequence[Cut], width: int) -> tuple[Any, Array]:
+    """The cuts as a sparse matrix and its right side."""
+    starts = np.cumsum([0] + [len(cut.a) for cut in cuts])
+    values = np.concatenate([np.zeros(0), *(cut.a for cut in cuts)])
+    columns = np.concatenate([np.zeros(0, dtype=int), *(cut.columns for cut in cuts)])
+    matrix = scipy.sparse.csr_array((values, columns, starts), shape=(len(cuts), width))
+    return matrix, np.array([cut.b for cut in cuts])
 
 
 def check_form(cuts: object, family: Family) -> Cuts:
@@ -79,7 +90,7 @@ def separate(problem: Problem, x: Array) -> list[Cut]:
 
 
 def adopt(problem: Problem, offered: dict[int, Cuts]) -> list[Cut]:
-    """Take in the cuts that a query rule offers."""
+    """Take in cuts that came by another way than ``separate``, by the position of their family."""
     found: list[Cut] = []
     for k, cuts in offered.items():
         found += _unpack(check_form(cuts, problem.families[k]), k, problem.families[k])
@@ -101,6 +112,42 @@ def seed(problem: Problem) -> list[Cut]:
     return found
 
 
+def surround(problem: Problem, duals: Callable[[int], Duals]) -> dict[int, Cuts]:
+    """Cuts near where each family binds, from the oracles that can tell that from their duals."""
+    found = {}
+    for k, family in enumerate(problem.families):
+        if hasattr(family.oracle, "surround") and len((own := duals(k)).weights) > 1:
+            with _naming(family):
+                found[k] = family.oracle.surround(own.points, own.weights)
+    return found
+
+
+def describe(problem: Problem) -> dict[int, Description]:
+    """The descriptions that the oracles give now, by the position of their family."""
+    found = {}
+    for k, family in enumerate(problem.families):
+        if hasattr(family.oracle, "describe"):
+            with _naming(family):
+                if (description := family.oracle.describe()) is not None:
+                    found[k] = _well_formed(description, len(family.columns))
+    return found
+
+
+def _well_formed(description: object, n: int) -> Description:
+    if not isinstance(description, Description):
+        raise ModelError(f"describe returned a {type(description).__name__}, not a Description or None")
+    if any(kind not in CONES or size < 1 for kind, size in description.cones):
+        raise ModelError(f"each cone of a description is a pair of a kind ({', '.join(CONES)}) and a positive size")
+    rows = sum(size**2 if kind == "semidefinite" else size for kind, size in description.cones)
+    shape, length = np.shape(description.matrix), np.shape(description.constant)
+    if len(shape) != 2 or shape[0] != rows or shape[1] < n or length != (rows,):
+        raise ModelError(
+            f"its description has a matrix of shape {shape} and a constant of shape {length}, "
+            f"but its cones have {rows} rows and it has {n} variables"
+        )
+    return description
+
+
 def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]]:
     """Whether every family proves x feasible, and the violations that the attempts found."""
     deadline = time.perf_counter() + seconds
@@ -109,9 +156,8 @@ def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]
     for k, family in enumerate(problem.families):
         answer: object = False
         if seconds > 0 and hasattr(family.oracle, "certify"):
-            share = (deadline - time.perf_counter()) / (len(problem.families) - k)
             with _naming(family):
-                answer = family.oracle.certify(x[family.columns], share)
+                answer = family.oracle.certify(x[family.columns], max(deadline - time.perf_counter(), 0.0))
         if isinstance(answer, bool | np.bool_):
             proved &= bool(answer)
         else:

@@ -6,15 +6,23 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from semiinf.engine.contracts import Array
-from semiinf.engine.options import Options
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Iteration
 from semiinf.engine.separation import Cut
+from semiinf.engine.settings import Settings
 
 #: A violation below this share of a row's terms may be rounding in evaluating the row.
 _ROUNDING = 2.0**-50
+#: The finest gap that doubles can close, as a share of the constants that add up to the bound.
+_RESOLUTION = 2.0**-46
+#: When precision runs out, a gap this many times the allowed one still counts as closed, with a warning.
+_LENIENCE = 100
+#: The gap for an optimum of zero, and the one that is then excused, as shares of the objective's natural size.
+_ZERO, _NEARLY_ZERO = 1e-12, 1e-9
 
 
 @dataclass
@@ -22,12 +30,13 @@ class State:
     """Rules read this; only the loop changes it."""
 
     problem: Problem
-    options: Options
-    #: The master's latest solution.
+    options: Settings
+    #: The latest solution of the master, or of a rule's own relaxation.
     relaxation: Relaxation
     #: ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative
     #: depth, or None if nothing is left that deep. With ``hold``, integers stay as in ``relaxation.x``.
     inner: Callable[[float, bool], Array | None]
+    #: The best bound that a solver has given. It is checked at the end, and withdrawn if it fails.
     bound: float
     #: The points that passed every oracle, oldest first, and the best of them.
     feasible: list[Array] = field(default_factory=list)
@@ -37,20 +46,51 @@ class State:
     #: The cuts found at the latest query.
     found: Sequence[Cut] = ()
     history: list[Iteration] = field(default_factory=list)
+    #: Returns the cuts that are in the master.
+    cuts: Callable[[], Sequence[Cut]] = tuple
+    #: The natural size of each variable. It is empty in a run without cuts.
+    unit: Array = field(default_factory=lambda: np.zeros(0))
+    #: The time limit, on the clock of ``time.perf_counter``.
+    deadline: float = math.inf
+    #: The number of rounds before the master was last mended.
+    restarted: int = 0
+    _sizes: tuple[Relaxation, float, float] | None = None
 
     @property
     def objective(self) -> float | None:
         return None if self.best is None else self.problem.objective(self.best)
 
+    def recent(self, count: int) -> list[Iteration]:
+        """The last rounds since the master was mended."""
+        return self.history[max(self.restarted, len(self.history) - count) :]
+
     def gap_at(self, x: Array | None) -> float:
         return math.inf if x is None else self.problem.sign * (self.problem.objective(x) - self.bound)
 
     def gap_allowed(self, x: Array) -> float:
-        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
+        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)), self.resolution())
+
+    def gap_excused(self, x: Array) -> float:
+        """The gap that still counts as closed once no more can be done."""
+        objective = abs(self.problem.objective(x))
+        gap = max(_LENIENCE * max(self.options.absolute_gap, self.options.gap * objective), 4 * self.resolution())
+        return max(gap, _NEARLY_ZERO * self._measured()[1]) if objective <= 2 * abs(self.gap_at(x)) else gap
+
+    def is_blurred(self, x: Array) -> bool:
+        """Whether the gap is closed only thanks to the resolution, although the optimum is clearly not zero."""
+        objective = abs(self.problem.objective(x))
+        wanted = _LENIENCE * max(self.options.absolute_gap, self.options.gap * objective)
+        return 0 < wanted < self.gap_at(x) < objective / 4
+
+    def resolution(self) -> float:
+        """The gap that is only rounding in the data. It has the objective's units, whatever they are."""
+        data, natural = self._measured()
+        # An optimum of zero has no size of its own. Only then does the guess at the objective's unit count.
+        return max(_RESOLUTION * data, _ZERO * natural * (not _RESOLUTION * natural < abs(self.bound) < math.inf))
 
     def worth(self, cut: Cut, x: Array) -> float:
         """Roughly what mending a violation would cost: its size times its family's dual weight."""
-        return cut.violation(x) * sum(weight for _, weight in self.relaxation.weighted(cut.family))
+        return cut.violation(x) * self.relaxation.family_weight(cut.family)
 
     def tighten(self, bound: float) -> None:
         self.bound = (min if self.problem.maximize else max)(self.bound, bound)
@@ -60,11 +100,11 @@ class State:
         self.found, self.nearly = cuts, None
         self.discard(cuts)
         violation = max([0.0] + [cut.violation(x) for cut in cuts])
-        if violation == 0 and self.problem.admits(x):
+        if violation == 0 and self._admits(x):
             self.feasible.append(x)
             if self.best is None or self._cost(x) <= self._cost(self.best):
                 self.best = x
-        elif x is self.relaxation.x and self._tolerable(x, cuts) and self.problem.admits(x):
+        elif x is self.relaxation.x and self._tolerable(x, cuts) and self._admits(x):
             self.nearly = x
         return violation
 
@@ -76,11 +116,34 @@ class State:
         if self.nearly is not None and not self._tolerable(self.nearly, cuts):
             self.nearly = None
 
+    def _measured(self) -> tuple[float, float]:
+        """The size of the data in the bound, and the natural size of the objective."""
+        if self._sizes is None or self._sizes[0] is not self.relaxation:
+            costs = np.abs(self.problem.cost) * self.unit if self.unit.size else self.unit
+            least = float(costs[costs > 0].min()) if costs.any() else 0.0
+            data = self.relaxation.data_size(self.problem)
+            self._sizes = self.relaxation, data, max(min(data, 1e6 * least), least)
+        return self._sizes[1:]
+
+    def _admits(self, x: Array) -> bool:
+        return self.problem.admits(x, self.unit if self.unit.size else None)
+
     def _cost(self, x: Array) -> float:
         return self.problem.sign * self.problem.objective(x)
 
     def _tolerable(self, x: Array, cuts: Sequence[Cut]) -> bool:
-        return all(cut.violation(x) <= self.options.tolerance * max(1.0, cut.size(x)) for cut in cuts)
+        """The tolerance is relative to a row's terms, or to its family's if they vanish."""
+        for cut in cuts:
+            if (violation := cut.violation(x)) > self.options.tolerance * max(1.0, size := cut.size(x)):
+                return False
+            if violation > self.options.tolerance * size:
+                others = (each for each in self.relaxation.cuts if each.family == cut.family)
+                sizes = (
+                    abs(each.b) + np.abs(each.a) @ np.maximum(np.abs(x), self.unit)[each.columns] for each in others
+                )
+                if not any(violation <= self.options.tolerance * size for size in sizes):
+                    return False
+        return True
 
 
 def _exposes(cut: Cut, x: Array) -> bool:

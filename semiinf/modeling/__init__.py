@@ -1,9 +1,10 @@
 """Everything that touches Pyomo. Its public names are those of ``semiinf``."""
 
 from semiinf.modeling import factory as _factory  # noqa: F401  (registers the solver with Pyomo)
-from semiinf.modeling.constraints import MatrixInequality, OracleConstraint
-from semiinf.modeling.indices import Box, Budget, Ellipsoid, FiniteSet, Interval, Polytope
-from semiinf.modeling.result import Result
+from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
+from semiinf.modeling.declaring.indices import Box, Budget, Ellipsoid, FiniteSet, Interval, Polytope
+from semiinf.modeling.declaring.terms import function, maximum, norm
+from semiinf.modeling.reporting.result import Result
 from semiinf.modeling.solving import solve
 
 __all__ = [
@@ -16,5 +17,8 @@ __all__ = [
     "OracleConstraint",
     "Polytope",
     "Result",
+    "function",
+    "maximum",
+    "norm",
     "solve",
 ]

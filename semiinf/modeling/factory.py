@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from ast import literal_eval
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import Bunch
-from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
+from pyomo.core import ComponentUID, ConcreteModel
+from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
+from semiinf import __version__
 from semiinf.engine import Status
-from semiinf.modeling.result import Result
-from semiinf.modeling.solving import solve
+from semiinf.engine.log import row_of
+from semiinf.modeling.reporting.result import Result, load, multipliers, values
+from semiinf.modeling.solving import solved
 
 _ENDINGS = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
@@ -24,13 +29,22 @@ _ENDINGS = {
     Status.UNRELIABLE: (SolverStatus.warning, TerminationCondition.other),
     Status.NUMERICAL_ERROR: (SolverStatus.error, TerminationCondition.solverFailure),
 }
+#: Pyomo's keywords about the files and the process of an external solver, of which there are none.
+_WITHOUT_EFFECT = {
+    *("executable", "solver_io", "validate", "keepfiles", "symbolic_solver_labels", "report_timing", "suffixes"),
+    *("io_options", "file_determinism", "solnfile", "save_results"),
+}
 
 
 @SolverFactory.register("semiinf", doc="Linear semi-infinite programs by cutting planes")
 class Solver:
-    """Takes the keywords of ``semiinf.solve``, and keeps its full answer as ``result``."""
+    """Takes Pyomo's usual keywords and those of ``semiinf.solve``, and keeps its full answer as ``result``."""
 
-    def __init__(self, options: dict[str, Any] | None = None) -> None:
+    name = "semiinf"
+
+    def __init__(self, options: dict[str, Any] | None = None, **keywords: Any) -> None:
+        if unknown := keywords.keys() - _WITHOUT_EFFECT:
+            raise TypeError(f"SolverFactory('semiinf') takes options={{...}}, and no keyword {min(unknown)!r}")
         self.options = Bunch(**options or {})
         self.result: Result | None = None
 
@@ -40,19 +54,38 @@ class Solver:
     def license_is_valid(self) -> bool:
         return True
 
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
     def solve(
-        self, model: Any, options: dict[str, Any] | None = None, timelimit: float | None = None, **keywords: Any
+        self,
+        model: Any,
+        options: dict[str, Any] | None = None,
+        timelimit: float | None = None,
+        *,
+        load_solutions: bool = True,
+        logfile: str | None = None,
+        options_string: str = "",
+        **keywords: Any,
     ) -> Any:
+        written = {
+            name: literal_eval(text) for name, _, text in (each.partition("=") for each in options_string.split())
+        }
         limit = {} if timelimit is None else {"time_limit": timelimit}
-        result = self.result = solve(model, **{**self.options, **(options or {}), **limit, **keywords})
-        results = SolverResults()
-        results.solver.name = "semiinf"
-        results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
-        results.solver.message = " ".join([f"{result.status}, feasibility {result.feasibility}.", *result.warnings])
-        reached = result.objective
-        if reached is None:
-            reached = result._outcome.problem.sign * math.inf
-        results.problem.lower_bound, results.problem.upper_bound = sorted([result.bound, reached])
+        chosen = {**self.options, **written, **(options or {}), **limit, **keywords}
+        if "warmstart" in chosen:
+            chosen["warm_start"] = chosen.pop("warmstart")
+        result = self.result = solved(model, **{name: chosen[name] for name in chosen.keys() - _WITHOUT_EFFECT})
+        if logfile is not None:
+            Path(logfile).write_text("\n".join([*map(row_of, result.history), repr(result), ""]), encoding="utf-8")
+        results = _results(result)
+        if load_solutions:
+            load(model, result)
+        elif result.objective is not None:
+            _store(result, results)
         return results
 
     def __enter__(self) -> Solver:
@@ -60,3 +93,25 @@ class Solver:
 
     def __exit__(self, *exception: object) -> None:
         pass
+
+
+def _results(result: Result) -> Any:
+    results, sign = SolverResults(), result._outcome.problem.sign
+    results.solver.name = "semiinf"
+    results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
+    summary = f"{result.status}, feasibility {result.feasibility}, optimality {result.optimality}."
+    results.solver.message = " ".join([summary, *result.warnings])
+    ends = result.bound, sign * math.inf if result.objective is None else result.objective
+    results.problem.lower_bound, results.problem.upper_bound = ends if sign > 0 else ends[::-1]
+    return results
+
+
+def _store(result: Result, results: Any) -> None:
+    """In the form that ``model.solutions.load_from(results)`` reads, which only ``store_to`` can start."""
+    ConcreteModel().solutions.store_to(results, cuid=True)
+    solution = results.solution(0)
+    solution.status = SolutionStatus.optimal if result.status is Status.OPTIMAL else SolutionStatus.feasible
+    for variable, value in values(result):
+        solution.variable[ComponentUID(variable)] = {"Value": value}
+    for constraint, weight in multipliers(result).items():
+        solution.constraint[ComponentUID(constraint)] = {"Dual": weight}

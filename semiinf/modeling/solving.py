@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from semiinf.engine import Memory, Options, run
-from semiinf.modeling.compiler import compile_model
-from semiinf.modeling.result import Result, load
+from semiinf.modeling.compiling.builder import Source
+from semiinf.modeling.compiling.compiler import compile_model
+from semiinf.modeling.reporting.result import Result, load, result_of
 
 #: For each constraint that was solved, by side and part, the points to start the next solve from.
 _MEMORY: WeakKeyDictionary[Any, dict[tuple[str, int], Memory]] = WeakKeyDictionary()
@@ -21,12 +23,19 @@ def solve(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
     The keywords are the fields of ``semiinf.Options``, such as ``time_limit``, ``gap`` and ``tee``.
     With ``warm_start``, a constraint starts from the points that its last solve found.
     """
+    result = solved(model, warm_start=warm_start, **options)
+    load(model, result)
+    return result
+
+
+def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
+    """As ``solve``, but the model is left as it is."""
     began, settings = time.perf_counter(), Options(**options)
     compiled = compile_model(model)
     problem = compiled.problem
     if warm_start:
         families = [
-            replace(family, memory=_MEMORY.get(source.constraint, {}).get((source.side, source.part), Memory()))
+            replace(family, memory=_MEMORY.get(_owner(source), {}).get((source.side, source.part), Memory()))
             for source, family in zip(compiled.sources, problem.families, strict=True)
         ]
         problem = replace(problem, families=families)
@@ -36,5 +45,10 @@ def solve(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
     outcome = run(problem, settings)
 
     for k, source in enumerate(compiled.sources):
-        _MEMORY.setdefault(source.constraint, {})[source.side, source.part] = outcome.memory(k)
-    return load(model, compiled, outcome)
+        _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
+    return result_of(compiled, outcome)
+
+
+def _owner(source: Source) -> Any:
+    """An objective cannot be a key, so its block stands for it."""
+    return source.constraint if isinstance(source.constraint, Hashable) else source.constraint.parent_block()

@@ -1,8 +1,9 @@
 """Oracles, one file for each kind of separation. Of the engine they know only its contracts."""
 
-from semiinf.oracles.definite import UNDERFLOW, cholesky, gamma, proves_definite
+from semiinf.numerics.definite import cholesky, proves_definite
+from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles.eigen import Eigenpairs, Pencil, lowest_eigenpairs
-from semiinf.oracles.search import BlackBox
+from semiinf.oracles.search.black_box import BlackBox
 
 __all__ = [
     "UNDERFLOW",

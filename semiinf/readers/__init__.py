@@ -2,7 +2,7 @@
 
 import typing as _typing
 
-from semiinf.lazy import exporter as _exporter
+from semiinf.lazy import exports as _exports
 
 if _typing.TYPE_CHECKING:
     from semiinf.readers.files import read_array as read_array
@@ -17,9 +17,4 @@ _HOMES = {
     "labelled": ("LabelledMatrix", "from_frame"),
     "request": ("ReadError", "CHOICES"),
 }
-__all__ = [name for names in _HOMES.values() for name in names]
-__getattr__ = _exporter(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__, __getattr__, __dir__ = _exports(__name__, _HOMES)

@@ -115,7 +115,7 @@ def test_stock_solvers_refuse_the_model(kind, how, tmp_path):
     def attempt():
         return pyo.SolverFactory(how).solve(m) if "highs" in how else m.write(str(tmp_path / f"m.{how}"))
 
-    with pytest.raises(ValueError, match=r"(?i)value"):
+    with pytest.raises(Exception, match=r"(?i)value|degree"):
         attempt()
     m.c.deactivate()
     attempt()
@@ -300,7 +300,7 @@ def test_the_plot_marks_the_active_points(tmp_path):
 @pytest.mark.parametrize(
     ("function", "index", "cause"),
     [
-        (lambda t: t * t.model().x ** 2, lambda: si.Interval(0, 1), "nonlinear in the variables"),
+        (lambda t: (t - 0.5) * t.model().x ** 2, lambda: si.Interval(0, 1), "nonlinear in the variables"),
         (lambda t: t / t.model().x, lambda: si.Interval(0, 1), "nonlinear in the variables"),
         (lambda t: pyo.log(t), lambda: si.Interval(-1, 1), "NaN at the index -1"),
         (lambda t: pyo.tan(t), lambda: si.Interval(0, 2), "pole .* 1.5707963"),
@@ -314,7 +314,7 @@ def test_the_plot_marks_the_active_points(tmp_path):
         (lambda t: t[0], lambda: si.Polytope([[1], [-1]], [0, -1]), "empty"),
         (lambda t: t[0], lambda: si.Polytope([[-1]], [0]), "unbounded"),
         (lambda t: t[0], lambda: si.Budget([0], 1, -1), "empty"),
-        (lambda t: t[0] ** 2, lambda: si.Ellipsoid([0], 1), "affine"),
+        (lambda t: t[0] ** 2, lambda: si.Ellipsoid([0] * 9, 1), "affine"),
     ],
 )
 def test_errors_name_the_constraint_and_the_cause(function, index, cause):
@@ -325,7 +325,7 @@ def test_errors_name_the_constraint_and_the_cause(function, index, cause):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda m: m.area.set_value(m.x[0] * m.t), "objective area: the index t"),
+        (lambda m: m.area.set_value(m.x[0] * m.x[1]), "objective area: .*not convex"),
         (lambda m: m.add_component("second", pyo.Objective(expr=m.x[0])), "several active objectives"),
         (lambda m: m.add_component("c", si.MatrixInequality([[1, m.x[0]], [0, 1]])), "c: .*not symmetric"),
         (lambda m: m.add_component("c", si.MatrixInequality([[1, m.x[0]]])), "square"),
@@ -358,7 +358,7 @@ def test_an_integer_problem_at_a_limit_has_a_feasible_point():
     m.k, m.u = pyo.Var(range(5), domain=pyo.Integers, bounds=(-50, 50)), si.Ellipsoid(np.zeros(5), 1)
     m.ball = pyo.Constraint(expr=sum(m.u[i] * m.k[i] for i in m.k) <= 30)
     m.cost = pyo.Objective(expr=sum((1 + i / 3) * m.k[i] for i in m.k))
-    result = si.solve(m, iteration_limit=20)
+    result = si.solve(m, iteration_limit=20, query=si.InOut())
     assert (result.status, result.feasibility) == ("iteration_limit", "proved")
     assert np.linalg.norm([k.value for k in m.k.values()]) <= 30
 

@@ -5,7 +5,7 @@ import pytest
 import semiinf as si
 from models.custom_oracle import NormBall
 from semiinf.diagstab import build_model
-from semiinf.modeling.compiler import compile_model
+from semiinf.modeling.compiling.compiler import compile_model
 from semiinf.testing import check_oracle
 
 INDICES = {

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from semiinf.modeling.recorder import Recorder
-from semiinf.oracles.balls import precision
-from semiinf.oracles.enclosure import LINE_DEGREE, Enclosure
-from semiinf.oracles.tape import FUNCTIONS, INVERSES
+from semiinf.modeling.compiling.recorder import Recorder
+from semiinf.oracles.formulas.balls import precision
+from semiinf.oracles.formulas.enclosure import Enclosure, function_of
+from semiinf.oracles.formulas.line import Line
+from semiinf.oracles.formulas.tape import FUNCTIONS, INVERSES
 
 
 def random_term(rng, recorder, dimension, depth):
@@ -29,15 +30,16 @@ def test_bounds_hold_and_are_close(dimension):
         recorder = Recorder()
         outputs = [random_term(rng, recorder, dimension, int(rng.integers(1, 3))) for _ in range(2)]
         tape = recorder.tape(outputs, {i: i for i in range(dimension)})
-        lower, width, x = rng.normal(size=dimension), 10 ** rng.uniform(-3, 0.3), rng.normal(size=1)
+        lower, width, x = rng.normal(size=dimension), 10 ** rng.uniform(-3, 0.3), rng.normal()
         with np.errstate(all="ignore"):
-            a, b = tape.rows(lower + width * rng.uniform(-0.2, 1.2, (300, dimension)).clip(0, 1))
-            values = a @ x - b
-        with precision(LINE_DEGREE + 1):
-            floor = Enclosure(tape, x).floor([(float(t), float(t + width)) for t in lower])
+            values = tape(lower + width * rng.uniform(-0.2, 1.2, (300, dimension)).clip(0, 1)) @ [x, 1]
+        function = function_of(tape, lambda outputs, _, x=x: outputs[0] * x + outputs[1])
+        bounds = Line(function, 0, int(rng.choice([1, 99])), 1.0) if dimension == 1 else Enclosure(function)
+        with precision(bounds.terms):
+            floor = bounds.floor([(float(t), float(t + width)) for t in lower])
         if np.isfinite(values).all():
             assert floor <= values.min() + 1e-11 * (1 + np.abs(values).max()), tape
-            close += values.min() - floor < 1e-3
+            close += min(values.min(), 0) - floor < 1e-3
         elif not any(step.name in ("if", "min", "max") for step in tape.steps):
-            assert floor == -np.inf or not np.isnan(values).any(), tape
-    assert close > 100
+            assert floor < 0 or not np.isnan(values).any(), tape
+    assert close > 200

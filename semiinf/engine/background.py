@@ -1,0 +1,38 @@
+"""Runs a compiled solver so that Ctrl-C and the time limit take effect while it works.
+
+No exception may cross a solver's callback, and Python raises KeyboardInterrupt only in the main
+thread. So the solver gets a thread of its own, and its callbacks do nothing but read a flag.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+
+#: Seconds for which a solver that was told to stop is waited for. Then it is left to end by itself.
+_GRACE = 0.5
+_POLL = 0.1
+
+
+def run_until(deadline: float, work: Callable[[], object], stop: threading.Event) -> bool:
+    """Do the work, which should watch ``stop``. Return whether it has ended, so that its answer can be read."""
+    done = threading.Event()
+    failures: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            work()
+        except BaseException as failure:  # a panic in Rust is no Exception
+            failures.append(failure)
+        finally:
+            done.set()
+
+    threading.Thread(target=guarded, name="semiinf solver").start()
+    try:
+        while not done.wait(min(_POLL, max(deadline - time.perf_counter(), 0.0))) and time.perf_counter() < deadline:
+            pass
+    finally:
+        stop.set()
+        done.wait(_GRACE)
+    return done.is_set() and not failures

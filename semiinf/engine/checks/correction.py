@@ -1,0 +1,111 @@
+"""The least change in dual weights that cancels a residual on some columns.
+
+With A for those columns of G, the change δ solves Aᵀδ = r and minimises Σ δᵢ² / wᵢ, where wᵢ is the
+room that weight i has. So a weight of zero stays zero, and a small one moves little.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from semiinf.engine.cones.program import Program
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import gamma, power_of_two
+
+#: Operations up to which a dense factorisation is used even for a sparse matrix.
+_CHEAP = 3e8
+#: Above this many, a dense program's faintest rows are left out.
+_QUICK = 2e7
+#: Directions this weak are left alone. The sparse solve squares the condition, so it stops sooner.
+_DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
+
+
+def is_dense(A: Any) -> bool:
+    """Whether a dense factorisation of a sparse matrix is cheap, or no dearer than a sparse one."""
+    m, n = A.shape
+    return max(m, n) * n * n <= _CHEAP or A.nnz >= 0.2 * m * n
+
+
+def corrector(program: Program, opened: Array, room: Array, size: Array) -> Any:
+    """``size`` is that of each residual's terms."""
+    columns = np.flatnonzero(opened)
+    scale = 1 / power_of_two(size[columns])
+    weights = np.zeros(len(opened))
+    weights[columns] = scale
+    lengths = program.sizes @ weights
+    rows = np.flatnonzero((room > 0) & (lengths > 0))
+    if not (program.cones.round or program.cones.matrices) and len(rows) * len(columns) ** 2 > _QUICK:
+        # Most rows of an exchange are slack, and their weights are too small to take any of the change.
+        shares = room[rows] * lengths[rows]
+        heavy = np.sort(rows[np.argsort(-shares)[: 2 * len(columns)]])
+        rows = (
+            heavy
+            if shares.sum() - room[heavy] @ lengths[heavy] < 1e-3 * shares.sum()
+            and program.G.nnz > 0.2 * len(program.h) * len(opened)
+            else rows
+        )
+    A = program.G[rows][:, columns]
+    kind = DenseCorrection if is_dense(A) else SparseCorrection
+    return kind(program, A, rows, columns, scale, np.sqrt(room[rows] / lengths[rows]))
+
+
+class DenseCorrection:
+    """δ = P r, where P is nearly a right inverse of Aᵀ."""
+
+    def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
+        self._program, self._rows, self._columns, self._scale = program, rows, columns, scale
+        self._A = A.toarray() * scale
+        padded = np.vstack([roots[:, None] * self._A, _DENSE_RIDGE * np.eye(len(columns))])
+        Q, R = scipy.linalg.qr(padded, mode="economic", check_finite=False, overwrite_a=True)
+        self._P = roots[:, None] * scipy.linalg.solve_triangular(R, Q[: len(rows)].T, check_finite=False).T
+
+    def step(self, r: Array) -> Array:
+        return self._spread(self._P @ (self._scale * r[self._columns]))
+
+    def radius(self, r: Array) -> Array | None:
+        """A rigorous bound on an exact correction, for any residual up to r and any A within its errors.
+
+        If AᵀP = I − E with ‖E‖∞ < 1, then δ = P u with u = r + E u.
+        """
+        size, n = np.abs(self._P), len(self._columns)
+        sums = self._spread(size.sum(axis=1))
+        E = np.abs(np.eye(n) - self._A.T @ self._P).sum(axis=1)
+        E += gamma(len(self._rows)) * (sums[self._rows] @ np.abs(self._A))
+        E = 1.01 * (E + self._scale * (self._program.G_error.T @ sums)[self._columns])
+        if not E.max() < 0.9:
+            return None
+        r = self._scale * r[self._columns]
+        return self._spread(1.01 * size @ (r + E * r.max() / (1 - E.max())))
+
+    def _spread(self, values: Array) -> Array:
+        full = np.zeros(len(self._program.h))
+        full[self._rows] = values
+        return full
+
+
+class SparseCorrection:
+    """From the augmented system, so that a long row does not fill the factor."""
+
+    def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
+        self._height, self._rows, self._columns, self._scale, self._roots = len(program.h), rows, columns, scale, roots
+        self._solve = normal_solver(A.multiply(scale).multiply(roots[:, None]))
+
+    def step(self, r: Array) -> Array:
+        full = np.zeros(self._height)
+        full[self._rows] = self._roots * self._solve(self._scale * r[self._columns])
+        return full
+
+
+def normal_solver(A: Any) -> Any:
+    """The map from r to the shortest v with Aᵀv = r, for a sparse A whose columns have lengths near one."""
+    from scipy.sparse.linalg import splu
+
+    m, n = A.shape
+    K = scipy.sparse.bmat([[scipy.sparse.identity(m), A], [A.T, -_SPARSE_RIDGE * scipy.sparse.identity(n)]], "csc")
+    K = scipy.sparse.csc_matrix((K.data, K.indices.astype(np.int32), K.indptr.astype(np.int32)), shape=K.shape)
+    factor = splu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-6, options={"SymmetricMode": True})
+    return lambda r: factor.solve(np.append(np.zeros(m), r))[:m]

@@ -1,0 +1,164 @@
+"""The bound that dual weights give on a cone program, whatever solver proposed them.
+
+Take any z in the dual cones and any reference point x̂, and put s = G x̂ + h and r = c − Gᵀz. Every
+feasible x has z·(G x + h) ≥ 0, so
+
+    c·x ≥ c·x̂ − z·s + r·(x − x̂).
+
+A variable whose bounds limit rⱼ(xⱼ − x̂ⱼ) absorbs its residual. The others are open: however small
+rⱼ is, it may hide any gain. So z is corrected until their residuals are rounding, and then
+
+- either exact weights are shown to lie near z, still inside the cones, which is a proof,
+- or what is left of r is weighed against how far the rows let x move, which is a check.
+
+With c = 0, a positive bound shows that the program is infeasible.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semiinf.engine.checks import reach
+from semiinf.engine.checks.correction import DenseCorrection, corrector, is_dense
+from semiinf.engine.cones.program import Program
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
+
+#: Sums are taken in the platform's longest float. This is its rounding, in units of a double's.
+_LONG = float(np.finfo(np.longdouble).eps) / 2 / UNIT_ROUNDOFF
+_PASSES = 6
+#: A weight that a correction shrinks by this factor was noise, and becomes zero.
+_VANISHED = 1e-6
+#: An open residual above this share of its terms is no rounding: the variable would gain by moving.
+_UNCANCELLED = 1e-7
+#: The weighing is an estimate, so it is believed only where it is slight: up to this share of the bound.
+_CREDIBLE = 1e-6
+#: Variables may absorb this many times a row's usual share of the duality gap.
+_FAIR_SHARE = 30.0
+
+
+@dataclass(frozen=True)
+class DualBound:
+    value: float
+    #: Whether it holds with rounding included, given the errors that the program states for its rows.
+    rigorous: bool = False
+
+
+def dual_bound(program: Program, x: Array, z: Array, allowed: float) -> DualBound:
+    """A lower bound on cost @ x. Bounds on variables are used where that loses less than ``allowed``."""
+    with np.errstate(all="ignore"):
+        try:
+            bound = _Weights(program, x, z).bound(allowed)
+        except (np.linalg.LinAlgError, RuntimeError):
+            return DualBound(-math.inf)
+    return bound if math.isfinite(bound.value) else DualBound(-math.inf)
+
+
+class _Weights:
+    def __init__(self, program: Program, x: Array, z: Array) -> None:
+        self.program, self.z = program, program.cones.raised(z)
+        self.lower, self.upper = reach.implied_bounds(program)
+        self.x = np.clip(x, program.lower, program.upper)
+        G, self._sizes = program.G, program.sizes.T
+        self._long, self._errors = G.astype(np.longdouble), program.G_error.T
+        self._column_rounding = _LONG * gamma(np.bincount(G.indices, minlength=len(x)))
+        self.slack = (self._long @ self.x.astype(np.longdouble) + program.h).astype(float)
+        terms = program.sizes @ np.abs(self.x) + np.abs(program.h)
+        self.slack_error = program.G_error @ np.abs(self.x) + program.h_error + UNIT_ROUNDOFF * np.abs(self.slack)
+        self.slack_error += _LONG * gamma(np.diff(G.indptr)) * terms
+        self._long = self._long.T
+        self._measure()
+
+    def bound(self, allowed: float) -> DualBound:
+        usual = abs(self.z @ self.slack) / max(np.count_nonzero(self.z * self.program.cones.identity()), 1)
+        share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
+        opened, best = self._unabsorbed(share), -math.inf
+        if not opened.any():
+            return DualBound(self._value(opened, 0 * self.z), self.program.cones.surrounds(self.z, 0 * self.z))
+        given, ideal = copy.copy(self), float(self.program.cost @ self.x - self.z @ self.slack)
+        # No proof is sought for a large sparse program, so its weights may need no correction.
+        sparse = not is_dense(
+            self.program.G[np.flatnonzero(self.program.cones.envelope(self.z))][:, np.flatnonzero(opened)]
+        )
+        if sparse and (best := self._weighed(opened, allowed)) >= ideal - 2 * allowed:
+            return DualBound(best)
+        opened, correction = self._correct(share)
+        if isinstance(correction, DenseCorrection):
+            radius = correction.radius(np.abs(self.r) + self.r_error)
+            inside = radius is not None and self.program.cones.surrounds(self.z, radius)
+            if radius is not None and inside and math.isfinite(value := self._value(opened, radius)):
+                return DualBound(value, True)
+        best = max(best, self._weighed(opened, allowed))
+        # At the edge of a curved cone, a correction can do more harm than good.
+        if not sparse and best < ideal - allowed and (self.program.cones.round or self.program.cones.matrices):
+            best = max(best, given._weighed(given._unabsorbed(share), allowed))
+        return DualBound(best)
+
+    def _unabsorbed(self, share: float) -> Array:
+        """A residual that is only rounding has no sign, so a bound on one side does not absorb it."""
+        return ~(self._losses(self.r_error + 8 * UNIT_ROUNDOFF * self.size) <= share)
+
+    def _measure(self) -> None:
+        """The residual of z, a bound on its error, and the size of its terms."""
+        cost = self.program.cost
+        self.r = (cost - self._long @ self.z.astype(np.longdouble)).astype(float)
+        self.size = np.abs(cost) + self._sizes @ self.program.cones.envelope(self.z)
+        self.r_error = self._errors @ np.abs(self.z) + self._column_rounding * self.size + UNIT_ROUNDOFF * abs(self.r)
+
+    def _correct(self, share: float) -> tuple[Array, Any]:
+        """Cancel the residuals that the bounds cannot absorb cheaply. Return which, and the last correction."""
+        cones = self.program.cones
+        opened, correction = np.zeros(len(self.x), dtype=bool), None
+        for _ in range(_PASSES):
+            new = ~opened & self._unabsorbed(share)
+            if new.any() or (correction is None and opened.any()):
+                opened |= new
+                correction = corrector(self.program, opened, cones.envelope(self.z), self.size)
+            elif self._worst(opened) <= 4 * UNIT_ROUNDOFF:
+                break
+            assert correction is not None
+            z = self.z + correction.step(self.r)
+            flat = np.concatenate([cones.zero, cones.linear])
+            z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
+            z = cones.raised(z)
+            if ((z == 0) & (self.z != 0))[flat].any():
+                correction = None
+            before, self.z = self._worst(opened), z
+            self._measure()
+            if correction and self._worst(opened) > before / 2 and not (~opened & self._unabsorbed(share)).any():
+                break
+        return opened, correction
+
+    def _worst(self, opened: Array) -> float:
+        return float((np.abs(self.r) / np.maximum(self.size, 1e-300))[opened].max(initial=0.0))
+
+    def _losses(self, error: Array) -> Array:
+        """The most that −rⱼ(xⱼ − x̂ⱼ) can be within the bounds."""
+        down, up = self.r + error, error - self.r
+        return np.maximum(
+            np.where(down > 0, down * (self.x - self.lower), 0.0), np.where(up > 0, up * (self.upper - self.x), 0.0)
+        )
+
+    def _value(self, opened: Array, radius: Array) -> float:
+        """The bound for the worst weights within a radius of z, if they cancel the open residuals."""
+        cost, z = self.program.cost, self.z
+        losses = self._losses(1.01 * (self.r_error + self._sizes @ radius + self._errors @ radius))[~opened]
+        doubt = (np.abs(z) + radius) @ self.slack_error + radius @ np.abs(self.slack) + np.maximum(losses, 0).sum()
+        doubt += gamma(len(z)) * (np.abs(z) @ np.abs(self.slack)) + gamma(len(z) + len(cost)) * doubt
+        doubt += _LONG * gamma(len(cost)) * (np.abs(cost) @ np.abs(self.x))
+        objective, used = float(cost.astype(np.longdouble) @ self.x), z @ self.slack
+        return float(objective - used - doubt - 4 * UNIT_ROUNDOFF * (abs(objective) + abs(used) + doubt))
+
+    def _weighed(self, opened: Array, allowed: float) -> float:
+        opened = opened | np.isinf(self._losses(1.01 * self.r_error))
+        if self._worst(opened) > _UNCANCELLED:
+            return -math.inf
+        residual = (np.abs(self.r) + self.r_error)[opened]
+        gain = reach.gain(self.program, opened, self.r[opened], self.r_error[opened], self.slack, allowed)
+        value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
+        return value - gain if gain <= max(4 * allowed, _CREDIBLE * abs(value)) else -math.inf

@@ -1,0 +1,73 @@
+"""The check of a ray: on the original rows, and far along it with the oracles' ``separate``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from semiinf.engine import separation
+from semiinf.engine.contracts import Array, ModelError
+from semiinf.engine.problem import Problem
+from semiinf.engine.separation import Cut
+
+#: How far to go, in multiples of the starting point's size. Beyond 1e15 the start is lost in rounding.
+_DISTANCES = (1e3, 1e7, 1e11, 1e15)
+#: Where to ask instead if an oracle overflows, as one for y ≥ exp(x) does.
+_NEARER = (1.0, 10.0, 100.0)
+#: A row must fall along the ray by this share of its terms to stop it.
+_FALLING = 1e-13
+#: The objective must improve by this share of its terms. It is well above what a row may lose unseen.
+_GAINING = 1e-11
+
+
+def blocking_cuts(
+    problem: Problem, start: Array, ray: Array, unit: Array, proof_time: float
+) -> tuple[Array, list[Cut]]:
+    """Follow a ray from a feasible point. Return the last point tried, and cuts that stop the ray."""
+    step = ray * max(1.0, np.abs(start / unit).max()) / np.abs(ray / unit).max()
+    room = _room(problem, start, step)
+    try:
+        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_DISTANCES, room)))
+    except (ModelError, OverflowError):
+        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_NEARER, room)))
+        if not cuts:
+            raise
+    return x, cuts or _falling(separation.certify(problem, x, proof_time)[1], ray)
+
+
+def end(problem: Problem, start: Array, ray: Array) -> Array | None:
+    """Where the ray meets a bound or an ordinary row, or None if it never does."""
+    room = _room(problem, start, ray)
+    return None if room == np.inf else start + room * ray
+
+
+def is_endless(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
+    """Whether the objective improves along the ray by more than rounding, and no known cut falls."""
+    gain = -problem.sign * problem.cost @ ray
+    return bool(gain > _GAINING * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
+
+
+def _room(problem: Problem, start: Array, ray: Array) -> float:
+    values, rates, lower, upper = start, ray, problem.lower, problem.upper
+    if (rows := problem.rows) is not None:
+        along = rows.matrix @ ray
+        along = np.where(np.abs(along) > _FALLING * (abs(rows.matrix) @ np.abs(ray)), along, 0.0)
+        values, rates = np.append(start, rows.matrix @ start), np.append(ray, along)
+        lower, upper = np.append(lower, rows.lower), np.append(upper, rows.upper)
+    moving = rates != 0
+    return float(
+        np.maximum((np.where(rates > 0, upper, lower) - values)[moving] / rates[moving], 0).min(initial=np.inf)
+    )
+
+
+def _first_block(problem: Problem, start: Array, step: Array, distances: Array) -> tuple[Array, list[Cut]]:
+    for distance in distances:
+        x = start + distance * step
+        if cuts := _falling(separation.separate(problem, x), step):
+            break
+    return x, cuts
+
+
+def _falling(cuts: Sequence[Cut], ray: Array) -> list[Cut]:
+    return [cut for cut in cuts if cut.a @ ray[cut.columns] < -_FALLING * np.abs(cut.a) @ np.abs(ray[cut.columns])]

@@ -1,0 +1,1 @@
+"""Cone programs, and the two interior-point solvers for them."""

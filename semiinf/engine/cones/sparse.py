@@ -1,0 +1,79 @@
+"""Sparse cone programs, by Clarabel. Everything that is particular to Clarabel is in this file."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.engine import background
+from semiinf.engine.cones.program import Solution
+from semiinf.engine.cones.standard import Standard
+
+#: Clarabel is asked for a little more than it can usually give, and stops when it makes no progress.
+_TIGHTEST = 1e-11
+#: Below this many operations, its simple factorisation is quicker than its supernodal one.
+_SUPERNODAL = 1.5e7
+
+
+def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> Solution:
+    """Clarabel's points are feasible only to its tolerance, so it is kept a ``margin`` inside the cones."""
+    import clarabel
+
+    packing = _packing(form)
+    A = scipy.sparse.csc_matrix(-form.G if packing is None else -packing @ form.G)
+    A.eliminate_zeros()
+    b = form.h - margin * form.inward
+    kinds = {
+        "zero": clarabel.ZeroConeT,
+        "nonnegative": clarabel.NonnegativeConeT,
+        "second_order": clarabel.SecondOrderConeT,
+        "semidefinite": clarabel.PSDTriangleConeT,
+    }
+    cones = [kinds["nonnegative" if size == 1 and kind != "zero" else kind](size) for kind, size in form.cones.runs]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.time_limit = max(deadline - time.perf_counter(), 0.0)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = max(tolerance, _TIGHTEST)
+    stop, answers, n = threading.Event(), [], len(form.c)
+
+    def work() -> None:
+        P = scipy.sparse.csc_matrix((n, n))
+        data = P, form.c, A, b if packing is None else packing @ b, cones, settings
+        solver = clarabel.DefaultSolver(*data)
+        factor = solver.get_info().linsolver
+        if factor.name != "qdldl" and factor.nnzL**2 < _SUPERNODAL * sum(A.shape):
+            settings.direct_solve_method = "qdldl"
+            solver = clarabel.DefaultSolver(*data)
+        solver.set_termination_callback(lambda _: stop.is_set())
+        answers.append(solver.solve())
+
+    if not background.run_until(deadline, work, stop):
+        return Solution(False, np.zeros(n), 0 * form.h)
+    x, z = np.nan_to_num(answers[0].x), np.nan_to_num(answers[0].z)
+    z = z if packing is None else packing.T @ z
+    solved = str(answers[0].status) in ("Solved", "AlmostSolved")
+    return Solution(solved, x, z, float(form.c @ x - z @ (form.G @ x + form.h)) if solved else -math.inf)
+
+
+def _packing(form: Standard) -> Any:
+    """The isometry from matrices in full to Clarabel's triangles, or None if there are no matrices."""
+    if not form.cones.matrices:
+        return None
+    rows, columns, values, height, width = [], [], [], 0, 0
+    for kind, n in form.cones.runs:
+        if kind == "semidefinite":
+            i, j = np.tril_indices(n)
+            rows += [height + np.arange(len(i))] * 2
+            columns += [width + n * i + j, width + n * j + i]
+            values += [np.where(i == j, 0.5, math.sqrt(0.5))] * 2
+            height, width = height + len(i), width + n * n
+        else:
+            rows, columns = [*rows, height + np.arange(n)], [*columns, width + np.arange(n)]
+            values.append(np.ones(n))
+            height, width = height + n, width + n
+    return scipy.sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))))

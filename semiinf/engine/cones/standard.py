@@ -1,0 +1,99 @@
+"""A cone program in the form and the scale that interior-point solvers want, and the way back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.engine.cones.layout import Cones
+from semiinf.engine.cones.program import Program, Solution, row_maxima, with_data
+from semiinf.engine.contracts import Array
+from semiinf.engine.scaling import WIDE
+from semiinf.numerics.rounding import power_of_two
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The duality gap to aim at is the larger of ``absolute`` and ``relative`` times |objective + offset|."""
+
+    relative: float
+    absolute: float
+    offset: float = 0.0
+
+    def at(self, objective: float) -> float:
+        return max(self.absolute, self.relative * abs(objective + self.offset))
+
+
+class Standard:
+    """Minimise c @ y with G @ y + h in the cones, where x = origin + step ∘ y.
+
+    Fixed variables are gone, bounds are rows, and the numbers are near one. With the origin at an
+    earlier solution, h is a slack, so the solver's relative accuracy applies to what is left to find.
+    """
+
+    def __init__(self, program: Program, unit: Array, origin: Array) -> None:
+        self._program, self._moving = program, np.flatnonzero(program.lower < program.upper)
+        self._origin = np.clip(origin, program.lower, program.upper)
+        moving, n = self._moving, len(self._moving)
+        G = program.G if n == len(origin) else program.G[:, moving]
+        room = np.append((self._origin - program.lower)[moving], (program.upper - self._origin)[moving])
+        ends = np.flatnonzero(np.isfinite(room))
+        self.cones = Cones([*program.cones.runs, ("nonnegative", len(ends))])
+        data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % max(n, 1))
+        starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
+        G = scipy.sparse.csr_array((data, indices, starts), shape=(self.cones.size, n))
+        h = np.append(program.G @ self._origin + program.h, room[ends])
+
+        sizes, counts = np.abs(G.data), np.diff(G.indptr)
+        step = np.append(unit, np.zeros(len(origin) - len(unit)))[moving]
+        own = counts[: len(program.h)].sum()
+        for _ in range(2):
+            lengths = row_maxima(G, sizes * step[G.indices])
+            factors = self.cones.balance(np.where(lengths > 0, lengths, np.abs(h)))
+            seen = sizes * np.repeat(factors * (lengths > 0), counts)
+            largest = _column_maxima(G.indices[:own], seen[:own], n)
+            step = np.where(largest > 0, 1 / power_of_two(largest), np.where(step > 0, step, 1.0))
+        lengths = row_maxima(G, sizes * step[G.indices])
+        factors = self.cones.balance(np.where(lengths > 0, lengths, np.abs(h)))
+        constants = np.abs(h * factors)[lengths > 0]
+        constants = constants[(constants > 0) & (constants < WIDE * max(1.0, constants.min(initial=np.inf)))]
+        zoom = float(power_of_two(np.quantile(constants, 0.9))) if len(constants) else 1.0
+        factors /= zoom
+        # A row that is far from binding is shrunk, and one that holds no variable is left well inside.
+        linear = self.cones.linear
+        factors[linear] /= power_of_two(np.maximum(h[linear] * factors[linear], 1.0))
+        self.h = h * factors
+        self._idle = linear[(lengths[linear] == 0) & (h[linear] >= 0)]
+        self.h[self._idle] = 1.0
+        #: The way into the cones of the infinite constraints. Ordinary rows and bounds may leave no room.
+        self.inward = self.cones.identity()
+        self.inward[program.ordinary[0]] = self.inward[len(program.h) :] = 0.0
+        self._step, self._factors = zoom * step, factors
+        self.G = with_data(G, G.data * self._step[G.indices] * np.repeat(factors, counts))
+        cost = program.cost[moving] * self._step
+        #: What one unit of the scaled objective is worth.
+        self.worth = float(power_of_two(np.abs(cost).max(initial=0.0)))
+        self.c, self._base = cost / self.worth, float(program.cost @ self._origin)
+
+    def accuracy(self, wanted: Accuracy) -> Accuracy:
+        return Accuracy(wanted.relative, wanted.absolute / self.worth, (wanted.offset + self._base) / self.worth)
+
+    def restored(self, found: Solution) -> Solution:
+        z = found.z * self._factors * self.worth
+        z[self._idle] = 0.0
+        centre = None if found.centre is None else self._point(found.centre)
+        bound = self._base + self.worth * found.bound
+        return Solution(found.solved, self._point(found.x), z[: len(self._program.h)], bound, centre)
+
+    def _point(self, y: Array) -> Array:
+        x = self._origin.copy()
+        x[self._moving] += self._step * y
+        return np.clip(x, self._program.lower, self._program.upper)
+
+
+def _column_maxima(columns: Array, values: Array, n: int) -> Array:
+    largest = np.zeros(n)
+    np.maximum.at(largest, columns, values)
+    return largest

@@ -1,0 +1,1 @@
+"""The master problem on HiGHS. The loop uses only ``master.py`` and ``extended.py``."""

@@ -1,0 +1,129 @@
+"""The master's rows as HiGHS holds them in one frame, and the way back to the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.engine.cones.program import row_maxima
+from semiinf.engine.contracts import Array
+from semiinf.engine.master.frame import Frame
+from semiinf.engine.master.highs import Bounds, LinearProgram
+from semiinf.engine.problem import Problem
+from semiinf.engine.scaling import WIDE
+from semiinf.engine.separation import Cut, stack
+from semiinf.numerics.rounding import power_of_two
+
+#: The largest entry of a scaled row and of the cost. HiGHS's tolerances are absolute and stop at
+#: 1e-10, so larger numbers buy digits, until rounding inside the simplex method takes them back.
+SIZE = 64.0
+#: The most by which a row's right side may exceed its coefficients. HiGHS reads 1e20 as infinite.
+_WIDEST_RATIO = 1e15
+#: Costs are kept within this range if they fit, apart from those that are only rounding noise.
+_COST_RANGE = 2.0**-10, 2.0**26
+_NOISE = 1e-14
+#: The most by which the terms in integers may exceed the size that a row is scaled to.
+_WHOLE_RANGE = 2.0**16
+#: Smaller rows are not scaled any further, or the factor would overflow.
+_TINIEST = 1e-300
+
+
+class ScaledProgram:
+    """Wide bounds are left out, as they would only send the first vertices far away.
+
+    Every claim is checked on the original rows and bounds, so nothing that is left out here, or
+    that HiGHS drops, can go unnoticed.
+    """
+
+    def __init__(self, problem: Problem, frame: Frame, deadline: float) -> None:
+        self._problem, self.frame = problem, frame
+        n, step = len(frame.unit), frame.zoom * frame.unit
+        cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
+        self._cost_factor = frame.boost * _cost_factor(cost)
+        lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
+        upper = np.where(problem.upper - frame.origin > WIDE * frame.unit, np.inf, problem.upper)
+        whole = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
+        lower[whole], upper[whole] = problem.lower[whole], problem.upper[whole]
+        columns = (lower - frame.origin) / step, (upper - frame.origin) / step
+        columns[0][frame.mixed], columns[1][frame.mixed] = -np.inf, np.inf
+        self.lp = LinearProgram(cost * self._cost_factor, columns, deadline)
+        self._factors, self._lengths = np.zeros(0), np.zeros(0)
+        if problem.rows is not None:
+            self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
+        self._ordinary = len(self._factors)
+        if len(bounded := frame.mixed[np.isfinite(lower[frame.mixed]) | np.isfinite(upper[frame.mixed])]):
+            self._add(scipy.sparse.csr_array(scipy.sparse.identity(n))[bounded], lower[bounded], upper[bounded])
+        self.first_cut = len(self._factors)
+
+    def add(self, cuts: Sequence[Cut]) -> None:
+        if cuts:
+            matrix, sides = stack(cuts, len(self.frame.unit))
+            self._add(matrix, sides, np.full(len(cuts), np.inf))
+
+    def delete(self, positions: Array) -> None:
+        self.lp.delete_rows(positions + self.first_cut)
+        self._factors = np.delete(self._factors, positions + self.first_cut)
+        self._lengths = np.delete(self._lengths, positions + self.first_cut)
+
+    def point(self, y: Array) -> Array:
+        problem = self._problem
+        x = np.clip(self.frame.point(y), problem.lower, problem.upper)
+        x[problem.integers] = np.round(x[problem.integers])
+        return x + 0.0  # turns -0.0 into 0.0
+
+    def bound(self, value: float) -> float:
+        return self._problem.sign * value / self._cost_factor + self._problem.objective(self.frame.origin)
+
+    def weights(self, duals: Array) -> tuple[Array, Array]:
+        """On the cuts and on the ordinary rows. A dual whose sign points to a missing side is noise."""
+        lower, upper = self.lp.rows
+        y = np.where(np.isfinite(np.where(duals > 0, lower, upper)), duals, 0.0) * self._factors / self._cost_factor
+        return y[self.first_cut :], y[: self._ordinary]
+
+    def holding(self, columns: Array, x: Array) -> Bounds:
+        lower, upper = (side.copy() for side in self.lp.columns)
+        lower[columns] = upper[columns] = x[columns]
+        return lower, upper
+
+    def deeper(self, rows: Bounds, depths: Array) -> Bounds:
+        """Move each cut inwards, by a depth relative to its coefficients in the natural units."""
+        lower = rows[0].copy()
+        lower[self.first_cut :] += depths * self._lengths[self.first_cut :]
+        return lower, rows[1]
+
+    def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
+        scaled = self.frame.rows(matrix)
+        lower, upper = self.frame.sides(matrix, lower), self.frame.sides(matrix, upper)
+        largest = row_maxima(scaled, np.abs(scaled.data))
+        # Only a side that excludes the origin must stay finite for HiGHS.
+        size = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
+        factors = SIZE / size
+        if self._problem.integers.size:
+            # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
+            scaled.data[np.abs(scaled.data) < _NOISE * np.repeat(largest, np.diff(scaled.indptr))] = 0.0
+            # Beside a large multiple of an integer, the tolerance must still see the row's other terms.
+            whole = np.isin(scaled.indices, self._problem.integers) & (scaled.data != 0)
+            others = row_maxima(scaled, np.abs(scaled.data) * ~whole)
+            exact = (others == 0) & (row_maxima(scaled, 1.0 * (scaled.data % 1 != 0)) == 0)
+            seen = np.where(exact, SIZE, np.where(others > _NOISE * _WHOLE_RANGE * size, power_of_two(others), size))
+            factors = SIZE / np.clip(seen, size / _WHOLE_RANGE, size)
+        values = scaled.data * np.repeat(factors, np.diff(scaled.indptr))
+        with np.errstate(over="ignore"):
+            lower, upper = lower * factors, upper * factors
+        far = 1e3 * SIZE * _WIDEST_RATIO
+        bounds = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+        self.lp.add_rows(scaled.indptr[:-1], scaled.indices, values, bounds)
+        self._factors = np.append(self._factors, factors)
+        self._lengths = np.append(self._lengths, factors * power_of_two(largest) * (largest > 0) / self.frame.zoom)
+
+
+def _cost_factor(cost: Array) -> float:
+    """Bring the largest cost to SIZE, or higher if HiGHS would otherwise overlook the smallest."""
+    if not cost.any():
+        return 1.0
+    sizes = np.abs(cost)[np.abs(cost) > _NOISE * np.abs(cost).max()]
+    factor = max(SIZE / sizes.max(), min(_COST_RANGE[0] / sizes.min(), _COST_RANGE[1] / sizes.max()))
+    return float(power_of_two(factor))

@@ -1,0 +1,1 @@
+"""Query rules and stopping rules."""

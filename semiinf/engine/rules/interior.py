@@ -1,0 +1,213 @@
+"""The second-order query rule: ask about the optimum that an interior-point method finds.
+
+That method sees the ordinary rows, the cuts so far, and each described family whole. If every
+family is described, its first point is the answer. Otherwise the oracles' cuts come back in the
+next solve, which is the exchange method. With integers, the master chooses them and the rule
+solves for the other variables. If the solver fails or is not accurate enough, the rule hands the
+run to ``InOut`` on the master, which by then holds the cuts from the solver's duals.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from semiinf.engine import separation
+from semiinf.engine.cones.standard import Accuracy
+from semiinf.engine.conic import Answer, Request, relax
+from semiinf.engine.contracts import Array, Description
+from semiinf.engine.result import Status
+from semiinf.engine.rules.contracts import Query
+from semiinf.engine.rules.queries import InOut
+from semiinf.engine.separation import Cut
+from semiinf.engine.state import State
+
+#: Shares of the allowed gap: for the solver, for staying inside the cones, and for both with a blend.
+_AIM, _INSIDE, _BLEND = 0.4, 0.25, 0.9
+#: The relative gap of a solve while the cuts are still far from complete.
+_ROUGH = 1e-3
+#: The sparse solver's first margin inside the scaled cones, as a share of the allowed relative gap.
+_MARGIN = 0.02
+#: Solves that may bring no progress, and failures that new cuts may cure, before the rule gives up.
+_IDLE_SOLVES, _FAILURES = 3, 4
+#: Further than this many allowed gaps from the end, new cuts count as progress by themselves.
+_NEAR = 30
+#: Violations that fall by less than this factor in a solve are a sign of tangency.
+_SLOW = 0.05
+#: An exchange that needs more solves than this is better served by cheap rounds on the master.
+_MOST_SOLVES = 60
+#: Cuts with less than this share of the largest weight are dropped, once a step takes so many operations.
+_SLACK, _COSTLY = 1e-6, 1e8
+#: After the hand-over, the run ends if so many rounds do not close a tenth of the gap.
+_PATIENCE = 100
+
+
+class Interior:
+    """A query rule, and the stopping rule that says when it can do no more."""
+
+    needs_master = False
+
+    def start(self, state: State) -> None:
+        """Forget any earlier run."""
+        self.needs_master = bool(state.problem.integers.size)
+        self._fallback, self._visits = InOut(), Counter[bytes]()
+        self._retired: int | None = None
+        self._latest: Answer | None = None
+        self._centre: Array | None = None
+        self._seeds, self._seen, self._cuts = set(state.cuts()), set[Cut](), list[Cut]()
+        self._aim, self._margin = _AIM, _MARGIN * max(state.options.gap, 1e-12)
+        self._solves = self._idle = self._failures = self._blends = 0
+        #: What the violations at the last optimum are worth, and how far the best solve was from the end.
+        self._miss, self._closest, self._judged = math.inf, math.inf, True
+        self._slow = self._accurate = False
+
+    def query(self, state: State) -> Query:
+        if self._retired is not None:
+            return self._fallback.query(state)
+        if state.problem.integers.size:
+            return self._with_integers(state)
+        if (x := self._without_solving(state)) is not None:
+            return Query(x)
+        if self._slow:
+            self._cuts += separation.adopt(state.problem, separation.surround(state.problem, state.relaxation.duals))
+        answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
+        self._solves += 1
+        if not answer.solved:
+            self._failures += 1
+            if self._failures >= _FAILURES or _complete(state, answer.relaxation.described):
+                self.retire(state)
+            return Query(answer.relaxation.x, answer.offered)
+        self._latest, self._judged = answer, False
+        if self._solves <= 2:
+            self._centre = answer.centre
+        return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
+
+    def check(self, state: State) -> Status | None:
+        if self._retired is None:
+            self._judge(state)
+            return Status.STALLED if self._idle >= _IDLE_SOLVES or self._solves >= _MOST_SOLVES else None
+        if len(state.history) < self._retired + _PATIENCE or self._latest is None or state.problem.integers.size:
+            return None
+        then = state.history[-_PATIENCE]
+        gap = math.inf if then.objective is None else abs(then.objective - then.bound)
+        return Status.STALLED if state.gap_at(state.best) > 0.9 * gap else None
+
+    def persists(self, state: State) -> bool:
+        """After a failed check, ask for more accuracy. Return False if there is no more to be had."""
+        self._idle, self._aim = self._idle + 1, self._aim / 10
+        return not self.needs_master and self.check(state) is None
+
+    def resume(self) -> None:
+        """A proof has found a violation that the search had missed, so there is progress to be made again."""
+        self._idle, self._closest = 0, math.inf
+
+    def retire(self, state: State) -> bool:
+        """Hand the run to the master. Return False if that was already done."""
+        if self._retired is not None:
+            return False
+        self._retired, self.needs_master = len(state.history), True
+        return True
+
+    def _solve(self, state: State, origin: Array) -> Answer:
+        problem, options, described = state.problem, state.options, separation.describe(state.problem)
+        relative = self._aim * options.gap
+        if not (_complete(state, described) or problem.integers.size):
+            size = abs(self._latest.relaxation.bound) if self._latest else 0.0
+            share = self._miss / size if self._miss < size else 1.0
+            relative = max(relative, _ROUGH * share * (30 if self._slow else share))
+        self._accurate = relative <= options.gap
+        absolute = self._aim * max(options.absolute_gap, state.resolution())
+        accuracy = Accuracy(relative, absolute, problem.sign * problem.offset)
+        request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin)
+        return relax(problem, request, state.unit, state.deadline)
+
+    def _asked(self, state: State, answer: Answer) -> Array:
+        out = answer.relaxation.x
+        if self._idle >= _IDLE_SOLVES - 1 and state.best is None:
+            return out  # only the relaxation's own point may pass within the tolerance
+        inside = answer.centre
+        if not _complete(state, answer.relaxation.described):
+            inside = state.feasible[0] if state.feasible and not state.problem.integers.size else None
+        if inside is None:
+            return out.copy()
+        cost = abs(state.problem.cost @ (inside - out))
+        return out + min(_INSIDE * state.gap_allowed(out) / max(cost, 1e-300), 0.5) * (inside - out)
+
+    def _judge(self, state: State) -> None:
+        """Note how far the last solve was from the end, whether that is progress, and what margin it called for."""
+        if self._judged or self._latest is None:
+            return
+        out, self._judged = self._latest.relaxation.x, True
+        before, self._miss = self._miss, max([0.0] + [state.worth(cut, out) for cut in state.found])
+        self._slow |= self._solves > 2 and self._miss > _SLOW * before
+        gap, allowed = (
+            state.problem.sign * (state.problem.objective(out) - self._latest.relaxation.bound),
+            state.gap_allowed(out),
+        )
+        distance = max(self._miss, gap)
+        if allowed < distance < 0.8 * self._closest:
+            self._closest, self._idle = distance, 0
+        elif distance < _NEAR * allowed or not state.found:
+            self._idle += 1
+        spent = self._latest.margin_cost
+        if not state.found and spent < allowed / 2 and allowed < gap < state.gap_excused(out):
+            # The solver has given what it can, and that is good enough.
+            self._idle = _IDLE_SOLVES if self._accurate else self._idle
+        if self._miss <= allowed and spent > 0 and (state.found or gap > allowed):
+            self._margin *= min(max(_BLEND / 2 * allowed / spent, 0.01), 100.0)
+
+    def _without_solving(self, state: State) -> Array | None:
+        """The solver's centre while no feasible point is known, or the last optimum moved towards one."""
+        self._judge(state)
+        if self._latest is None:
+            return None
+        out = self._latest.relaxation.x
+        if state.feasible and state.found and state.relaxation is self._latest.relaxation and self._blends < 2:
+            inside = state.feasible[0]
+            there, here = np.array([(cut.violation(out), cut.violation(inside)) for cut in state.found]).T
+            if (here < np.minimum(there, 0)).all():
+                share = min((1.3 + 2 * self._blends) * (there / (there - here)).max(), 1.0)
+                spare, cost = (
+                    _BLEND * state.gap_allowed(out) - state.gap_at(out),
+                    state.gap_at(inside) - state.gap_at(out),
+                )
+                if share * cost <= spare or self._idle:
+                    self._blends += 1
+                    return out + min(max(share, 0.5 * spare / max(cost, 1e-300)), 1.0) * (inside - out)
+        centre, self._centre, self._blends = self._centre, None, 0
+        return centre if state.best is None else None
+
+    def _working_cuts(self, state: State, described: Mapping[int, Description]) -> list[Cut]:
+        """The seeds, which keep the solution from running away, the cuts with weight, and the new ones."""
+        if (
+            self._latest is not None
+            and state.options.drop_after is not None
+            and len(self._cuts) * len(state.unit) ** 2 > _COSTLY
+        ):
+            last = self._latest.relaxation
+            shares = last.weights * [np.abs(cut.a).max() for cut in last.cuts]
+            slack = {cut for cut, share in zip(last.cuts, shares / shares.max(), strict=True) if share < _SLACK}
+            self._cuts = [cut for cut in self._cuts if cut not in slack or cut in self._seeds]
+        # A cut that was found again after it was dropped here is no news to the master.
+        new = [cut for cut in dict.fromkeys([*state.cuts(), *state.found]) if cut not in self._seen]
+        self._seen.update(new)
+        self._cuts += [cut for cut in new if cut.family >= 0 and cut.family not in described]
+        return list(self._cuts)
+
+    def _with_integers(self, state: State) -> Query:
+        """For each choice of the integers, first its best point, and then the master's own."""
+        out, whole = state.relaxation.x, state.problem.integers
+        self._visits[choice := out[whole].tobytes()] += 1
+        if state.relaxation.ray is not None or len(whole) == len(out) or self._visits[choice] > 2:
+            return self._fallback.query(state)
+        answer = self._solve(state, out if self._visits[choice] > 1 else out * np.isin(np.arange(len(out)), whole))
+        if not answer.solved:
+            return Query(out, answer.offered)
+        return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
+
+
+def _complete(state: State, described: Mapping[int, Description]) -> bool:
+    return len(described) == len(state.problem.families) and not any(each.partial for each in described.values())

@@ -1,0 +1,110 @@
+"""Query rules for any problem."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semiinf.engine import separation
+from semiinf.engine.contracts import Array
+from semiinf.engine.rules.contracts import Query
+from semiinf.engine.state import State
+
+#: Depths at which a first feasible point is sought, down to what the LP can tell from zero.
+_DEPTHS = tuple(0.1 / 16**k for k in range(8))
+#: Rounds in which an integer problem may reach a feasible point by itself.
+_PATIENCE = 2
+#: The share of the gap that is spent on staying strictly inside the feasible set.
+_CENTRING = 0.1
+#: Each blend is better than the points before it, so the best is among the last few.
+_RECENT = 8
+#: The last step aims at this share of the allowed gap: far enough inside to be provable.
+_LAST_STEP = 0.02
+#: Within this many allowed gaps, the cuts that the queries bring are enough.
+_CLOSE = 30
+
+
+class Vertex:
+    """Separate the master's optimum: Kelley's cutting planes, and the paper's rule."""
+
+    def query(self, state: State) -> Query:
+        return Query(state.relaxation.x)
+
+
+class InOut:
+    """Separate a point between the master's optimum (out) and the best feasible point (in).
+
+    A cut found there also removes the optimum, and lies closer to the feasible set than Kelley's.
+    If there is no cut, the point is a better feasible one. So every round improves one bound.
+
+    The weight on the inner point falls by the factor ``boldness`` after a feasible query and rises
+    by ``retreat`` after a cut, up to ``caution``. Until a feasible point is known, the rule
+    separates optima of the master with its cuts moved inwards, as deep as they still leave room.
+    """
+
+    def __init__(self, caution: float = 0.8, boldness: float = 8.0, retreat: float = 2.0) -> None:
+        if not (0 < caution < 1 and boldness >= 1 and retreat > 1):
+            raise ValueError("InOut needs 0 < caution < 1, boldness >= 1 and retreat > 1")
+        self.caution, self.boldness, self.retreat = caution, boldness, retreat
+        self._restart()
+
+    def query(self, state: State) -> Query:
+        if len(state.history) == state.restarted:
+            self._restart()
+        out, integers = state.relaxation.x, state.problem.integers
+        if not state.problem.families or self._stuck(state):
+            return Query(out)
+        inside = state.feasible
+        if integers.size:
+            # Integer optima reach the feasible set only at the very end, so find one point early.
+            if state.best is None and len(state.history) >= _PATIENCE and (x := self._deep(state, None)) is not None:
+                return Query(x)
+            if len(integers) == len(out):
+                return Query(out)
+            inside = [x for x in inside if np.array_equal(x[integers], out[integers])]
+        x = self._between(state, out, inside) if inside else self._deep(state, out[integers].tobytes())
+        return Query(out if x is None else x)
+
+    def _restart(self) -> None:
+        self._weight = 0.1
+        self._levels: dict[bytes | None, int] = {}
+
+    def _deep(self, state: State, held: bytes | None) -> Array | None:
+        """The deepest inner optimum, for these values of the integers or for any."""
+        for level in range(self._levels.get(held, 0), len(_DEPTHS)):
+            if (x := state.inner(_DEPTHS[level], held is not None)) is not None:
+                return x
+            self._levels[held] = level + 1
+        return None
+
+    def _between(self, state: State, out: Array, inside: list[Array]) -> Array:
+        deep, best = inside[0], min(inside[-_RECENT:], key=state.gap_at)
+        gap = state.gap_at(best)
+        if not 0 < gap < np.inf:
+            return out
+        factor = self.retreat if state.history[-1].violation else 1 / self.boldness
+        floor = max(_LAST_STEP * state.gap_allowed(best), state.resolution() / 3) / gap
+        self._weight = min(self.caution, max(self._weight * factor, floor, np.finfo(float).eps))
+        centred = best + _CENTRING * gap / state.gap_at(deep) * (deep - best)
+        return out + self._weight * (centred - out)
+
+    @staticmethod
+    def _stuck(state: State) -> bool:
+        last = [record.x for record in state.recent(2) if record.x is not None]
+        return len(last) == 2 and np.array_equal(last[0], last[1])
+
+
+class Bracketing(InOut):
+    """``InOut``, with more cuts around each point of tangency that the master's duals bracket."""
+
+    _surrounded: object = None
+
+    def query(self, state: State) -> Query:
+        x, relaxation = super().query(state).x, state.relaxation
+        if (
+            relaxation is self._surrounded
+            or not state.found
+            or state.gap_at(state.best) < _CLOSE * state.gap_allowed(x)
+        ):
+            return Query(x)
+        self._surrounded = relaxation
+        return Query(x, separation.surround(state.problem, relaxation.duals))

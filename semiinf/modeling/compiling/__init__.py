@@ -1,0 +1,1 @@
+"""Pyomo model -> arrays and oracles."""

@@ -1,0 +1,104 @@
+"""The columns, rows and families of a problem, as the compiler gathers them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse
+
+from semiinf.engine import Array, Family, ModelError, Oracle, Rows
+from semiinf.modeling.compiling.splitter import CONSTANT, Columns, Form
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a row or a family came from."""
+
+    #: A constraint or an objective.
+    constraint: Any
+    #: Which of the constraint's bounds it is: "lower" or "upper".
+    side: str = "lower"
+    #: The index components, in the order in which their coordinates make up a point.
+    indices: tuple[Any, ...] = ()
+    #: Its number among the families of that side.
+    part: int = 0
+    #: Maps the oracle's points to the index's, if the oracle works in other coordinates.
+    embed: Callable[[Array], Array] | None = None
+    #: Whether it only defines an extra variable, so that its weight is none of the user's duals.
+    hidden: bool = False
+
+
+@dataclass
+class Builder:
+    columns: Columns = field(default_factory=Columns)
+    rows: list[tuple[Source, Form, float, float]] = field(default_factory=list)
+    families: list[tuple[Source, Family]] = field(default_factory=list)
+    #: The columns of the variables that are not the user's.
+    extra: set[int] = field(default_factory=set)
+    _parts: dict[tuple[int, str], int] = field(default_factory=dict)
+
+    def new_column(self, name: str, lower: float | None = None, upper: float | None = None) -> int:
+        self.extra.add(column := self.columns.number(Extra(f"<{name} {len(self.extra)}>", (lower, upper))))
+        return column
+
+    def add_row(self, source: Source, form: Form, equality: bool = False) -> None:
+        """form ≥ 0, stored so that its dual has the sign of the user's side."""
+        if source.side == "upper":
+            self.rows.append((source, {key: -term for key, term in finite(form).items()}, -math.inf, 0.0))
+        else:
+            self.rows.append((source, finite(form), 0.0, 0.0 if equality else math.inf))
+
+    def add_family(self, source: Source, oracle: Oracle, columns: Sequence[int]) -> None:
+        key = id(source.constraint), source.side
+        self._parts[key] = part = self._parts.get(key, -1) + 1
+        self.families.append((replace(source, part=part), Family(source.constraint.name, oracle, np.array(columns))))
+
+    def columns_of(self, *forms: Form) -> list[int]:
+        """A column that is fixed at zero stands in where every variable is fixed, since an LP needs one."""
+        return sorted(set().union(*forms) - {CONSTANT}) or [self.new_column("no variable", 0.0, 0.0)]
+
+    def ordinary_rows(self) -> Rows | None:
+        if not self.rows:
+            return None
+        _, forms, lower, upper = zip(*self.rows, strict=True)
+        matrix = matrix_of(forms, range(len(self.columns.variables)))
+        constants = matrix[:, [-1]].toarray()[:, 0]
+        return Rows(matrix[:, :-1], np.array(lower) - constants, np.array(upper) - constants)
+
+
+@dataclass(eq=False)
+class Extra:
+    """A variable of the compiler's own, with as much of a Var's interface as the compiler reads."""
+
+    name: str
+    bounds: tuple[float | None, float | None]
+    fixed = False
+    domain = pyo.Reals
+
+    def is_continuous(self) -> bool:
+        return True
+
+
+def matrix_of(forms: Sequence[Form], columns: Sequence[int]) -> Any:
+    """A sparse matrix with a row for each form of numbers. The constants are its last column."""
+    starts = np.cumsum([0] + [len(form) for form in forms])
+    keys = np.array([key for form in forms for key in form], dtype=int)
+    values = np.array([term for form in forms for term in form.values()], dtype=float)
+    if not np.isfinite(values).all():
+        raise ModelError("a coefficient is NaN or infinite")
+    places = np.where(keys == CONSTANT, len(columns), np.searchsorted(columns, keys))
+    matrix = scipy.sparse.csr_array((values, places, starts), shape=(len(forms), len(columns) + 1))
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+def finite(form: Form) -> Form:
+    if not all(map(math.isfinite, form.values())):
+        raise ModelError("a coefficient or bound is NaN or infinite")
+    return form

@@ -1,0 +1,141 @@
+"""Pyomo model -> arrays. It is done once for each solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters
+from pyomo.core.kernel.block import IBlock
+
+from semiinf.engine import Array, ModelError, Problem
+from semiinf.modeling.compiling.builder import Builder, Source
+from semiinf.modeling.compiling.splitter import CONSTANT, Form
+from semiinf.modeling.compiling.statements import Sets, Statement
+from semiinf.modeling.declaring.indices import Index
+
+#: Kinds of component that are handled, or that put no condition on a solution. The last three are
+#: left behind by the transformations of differential, logical and network models.
+_UNDERSTOOD = {
+    *("Block", "Var", "Constraint", "Objective", "Param", "Expression", "Suffix", "Set", "SetOf", "RangeSet"),
+    *("ExternalFunction", "BuildAction", "BuildCheck", "ContinuousSet", "BooleanVar", "Port"),
+}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The arrays, and the components that each column, row and family stands for."""
+
+    problem: Problem
+    variables: list[Any]
+    rows: list[Source]
+    sources: list[Source]
+    #: The columns of the variables that are not the user's.
+    extra: set[int]
+    warnings: tuple[str, ...]
+
+    def users(self, values: Any) -> list[tuple[Any, float]]:
+        """The user's variables, each with its entry of a vector."""
+        pairs = enumerate(zip(self.variables, values.tolist(), strict=True))
+        return [pair for j, pair in pairs if j not in self.extra]
+
+
+def compile_model(model: Any) -> Compiled:
+    _require_supported(model)
+    builder = Builder()
+    sets = Sets([param for param in model.component_objects(pyo.Param, active=True) if isinstance(param, Index)])
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise ModelError(f"the model has several active objectives ({names}); deactivate all but one")
+    cost: Form = {}
+    for objective in objectives:
+        with _naming("objective", objective):
+            cost = Statement(objective, builder, sets).objective()
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        with _naming("constraint", constraint):
+            Statement(constraint, builder, sets).constraint()
+
+    if not (variables := builder.columns.variables):
+        builder.columns_of()
+    lower, upper, integers = _columns(variables)
+    problem = Problem(
+        np.array([cost.get(j, 0.0) for j in range(len(variables))]),
+        lower,
+        upper,
+        [family for _, family in builder.families],
+        builder.ordinary_rows(),
+        integers,
+        cost.get(CONSTANT, 0.0),
+        any(not objective.is_minimizing() for objective in objectives),
+    )
+    rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
+    return Compiled(problem, variables, rows, sources, builder.extra, tuple(_unused(model, sets)))
+
+
+def _require_supported(model: Any) -> None:
+    if isinstance(model, IBlock):
+        raise ModelError("models from pyomo.kernel are not supported; write a ConcreteModel from pyomo.environ")
+    if not hasattr(model, "collect_ctypes") or not model.is_constructed():
+        raise ModelError("solve needs a ConcreteModel, or an instance made from an AbstractModel")
+    unknown = [kind for kind in model.collect_ctypes(active=True) if kind.__name__ not in _UNDERSTOOD]
+    if names := sorted(
+        kind.__name__ for kind in unknown if next(model.component_data_objects(kind, active=True), None) is not None
+    ):
+        raise ModelError(f"components of the kind {', '.join(names)} are not supported; transform them first")
+
+
+def _unused(model: Any, sets: Sets) -> Iterator[str]:
+    if not (unused := {id(index): index for index in sets.declared if id(index) not in sets.regions}):
+        return
+    for each in model.component_data_objects((pyo.Constraint, pyo.Objective), active=None, descend_into=True):
+        if not (each.active and each.parent_block().active):
+            for param in identify_mutable_parameters(each.expr):
+                unused.pop(id(param.parent_component()), None)
+    for index in unused.values():
+        hint = (
+            f" Iterating over it gives keys; its coordinates are {index.name}.values()." if index.is_indexed() else ""
+        )
+        yield f"No constraint uses the index {index.name}.{hint}"
+
+
+def _columns(variables: list[Any]) -> tuple[Array, Array, Array]:
+    """The lower and upper bounds, and the positions of the integers."""
+    ends, integers, kinds = [], [], dict[int, bool]()
+    for j, variable in enumerate(variables):
+        try:
+            if variable.fixed:
+                ends.append((float(variable.value),) * 2)
+                continue
+            if (whole := kinds.get(id(variable.domain))) is None:
+                if not (variable.is_continuous() or variable.is_integer()):
+                    raise ModelError(
+                        f"variable {variable.name}: the domain {variable.domain} is neither continuous nor integer"
+                    )
+                whole = kinds[id(variable.domain)] = not variable.is_continuous()
+            integers += [j] * whole
+            lower, upper = variable.bounds
+            ends.append((-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)))
+        except ModelError:
+            raise
+        except (ValueError, TypeError):
+            ends.append((math.nan, math.nan))
+    table = np.array(ends)
+    for j in np.flatnonzero(np.isnan(table).any(axis=1)).tolist():
+        raise ModelError(
+            f"variable {variables[j].name}: a bound, or the value it is fixed at, is missing or depends on an index"
+        )
+    return table[:, 0], table[:, 1], np.array(integers, dtype=int)
+
+
+@contextmanager
+def _naming(kind: str, component: Any) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{kind} {component.name}: {error}") from None

@@ -1,0 +1,112 @@
+"""Any index set as a box with conditions, which is what the search and its proof work on.
+
+An ellipsoid and a budget set are searched in their own coordinates z, with t = center + axes @ z,
+so that a thin or flat one is no harder than a round one.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+
+from semiinf.engine import Array, ModelError
+from semiinf.modeling.compiling.recorder import Recorder, Term
+from semiinf.oracles.sets.boxes import BoxRegion, BudgetRegion, FiniteRegion
+from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
+from semiinf.oracles.sets.polytope import PolytopeRegion
+from semiinf.oracles.sets.region import Region
+
+#: The most dimensions of a round or cornered set that are searched.
+_MOST_DIMENSIONS = 8
+#: A polytope's box is widened by this share, since it comes from an LP. A face that leaves less room is an equality.
+_PADDING, _FLAT = 1e-7, 1e-9
+
+
+@dataclass
+class Domain:
+    """The coordinates z run over one of the boxes, subject to the conditions, and t = shift + matrix @ z."""
+
+    boxes: list[Array]
+    shift: Array
+    matrix: Array
+    conditions: Callable[[Recorder, Sequence[Term]], list[Term]] = field(default=lambda recorder, z: [])
+    #: Whether that is exactly the user's set, so that a proof on it counts.
+    exact: bool = True
+
+    def index(self, recorder: Recorder, z: Sequence[Term]) -> list[Term]:
+        return [_affine(recorder, shift, row, z) for shift, row in zip(self.shift, self.matrix, strict=True)]
+
+
+def domain(region: Region, name: str) -> Domain:
+    if isinstance(region, BoxRegion | FiniteRegion):
+        ends = [(t, t) for t in region.points] if isinstance(region, FiniteRegion) else [(region.lower, region.upper)]
+        d = len(ends[0][0])
+        return Domain([np.column_stack(pair) for pair in ends], np.zeros(d), np.eye(d))
+    if isinstance(region, EllipsoidRegion):
+        _require_few(region.axes.shape[-1], name)
+        return _unit_box(region.center, region.axes if region.axes.ndim == 2 else np.diag(region.axes), _ball)
+    _require_few(len(region.reach), name)
+    if isinstance(region, PolytopeRegion):
+        return _polytope(region)
+    assert isinstance(region, BudgetRegion)
+    axes = np.diag(region.deviation * bool(region.budget))
+    signs = np.array(list(itertools.product((-1.0, 1.0), repeat=int(axes.any(axis=0).sum()))))
+    found = _unit_box(region.center, axes, _faces(signs, np.full(len(signs), region.budget)))
+    found.boxes[0] *= min(region.budget, 1.0)
+    return found
+
+
+def _unit_box(center: Array, axes: Array, conditions: Callable[[Recorder, Sequence[Term]], list[Term]]) -> Domain:
+    if not (axes := axes[:, axes.any(axis=0)]).size:
+        return Domain([np.zeros((1, 2))], center, np.zeros((len(center), 1)))
+    return Domain([np.tile([-1.0, 1.0], (axes.shape[1], 1))], center, axes, conditions)
+
+
+def _polytope(region: PolytopeRegion) -> Domain:
+    A, b, d = region.A.toarray(), region.b, region.A.shape[1]
+    lower, upper = region.box.T
+    widths = upper - lower
+    room = np.array([side - row @ region.lowest(row) for row, side in zip(A, b, strict=True)])
+    flat = (room <= _FLAT * (np.abs(A) @ widths) + 1e-15 * np.abs(b)) & A.any(axis=1)
+    if not flat.any():
+        box = np.column_stack([lower - _PADDING * widths, upper + _PADDING * widths])
+        for row, side in zip(A, b, strict=True):  # a face such as t ≥ 0 is kept exactly
+            if np.count_nonzero(row) == 1 and abs(row[j := int(np.abs(row).argmax())]) == 1:
+                box[j] = np.clip(box[j], *((-np.inf, side) if row[j] > 0 else (-side, np.inf)))
+        return Domain([box], np.zeros(d), np.eye(d), _faces(A, b))
+    # Equalities, as for shares that add up to one, leave a smaller polytope in their own plane.
+    scale = np.where(widths > 0, widths, 1.0)
+    basis, point = scale[:, None] * scipy.linalg.null_space(A[flat] * scale), region.lowest(np.ones(d))
+    if not basis.size:
+        return _unit_box(point, np.zeros((d, 1)), _ball)
+    inner = _polytope(PolytopeRegion(A[~flat] @ basis, (b - A @ point)[~flat]))
+    return Domain(inner.boxes, point + basis @ inner.shift, basis @ inner.matrix, inner.conditions, exact=False)
+
+
+def _ball(recorder: Recorder, z: Sequence[Term]) -> list[Term]:
+    return [
+        recorder.add(1.0, recorder.multiply(-1.0, reduce(recorder.add, (recorder.multiply(each, each) for each in z))))
+    ]
+
+
+def _faces(A: Array, b: Array) -> Callable[[Recorder, Sequence[Term]], list[Term]]:
+    return lambda recorder, z: [_affine(recorder, side, -row, z) for row, side in zip(A, b, strict=True)]
+
+
+def _affine(recorder: Recorder, constant: float, row: Array, z: Sequence[Term]) -> Term:
+    return reduce(
+        recorder.add, (recorder.multiply(a, each) for a, each in zip(row.tolist(), z, strict=True)), float(constant)
+    )
+
+
+def _require_few(dimensions: int, name: str) -> None:
+    if dimensions > _MOST_DIMENSIONS:
+        raise ModelError(
+            f"the index {name} has {dimensions} dimensions. Above {_MOST_DIMENSIONS}, a constraint on an "
+            "Ellipsoid, a Polytope or a Budget must be affine in its indices"
+        )

@@ -1,0 +1,87 @@
+"""Convex terms without an index: each gets a variable of its own, which a few rows or one family bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from semiinf.modeling.compiling import curvature, quadratics
+from semiinf.modeling.compiling.builder import Builder, Source, matrix_of
+from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter
+from semiinf.oracles import convex
+from semiinf.oracles.epigraphs import Curve, SecondOrder
+
+_CURVES: dict[str, convex.Convex] = {
+    "exp": convex.Exp(convex.Linear(1)),
+    "log": convex.MinusLog(convex.Linear(1, -1.0)),
+}
+
+
+class Lifter:
+    def __init__(self, builder: Builder, splitter: Splitter, source: Source) -> None:
+        self._builder, self._splitter, self._source = builder, splitter, source
+        self._hidden = replace(source, side="lower", indices=(), hidden=True)
+
+    def require(self, form: Form) -> None:
+        """Add form ≥ 0. A curved term takes the rest as its bound, so that its proof is about the whole."""
+        rest, terms = self._terms(form)
+        curved = [term for term in terms if term[1].kind in ("norm", "squares", "exp", "log")][-1:]
+        for term in terms:
+            if not curved or term is not curved[0]:
+                rest[self._variable(term[1])] = -term[0]
+        if curved:
+            size, atom = curved[0]
+            self._bound(atom, self._splitter.times(1 / size, rest), self._source)
+        else:
+            self._builder.add_row(self._source, rest)
+
+    def below(self, form: Form) -> Form:
+        """A form that is at most this concave one, and can equal it. Only atoms with an index are left in it."""
+        if curvature.is_linear(form):
+            return curvature.linear_part(form)
+        rest, terms = self._terms(form)
+        return rest | {self._variable(atom): -size for size, atom in terms}
+
+    def _above(self, form: Form) -> Form:
+        if curvature.is_linear(form):
+            return form if min(form, default=CONSTANT) >= CONSTANT else curvature.linear_part(form)
+        return self._splitter.times(-1.0, self.below(self._splitter.times(-1.0, form)))
+
+    def _terms(self, form: Form) -> tuple[Form, list[tuple[float, Atom]]]:
+        """The form as a rest, less positive multiples of convex atoms, where "log" stands for −log."""
+        splitter, rest = self._splitter, curvature.linear_part(form)
+        terms, quadratic = [], []
+        for key, weight, atom in curvature.atoms_of(form, splitter):
+            if splitter.coordinates and curvature.has_index({key: weight}, splitter):
+                rest[key] = weight
+            elif atom.kind in ("square", "product"):
+                quadratic.append((-weight, atom))
+            else:
+                terms.append((float(curvature.strength(weight, atom, splitter)), atom))
+        if quadratic:
+            squares, linear = quadratics.as_squares(quadratic, splitter)
+            rest = splitter.difference(rest, linear)
+            terms += [(1.0, Atom("squares", squares, quadratic[0][1].node))] * bool(squares)
+        return rest, terms
+
+    def _variable(self, atom: Atom) -> int:
+        column = self._builder.new_column(self._source.constraint.name, None if atom.kind in ("max", "log") else 0.0)
+        self._bound(atom, {column: 1.0}, self._hidden)
+        return column
+
+    def _bound(self, atom: Atom, ceiling: Form, source: Source) -> None:
+        splitter, forms = self._splitter, atom.forms
+        if atom.kind in ("abs", "norm"):
+            curvature.require_monotone(atom, splitter)
+        if atom.kind in ("abs", "max"):
+            mirrored = [splitter.times(-1.0, forms[0])] if atom.kind == "abs" and curvature.is_linear(forms[0]) else []
+            for form in [*forms, *mirrored]:
+                self._builder.add_row(source, splitter.difference(ceiling, self._above(form)))
+            return
+        arguments: Sequence[Form] = [self.below(form) if atom.kind == "log" else self._above(form) for form in forms]
+        columns = self._builder.columns_of(ceiling, *arguments)
+        F = matrix_of([ceiling, *arguments], columns)
+        oracle = (
+            Curve(F.toarray(), _CURVES[atom.kind]) if atom.kind in _CURVES else SecondOrder(F, atom.kind == "squares")
+        )
+        self._builder.add_family(source, oracle, columns)

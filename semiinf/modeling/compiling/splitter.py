@@ -1,0 +1,231 @@
+"""Splits a Pyomo expression into Σ aⱼ(t) xⱼ + a₀(t), where some of the xⱼ may be nonlinear atoms.
+
+Pyomo's own ``generate_standard_repn`` calls ``Expr_if(...) * x`` nonlinear, and walks a shared
+subexpression once for each use, which takes exponential time on a three-term recurrence.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
+
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+
+from semiinf.engine import ModelError
+from semiinf.modeling.compiling.recorder import Recorder, Term, equals
+from semiinf.modeling.declaring.indices import Index
+from semiinf.modeling.declaring.terms import Function, Norm, operation_of
+from semiinf.oracles.formulas.tape import ARRAYS
+
+#: The key of a form's constant term. Keys above it are columns, and keys below it are atoms.
+CONSTANT = -1
+Form: TypeAlias = dict[int, Term]
+
+
+class Atom(NamedTuple):
+    """A nonlinear function of forms: product, square, abs, max, norm, exp, log or sqrt."""
+
+    kind: str
+    forms: Sequence[Form]
+    #: The user's expression, for messages.
+    node: Any
+
+
+class Columns:
+    """Numbers the variables in the order in which they are met."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self._numbers: dict[int, int] = {}
+
+    def number(self, variable: Any) -> int:
+        number = self._numbers.setdefault(id(variable), len(self.variables))
+        if number == len(self.variables):
+            self.variables.append(variable)
+        return number
+
+
+class Splitter:
+    """Splits the expressions of one constraint or objective."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.recorder = Recorder()
+        #: The coordinates of indices that were met, in the recorder's numbering.
+        self.coordinates: list[Any] = []
+        self.atoms: dict[int, Atom] = {}
+        #: Whether a variable was met, even a fixed one.
+        self.met_variable = False
+        self._columns = columns
+        # Each entry holds on to its expression, so that the id stays taken.
+        self._done: dict[int, tuple[Any, Form]] = {}
+
+    def split(self, expression: Any) -> Form:
+        done, stack = self._done, [expression]
+        if type(expression) is ParamData and id(expression) not in done:
+            done[id(expression)] = expression, self._leaf(expression)
+        while stack:
+            node = stack[-1]
+            if id(node) in done:
+                stack.pop()
+            elif type(node) is numeric.LinearExpression:
+                done[id(stack.pop())] = node, self._linear(node.args)
+            elif type(node) in native_numeric_types or not _is_operation(node):
+                done[id(stack.pop())] = node, self._leaf(node)
+            elif waiting := [operand for operand in node.args if id(operand) not in done]:
+                stack += reversed(waiting)
+            else:
+                done[id(stack.pop())] = node, self._combine(node, [done[id(operand)][1] for operand in node.args])
+        return done[id(expression)][1]
+
+    def difference(self, p: Form, q: Form) -> Form:
+        return self.sum([p, self.times(-1.0, q)])
+
+    def atom(self, kind: str, forms: Sequence[Form], node: Any) -> Form:
+        key = CONSTANT - 1 - len(self.atoms)
+        self.atoms[key] = Atom(kind, forms, node)
+        return {key: 1.0}
+
+    def _linear(self, terms: Sequence[Any]) -> Form:
+        """A quick way through Pyomo's flat sums of numbers, variables and their multiples."""
+        total: Form = {}
+        number, add, done = self._columns.number, self.recorder.add, self._done
+        for term in terms:
+            if type(term) is numeric.MonomialTermExpression and not (pair := term.args)[1].fixed:
+                if type(factor := pair[0]) in native_numeric_types:
+                    factor = float(factor)
+                else:
+                    factor = (done[id(factor)][1] if id(factor) in done else self.split(factor))[CONSTANT]
+                key, self.met_variable = number(pair[1]), True
+            elif type(term) is VarData and not term.fixed:
+                key, factor, self.met_variable = number(term), 1.0, True
+            elif type(term) in native_numeric_types:
+                key, factor = CONSTANT, float(term)
+            else:
+                ((key, factor),) = self.split(term).items()
+            total[key] = add(total[key], factor) if key in total else factor
+        return total
+
+    def _leaf(self, node: Any) -> Form:
+        if type(node) in native_numeric_types:
+            return {CONSTANT: float(node)}
+        if hasattr(node, "is_variable_type"):
+            if node.is_variable_type():
+                self.met_variable = True
+                if not node.fixed:
+                    return {self._columns.number(node): 1.0}
+            if hasattr(node, "parent_component") and isinstance(node.parent_component(), Index):
+                self.coordinates.append(node)
+                return {CONSTANT: self.recorder.coordinate(len(self.coordinates) - 1)}
+            if getattr(node, "name", "").endswith("solve with semiinf>"):
+                raise ModelError("a transformation has put a MatrixInequality or an OracleConstraint inside it")
+        value = pyo.value(node, exception=False)
+        if value is None:
+            raise ModelError(f"{node} has no value")
+        return {CONSTANT: float(value)}
+
+    def _combine(self, node: Any, forms: list[Form]) -> Form:
+        if isinstance(node, numeric.SumExpression):
+            return self.sum(forms)
+        if node.is_named_expression_type():
+            return forms[0]
+        if isinstance(node, numeric.NegationExpression):
+            return self.times(-1.0, forms[0])
+        terms = [constant_of(form) for form in forms]
+        if isinstance(node, numeric.ProductExpression):
+            for factor, other in zip(terms, reversed(forms), strict=True):
+                if factor is not None:
+                    return self.times(factor, other)
+        elif isinstance(node, numeric.DivisionExpression) and terms[1] is not None:
+            return {key: self.recorder.apply("/", term, terms[1]) for key, term in forms[0].items()}
+        elif isinstance(node, numeric.Expr_ifExpression) and terms[0] is not None:
+            return self._choice(terms[0], forms[1], forms[2])
+        elif None not in terms:
+            return {CONSTANT: self._function(node, [term for term in terms if term is not None])}
+        return self._nonlinear(node, forms, terms)
+
+    def _nonlinear(self, node: Any, forms: list[Form], terms: list[Term | None]) -> Form:
+        name = node.getname()
+        if isinstance(node, numeric.ProductExpression):
+            return self.atom("square", forms[:1], node) if _same(*forms) else self.atom("product", forms, node)
+        if isinstance(node, numeric.PowExpression) and isinstance(terms[1], float) and terms[1] in (0.5, 1, 2):
+            return forms[0] if terms[1] == 1 else self.atom("square" if terms[1] == 2 else "sqrt", forms[:1], node)
+        if isinstance(node, numeric.MinExpression):
+            return self.times(-1.0, self.atom("max", [self.times(-1.0, form) for form in forms], node))
+        if isinstance(node, numeric.UnaryFunctionExpression) and name == "log10":
+            return self.times(1 / math.log(10), self.atom("log", forms, node))
+        known = isinstance(node, numeric.UnaryFunctionExpression | numeric.MaxExpression)
+        if (known and name in ("abs", "exp", "log", "sqrt", "max")) or isinstance(operation_of(node), Norm):
+            return self.atom(name, forms, node)
+        raise ModelError(
+            f"it is nonlinear in the variables: the term {shown(node)} is not known to be convex. Variables may "
+            "appear in convex quadratics, abs, si.maximum, si.norm, exp and log"
+        )
+
+    def _function(self, node: Any, terms: list[Term]) -> Term:
+        apply = self.recorder.apply
+        if isinstance(node, numeric.PowExpression):
+            return apply("**", *terms)
+        if isinstance(node, relational.InequalityExpression):
+            return apply("<" if node.strict else "<=", *terms)
+        if isinstance(node, relational.RangedExpression):
+            sides = [apply("<" if node.strict[k] else "<=", *terms[k : k + 2]) for k in (0, 1)]
+            return self.recorder.multiply(*sides)
+        if isinstance(node, relational.EqualityExpression):
+            return apply("==", *terms)
+        if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
+            return reduce(lambda p, q: apply(node.getname(), p, q), terms)
+        if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in ARRAYS:
+            return apply(node.getname(), *terms)
+        if isinstance(operation := operation_of(node), Function):
+            return self.recorder.call(operation, terms)
+        if isinstance(operation, Norm):
+            return apply("sqrt", reduce(self.recorder.add, (self.recorder.multiply(term, term) for term in terms)))
+        if all(isinstance(term, float) for term in terms):
+            return float(pyo.value(node))
+        raise ModelError(f"'{node.getname()}' cannot be evaluated at an index; wrap a NumPy function in si.function")
+
+    def sum(self, forms: list[Form]) -> Form:
+        total: Form = dict(forms[0]) if forms else {}
+        for form in forms[1:]:
+            for key, term in form.items():
+                total[key] = self.recorder.add(total[key], term) if key in total else term
+        return total
+
+    def times(self, factor: Term, form: Form) -> Form:
+        if equals(factor, -1):
+            return {key: -term if isinstance(term, float) else ~term for key, term in form.items()}
+        return {key: self.recorder.multiply(factor, term) for key, term in form.items()}
+
+    def _choice(self, condition: Term, p: Form, q: Form) -> Form:
+        if isinstance(condition, float):
+            return p if condition else q
+        return {key: self.recorder.apply("if", condition, p.get(key, 0.0), q.get(key, 0.0)) for key in p | q}
+
+
+def _is_operation(node: Any) -> bool:
+    return hasattr(node, "is_expression_type") and node.is_expression_type()
+
+
+def constant_of(form: Form) -> Term | None:
+    """The form's constant term, or None if a variable is in it."""
+    for key, term in form.items():
+        if key != CONSTANT and not equals(term, 0):
+            return None
+    return form.get(CONSTANT, 0.0)
+
+
+def shown(node: Any) -> str:
+    text = str(node)
+    return text if len(text) <= 70 else f"{text[:45]} ... {text[-20:]}"
+
+
+def _same(p: Form, q: Form) -> bool:
+    """Equality that does not mistake the number 2.0 for step 2."""
+    return p == q and all(type(p[key]) is type(q[key]) for key in p)

@@ -1,0 +1,185 @@
+"""Turns one constraint or objective into rows and families."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.engine import ModelError
+from semiinf.modeling.compiling import curvature, matrices
+from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
+from semiinf.modeling.compiling.families import Requirement, Space
+from semiinf.modeling.compiling.lifting import Lifter
+from semiinf.modeling.compiling.shapes import Shaper
+from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
+from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
+from semiinf.oracles.convex import MinusLowestEigenvalue
+from semiinf.oracles.semidefinite import Semidefinite
+from semiinf.oracles.sets.region import Region
+
+
+class Sets:
+    """The indices of a model: their order, and the regions of those that are used."""
+
+    def __init__(self, declared: Sequence[Any]) -> None:
+        self.declared, self._order = declared, {id(index): k for k, index in enumerate(declared)}
+        self.regions: dict[int, Region] = {}
+
+    def ordered(self, coordinates: Sequence[Any]) -> tuple[Any, ...]:
+        components = {id(owner := each.parent_component()): owner for each in coordinates}
+        return tuple(components[key] for key in sorted(components, key=lambda key: self._order.get(key, -1)))
+
+    def region(self, index: Any) -> Region:
+        if id(index) not in self.regions:
+            try:
+                self.regions[id(index)] = index.region()
+            except (ValueError, TypeError) as error:
+                raise ModelError(f"index {index.name}: {error}") from None
+        return self.regions[id(index)]
+
+
+class Statement:
+    def __init__(self, component: Any, builder: Builder, sets: Sets) -> None:
+        self._component, self._builder, self._sets = component, builder, sets
+        self._splitter = Splitter(builder.columns)
+
+    def objective(self) -> Form:
+        """The cost. An index in the objective means its worst case, which a new variable bounds."""
+        splitter, source = self._splitter, Source(self._component)
+        sign = -1.0 if self._component.is_minimizing() else 1.0
+        form = splitter.split(self._component.expr)
+        if not splitter.coordinates:
+            return finite(
+                splitter.times(sign, Lifter(self._builder, splitter, source).below(splitter.times(sign, form)))
+            )
+        worst: Form = {self._builder.new_column(self._component.name): 1.0}
+        self._for_all({"upper" if sign < 0 else "lower": splitter.times(sign, splitter.difference(form, worst))})
+        return worst
+
+    def constraint(self) -> None:
+        if isinstance(self._component, OracleConstraint):
+            self._oracle()
+        elif isinstance(self._component, MatrixInequality):
+            self._matrix()
+        else:
+            self._inequalities()
+
+    def _inequalities(self) -> None:
+        constraint, splitter = self._component, self._splitter
+        lower, body, upper = (None if part is None else splitter.split(part) for part in _three_parts(constraint))
+        assert body is not None
+        sides = {}
+        if lower is not None and lower != {CONSTANT: -math.inf}:
+            sides["lower"] = splitter.difference(body, lower)
+        if upper is not None and upper != {CONSTANT: math.inf}:
+            sides["upper"] = splitter.difference(upper, body)
+        if splitter.coordinates and not splitter.met_variable:
+            raise ModelError(
+                "it holds an index but no variable, and a constraint must hold for all of the index's values. "
+                "To restrict the index set, use where=, as in si.Box(bounds, where=lambda t: [t[0] + t[1] <= 1])"
+            )
+        if splitter.coordinates:
+            self._for_all(sides)
+        elif constraint.equality and "lower" in sides and curvature.is_linear(sides["lower"]):
+            self._builder.add_row(Source(constraint), curvature.linear_part(sides["lower"]), equality=True)
+        else:
+            for side, form in sides.items():
+                Lifter(self._builder, splitter, Source(constraint, side)).require(form)
+
+    def _for_all(self, sides: dict[str, Form]) -> None:
+        builder, shaper = self._builder, Shaper(self._splitter)
+        sources, requirements = [], []
+        for side, form in sides.items():
+            source = Source(self._component, side, self._indices)
+            for piece in shaper.pieces(Lifter(builder, self._splitter, source).below(form)):
+                forms, f = shaper.shape(piece)
+                sources.append(source)
+                requirements.append(Requirement(forms, f, builder.columns_of(*forms)))
+        for weight, atom in shaper.weights:
+            self._require_non_negative(weight, atom.node)
+        for source, requirement, oracles in zip(sources, requirements, self._space.oracles(requirements), strict=True):
+            for oracle, embed in oracles:
+                builder.add_family(replace(source, embed=embed), oracle, requirement.columns)
+
+    def _require_non_negative(self, weight: Any, node: Any) -> None:
+        for oracle, embed in self._space.oracles([Requirement([{CONSTANT: weight}], None, [0])])[0]:
+            cuts: Any = oracle.separate(np.zeros(1)) or oracle.certify(np.zeros(1), 0.1)  # type: ignore[attr-defined]
+            if not isinstance(cuts, bool):
+                place = ", ".join(f"{t:.6g}" for t in (cuts.points if embed is None else embed(cuts.points))[0])
+                raise ModelError(
+                    f"it is nonlinear in the variables and not convex: the factor of the term {shown(node)} "
+                    f"has the wrong sign at the index {place}"
+                )
+
+    def _oracle(self) -> None:
+        """After a transformation, an oracle's variable may be an expression. A new variable then equals it."""
+        builder, source, columns = self._builder, Source(self._component), []
+        for term in self._component.contents():
+            if getattr(term, "is_variable_type", bool)():
+                columns.append(builder.columns.number(term))
+            else:
+                columns.append(column := builder.new_column(self._component.name))
+                builder.add_row(replace(source, hidden=True), self._plain(term) | {column: -1.0}, equality=True)
+        if len(set(columns)) < len(columns):
+            raise ModelError("a transformation has made two of its variables the same")
+        builder.add_family(source, self._component.oracle, columns)
+
+    def _matrix(self) -> None:
+        constraint, builder = self._component, self._builder
+        forms = [self._linear(entry) for entry in constraint.contents()]
+        columns, numbers = builder.columns_of(*forms), constraint.numbers
+        if self._splitter.coordinates:
+            return self._matrix_for_all(forms, columns)
+        if not np.isfinite(numbers).all():
+            raise ModelError("a coefficient is NaN or infinite")
+        own, known = matrix_of(forms, columns).tocoo(), np.flatnonzero(numbers)
+        places = np.append(constraint.places[own.row], known), np.append(own.col, np.full(len(known), len(columns)))
+        F = scipy.sparse.csr_array(
+            (np.append(own.data, numbers[known]), places), shape=(len(numbers), len(columns) + 1)
+        )
+        builder.add_family(Source(constraint), Semidefinite(matrices.symmetric_part(F)), columns)
+
+    def _matrix_for_all(self, varying: list[Form], columns: list[int]) -> None:
+        constraint = self._component
+        entries: list[Form] = [{CONSTANT: number} for number in constraint.numbers.tolist()]
+        for place, form in zip(constraint.places, varying, strict=True):
+            entries[place] = form
+        n = round(len(entries) ** 0.5)
+        forms = 1 + np.arange(n * n).reshape(n, n)
+        requirement = Requirement([{}, *entries], MinusLowestEigenvalue(np.maximum(forms, forms.T)), columns)
+        for oracle, embed in self._space.oracles([requirement])[0]:
+            for coefficients in oracle.sampled_forms():  # type: ignore[attr-defined]
+                matrices.symmetric_part(coefficients[1:])
+            self._builder.add_family(Source(constraint, "lower", self._indices, embed=embed), oracle, columns)
+
+    def _linear(self, expression: Any) -> Form:
+        form = self._splitter.split(expression)
+        if self._splitter.atoms and not curvature.is_linear(form):
+            raise ModelError(f"it is nonlinear in the variables: the entry {shown(expression)} must be linear")
+        return curvature.linear_part(form) if self._splitter.atoms else form
+
+    def _plain(self, expression: Any) -> Form:
+        form = self._linear(expression)
+        if self._splitter.coordinates:
+            raise ModelError("an oracle's variables cannot depend on an index")
+        return form
+
+    @cached_property
+    def _indices(self) -> tuple[Any, ...]:
+        return self._sets.ordered(self._splitter.coordinates)
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self._splitter, self._indices, [self._sets.region(index) for index in self._indices])
+
+
+def _three_parts(constraint: Any) -> tuple[Any, Any, Any]:
+    """Lower bound, body and upper bound. Unlike Pyomo, this lets a range have variables at its ends."""
+    parts = constraint.expr.args
+    return tuple(parts) if len(parts) == 3 else constraint.to_bounded_expression()

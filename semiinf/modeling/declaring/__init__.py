@@ -1,0 +1,1 @@
+"""What a user writes in a model: index sets, constraints and terms."""

@@ -1,0 +1,267 @@
+"""Index sets as Pyomo components.
+
+An index is a mutable Param that never gets a value. So it may appear in any expression, and every
+stock solver refuses a model that uses it. The data of a set may hold mutable Params, which are
+read at each solve. Its dimension is fixed at ``construct``, when an AbstractModel's data have arrived.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse
+from pyomo.core.base.param import IndexedParam, ScalarParam
+from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpression
+
+from semiinf.engine import ModelError
+from semiinf.modeling.declaring import data
+from semiinf.modeling.declaring.data import Keys, column_keys, keyed, keyed_rows, keys_of
+from semiinf.oracles.search.chart import check_box
+from semiinf.oracles.sets.boxes import BoxRegion, BudgetRegion, FiniteRegion
+from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
+from semiinf.oracles.sets.polytope import PolytopeRegion
+from semiinf.oracles.sets.region import Region
+
+Where = Callable[[Any], Any] | None
+
+
+class Index:
+    """What all index components have."""
+
+    dimension: int
+    #: Expressions in the index that are not negative on the set.
+    conditions: Sequence[Any] = ()
+    _where: Where = None
+
+    def region(self) -> Region:
+        """The set at the current values of its data, before any conditions."""
+        raise NotImplementedError
+
+    def position(self, coordinate: Any) -> int:
+        return 0
+
+    def _state_conditions(self) -> None:
+        """Expressions follow a clone, and the function that made them would not."""
+        where, self._where = self._where, None
+        if where is not None:
+            stated = where(self)
+            stated = [stated] if isinstance(stated, bool) or hasattr(stated, "is_expression_type") else stated
+            self.conditions = [each for relation in stated for each in _differences(relation)]
+
+
+class _Scalar(Index, ScalarParam):
+    dimension = 1
+
+    def __init__(self, doc: str, where: Where = None) -> None:
+        ScalarParam.__init__(self, mutable=True, within=pyo.Reals, doc=doc)
+        self._where = where
+
+    def construct(self, data: Any = None) -> None:
+        super().construct(data)
+        self._state_conditions()
+
+
+class _Vector(Index, IndexedParam):
+    def __init__(self, over: Any, doc: str, where: Where = None) -> None:
+        self._named, self._where, self._places = over is not None, where, dict[Any, int]()
+        if over is not None and not hasattr(over, "is_indexed"):
+            over = list(over)
+            if len(set(over)) < len(over):
+                raise ModelError("over names a coordinate twice")
+        keys = pyo.Set(dimen=1) if over is None else over
+        IndexedParam.__init__(self, keys, mutable=True, within=pyo.Reals, doc=doc)
+
+    @property
+    def dimension(self) -> int:  # type: ignore[override]
+        return len(self._places) if self.is_constructed() else self._count()
+
+    def construct(self, data: Any = None) -> None:
+        if self.is_constructed():
+            return
+        if not self._named:
+            self.index_set().construct()
+            self.index_set().update(range(self._count()))
+        super().construct(data)
+        # Asking for a coordinate creates it, so that len() and iteration see it.
+        self._places = {self[key].index(): k for k, key in enumerate(self.index_set())}
+        self._state_conditions()
+
+    def position(self, coordinate: Any) -> int:
+        return self._places[coordinate.index()]
+
+    def _count(self) -> int:
+        """The number of coordinates that the data have."""
+        raise NotImplementedError
+
+    def _keys(self, *tables: Any) -> Keys:
+        return Keys(list(self._places), named=True) if self._named else keys_of(self.dimension, *tables)
+
+
+class Interval(_Scalar):
+    """An index that runs from lower to upper. The ends may be equal, or infinite, or None for infinite.
+
+    ``where`` is a function of the index that returns inequalities, which cut the set out of the interval.
+    """
+
+    def __init__(self, lower: Any, upper: Any, *, where: Where = None) -> None:
+        super().__init__(f"index in [{lower}, {upper}]", where)
+        self._ends = [(lower, upper)]
+
+    def region(self) -> Region:
+        return BoxRegion(*check_box(data.values(self._ends)).T)
+
+
+class Box(_Vector):
+    """A vector index ``t[0], t[1], ...`` with a pair (lower, upper) for each coordinate.
+
+    ``over`` names the coordinates, and ``where`` returns inequalities that cut the set out of the box.
+    """
+
+    def __init__(self, bounds: Any, *, over: Any = None, where: Where = None) -> None:
+        super().__init__(over, "index in a box", where)
+        self._ends = bounds
+
+    def region(self) -> Region:
+        table = keyed_rows(self._ends, self._keys() if self._named else None)
+        ends = data.arranged(self._ends if table is None else table, "bounds", self._keys(table))
+        return BoxRegion(*check_box(ends, self.dimension).T)
+
+    def _count(self) -> int:
+        return len(keyed_rows(self._ends) or self._ends)
+
+
+class Ellipsoid(_Vector):
+    """The vectors ``center + axes @ z`` with ‖z‖₂ ≤ 1. ``axes`` is a matrix, a diagonal or a radius."""
+
+    def __init__(self, center: Any, axes: Any, *, over: Any = None) -> None:
+        super().__init__(over, "index in an ellipsoid")
+        self._center, self._axes = center, axes
+
+    def region(self) -> Region:
+        axes = self._axes.toarray() if scipy.sparse.issparse(self._axes) else self._axes
+        keys = self._keys(keyed(self._center))
+        rows = keyed_rows(axes, keys)
+        keys, plain = self._keys(keyed(self._center), rows), axes if rows is None else rows
+        center = data.vector(self._center, "center", keys)
+        first: Any = (
+            next(iter(rows.values()), 0.0) if rows is not None else axes[0] if _is_listed(axes) and len(axes) else 0.0
+        )
+        if not (_is_listed(first) or keyed(first) is not None):
+            return EllipsoidRegion(center, data.sizes(plain, "axes", keys))
+        if rows is None and len(axes) != len(keys):
+            raise ModelError(f"axes has {len(axes)} rows, but needs one for each of {len(keys)} coordinates")
+        names = column_keys(plain if rows is None else list(rows.values()))
+        return EllipsoidRegion(center, data.matrix(plain, "axes", keys, keys_of(len(names or first), names)))
+
+    def _count(self) -> int:
+        return len(keyed(self._center) or self._center)
+
+
+class Polytope(_Vector):
+    """The vectors t with ``A @ t <= b``, where A may be sparse. The set must be bounded."""
+
+    def __init__(self, A: Any, b: Any, *, over: Any = None) -> None:
+        super().__init__(over, "index in a polytope")
+        self._A, self._b = A, b
+
+    def region(self) -> Region:
+        faces = keys_of(len(keyed(self._b) or self._b), keyed(self._b), self._rows())
+        A = data.matrix(self._A, "A", faces, self._keys(column_keys(self._A)))
+        return PolytopeRegion(A, data.vector(self._b, "b", faces))
+
+    def _rows(self) -> Any:
+        return None if scipy.sparse.issparse(self._A) else keyed_rows(self._A)
+
+    def _count(self) -> int:
+        return self._A.shape[1] if scipy.sparse.issparse(self._A) else _width(self._A)
+
+
+class Budget(_Vector):
+    """The vectors ``center + deviation * z`` with every |zᵢ| ≤ 1 and Σ|zᵢ| ≤ budget."""
+
+    def __init__(self, center: Any, deviation: Any, budget: Any, *, over: Any = None) -> None:
+        super().__init__(over, "index in a budget set")
+        self._center, self._deviation, self._budget = center, deviation, budget
+
+    def region(self) -> Region:
+        keys = self._keys(keyed(self._center), keyed(self._deviation))
+        center, deviation = data.vector(self._center, "center", keys), data.sizes(self._deviation, "deviation", keys)
+        return BudgetRegion(center, deviation, float(data.sizes(self._budget, "budget", Keys([0]))[0]))
+
+    def _count(self) -> int:
+        return len(keyed(self._center) or self._center)
+
+
+class _FiniteScalar(_Scalar):
+    def __init__(self, points: Any) -> None:
+        super().__init__("index in a set of numbers")
+        self._points = points
+
+    def region(self) -> Region:
+        points = _points(self._points)
+        return FiniteRegion(data.numbers(data.values(points), "points", (len(points),))[:, None])
+
+
+class _FiniteVector(_Vector):
+    def __init__(self, points: Any, over: Any) -> None:
+        super().__init__(over, "index in a set of vectors")
+        self._points = points
+
+    def region(self) -> Region:
+        points = _points(self._points)
+        return FiniteRegion(data.matrix(points, "points", Keys(range(len(points))), self._keys(column_keys(points))))
+
+    def _count(self) -> int:
+        return _width(_points(self._points))
+
+
+def FiniteSet(points: Any, *, over: Any = None) -> Any:
+    """An index that takes each of the given numbers, or each of the given vectors."""
+    if hasattr(points, "is_indexed"):
+        vectors = points.dim() > 1 if points.is_indexed() else getattr(points, "dimen", 1) not in (1, None)
+        vectors = vectors and (points.is_indexed() or isinstance(points.dimen, int))
+        if points.is_constructed() and len(points):
+            vectors = _is_vector(_points(points)[0])
+    else:
+        points = points if isinstance(points, np.ndarray) or keyed(points) is not None else list(points)
+        vectors = len(points) and _is_vector(_points(points)[0])
+    return _FiniteVector(points, over) if vectors or over is not None else _FiniteScalar(points)
+
+
+def _points(points: Any) -> Any:
+    table = keyed(points.reset_index(drop=True)) if hasattr(points, "iloc") else keyed_rows(points)
+    listed = points if isinstance(points, np.ndarray) else list(points if table is None else table.values())
+    if not len(listed):
+        raise ModelError("the index set is empty: it has no points")
+    return listed
+
+
+def _is_listed(item: Any) -> bool:
+    return isinstance(item, list | tuple | range) or (isinstance(item, np.ndarray) and item.ndim > 0)
+
+
+def _is_vector(item: Any) -> bool:
+    return _is_listed(item) or keyed(item) is not None
+
+
+def _width(matrix: Any) -> int:
+    table = keyed_rows(matrix)
+    return len(column_keys(matrix) or (matrix[0] if table is None else next(iter(table.values()))))
+
+
+def _differences(relation: Any) -> list[Any]:
+    """Expressions that are not negative where the relation holds."""
+    if isinstance(relation, bool | np.bool_):
+        return [] if relation else [-1.0]
+    if isinstance(relation, InequalityExpression | RangedExpression) or (
+        isinstance(relation, tuple) and len(relation) == 3
+    ):
+        parts = [part for part in getattr(relation, "args", relation) if part is not None]
+        return [parts[k + 1] - parts[k] for k in range(len(parts) - 1)]
+    raise ModelError(
+        f"where must return inequalities in the index, and {relation} is not one. "
+        "For a curve or a surface, make its parameters the index"
+    )

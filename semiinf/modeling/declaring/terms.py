@@ -1,0 +1,137 @@
+"""Terms that Pyomo lacks. Each is an ordinary expression, which can be printed, evaluated and cloned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, MaxExpression
+from pyomo.core.expr.numvalue import value
+
+from semiinf.engine import ModelError
+
+
+class Operation:
+    """What Pyomo needs of the function in an expression. Subclasses have a ``name``."""
+
+    name: str
+
+    def evaluate(self, arguments: Sequence[float]) -> float:
+        raise NotImplementedError
+
+    def applied(self, arguments: Iterable[Any]) -> Any:
+        return ExternalFunctionExpression(tuple(arguments), self)
+
+    def getname(self, *args: Any, **keywords: Any) -> str:
+        return self.name
+
+    def get_units(self) -> None:
+        return None
+
+    def get_arg_units(self) -> None:
+        return None
+
+
+class _Revealing:
+    """Takes the place of an expression's class, and so is handed the function that the expression holds."""
+
+    def __init__(self, arguments: Any, operation: Any) -> None:
+        self.operation = operation
+
+
+def operation_of(node: Any) -> Any:
+    """The function of an external function's expression, which Pyomo gives no attribute for."""
+    if not isinstance(node, ExternalFunctionExpression):
+        return None
+    return node.create_node_with_local_data(node.args, _Revealing).operation
+
+
+class Norm(Operation):
+    name = "norm"
+
+    def evaluate(self, arguments: Sequence[float]) -> float:
+        return math.hypot(*map(value, arguments))
+
+
+@dataclass(eq=False)
+class Function(Operation):
+    """A user's function of arrays, called with its arguments broadcast together."""
+
+    f: Callable[..., Any]
+    name: str
+
+    def evaluate(self, arguments: Sequence[float]) -> float:
+        return float(self(*map(value, arguments)))
+
+    def __call__(self, *arguments: Any) -> Any:
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        arrays = [np.array(np.broadcast_to(each, shape or 1), dtype=float) for each in arguments]
+        try:
+            values = np.asarray(self.f(*arrays))
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"the function {self.name} failed on an array of indices from {arrays[0].min():.6g} to "
+                f"{arrays[0].max():.6g} ({error}). It must be defined there, and take arrays: see numpy.vectorize"
+            ) from error
+        if np.iscomplexobj(values):
+            raise ModelError(f"the function {self.name} is complex; wrap its real and imaginary parts separately")
+        if values.shape != arrays[0].shape:
+            raise ModelError(f"the function {self.name} returned the shape {values.shape} for {arrays[0].shape}")
+        return values.astype(float).reshape(shape)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Function:
+        return self
+
+
+def function(f: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a vectorised function, such as ``scipy.special.erf`` or a spline, so that it can take an index."""
+    if not callable(f):
+        raise ModelError(f"function needs something to call, such as scipy.special.erf, not {f!r}")
+    operation = Function(f, getattr(f, "__name__", type(f).__name__))
+
+    def call(*arguments: Any) -> Any:
+        if any(hasattr(each, "is_expression_type") for each in arguments):
+            return operation.applied(arguments)
+        return f(*arguments)
+
+    return call
+
+
+def norm(terms: Any, p: float = 2) -> Any:
+    """The p-norm of some expressions, for p = 1, 2 or infinity."""
+    terms = _listed(terms, "norm")
+    if p == 2:
+        return Norm().applied(terms)
+    if p == 1:
+        return sum(abs(term) for term in terms)
+    if p in (math.inf, "inf"):
+        return maximum(abs(term) for term in terms)
+    raise ModelError(f"norm takes p = 1, 2 or math.inf, not {p!r}")
+
+
+def maximum(*terms: Any) -> Any:
+    """The largest of some expressions, given one by one or as a list. Python's ``max`` cannot compare them."""
+    return MaxExpression(tuple(_listed(terms, "maximum")))
+
+
+def _listed(terms: Any, name: str) -> list[Any]:
+    if not (listed := list(_flattened(terms))):
+        raise ModelError(f"{name} needs at least one term")
+    if any(isinstance(term, str | complex) for term in listed):
+        raise ModelError(f"{name} takes real expressions; for a modulus, give the real and the imaginary part")
+    return listed
+
+
+def _flattened(terms: Any) -> Iterator[Any]:
+    if hasattr(terms, "is_expression_type") and not terms.is_indexed():
+        yield terms
+    elif isinstance(terms, Mapping) or hasattr(terms, "is_indexed"):
+        yield from _flattened(list(terms.values()))
+    elif isinstance(terms, Iterable) and not isinstance(terms, str):
+        for term in terms:
+            yield from _flattened(term)
+    else:
+        yield terms

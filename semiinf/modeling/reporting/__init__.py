@@ -1,0 +1,1 @@
+"""Answer -> model: the result, its picture and its relaxation."""

@@ -1,0 +1,115 @@
+"""Answer -> model: the result of ``solve``, in terms of the model's components."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from semiinf.engine import Array, Duals, Optimality, Outcome, Status, Summary
+from semiinf.modeling.compiling.compiler import Compiled
+from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
+
+
+@dataclass(frozen=True)
+class ConstraintDuals(Duals):
+    """Worst-case points and their positive weights. An ordinary constraint's points have no coordinates."""
+
+    #: For each weight, the bound of the constraint that it belongs to: "lower" or "upper".
+    sides: Array
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Summary):
+    _outcome: Outcome
+    _compiled: Compiled
+
+    @cached_property
+    def duals(self) -> Any:
+        """For each active constraint, its ``points`` and ``weights``: Farkas weights if infeasible."""
+        parts = pyo.ComponentMap()
+        for k, source in enumerate(self._compiled.sources):
+            if not source.hidden:
+                duals = self._outcome.duals(k)
+                points = source.embed(duals.points) if source.embed and len(duals.points) else duals.points
+                parts.setdefault(source.constraint, []).append((points, duals.weights, source.side))
+        for row, weight in self._row_weights():
+            count, side = int(weight != 0), "lower" if weight > 0 else "upper"
+            parts.setdefault(row, []).append((np.zeros((count, 0)), np.full(count, abs(weight)), side))
+        return pyo.ComponentMap((constraint, _joined(pieces)) for constraint, pieces in parts.items())
+
+    @cached_property
+    def ray(self) -> Any:
+        """If unbounded, each variable's rate along a direction that improves the objective without end."""
+        ray = self._outcome.relaxation.ray
+        if self.status is not Status.UNBOUNDED or ray is None:
+            return None
+        return pyo.ComponentMap(self._compiled.users(ray))
+
+    def relaxation(self) -> Any:
+        """The final master as a plain Pyomo model, with ``x`` indexed by the variables' names."""
+        from semiinf.modeling.reporting.relaxation import relaxed_model
+
+        return relaxed_model(self._compiled, self._outcome)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw convergence, and slack over each index of one or two dimensions. Return the figure."""
+        from semiinf.modeling.reporting.plot import draw
+
+        return draw(self._compiled, self._outcome, path)
+
+    def _row_weights(self) -> list[tuple[Any, float]]:
+        weights = self._outcome.relaxation.row_weights.tolist() or [0.0] * len(self._compiled.rows)
+        return [
+            (row.constraint, weight) for row, weight in zip(self._compiled.rows, weights, strict=True) if not row.hidden
+        ]
+
+
+def result_of(compiled: Compiled, outcome: Outcome) -> Result:
+    summary = {field.name: getattr(outcome, field.name) for field in fields(Summary)}
+    summary["warnings"] += compiled.warnings
+    return Result(**summary, _outcome=outcome, _compiled=compiled)
+
+
+def values(result: Result) -> list[tuple[Any, float]]:
+    """The variables that the solve chose, with their values."""
+    x = result._outcome.x
+    return [] if x is None else [pair for pair in result._compiled.users(x) if not pair[0].fixed]
+
+
+def multipliers(result: Result) -> Any:
+    """The duals of the constraints without an index, signed as Pyomo's. Only a checked bound has any."""
+    found, compiled = pyo.ComponentMap(), result._compiled
+    if result.optimality is Optimality.NONE or result.objective is None or result.status is Status.UNBOUNDED:
+        return found
+    weights = result._row_weights()
+    for k, source in enumerate(compiled.sources):
+        if not (source.hidden or source.indices or isinstance(source.constraint, MatrixInequality | OracleConstraint)):
+            weight = result._outcome.relaxation.family_weight(k)
+            weights.append((source.constraint, weight if source.side == "lower" else -weight))
+    for row, weight in weights:
+        found[row] = found.get(row, 0.0) + compiled.problem.sign * weight
+    return found
+
+
+def load(model: Any, result: Result) -> None:
+    """Set the variables, and the ``dual`` suffix if the model imports one. No earlier dual is left in it."""
+    for variable, value in values(result):
+        variable.set_value(value, skip_validation=True)
+    suffix = model.component("dual")
+    if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+        suffix.clear_all_values()
+        suffix.update(multipliers(result))
+
+
+def _joined(pieces: list[tuple[Array, Array, str]]) -> ConstraintDuals:
+    used = [piece for piece in pieces if len(piece[1])] or pieces[:1]
+    points = np.concatenate([points for points, _, _ in used])
+    if points.shape[1:] == (1,):
+        points = points[:, 0]
+    sides = np.array([side for _, weights, side in used for _ in weights], dtype=str)
+    return ConstraintDuals(points, np.concatenate([weights for _, weights, _ in used]), sides)

@@ -1,0 +1,1 @@
+"""Floating-point facts that the engine, the oracles and their proofs share."""

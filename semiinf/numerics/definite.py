@@ -1,0 +1,43 @@
+"""A proof in floating point that a symmetric matrix is positive definite.
+
+If Cholesky's method runs to the end on a matrix A of order n, its factor R satisfies
+RᵀR = A + E with ‖E‖₂ ≤ γ/(1 − γ) · trace(A), where γ = (n + 1)u/(1 − (n + 1)u) and u is the unit
+roundoff, in whatever order the sums were taken (Rump, 2006). So A is positive definite if the
+method succeeds after that much has been taken off the diagonal.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from semiinf.numerics.rounding import UNDERFLOW, Array, gamma, halving_powers
+
+#: The largest diagonal entry for which UNDERFLOW is sure to be enough.
+_MODERATE = 2.0**50
+
+
+def cholesky(A: Array, overwrite: bool = False) -> Array | None:
+    """The lower factor of a symmetric matrix, or None if the method breaks down."""
+    factor, info = lapack.dpotrf(A.T, lower=True, overwrite_a=overwrite)
+    # Some BLAS libraries let NaN through, and then it reaches the diagonal.
+    return factor if info == 0 and np.isfinite(factor.trace()) else None
+
+
+def proves_definite(A: Array, error: float) -> bool:
+    """Whether every symmetric matrix within ``error`` of A in the 2-norm is positive definite.
+
+    A is overwritten. The proof is sharpest when the diagonal entries are all near one.
+    """
+    n, diagonal = len(A), A.diagonal()
+    if not (diagonal.min() > 0 and diagonal.max() < _MODERATE and np.isfinite(error)):
+        return False
+    shift = gamma(n + 2) * diagonal.sum() + 1.01 * error + UNDERFLOW
+    A.flat[:: n + 1] -= shift
+    return cholesky(A, overwrite=True) is not None
+
+
+def proves_all_definite(A: Array, radius: Array) -> bool:
+    """Whether every symmetric matrix within ``radius`` of A, entry by entry, is positive definite."""
+    scale = np.ldexp(1.0, halving_powers(A.diagonal()))
+    return proves_definite(A * scale * scale[:, None], ((radius + UNDERFLOW) @ scale * scale).max())

@@ -1,0 +1,157 @@
+"""Oracles for convex constraints without an index. The forms are the rows of F @ (x, 1)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from flint import arb
+
+from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.rounding import UNDERFLOW, gamma
+from semiinf.oracles import convex
+from semiinf.oracles.formulas.balls import BALLS, precision
+
+#: A sum of squares is described anew when its value is this factor from the one that was expected.
+_MISJUDGED = 4.0
+
+
+class _Forms:
+    def __init__(self, F: Any) -> None:
+        self._F, self._n = F, F.shape[1] - 1
+
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """Such a constraint has one multiplier, as an ordinary one does."""
+        return np.zeros((1, 0)), weights.sum(keepdims=True)
+
+    def _values(self, x: Array) -> Array:
+        return self._F @ np.append(x, 1.0)
+
+    def _errors(self, x: Array) -> Array:
+        return gamma(self._n + 1) * (abs(self._F) @ np.append(np.abs(x), 1.0)) + UNDERFLOW
+
+    def _cuts(self, U: Array, c: Array) -> Cuts:
+        rows = U @ self._F
+        return Cuts(rows[:, :-1], -rows[:, -1] - c, np.zeros((len(rows), 0)))
+
+
+class Curve(_Forms):
+    """S₀ ≥ f(S), for a convex function of one form."""
+
+    def __init__(self, F: Any, f: convex.Convex) -> None:
+        super().__init__(F)
+        self._f = f
+
+    def separate(self, x: Array) -> Cuts:
+        S = self._values(x)[None]
+        if convex.slack(self._f, S)[0] >= 0:
+            return Cuts()
+        cuts = self._cuts(*convex.cuts(self._f, S))
+        return cuts if cuts.a[0] @ x < cuts.b[0] else Cuts()
+
+    def seed(self, points: Array | None) -> Cuts:
+        S = np.tile(self._values(np.zeros(self._n)), (5, 1))
+        S[:, -1] = [0.1, 0.5, 1.0, 2.0, 4.0]
+        U, c = self._f.tangent(S, 4.0)
+        U[:, 0] -= 1
+        return self._cuts(-U, -c)
+
+    def certify(self, x: Array, seconds: float) -> bool:
+        with precision(1):
+            S = [arb(value, error) for value, error in zip(self._values(x), self._errors(x), strict=True)]
+            return all(condition(S, BALLS) >= 0 for condition in convex.conditions(self._f))
+
+
+class SecondOrder(_Forms):
+    """s ≥ ‖v‖₂, or s ≥ ‖v‖₂² if ``squared``, for the forms (s, v).
+
+    The second is the cone (s + σ)/2 ≥ ‖((s − σ)/2, √σ v)‖₂ for any σ > 0. A solver is accurate on it
+    only if σ is near s, so σ follows the points that are separated.
+    """
+
+    def __init__(self, F: Any, squared: bool) -> None:
+        super().__init__(F)
+        self._squared, self._sigma = squared, 0.0
+        self._description: Description | None = None
+
+    def separate(self, x: Array) -> Cuts:
+        S = self._values(x)
+        length = float(scipy.linalg.norm(S[1:], check_finite=False))
+        if self._squared and length and not 1 / _MISJUDGED < length**2 / (self._sigma or length**2) < _MISJUDGED:
+            self._sigma, self._description = max(length**2, 1e-6 * self._sigma), None
+        if S[0] >= (length**2 if self._squared else length):
+            return Cuts()
+        slopes = 2 * S[1:] if self._squared else S[1:] / (length or 1.0)
+        cuts = self._cuts(np.append(1.0, -slopes)[None], np.array([length**2 * self._squared]))
+        return cuts if cuts.a[0] @ x < cuts.b[0] else Cuts()
+
+    def seed(self, points: Array | None) -> Cuts:
+        """s ≥ 0, and two tangents in one direction, which show the size of each variable."""
+        v = np.random.default_rng(0).standard_normal(self._F.shape[0] - 1)
+        at_zero = self._values(np.zeros(self._n))[1:]
+        size = np.linalg.norm(at_zero) or 1.0
+        v = v / np.linalg.norm(v) + at_zero / size
+        v *= (size if self._squared else 1.0) / (np.linalg.norm(v) or 1.0)
+        slopes = np.outer([0, 1, -1], 2 * v if self._squared else v)
+        return self._cuts(np.c_[np.ones(3), slopes], np.array([0, 1, 1]) * (v @ v) * self._squared)
+
+    def certify(self, x: Array, seconds: float) -> bool:
+        S, errors = self._values(x), self._errors(x)
+        length = scipy.linalg.norm(np.abs(S[1:]) + errors[1:]) * (1 + gamma(2 * len(S)))
+        return bool(S[0] - 1.01 * errors[0] >= (length**2 if self._squared else length))
+
+    def describe(self) -> Description:
+        if self._description is None:
+            self._description = self._described()
+        return self._description
+
+    def _described(self) -> Description:
+        F, exact = self._compact
+        rounding, mixing = 0.0, scipy.sparse.identity(F.shape[0], format="csr")
+        shift = np.zeros(F.shape[0] + self._squared)
+        if self._squared:
+            # With σ a power of four, the products are exact, and only the constants are rounded.
+            sigma = 4.0 ** np.round(np.log(self._sigma or self._first_sigma()) / np.log(4))
+            self._sigma, rounding, shift[:2] = self._sigma or sigma, gamma(0), (sigma / 2, -sigma / 2)
+            weights = np.append([0.5, 0.5], np.full(F.shape[0] - 1, np.sqrt(sigma)))
+            mixing = scipy.sparse.csr_array((weights, (np.arange(len(shift)), np.append(0, np.arange(F.shape[0])))))
+        G = scipy.sparse.csr_array(mixing @ F)
+        constant = G[:, [-1]].toarray()[:, 0] + shift
+
+        def cuts(z: Array) -> tuple[Cuts, Array]:
+            weight = float((z @ mixing)[0])
+            if not weight > 0:
+                return Cuts(), np.zeros(0)
+            return Cuts(z @ G[:, :-1] / weight, -z @ constant / weight, np.zeros((1, 0))), np.array([weight])
+
+        return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, rounding if exact else None)
+
+    @cached_property
+    def _compact(self) -> tuple[Any, bool]:
+        """The forms, with a tall v replaced by its triangular factor, and whether they are unchanged."""
+        F = scipy.sparse.csr_array(self._F)
+        held = np.unique(F[1:].indices)
+        if F.shape[0] < 2 * len(held) + 20 or F.nnz < len(held) ** 2:
+            return F, True
+        compact = np.zeros((len(held) + 1, F.shape[1]))
+        compact[0] = F[[0]].toarray()
+        compact[1:, held] = scipy.linalg.qr(F[1:].toarray()[:, held], mode="r")[0][: len(held)]
+        return scipy.sparse.csr_array(compact), False
+
+    def _first_sigma(self) -> float:
+        """A constant right side, or else the least sum of squares without constraints if that is telling."""
+        F = self._compact[0]
+        constants = F[:, [-1]].toarray()[:, 0]
+        if constants[0] > 0 and F[[0]].nnz == 1:
+            return float(constants[0])
+        whole = float(constants[1:] @ constants[1:])
+        if whole and F.shape[0] * F.shape[1] ** 2 < 1e8:
+            A = F[1:, :-1].toarray()
+            A /= np.maximum(np.abs(A).max(axis=0), 1e-300)
+            rest = constants[1:] - A @ np.linalg.lstsq(A, constants[1:], rcond=None)[0]
+            if rest @ rest > 1e-20 * whole:
+                return float(np.sqrt((rest @ rest) * min(whole, 100 * rest @ rest)))
+        return whole / 16 or float(F[1:].data @ F[1:].data) / F.shape[1] ** 2 or 1.0

@@ -1,0 +1,1 @@
+"""Constraints whose formula is known, and the proofs that this allows."""

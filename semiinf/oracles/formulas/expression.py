@@ -1,0 +1,178 @@
+"""Oracles for a constraint whose formula is known, so that its final point can be proved feasible."""
+
+from __future__ import annotations
+
+import time
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+from semiinf.oracles import noise
+from semiinf.oracles.formulas import cones_at, proof, slack
+from semiinf.oracles.formulas.balls import BALLS, precision
+from semiinf.oracles.formulas.enclosure import Box
+from semiinf.oracles.formulas.functions import Formulas
+from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.search.forms import Forms
+from semiinf.oracles.search.oracle import Search
+from semiinf.oracles.search.table import Table, undefined_at
+
+#: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
+#: gets only as many as make the second number of steps.
+_LEAST_BOXES, _LEAST_STEPS = 100, 4000
+#: Functions that grow by this factor over their size on a coarse grid are at a pole.
+_POLE_GROWTH = 1e12
+
+
+class Expression(Search):
+    """On a box, or on the part of it where the outputs of ``where`` are not negative."""
+
+    def __init__(self, table: Table, forms: Forms, where: Tape | None = None, provable: bool = True) -> None:
+        super().__init__(table)
+        assert isinstance(table.functions, Formulas)
+        self.forms, self._formulas, self._where = forms, table.functions, where
+        self._provable = provable and not self._formulas.tape.opaque and not (where and where.opaque)
+        self._known = np.zeros((0, len(self.chart.box)))
+
+    def seed(self, points: Array | None) -> Cuts:
+        cuts = super().seed(points)
+        if self.forms.f is not None:
+            self._known = np.vstack([self.table.grid(self.forms.which.shape[1] + 8), *self._remembered(points)])
+        return cuts
+
+    def violated(self, points: Array, x: Array) -> Cuts:
+        cuts = super().violated(points, x)
+        if cuts.points is not None and len(cuts) and self.forms.f is not None:
+            self._known = np.vstack([self._known, cuts.points])
+        return cuts
+
+    def describe(self) -> Description | None:
+        if self.forms.f is None or not len(self._known):
+            return None
+        return cones_at.described(self.forms, self.table.at(self._known), self._known)
+
+    def sampled_forms(self) -> Array:
+        """The coefficients of every form, at a few indices."""
+        values = self.table.sampled[0]
+        return self.forms.coefficients(values[np.random.default_rng(0).integers(len(values), size=8)])
+
+    def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
+        if not self._provable:
+            return None
+        if self._where is not None:
+            with precision(1):
+                evaluate = self._where.bind(BALLS)
+                if not all(g >= 0 for point in points.tolist() for g in evaluate([arb(value) for value in point])):
+                    return None
+        return slack.enclosed_rows(self._formulas.tape, self.forms, points)
+
+    def certify(self, x: Array, seconds: float) -> bool | Cuts:
+        if self._formulas.tape.opaque or (self._where and self._where.opaque):
+            return False
+        sizes = self.forms.weights(x, len(self.table.usual))[1]
+
+        def rounding(point: list[float]) -> float:
+            t = np.array([point])
+            return float(UNIT_ROUNDOFF * np.abs(self.table.at(t)[0]) @ sizes) if self.table.contains(t)[0] else 0.0
+
+        least = min(_LEAST_BOXES, _LEAST_STEPS // len(self._formulas.tape.steps))
+        effort = proof.Effort(time.perf_counter() + seconds, least, rounding, self._refuse_if_singular)
+        if not self.chart.bounded or self._formulas.has_limits:
+            # No proof is possible, but a short descent may still find a narrow peak.
+            effort = proof.Effort(min(effort.deadline, time.perf_counter() + 0.05), least, rounding, effort.singular)
+        corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
+        whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
+        size = float(np.median(np.abs(self.table.sampled[0][::16]) @ sizes)) or 1.0
+        for function in slack.enclosures(self._formulas, self.forms, x, whole, self._where, size):
+            if (answer := proof.prove(function, whole, effort)) is not True:
+                return answer and self._expose(*answer, x)
+        return self._provable and self.chart.bounded
+
+    def _remembered(self, points: Array | None) -> list[Array]:
+        if points is None or points.shape[1:] != self._known.shape[1:]:
+            return []
+        return [np.unique(points[self.table.contains(points)], axis=0)]
+
+    def _expose(self, point: list[float], box: Box, x: Array) -> bool | Cuts:
+        t, width = np.array(point), np.ptp(self.chart.cube(np.array(box).T), axis=0).max(initial=0.0)
+        self.hint(t, min(width / 2, self.table.sample.spacing.max()))
+        return self.separate(x) or self.violated(t[None][self.table.contains(t[None])], x) or False
+
+    def _refuse_if_singular(self, box: Box) -> None:
+        ends = np.array(box).T
+        ends = ends[self.table.contains(ends)]
+        if len(ends) and np.abs(self.table.at(ends)).max() > _POLE_GROWTH * self._usual_size:
+            raise undefined_at(ends[0])
+
+    @cached_property
+    def _usual_size(self) -> float:
+        return float(np.abs(self.table.at(self.table.grid(32))).max()) if self.chart.bounded else np.inf
+
+
+class FiniteExpression:
+    """A constraint on a list of points. Only the violated ones reach the master."""
+
+    def __init__(self, formulas: Formulas, forms: Forms, points: Array) -> None:
+        self._formulas, self._forms, self._points = formulas, forms, points
+
+    def separate(self, x: Array) -> Cuts:
+        slacks = self._forms.slack(self._values, self._forms.weights(x, self._values.shape[1])[0])
+        worst = np.flatnonzero(slacks < 0)
+        worst = worst[np.argsort(slacks[worst])]
+        for start in range(0, len(worst), count := 2 * len(x) + 8):
+            some = worst[start : start + count]
+            if cuts := noise.violated(*self._rows(some, x), x, self._points[some]):
+                return cuts
+        return Cuts()
+
+    def seed(self, points: Array | None) -> Cuts:
+        some = np.arange(0, len(self._points), len(self._points) // (4 * self._forms.which.shape[1]) + 1)
+        if points is not None and points.shape[1:] == self._points.shape[1:]:
+            known = {t.tobytes() for t in points}
+            some = np.union1d(some, [k for k, t in enumerate(self._points) if t.tobytes() in known]).astype(int)
+        parts = [self._rows(some, x) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
+        rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
+        return noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1)))
+
+    def describe(self) -> Description | None:
+        return self._description
+
+    def sampled_forms(self) -> Array:
+        return self._forms.coefficients(self._values[:: len(self._values) // 64 + 1])
+
+    def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
+        return slack.enclosed_rows(self._formulas.tape, self._forms, points)
+
+    def certify(self, x: Array, seconds: float) -> bool:
+        if self._formulas.tape.opaque:
+            return False
+        deadline = time.perf_counter() + seconds
+        with precision(1, 2 * min(len(self._formulas.tape.steps), 500)):
+            return all(
+                function([arb(value) for value in point], BALLS) >= 0
+                and (k < _LEAST_BOXES or time.perf_counter() < deadline)
+                for function in slack.conditions(self._formulas.tape, self._forms, x)
+                for k, point in enumerate(self._points.tolist())
+            )
+
+    def _rows(self, some: Array, x: Array | None) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(self._formulas.tape.errors(self._points[some]), posinf=0.0)
+        return self._forms.rows(self._values[some], errors, x)
+
+    @cached_property
+    def _description(self) -> Description | None:
+        whole = cones_at.described(self._forms, self._values, self._points)
+        return whole and Description(whole.matrix, whole.constant, whole.cones, whole.cuts)
+
+    @cached_property
+    def _values(self) -> Array:
+        with np.errstate(all="ignore"):
+            box = np.zeros((self._points.shape[1], 2))
+            values = self._formulas.mended(self._points, self._formulas.raw(self._points), box)
+        for k in np.flatnonzero(~np.isfinite(values).all(axis=1)):
+            raise undefined_at(self._points[k])
+        return values

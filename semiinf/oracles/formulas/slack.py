@@ -1,0 +1,106 @@
+"""A constraint's slack at a given x, as functions of the index that ball arithmetic can bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_poly
+
+from semiinf.engine.contracts import Array, Cuts
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+from semiinf.oracles import convex
+from semiinf.oracles.formulas.balls import BALLS, POLYNOMIALS, precision
+from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, function_of
+from semiinf.oracles.formulas.functions import Formulas
+from semiinf.oracles.formulas.line import Line
+from semiinf.oracles.formulas.shaped import Shaped
+from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.search.forms import Forms
+
+#: Polynomials of a higher degree are treated as any other function.
+_HIGHEST_DEGREE = 2000
+
+
+def conditions(tape: Tape, forms: Forms, x: Array) -> list[Function]:
+    """Functions that are all non-negative at an index only if the constraint holds there."""
+    sums = [
+        _summation(which, factor, np.append(x, 1.0)) for which, factor in zip(forms.which, forms.factor, strict=True)
+    ]
+    tests = [lambda S, _: S[0]] if forms.f is None else convex.conditions(forms.f)
+    return [function_of(tape, lambda values, a, test=test: test([each(values) for each in sums], a)) for test in tests]  # type: ignore[misc]
+
+
+def enclosures(
+    formulas: Formulas, forms: Forms, x: Array, box: Box, where: Tape | None, size: float
+) -> list[Enclosure]:
+    """``size`` is about that of the constraint's terms."""
+    tape, moving = formulas.tape, [i for i, (lower, upper) in enumerate(box) if lower < upper]
+    if len(moving) == 1 and where is None and forms.f is None:
+        return [_linear_on_a_line(formulas, forms, x, box, moving[0], size)]
+    functions = conditions(tape, forms, x)
+    if where is not None:
+        return [Shaped(function, where) for function in functions]
+    if len(moving) != 1:
+        return [Enclosure(function) for function in functions]
+    return [Line(function, moving[0], len(tape.steps), _size_of(function, box)) for function in functions]
+
+
+def enclosed_rows(tape: Tape, forms: Forms, points: Array) -> tuple[Cuts, Cuts] | None:
+    """The rows of a linear constraint at some points, and rigorous radii."""
+    if tape.opaque or forms.f is not None:
+        return None
+    with precision(1, 2 * min(len(tape.steps), 500)):
+        evaluate = tape.bind(BALLS)
+        balls = [ball for point in points.tolist() for ball in evaluate([arb(value) for value in point])]
+        values = np.array([float(ball) for ball in balls]).reshape(len(points), -1)
+        radii = np.array([float((ball - value).abs_upper()) for ball, value in zip(balls, values.flat, strict=True)])
+    rows, errors = forms.rows(values, radii.reshape(values.shape), None)
+    errors = 1.01 * (errors + UNIT_ROUNDOFF * np.abs(rows) * (np.abs(np.frexp(forms.factor[0])[0]) != 0.5))
+    if not np.isfinite(errors).all():
+        return None
+    return Cuts(rows[:, :-1], -rows[:, -1]), Cuts(errors[:, :-1], errors[:, -1])
+
+
+def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis: int, size: float) -> Line:
+    tape, which, factor, x = formulas.tape, forms.which[0], forms.factor[0], np.append(x, 1.0)
+    degrees = np.array(tape.degrees)[which]
+    used = factor * x != 0
+    plain, others = (
+        np.flatnonzero(used & (degrees <= _HIGHEST_DEGREE)),
+        np.flatnonzero(used & (degrees > _HIGHEST_DEGREE)),
+    )
+
+    def polynomial() -> Any:
+        index = [arb_poly([0, 1]) if i == axis else arb(side[0]) for i, side in enumerate(box)]
+        values = tape.part(which[plain]).bind(POLYNOMIALS)(index)
+        return arb_poly([0]) + _summation(np.arange(len(plain)), factor[plain], x[plain])(values)
+
+    # The two sides of a range differ in the sign of the rest, and so share its expansions.
+    sign = -1 if len(others) and factor[others[0]] < 0 else 1
+    key = (tuple(box), which[others].tobytes(), (sign * factor[others]).tobytes(), x[others].tobytes())
+    formulas.expansions = {key: formulas.expansions.get(key, {})}
+    part, total = tape.part(which[others]), _summation(np.arange(len(others)), sign * factor[others], x[others])
+    rest = function_of(part, lambda values, _: total(values))
+    line = Line(rest, axis, len(part.steps), size, polynomial, sign, formulas.expansions[key])
+    lower, upper = box[axis]
+    # Monomials cancel by this many bits for each degree.
+    bits = 3 + math.log2(1 + max(abs(lower), abs(upper)) / (upper - lower))
+    line.extra_bits = 22 + int(bits * degrees[plain].max(initial=0.0))
+    return line
+
+
+def _summation(which: Array, factor: Array, x: Array) -> Callable[[Sequence[Any]], Any]:
+    with precision(1):  # the product of two doubles is exact in it
+        terms = [
+            (k, arb(a) * arb(b)) for k, a, b in zip(which.tolist(), factor.tolist(), x.tolist(), strict=True) if a and b
+        ]
+    return lambda values: sum((values[k] * weight for k, weight in terms), arb(0))
+
+
+def _size_of(function: Function, box: Box) -> float:
+    with precision(1):
+        points = [[arb(lower + share * (upper - lower)) for lower, upper in box] for share in (0.13, 0.5, 0.81)]
+        return float(np.nanmax([1e-300, *(abs(float(function(point, BALLS))) for point in points)]))

@@ -1,0 +1,172 @@
+"""Functions of the index as a list of operations, to be run on arrays, balls or power series."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+from semiinf.oracles.convex import Arithmetic
+
+FUNCTIONS = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil")
+INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+FIELD: Arithmetic = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "neg": operator.neg}
+ARRAYS: Arithmetic = {
+    **FIELD,
+    **{name: getattr(np, name) for name in FUNCTIONS},
+    **{name: getattr(np, "arc" + name[1:]) for name in INVERSES},
+    "**": operator.pow,
+    "<": lambda p, q: (p < q) * 1.0,
+    "<=": lambda p, q: (p <= q) * 1.0,
+    "==": lambda p, q: (p == q) * 1.0,
+    "if": np.where,
+    "min": np.minimum,
+    "max": np.maximum,
+    "constant": np.float64,
+}
+_EXACT = {"<", "<=", "==", "if", "floor", "ceil", "neg", "abs", "min", "max"}
+_DISTURBED_RUNS, _PATTERNS = 4, 16
+
+
+class Step(NamedTuple):
+    """An operation on the results of earlier steps, or a ``constant``, or a coordinate of the ``index``.
+
+    A ``call`` has the user's function of arrays as its value.
+    """
+
+    name: str
+    arguments: tuple[int, ...] = ()
+    value: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    steps: Sequence[Step]
+    outputs: Sequence[int]
+
+    @cached_property
+    def opaque(self) -> bool:
+        """Whether it calls a function that is known only on arrays."""
+        return any(step.name == "call" for step in self.steps)
+
+    def bind(self, arithmetic: Arithmetic) -> Callable[[Sequence[Any]], list[Any]]:
+        """A function from the index's coordinates to the outputs, in the given arithmetic."""
+        start = [arithmetic["constant"](s.value) if s.name == "constant" else None for s in self.steps]
+        inputs = [(k, s.value) for k, s in enumerate(self.steps) if s.name == "index"]
+        program = [
+            (k, s.value if s.name == "call" else arithmetic[s.name], s.arguments)
+            for k, s in enumerate(self.steps)
+            if s.arguments
+        ]
+        # Each result is let go after its last use, so that the arrays in use stay in the cache.
+        last = {i: k for k, _, arguments in program for i in arguments} | dict.fromkeys(self.outputs, -1)
+        ending = [
+            [i for i in set(arguments) if last[i] == k and self.steps[i].arguments] for k, _, arguments in program
+        ]
+
+        def evaluate(index: Sequence[Any]) -> list[Any]:
+            values = start.copy()
+            for k, coordinate in inputs:
+                values[k] = index[coordinate]
+            for (k, operation, arguments), done in zip(program, ending, strict=True):
+                if len(arguments) == 2:
+                    values[k] = operation(values[arguments[0]], values[arguments[1]])
+                else:
+                    values[k] = operation(*[values[i] for i in arguments])
+                for i in done:
+                    values[i] = None
+            return [values[k] for k in self.outputs]
+
+        return evaluate
+
+    def __call__(self, points: Array) -> Array:
+        return _table(self._on_arrays(np.ascontiguousarray(points.T)), len(points))
+
+    def errors(self, points: Array) -> Array:
+        """Estimates of the rounding in the outputs, from runs in which every result is disturbed a little.
+
+        A bound would add up the errors' sizes, and so grow exponentially along a three-term recurrence.
+        """
+        count, rng = len(points), np.random.default_rng(0)
+        index = np.tile(points.T, 1 + _DISTURBED_RUNS)
+        shakes = rng.choice([-6, -4, -2, 2, 4, 6], (_PATTERNS, 1 + _DISTURBED_RUNS)) * UNIT_ROUNDOFF
+        shakes[:, 0], shakes[:, 2::2] = 0.0, -shakes[:, 1::2]
+        shakes, picks = np.repeat(1 + shakes, count, axis=1), rng.integers(_PATTERNS, size=len(self.steps)).tolist()
+        values: list[Any] = []
+        for (name, arguments, value), pick in zip(self.steps, picks, strict=True):
+            if name == "index":
+                values.append(index[value])
+            elif name == "constant":
+                values.append(np.float64(value))
+            else:
+                result = (value if name == "call" else ARRAYS[name])(*[values[i] for i in arguments])
+                if name == "+":  # a constant in a sum is itself rounded, as π is in π − t
+                    result = result + sum(values[i] for i in arguments if _is_rounded(self.steps[i])) * (
+                        shakes[pick] - 1
+                    )
+                values.append(result if name in _EXACT else result * shakes[pick])
+        runs = _table([values[k] for k in self.outputs], len(index[0])).reshape(1 + _DISTURBED_RUNS, count, -1)
+        # A jump or the end of a domain shows on one side only, and is no rounding error.
+        changes = np.nan_to_num(np.abs(runs[1:] - runs[0]))
+        return np.minimum(changes.max(axis=0), 8 * np.maximum(changes[:2].min(axis=0), changes[2:].min(axis=0)))
+
+    def part(self, outputs: Sequence[int]) -> Tape:
+        """The tape of some of the outputs, by their positions."""
+        return pruned(self.steps, [self.outputs[k] for k in outputs])
+
+    @cached_property
+    def degrees(self) -> list[float]:
+        """Of each output as a polynomial in the index, or infinity."""
+        degrees: list[float] = []
+        for name, arguments, _ in self.steps:
+            own = [degrees[i] for i in arguments]
+            degree = {"constant": 0.0, "index": 1.0}.get(name, math.inf)
+            if name in ("+", "neg", "*"):
+                degree = sum(own) if name == "*" else max(own)
+            elif name in ("/", "**") and (second := self.steps[arguments[1]]).name == "constant" and second.value:
+                if name == "/" or (second.value > 0 and second.value % 1 == 0):
+                    degree = own[0] * (1 if name == "/" else second.value)
+            elif name == "cos" and (wave := self._chebyshev(arguments[0])) is not None:
+                degree = wave[0] * degrees[wave[1]]
+            degrees.append(degree)
+        return [degrees[k] for k in self.outputs]
+
+    def _chebyshev(self, angle: int) -> tuple[float, int] | None:
+        """k and the step of u, if the angle is k·acos(u) with a whole k, so that its cosine is Tₖ(u)."""
+        k, step = 1.0, self.steps[angle]
+        if step.name == "*" and (first := self.steps[step.arguments[0]]).name == "constant":
+            k, step = abs(first.value), self.steps[step.arguments[1]]
+        return (k, step.arguments[0]) if step.name == "acos" and k % 1 == 0 else None
+
+    @cached_property
+    def _on_arrays(self) -> Callable[[Any], list[Any]]:
+        return self.bind(ARRAYS)
+
+
+def pruned(steps: Sequence[Step], outputs: Sequence[int]) -> Tape:
+    """The tape of just the steps that the outputs need."""
+    needed = set(outputs)
+    for k in range(max(outputs, default=-1), -1, -1):
+        if k in needed:
+            needed.update(steps[k].arguments)
+    new = {old: k for k, old in enumerate(sorted(needed))}
+    kept = [Step(s.name, tuple([new[k] for k in s.arguments]), s.value) for s in map(steps.__getitem__, new)]
+    return Tape(kept, [new[k] for k in outputs])
+
+
+def _is_rounded(step: Step) -> bool:
+    return step.name == "constant" and step.value * 2**20 % 1 != 0
+
+
+def _table(columns: Sequence[Any], count: int) -> Array:
+    table = np.empty((len(columns), count))
+    for k, column in enumerate(columns):
+        table[k] = column
+    return table.T

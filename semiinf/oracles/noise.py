@@ -1,0 +1,34 @@
+"""Keeps rounding noise from becoming a constraint.
+
+Where the terms of a row cancel, as sin(π) does, what is left is noise. The master scales every row
+to one size, and would then enforce it. So each row comes with an estimate of its error.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semiinf.engine.contracts import Array, Cuts
+
+#: A row whose error is above this share of its terms has cancelled. Others are taken as they are.
+_CANCELLED = 1e-13
+
+
+def violated(rows: Array, errors: Array, x: Array, points: Array) -> Cuts:
+    """Those of the rows r @ (x, 1) ≥ 0 that x violates by more than their noise, relaxed by that much."""
+    extended = np.append(x, 1.0)
+    noise = errors @ np.abs(extended)
+    noisy = noise > _CANCELLED * (np.abs(rows) @ np.abs(extended))
+    rows = np.where(np.abs(rows) > errors, rows, 0.0)
+    b = -rows[:, -1] - 2 * noise * noisy
+    keep = rows[:, :-1] @ x < b
+    return Cuts(rows[keep, :-1], b[keep], points[keep])
+
+
+def trusted(rows: Array, errors: Array, points: Array) -> Cuts:
+    """Those of the rows that have not cancelled, when there is no x to weigh their columns by."""
+    rows = np.where(np.abs(rows) > errors, rows, 0.0)
+    usual = np.abs(rows).max(axis=0, initial=0.0)
+    weights = np.divide(1.0, usual, out=np.zeros(len(usual)), where=usual > 0)
+    keep = (errors @ weights <= 10 * _CANCELLED * (np.abs(rows) @ weights)) & rows.any(axis=1)
+    return Cuts(rows[keep, :-1], -rows[keep, -1], points[keep])

@@ -1,0 +1,1 @@
+"""Separation by global search over an index set of few dimensions."""

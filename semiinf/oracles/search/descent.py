@@ -1,0 +1,110 @@
+"""Global minimisation on the unit cube: sample it, then zoom in on all the dips at once."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+
+#: Points per axis, by dimension, of the sample and of the stencil that zooms in.
+_GRID = {0: 1, 1: 2049, 2: 97, 3: 25, 4: 11, 5: 7}
+_STENCIL = {1: 33, 2: 9, 3: 5, 4: 3}
+#: In more dimensions a grid is too coarse, and the sample is this many seeded random points.
+_SCATTERED = 20_000
+#: A dip is settled once the values around it differ by less than this share of its own value.
+SETTLED = 0.02
+_STEPS_PER_DIMENSION = 80
+#: Steps below this no longer move a coordinate of size one.
+_SMALLEST_STEP = 2.0**-54
+
+#: Maps rows of the cube to their values and the size of the rounding in each.
+Function = Callable[[Array], tuple[Array, Array]]
+
+
+class Sample:
+    """Points that cover the cube, and the distance from each to its neighbours."""
+
+    def __init__(self, dimension: int, along_line: int = 0, crowded: bool = False) -> None:
+        """``along_line`` asks for at least so many points in one dimension. They may be ``crowded`` towards
+        the ends, where a polynomial of high degree has most of its dips.
+        """
+        self.dimension = dimension
+        if dimension in _GRID:
+            self._side = max(_GRID[dimension], along_line // 2 * 2 + 1 if dimension == 1 else 0)
+            self.points = lattice(np.linspace(0, 1, self._side), dimension)
+            self.spacing = np.full(len(self.points), 1 / max(self._side - 1, 1))
+            if dimension == 1 and crowded:
+                self.points = (1 - np.cos(np.pi * self.points)) / 2
+                steps = np.diff(self.points[:, 0])
+                self.spacing = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
+        else:
+            # The overhang puts points on the faces, where worst cases tend to lie.
+            self.points = np.random.default_rng(0).uniform(-0.25, 1.25, (_SCATTERED, dimension)).clip(0, 1)
+            self.spacing = np.full(_SCATTERED, 0.25)
+
+    def dips(self, values: Array, most: int) -> Array:
+        """Positions of the lowest local minima of the values at the sample's points."""
+        lowest = np.ones(len(values), dtype=bool)
+        if self.dimension in _GRID:
+            shape = (self._side,) * self.dimension
+            for axis in range(self.dimension):
+                line, mark = values.reshape(shape).swapaxes(0, axis), lowest.reshape(shape).swapaxes(0, axis)
+                mark[1:] &= line[1:] < line[:-1]
+                mark[:-1] &= line[:-1] <= line[1:]
+        found = np.flatnonzero(lowest)
+        return found[np.argsort(values[found], kind="stable")[:most]]
+
+
+def lattice(axis: Array, dimension: int) -> Array:
+    if dimension == 0:
+        return np.zeros((1, 0))
+    return np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
+
+
+def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Array]:
+    """Refine each start to a local minimum, as accurately as the sign of its value requires.
+
+    A stencil of the given radius moves to its lowest point, and shrinks unless that point is on its
+    rim. No derivatives are used, so kinks and jumps do no harm.
+    """
+    s, radius = starts.copy(), radius.copy()
+    if s.shape[1] == 0:
+        return s, function(s)[0]
+    stencil, rim, near, shrink = _stencil(s.shape[1])
+    values, live = np.zeros(len(s)), np.arange(len(s))
+    for _ in range(_STEPS_PER_DIMENSION * s.shape[1]):
+        trial = (s[live, None] + radius[live, None, None] * stencil).clip(0, 1)
+        value, noise = (v.reshape(len(live), -1) for v in function(trial.reshape(-1, s.shape[1])))
+        each, best = np.arange(len(live)), value.argmin(axis=1)
+        low, noise = value[each, best], noise[each, best]
+        s[live], values[live] = trial[each, best], low
+        # On a face of the cube, clipping repeats points; the stencil lists the inner ones first.
+        travelling = rim[best] & (low < value[:, 0] - noise)
+        spread = np.where(near[best], value, -np.inf).max(axis=1) - low
+        radius[live] *= np.where(travelling, 1.5, shrink)
+        unsettled = spread > np.maximum(SETTLED * np.abs(low), noise)
+        live = live[(travelling | unsettled) & (radius[live] > _SMALLEST_STEP)]
+        if not live.size:
+            break
+    return s, values
+
+
+@cache
+def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
+    """Offsets in [-1, 1], inner ones first; which are on the rim; which are neighbours; and the
+    factor by which a step shrinks them.
+    """
+    if dimension in _STENCIL:
+        side = _STENCIL[dimension]
+        offsets, spacing = lattice(np.linspace(-1, 1, side), dimension), 2 / (side - 1)
+    else:
+        axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
+        pairs = [p + q for p, q in itertools.combinations(axes, 2)] if dimension <= 8 else []
+        offsets, spacing = np.unique(np.vstack([np.zeros(dimension), axes, *pairs]), axis=0), 1.0
+    offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]
+    near = np.abs(offsets[:, None] - offsets).max(axis=2) <= 1.01 * spacing
+    return offsets, np.abs(offsets).max(axis=1) == 1, near, min(spacing, 0.5)

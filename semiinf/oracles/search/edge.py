@@ -1,0 +1,63 @@
+"""The edge of an index set that is cut out of its box by conditions g(t) ≥ 0.
+
+The search moves freely in the cube, and every point is first pulled back into the set. So the points
+beyond the edge all land on it, and the search slides along the edge as it does along a face of the cube.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.oracles.search.chart import Chart
+
+_MOST_STEPS = 24
+_DIFFERENCE = 1e-7
+#: Steps aim this far inside, on the cube. It doubles with each step, so that rounding cannot win.
+_INSIDE = 2.0**-54
+
+
+class Edge:
+    def __init__(self, conditions: Callable[[Array], Array], chart: Chart) -> None:
+        self._conditions, self._chart = conditions, chart
+
+    def values(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._conditions(points)
+
+    def contains(self, points: Array) -> Array:
+        return np.asarray((self.values(points) >= 0).all(axis=1))
+
+    def pull(self, s: Array) -> tuple[Array, Array]:
+        """Nearby points of the set, by Gauss-Newton steps, and for which of them that succeeded."""
+        s, d = s.copy(), s.shape[1]
+        g = self._on_cube(s)
+        inside, held, pinned = np.asarray((g >= 0).all(axis=1)), g < 0, np.zeros(s.shape, dtype=bool)
+        live = np.flatnonzero(~inside & np.isfinite(g).all(axis=1))
+        for turn in range(_MOST_STEPS if d else 0):
+            if not live.size:
+                break
+            steps = np.where(s[live] < 0.5, _DIFFERENCE, -_DIFFERENCE)
+            beside = self._on_cube((s[live, None] + steps[:, None] * np.eye(d)).reshape(-1, d))
+            J = np.nan_to_num(
+                (beside.reshape(len(live), d, -1) - g[live, None]) / steps[:, :, None], posinf=0, neginf=0
+            )
+            lengths = np.maximum(np.linalg.norm(J, axis=1), 1e-300)
+            J = J / lengths[:, None] * held[live, None] * ~pinned[live, :, None]
+            wanted = np.clip(_INSIDE * 2.0**turn - g[live] / lengths, -1.0, 1.0)
+            normal = J @ J.swapaxes(1, 2) + 1e-12 * np.eye(d)
+            moved = s[live] + np.linalg.solve(normal, J @ wanted[:, :, None])[:, :, 0]
+            s[live] = moved.clip(0, 1)
+            g[live] = self._on_cube(s[live])
+            # What has been met stays held, which leads into corners. Letting go now and then leads out of dead ends.
+            keep = turn % 6 != 5
+            pinned[live] = (pinned[live] | (moved != s[live])) & keep
+            held[live] = (held[live] & keep) | (g[live] < 0)
+            inside[live] = (g[live] >= 0).all(axis=1)
+            live = live[~inside[live] & np.isfinite(g[live]).all(axis=1)]
+        return s, inside
+
+    def _on_cube(self, s: Array) -> Array:
+        return self.values(self._chart.points(s))

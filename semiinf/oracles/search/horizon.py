@@ -1,0 +1,52 @@
+"""How near and how far an unbounded side is searched, whatever the unit of the index."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.oracles.search.chart import Chart
+
+#: The distances from the finite end at which the functions are tried.
+_DISTANCES = 2.0 ** np.arange(-100, 161)
+#: The search runs between these multiples of the natural length, on a line and in more dimensions.
+_ON_A_LINE, _ELSEWHERE = (1e-12, 1e18), (1.0, 1e12)
+#: Values of this size may overflow when they are multiplied by x.
+_OVERFLOWING = 1e150
+#: A function leaves its power law where its logarithm bends by this much from one distance to the next.
+_BEND = 0.02
+
+
+def charts(values: Callable[[Array], Array], box: Array) -> tuple[Chart, Chart]:
+    """The chart to search, and a shorter one for the first cuts."""
+    if (chart := Chart(box)).bounded:
+        return chart, chart
+    lower, upper = box.T
+    origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+    unbounded = np.isinf(lower) | np.isinf(upper)
+    choices = [[-1.0] * bool(np.isinf(a)) + [1.0] * bool(np.isinf(b)) or [0.0] for a, b in box]
+    directions = np.array(list(itertools.islice(itertools.product(*choices), 16)))
+    base = np.where(unbounded, origin, origin + 0.618 * np.where(unbounded, 0.0, np.nan_to_num(upper) - origin))
+    points = base + directions[:, None] * _DISTANCES[:, None]
+    with np.errstate(all="ignore"):
+        table = np.abs(values(points.reshape(-1, len(box)))).reshape(len(directions), len(_DISTANCES), -1)
+        bends = np.nan_to_num(np.diff(np.log(table), 2, axis=1), posinf=0.0, neginf=0.0)
+    # Noise bends too, but not three times running, the same way and ever more.
+    steady = (bends[:, :-2] / _BEND * np.sign(bends[:, 2:]) > 1) & (
+        np.abs(np.diff(np.abs(bends), 2, axis=1)) < 4 * abs(bends[:, 2:])
+    )
+    steady &= (np.abs(bends[:, 1:-1]) > np.abs(bends[:, :-2])) & (bends[:, 1:-1] * bends[:, 2:] > 0)
+    steady[:, 1:] &= np.abs(bends[:, :-3]) < _BEND
+    steady[:, 1:] &= np.abs(bends[:, :-3]) > _BEND / 16
+    found = np.flatnonzero(steady.any(axis=(0, 2)))
+    length = 32 * _DISTANCES[found[0]] if len(found) else 1.0
+    length = 1.0 if 1 / 64 <= length <= 64 else float(length)
+    near, far = _ON_A_LINE if chart.dimension == 1 else _ELSEWHERE
+    failing = ~(table < _OVERFLOWING).all(axis=(0, 2)) & (length < _DISTANCES)
+    reach = min(far * max(length, 1.0), _DISTANCES[failing.argmax()] / 2 if failing.any() else np.inf)
+    reach, shift = max(reach, 10 * length), np.abs(origin[unbounded]).max()
+    near = min(max(near * length, 1e-9 * shift), length)
+    return Chart(box, reach, near), Chart(box, 10 * length, length)

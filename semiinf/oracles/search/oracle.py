@@ -1,0 +1,184 @@
+"""Separation by global search, for any constraint on an index set of few dimensions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from semiinf.engine.contracts import Array, Cuts, ModelError
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+from semiinf.oracles import noise
+from semiinf.oracles.search import newton
+from semiinf.oracles.search.chart import Chart
+from semiinf.oracles.search.descent import descend
+from semiinf.oracles.search.forms import Forms
+from semiinf.oracles.search.table import Table, spread
+
+#: Dips to refine in a round: this many, or four for each variable if that is more.
+_MOST_DIPS = 64
+#: From this many variables on, some violated points of the sample become cuts too.
+_MANY = 30
+#: On a line, zooming in is quicker than Newton's method until dips times functions reach this.
+_COSTLY = 400
+#: A violation above this share of the constraint's usual terms is no noise, so its error is not estimated.
+_PLAIN = 1e-11
+#: Points this close on the unit cube are one atom if their mean gives the same row to ``_SAME_ROW``.
+_ATOM_WIDTH = 0.02
+_SAME_ROW = 1e-4
+#: A bracket is replaced by one of this share of its width, unless it is a point or has next to no weight.
+_CLOSER, _POINTLIKE, _FAINT = 0.25, 1e-8, 1e-6
+#: Stands for the slack where a point of the cube leads to no index.
+_NOWHERE = 1e300
+
+
+class Search:
+    """Returns every violated local minimum of the slack that the sample leads to."""
+
+    forms: Forms
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        # Places found by other means, which the sample is too coarse to lead to.
+        self._hints = np.zeros((0, self.chart.dimension))
+        self._hint_radii, self._dips = np.zeros(0), self._hints
+
+    @property
+    def chart(self) -> Chart:
+        return self.table.chart
+
+    @property
+    def scale_free(self) -> bool:
+        return not self.chart.bounded
+
+    def rows(self, points: Array) -> tuple[Array, Array]:
+        rows = self.forms.rows(self.table.at(points), None, None)[0]
+        return rows[:, :-1], -rows[:, -1]
+
+    def slack(self, points: Array, x: Array) -> Array:
+        values = self.table.at(points)
+        return self.forms.slack(values, self.forms.weights(x, values.shape[1])[0])
+
+    def separate(self, x: Array) -> Cuts:
+        table, sample = self.table, self.table.sample
+        values, found = table.sampled
+        if self.forms.which.shape[1] != len(x) + 1:
+            raise ModelError(f"a(t) has {self.forms.which.shape[1] - 1} columns, but there are {len(x)} variables")
+        V, sizes = self.forms.weights(x, values.shape[1])
+
+        def function(s: Array) -> tuple[Array, Array]:
+            points, inside = table.placed(s)
+            factors = self._factors(there := table.at(points))
+            slack, rounding = self.forms.slack(there, V) * factors, np.abs(there) @ sizes * factors
+            return spread(slack, inside, len(s), _NOWHERE), 8 * UNIT_ROUNDOFF * spread(rounding, inside, len(s), 0.0)
+
+        sampled = spread(self.forms.slack(values, V) * self._factors(values), found, len(sample.points), _NOWHERE)
+        dips, spacing = table.dips(sampled, max(_MOST_DIPS // (1 if table.edge is None else 4), 4 * len(x)))
+        # In a valley, the sample's dips say little about where the slack is least. The last round's do.
+        starts = np.vstack([dips, self._dips[: len(x) * (sample.dimension > 1)]])
+        s = np.vstack([starts, self._hints])
+        radii = np.concatenate([spacing, np.full(len(starts) - len(dips), sample.spacing[0]), self._hint_radii])
+        slack = np.zeros(len(s))
+        rough = np.ones(len(s), dtype=bool)
+        costly = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(sizes) > _COSTLY)
+        if costly and table.edge is None:
+            s[: len(starts)], slack[: len(starts)], settled = newton.polish(
+                function, s[: len(starts)], radii[: len(starts)]
+            )
+            rough[: len(starts)] = ~settled
+            # While there are cuts to return, only the dips that may be the worst are worth more work.
+            if (worst := slack[~rough].min(initial=0.0)) < 0:
+                rough[: len(starts)] &= slack[: len(starts)] < worst
+        if rough.any():
+            s[rough], slack[rough] = descend(function, s[rough], radii[rough])
+        order = np.argsort(slack, kind="stable")
+        if sample.dimension > 1:
+            order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
+        self._dips, s = s[order], s[order[slack[order] < 0]]
+        if sample.dimension > 1 and len(x) >= _MANY:
+            # A valley has one dip, and cutting that alone would move the violation along it.
+            below = np.flatnonzero(sampled < 0)
+            s = np.vstack([s, sample.points[np.random.default_rng(len(below)).permutation(below)[: len(x) // 2]]])
+        return self.violated(table.placed(s)[0], x)
+
+    def violated(self, points: Array, x: Array) -> Cuts:
+        if not len(points):
+            return Cuts()
+        values = self.table.at(points)
+        V, sizes = self.forms.weights(x, values.shape[1])
+        errors = np.zeros_like(values)
+        if (doubtful := self.forms.slack(values, V) > -_PLAIN * (self.table.usual @ sizes)).any():
+            errors[doubtful] = self.table.errors(points[doubtful])
+        return noise.violated(*self.forms.rows(values, errors, x), x, points)
+
+    def seed(self, points: Array | None) -> Cuts:
+        """A coarse grid, which usually bounds the first master, and the points still in the set."""
+        usual, n = self.table.usual, self.forms.which.shape[1] - 1
+        t = self.table.grid(min(4 * n, 2 * n + 60) + 8)
+        if points is not None and points.shape[1:] == t.shape[1:]:
+            t = np.vstack([t, points[self.table.contains(points)]])
+        values = self.table.at(t)
+        errors = self._errors(t, values)
+        parts = [self.forms.rows(values, errors, x) for x in self.forms.probes(usual)]
+        rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
+        return noise.trusted(rows, errors, np.tile(t, (len(parts), 1)))
+
+    def surround(self, points: Array, weights: Array) -> Cuts:
+        """Cuts close around each point of tangency, from the points with which a solution brackets it.
+
+        Their weighted mean is far nearer to it than they are. Cuts at the dips alone only halve the bracket.
+        """
+        if self.forms.f is not None or not len(self._dips):
+            return Cuts()
+        s, around = self.chart.cube(points), []
+        nearest = np.linalg.norm(s[:, None] - self._dips, axis=2).argmin(axis=1)
+        for k in np.flatnonzero(np.bincount(nearest, weights) > _FAINT * weights.sum()):
+            own, shares = s[nearest == k], weights[nearest == k] / weights[nearest == k].sum()
+            mean = shares @ own
+            variances, axes = np.linalg.eigh(((own - mean).T * shares) @ (own - mean))
+            if len(steps := (axes * np.sqrt(np.abs(variances))).T[variances > _POINTLIKE**2]):
+                around += [mean, *(mean + _CLOSER * steps), *(mean - _CLOSER * steps)]
+        if not around or not len(t := self.table.placed(np.clip(around, 0, 1))[0]):
+            return Cuts()
+        return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
+
+    def hint(self, point: Array, radius: float) -> None:
+        """Search around this index in every later round, from a radius on the unit cube."""
+        self._hints = np.vstack([self._hints, self.chart.cube(point[None])])
+        self._hint_radii = np.append(self._hint_radii, radius)
+
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """Join the points with which the master brackets one point of tangency."""
+        atoms, masses = points[:0], np.zeros(0)
+        for k in np.argsort(-weights):
+            near = np.abs(self.chart.cube(atoms) - self.chart.cube(points[[k]])).max(axis=1, initial=0.0)
+            for i in np.argsort(near)[: np.count_nonzero(near <= _ATOM_WIDTH)][:3]:
+                if (
+                    mean := self._joint(np.array([atoms[i], points[k]]), weights[k] / (masses[i] + weights[k]))
+                ) is not None:
+                    atoms[i], masses[i] = mean, masses[i] + weights[k]
+                    break
+            else:
+                atoms, masses = np.vstack([atoms, points[k]]), np.append(masses, weights[k])
+        order = np.lexsort(atoms.T[::-1])
+        return atoms[order], masses[order]
+
+    def _errors(self, points: Array, values: Array) -> Array:
+        """They matter where the whole row is small. In a small table they also clean up entries such as cos(π/2)."""
+        usual, errors = self.table.usual, np.zeros_like(values)
+        used = np.unique(self.forms.which[self.forms.factor != 0])
+        shares = np.abs(values[:, used]) / np.where(usual[used] > 0, usual[used], 1.0)
+        faint = (shares < _FAINT).any(axis=1) & (shares > 0).any(axis=1)
+        if (doubtful := faint & ((shares.max(axis=1, initial=0.0) < 0.01) | (len(used) < _MANY))).any():
+            errors[doubtful] = self.table.errors(points[doubtful])
+        return errors
+
+    def _joint(self, pair: Array, share: float) -> Array | None:
+        mean = pair[0] + share * (pair[1] - pair[0])
+        if self.table.edge is not None and not len(mean := self.table.placed(self.chart.cube(mean[None]))[0].ravel()):
+            return None
+        rows = self.forms.coefficients(self.table.at(np.vstack([pair, mean])))
+        miss = np.abs((1 - share) * rows[0] + share * rows[1] - rows[2]).max()
+        return mean if miss <= _SAME_ROW * np.abs(rows).max() else None
+
+    def _factors(self, values: Array) -> Array | float:
+        """On an unbounded box, factors for the slack so that the far rows do not drown the near ones."""
+        return 1.0 if self.chart.bounded else 1 / (1 + np.abs(values).sum(axis=1))

@@ -1,0 +1,142 @@
+"""Functions of the index on their index set, sampled once for all the constraints that are made of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from semiinf.engine.contracts import Array, ModelError
+from semiinf.oracles.search import horizon
+from semiinf.oracles.search.descent import Sample, descend, lattice
+from semiinf.oracles.search.edge import Edge
+
+#: Points of a line's sample for each function, and in all if it is unbounded.
+_PER_FUNCTION, _UNBOUNDED = 12, 8192
+#: With this many functions, the sample is crowded towards the ends.
+_MANY = 25
+#: Peaks of the functions' size that are examined for a pole.
+_MOST_PEAKS = 64
+#: A size that falls tenfold within this distance of its peak, on the unit cube, is a pole.
+_POLE_WIDTH = 1e-12
+#: A peak that stands less than this above its neighbours in the sample is round, and no pole.
+_ROUND = 0.02
+
+
+class Functions(Protocol):
+    """Indices of shape (m, d) go in, and a row of values for each comes out."""
+
+    def raw(self, points: Array) -> Array:
+        """The values as they are computed, NaN and all."""
+
+    def mended(self, points: Array, values: Array, box: Array) -> Array:
+        """Those values, with limits taken where they exist."""
+
+    def errors(self, points: Array, usual: Array, box: Array) -> Array:
+        """Estimates of the rounding errors. ``usual`` is the largest size of each function."""
+
+
+class Table:
+    def __init__(self, functions: Functions, box: Array, conditions: Callable[[Array], Array] | None = None) -> None:
+        self.functions = functions
+        self.chart, self._first_chart = horizon.charts(functions.raw, box)
+        self.edge = None if conditions is None else Edge(conditions, self.chart)
+
+    def at(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = self.functions.mended(points, self.functions.raw(points), self.chart.box)
+            finite = np.isfinite(values.sum(axis=1))
+        if not finite.all():
+            raise undefined_at(points[np.argmin(finite)])
+        return values
+
+    def errors(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.functions.errors(points, self.usual, self.chart.box), posinf=0.0)
+
+    def placed(self, s: Array) -> tuple[Array, Array | slice]:
+        """The indices in the set for rows of the cube, and which rows have one."""
+        if self.edge is None:
+            return self.chart.points(s), slice(None)
+        s, found = self.edge.pull(s)
+        return self.chart.points(s[found]), found
+
+    def dips(self, values: Array, most: int) -> tuple[Array, Array]:
+        """Where on the cube the lowest local minima of the sampled values are, and how far their neighbours."""
+        sample = self.sample
+        if self.edge is None:
+            found = sample.dips(values, most)
+            return sample.points[found], sample.spacing[found]
+        # Whole rays beyond the edge lead to one point of it.
+        found = sample.dips(values, 16 * most)
+        s = self.edge.pull(sample.points[found])[0]
+        first = np.sort(np.unique((s / (2 * sample.spacing.max())).round(), axis=0, return_index=True)[1])[:most]
+        return s[first], 2 * sample.spacing[found[first]]
+
+    def contains(self, points: Array) -> Array:
+        inside = self.chart.contains(points)
+        return inside if self.edge is None else inside & self.edge.contains(points)
+
+    def grid(self, count: int) -> Array:
+        """About so many indices, closer together near the faces."""
+        d = self.chart.dimension
+        if d <= 5:
+            side = int(np.ceil(count ** (1 / max(d, 1)))) | 1
+            t = self._first_chart.points(lattice((1 - np.cos(np.linspace(0, np.pi, side))) / 2, d))
+        else:
+            t = self._first_chart.points(self.sample.points[:count])
+        return t if self.edge is None else np.unique(self.placed(self.chart.cube(t))[0], axis=0)
+
+    @cached_property
+    def sample(self) -> Sample:
+        with np.errstate(all="ignore"):
+            count = self.functions.raw(self._first_chart.points(np.full((1, self.chart.dimension), 0.5))).shape[1]
+        if not self.chart.bounded:
+            return Sample(self.chart.dimension, _UNBOUNDED)
+        return Sample(self.chart.dimension, _PER_FUNCTION * count, crowded=count >= _MANY)
+
+    @cached_property
+    def sampled(self) -> tuple[Array, Array | slice]:
+        """The values at the sample, and which of its points lead into the set."""
+        points, found = self.placed(self.sample.points)
+        if not len(points):
+            raise ModelError("the index set is empty, or too thin to find: no point meets its conditions")
+        values = self.at(points)
+        self._refuse_poles(np.abs(values).sum(axis=1), found)
+        return values, found
+
+    @cached_property
+    def usual(self) -> Array:
+        return np.abs(self.sampled[0]).max(axis=0)
+
+    def _refuse_poles(self, sizes: Array, found: Array | slice) -> None:
+        def minus_size(s: Array) -> tuple[Array, Array]:
+            points, inside = self.placed(s)
+            return spread(-np.abs(self.at(points)).sum(axis=1), inside, len(s), 0.0), np.zeros(len(s))
+
+        sample, middle = self.sample, np.median(sizes)
+        sizes = spread(sizes, found, len(sample.points), 0.0)
+        if sample.dimension == 1 and self.edge is None:
+            padded = np.pad(sizes, 1, mode="reflect")
+            sizes = np.where(sizes - np.minimum(padded[2:], padded[:-2]) > _ROUND * sizes, sizes, 0.0)
+            if not sizes.any():
+                return
+        s, values = descend(minus_size, *self.dips(-sizes, _MOST_PEAKS if self.edge is None else _MOST_PEAKS // 8))
+        beside = [minus_size((s + step).clip(0, 1))[0] for step in (-_POLE_WIDTH, _POLE_WIDTH)]
+        for k in np.flatnonzero(values < 10 * np.minimum(np.minimum(*beside), -middle)):
+            raise undefined_at(self.placed(s[[k]])[0][0])
+
+
+def spread(values: Array, found: Array | slice, count: int, otherwise: float) -> Array:
+    if isinstance(found, slice):
+        return values
+    full = np.full(count, otherwise)
+    full[found] = values
+    return full
+
+
+def undefined_at(point: Array) -> ModelError:
+    place = ", ".join(f"{value:.10g}" for value in point)
+    return ModelError(f"it has a pole or is NaN at the index {place}; leave that point out of the index set")

@@ -1,0 +1,175 @@
+"""A matrix inequality F(x) ⪰ 0 with sparse coefficients: its cuts uᵀF(x)u ≥ 0, its proof and its description."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.definite import cholesky, proves_all_definite
+from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma, halving_powers
+from semiinf.oracles import noise
+from semiinf.oracles.eigen import lowest_eigenpairs
+
+#: Cuts in a round, from the most negative eigenvalues.
+_COUNT = 10
+#: Dual atoms below this share of the largest are rounding.
+_NEGLIGIBLE_ATOM = 1e-9
+#: Of a solver's dual matrix, eigenvectors down to this share become cuts.
+_FAINT = 1e-12
+#: A vector that every F(x) maps to less than this, relatively, is a null vector of them all.
+_NULL = 1e-13
+
+
+class Semidefinite:
+    """Column j of the sparse matrix F is the coefficient of xⱼ, flattened. Its last column is the constant."""
+
+    def __init__(self, F: Any) -> None:
+        self._F, self._n = scipy.sparse.csr_array(F), round(F.shape[0] ** 0.5)
+        self._sizes = abs(self._F)
+
+    def matrix(self, x: Array) -> Array:
+        return (self._F @ np.append(x, 1.0)).reshape(self._n, self._n)
+
+    def separate(self, x: Array) -> Cuts:
+        S = self.matrix(x)
+        if cholesky(S) is not None:  # many times cheaper than an eigenvalue
+            return Cuts()
+        scale = np.ldexp(1.0, halving_powers(self._size(x).diagonal()))
+        values, vectors = lowest_eigenpairs(S * scale * scale[:, None], _COUNT)
+        U = scale[:, None] * vectors[:, values < 0]
+        U /= np.linalg.norm(U, axis=0)
+        return noise.violated(*self._rows(U, 8 * UNIT_ROUNDOFF), x, U.T)
+
+    def seed(self, points: Array | None) -> Cuts:
+        rows, U = self._F[np.arange(self._n) * (self._n + 1)].toarray(), np.eye(self._n)
+        if points is None or points.shape[1:] != (self._n,):
+            return noise.trusted(rows, 0 * rows, U)
+        known, errors = self._rows(points.T, 8 * UNIT_ROUNDOFF)
+        return noise.trusted(np.vstack([rows, known]), np.vstack([0 * rows, errors]), np.vstack([U, points]))
+
+    def certify(self, x: Array, seconds: float) -> bool:
+        used = np.flatnonzero(self._pattern.any(axis=1))
+        S, error = (each[np.ix_(used, used)] for each in (self.matrix(x), self._rounding * self._size(x)))
+        return not len(used) or proves_all_definite(S, error)
+
+    def enclose(self, points: Array) -> tuple[Cuts, Cuts]:
+        rows, errors = self._rows(points.T, gamma(self._n**2 + 2))
+        return Cuts(rows[:, :-1], -rows[:, -1]), Cuts(errors[:, :-1], errors[:, -1])
+
+    def describe(self) -> Description | None:
+        return self._description
+
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """The eigenpairs of the dual matrix Z = Σ w uuᵀ, largest first."""
+        values, vectors = np.linalg.eigh((points.T * weights) @ points)
+        keep = np.flatnonzero(values > _NEGLIGIBLE_ATOM * values[-1])[::-1]
+        return vectors.T[keep], values[keep]
+
+    @cached_property
+    def _description(self) -> Description | None:
+        """One cone for each diagonal block."""
+        n, blocks = self._n, _blocks(self._pattern)
+        if not blocks:
+            return None
+        singles = np.array([block[0] for block in blocks if len(block) == 1], dtype=int)
+        blocks = [block for block in blocks if len(block) > 1]
+        order = np.concatenate([singles * (n + 1), *(np.add.outer(block * n, block).ravel() for block in blocks)])
+        cones = [("nonnegative", len(singles))] * bool(len(singles)) + [("semidefinite", len(each)) for each in blocks]
+        F = self._F if len(blocks) == 1 and len(order) == n * n else self._F[order]
+        entries = F.tocoo()
+        own = entries.col < F.shape[1] - 1
+        matrix = scipy.sparse.coo_array(
+            (entries.data[own], (entries.row[own], entries.col[own])), shape=(len(order), F.shape[1] - 1)
+        )
+        constant = np.bincount(entries.row[~own], entries.data[~own], len(order)).astype(float)
+        filling = self._filling() if blocks else None
+
+        def cuts(z: Array) -> tuple[Cuts, Array]:
+            Z = np.zeros(n * n)
+            Z[order] = z
+            U, weights = _atoms(Z.reshape(n, n))
+            found = noise.trusted(*self._rows(U, 8 * UNIT_ROUNDOFF), np.arange(len(weights)))
+            return Cuts(found.a, found.b, U.T[found.points]), weights[found.points]
+
+        if filling is None:
+            return Description(matrix, constant, cones, cuts, 0.0)
+        return Description(matrix, constant + filling.ravel()[order], cones, cuts)
+
+    def _filling(self) -> Array | None:
+        """A semidefinite matrix on the null space that all F(x) share, as graph Laplacians do.
+
+        Adding it changes nothing about which x are feasible, and gives them an interior.
+        """
+        entries, used = self._sizes.tocoo(), np.flatnonzero(self._pattern.any(axis=1))
+        largest = np.zeros(self._F.shape[1])
+        np.maximum.at(largest, entries.col, entries.data)
+        draws = np.random.default_rng(0).uniform(0.5, 1.5, (3, len(largest))) / np.where(largest > 0, largest, 1.0)
+        sizes = (self._sizes @ draws[0]).reshape(self._n, -1)[np.ix_(used, used)]
+        scale = np.ldexp(1.0, halving_powers(np.where(sizes.diagonal() > 0, sizes.diagonal(), sizes.max(axis=1))))
+        first, *others = (
+            (self._F @ draw).reshape(self._n, -1)[np.ix_(used, used)] * scale * scale[:, None] for draw in draws
+        )
+        norm = (sizes * scale * scale[:, None]).sum(axis=1).max()
+        factor, _, singular = lapack.dgetrf(first)
+        if not singular and lapack.dgecon(factor, norm)[0] > _NULL:
+            return None
+        _, values, vectors = np.linalg.svd(np.vstack([first, *others]), full_matrices=False)
+        if not len(null := vectors[values < _NULL * norm] / scale):
+            return None
+        filling = np.zeros((self._n, self._n))
+        filling[np.ix_(used, used)] = (largest[-1] or largest.max()) * null.T @ null
+        return filling
+
+    @cached_property
+    def _pattern(self) -> Array:
+        return (np.diff(self._F.indptr) > 0).reshape(self._n, self._n)
+
+    @cached_property
+    def _rounding(self) -> Array:
+        return gamma(np.diff(self._F.indptr)).reshape(self._n, self._n)
+
+    def _size(self, x: Array) -> Array:
+        return (self._sizes @ np.append(np.abs(x), 1.0)).reshape(self._n, self._n)
+
+    def _rows(self, U: Array, rounding: float) -> tuple[Array, Array]:
+        constant, i, j, F, sizes = self._parts
+        products = U[i] * U[j]
+        rows = np.c_[(F @ products).T, np.sum(U * (constant @ U), axis=0)]
+        return rows, rounding * np.c_[(sizes @ np.abs(products)).T, np.sum(abs(U) * (abs(constant) @ abs(U)), axis=0)]
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array, Array, Any, Any]:
+        """The constant, and the coefficients on just the entries that hold a variable."""
+        entries = self._F.tocoo()
+        own = entries.col < self._F.shape[1] - 1
+        used, place = np.unique(entries.row[own], return_inverse=True)
+        F = scipy.sparse.csr_array(
+            (entries.data[own], (entries.col[own], place)), shape=(self._F.shape[1] - 1, len(used))
+        )
+        return self.matrix(np.zeros(F.shape[0])), used // self._n, used % self._n, F, abs(F)
+
+
+def _blocks(pattern: Array) -> list[Array]:
+    """The connected sets of rows, leaving out those that are all zero."""
+    if pattern.all():
+        return [np.arange(len(pattern))]
+    labels = np.arange(len(pattern))
+    while not np.array_equal(least := np.minimum(np.where(pattern, labels, len(labels)).min(axis=1), labels), labels):
+        labels = least[least]
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[pattern.any(axis=1)])]
+
+
+def _atoms(Z: Array) -> tuple[Array, Array]:
+    """Unit vectors and weights with Z = Σ w uuᵀ, whatever the scales of its rows."""
+    scale = np.sqrt(np.maximum(Z.diagonal(), 0.0))
+    safe = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(Z / safe / safe[:, None])
+    keep = values > _FAINT * values[-1]
+    U = scale[:, None] * vectors[:, keep]
+    lengths = np.linalg.norm(U, axis=0)
+    return U / lengths, values[keep] * lengths**2

@@ -1,0 +1,111 @@
+"""Boxes, budget sets and lists of points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import gamma
+from semiinf.oracles.sets.region import Counterpart, Entries, Region
+
+
+@dataclass(frozen=True)
+class BoxRegion(Region):
+    lower: Array
+    upper: Array
+
+    @property
+    def reach(self) -> Array:
+        return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    def lowest(self, g: Array) -> Array:
+        return np.where(g > 0, self.lower, self.upper)
+
+    def distance(self, t: Array) -> Array:
+        return 2 * np.abs(t - np.clip(t, self.lower, self.upper))
+
+    def counterpart(self, g: Entries, first: int) -> Counterpart:
+        """min gᵢtᵢ is the largest yᵢ below both gᵢ·lowerᵢ and gᵢ·upperᵢ."""
+        wide = (self.lower < self.upper)[g.row]
+        used, row = np.unique(g.row[wide], return_inverse=True)
+        k, each, column = len(used), np.arange(len(used)), g.column[wide]
+        rows = Entries.joined(
+            (row, column, (g.value * self.lower[g.row])[wide]),
+            (row + k, column, (g.value * self.upper[g.row])[wide]),
+            (np.arange(2 * k), first + np.tile(each, 2), -1.0),
+        )
+
+        def locate(z: Array) -> Array:
+            t = self.lower / 2 + self.upper / 2
+            share = z[k:] / np.maximum(z[:k] + z[k:], 1e-300)
+            t[used] = self.lower[used] * (1 - share) + self.upper[used] * share
+            return np.clip(t, self.lower, self.upper)
+
+        least = np.append(g.column[~wide], first + each), np.append((g.value * self.lower[g.row])[~wide], np.ones(k))
+        return Counterpart(least, rows, [("nonnegative", 2 * k)], k, locate)
+
+
+@dataclass(frozen=True)
+class BudgetRegion(Region):
+    """The points center + deviation ∘ z with ‖z‖∞ ≤ 1 and ‖z‖₁ ≤ budget."""
+
+    center: Array
+    deviation: Array
+    budget: float
+
+    @property
+    def reach(self) -> Array:
+        return np.abs(self.center) + self.deviation
+
+    def lowest(self, g: Array) -> Array:
+        z = np.zeros(len(g))
+        z[np.argsort(-np.abs(g) * self.deviation)] = np.clip(self.budget - np.arange(len(g)), 0, 1)
+        return self.center - np.sign(g) * z * self.deviation
+
+    def distance(self, t: Array) -> Array:
+        near = self._point((t - self.center) / np.where(self.deviation > 0, self.deviation, np.inf))
+        return 1.01 * np.abs(t - near) + gamma(0) * self.reach
+
+    def counterpart(self, g: Entries, first: int) -> Counterpart:
+        """The loss is the least budget·q + Σpᵢ with p, q ≥ 0 and pᵢ + q ≥ |gᵢ|·deviationᵢ."""
+        used, row = np.unique(g.row, return_inverse=True)
+        k, each, scaled = len(used), np.arange(len(used)), g.value * self.deviation[g.row]
+        rows = Entries.joined(
+            (row, g.column, scaled),
+            (row + k, g.column, -scaled),
+            (np.arange(3 * k), first + np.tile(each, 3), 1.0),
+            (np.append(np.arange(2 * k), 3 * k), first + k, 1.0),
+        )
+
+        def locate(z: Array) -> Array:
+            moves = np.zeros(len(self.center))
+            moves[used] = z[:k] - z[k : 2 * k]
+            return self._point(moves)
+
+        least = Entries.joined(
+            (0, g.column, g.value * self.center[g.row]), (0, first + each, -1.0), (0, first + k, -min(self.budget, k))
+        )
+        return Counterpart(least[1:], rows, [("nonnegative", 3 * k + 1)], k + 1, locate)
+
+    def _point(self, z: Array) -> Array:
+        z = np.clip(z, -1, 1)
+        spent = np.abs(z).sum() * (1 + gamma(len(z)))
+        return self.center + self.deviation * (z if spent <= self.budget else z * (self.budget / spent))
+
+
+@dataclass(frozen=True)
+class FiniteRegion(Region):
+    points: Array
+    convex = False
+
+    @property
+    def reach(self) -> Array:
+        return np.abs(self.points).max(axis=0)
+
+    def lowest(self, g: Array) -> Array:
+        return self.points[np.argmin(self.points @ g)]
+
+    def distance(self, t: Array) -> Array:
+        return np.full(len(t), 0.0 if (self.points == t).all(axis=1).any() else np.inf)

@@ -1,0 +1,75 @@
+"""What a set provides, so that g₀ + g·t ≥ 0 can be separated, proved and described on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import gamma
+
+#: A remembered point this close to a set, relatively, still belongs to it.
+MEMBERSHIP = 1e-12
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. Repeated places add up."""
+
+    row: Array
+    column: Array
+    value: Array
+
+    @staticmethod
+    def joined(*parts: tuple[Array | int, Array | int, Array | float]) -> Entries:
+        """Each part gives rows, columns and values. A number stands for all of them."""
+        counts = [next((len(each) for each in part if isinstance(each, np.ndarray)), 1) for part in parts]
+        joined, start = Entries(*(np.empty(sum(counts), dtype=kind) for kind in (int, int, float))), 0
+        for part, count in zip(parts, counts, strict=True):
+            span = slice(start, start := start + count)
+            joined.row[span], joined.column[span], joined.value[span] = part
+        return joined
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    """Linear forms in x and some extra variables, for which min g·t is the most that ``least`` can be."""
+
+    #: Columns and values.
+    least: tuple[Array, Array]
+    #: Rows that must lie in the cones.
+    rows: Entries
+    cones: list[tuple[str, int]]
+    extra: int
+    #: The worst t, from the rows' duals when ``least`` has the weight one.
+    locate: Callable[[Array], Array | None]
+
+
+class Region:
+    convex = True
+
+    @property
+    def reach(self) -> Array:
+        """A bound on the size of each coordinate."""
+        raise NotImplementedError
+
+    def lowest(self, g: Array) -> Array:
+        """A point t that minimises g·t."""
+        raise NotImplementedError
+
+    def floor(self, g: Array) -> float:
+        """A number below g·t for every point t, rounding errors included."""
+        return float(g @ self.lowest(g) - gamma(4 * len(g) + 8) * (np.abs(g) @ self.reach))
+
+    def distance(self, t: Array) -> Array:
+        """For each coordinate, a rigorous bound on its distance from one point of the set."""
+        raise NotImplementedError
+
+    def contains(self, t: Array) -> bool:
+        return bool((self.distance(t) <= MEMBERSHIP * self.reach).all())
+
+    def counterpart(self, g: Entries, first: int) -> Counterpart | None:
+        """The dual of min g·t, where row i of g is a linear form. Extra variables are columns from ``first``."""
+        return None
