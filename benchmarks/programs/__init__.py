@@ -1,0 +1,1 @@
+"""si.solve beside the tools that a user would pick instead."""
