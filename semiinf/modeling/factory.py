@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.common.collections import Bunch
 from pyomo.core import ComponentUID, ConcreteModel
+from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from semiinf import __version__
@@ -108,7 +109,9 @@ def _results(result: Result) -> Any:
 
 def _store(result: Result, results: Any) -> None:
     """In the form that ``model.solutions.load_from(results)`` reads, which only ``store_to`` can start."""
-    ConcreteModel().solutions.store_to(results, cuid=True)
+    blank = ConcreteModel().solutions
+    blank.solutions.append(ModelSolution())
+    blank.store_to(results, cuid=True)
     solution = results.solution(0)
     solution.status = SolutionStatus.optimal if result.status is Status.OPTIMAL else SolutionStatus.feasible
     for variable, value in values(result):
