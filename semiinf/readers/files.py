@@ -41,17 +41,18 @@ def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
 def read_array(source: Source, **choices: Any) -> LabelledMatrix:
     """As ``read_matrix``, but the values may also be a stack of matrices, of shape (k, n, n)."""
     request, name = Request(**choices), os.fspath(source)
+    plainest = None
     try:
         return _checked(_read(name, request), request)
     except ReadError as error:
-        cause = str(error)
+        cause, plainest = str(error), error.plainest
     except MemoryError:
         cause = "there is not enough memory to read it"
     except OSError as error:
         cause = error.strerror.lower() if error.strerror else f"it is damaged ({error})"
     except Exception as error:  # the libraries for binary formats raise all kinds on a damaged file
         cause = f"it is damaged, or not in the format that it seems to be ({type(error).__name__}: {error})"
-    raise ReadError(f"{'standard input' if name == '-' else name}: {cause}")
+    raise ReadError(f"{'standard input' if name == '-' else name}: {cause}", plainest)
 
 
 def _read(name: str, request: Request) -> LabelledMatrix:

@@ -25,6 +25,8 @@ class LabelledMatrix:
     notes: tuple[str, ...] = ()
     #: What the file gives beside a state matrix, if anything. It is 0 for continuous time.
     sample_time: float | None = None
+    #: The file's other lines of labels for the same rows, such as their codes or their units.
+    other_labels: tuple[tuple[str, ...], ...] = ()
 
 
 def with_labels(
@@ -46,7 +48,7 @@ def with_labels(
 def column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | None:
     """The column that has each row's label, or None if the labels differ."""
     keys = list(map(label_key, rows)), list(map(label_key, columns))
-    for row_keys, column_keys in ((list(rows), list(columns)), keys, map(_without_prefix, keys)):
+    for row_keys, column_keys in ((list(rows), list(columns)), keys, map(_without_affixes, keys)):
         place = {key: j for j, key in enumerate(column_keys)}
         if row_keys == column_keys:
             return list(range(len(rows)))
@@ -69,9 +71,12 @@ def common_prefix(keys: Sequence[str]) -> str:
     return prefix.rstrip("0123456789") if splits_number else prefix
 
 
-def _without_prefix(keys: list[str]) -> list[str]:
-    prefix = common_prefix(keys)
-    return keys if prefix in COUNTING else [key.removeprefix(prefix) for key in keys]
+def _without_affixes(keys: list[str]) -> list[str]:
+    if (prefix := common_prefix(keys)) in COUNTING:
+        return keys
+    stems = [key.removeprefix(prefix) for key in keys]
+    suffix = common_prefix([stem[::-1] for stem in stems])[::-1]
+    return [stem.removesuffix(suffix) for stem in stems]
 
 
 def tidy(label: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 CHOICES = {
@@ -17,6 +17,12 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": 
 
 class ReadError(ValueError):
     """A file cannot be read as a square real matrix. The message says why, and what settles it."""
+
+    def __init__(self, message: str = "", plainest: Mapping[str, str | None] | None = None) -> None:
+        super().__init__(message)
+        #: If the file may just be a plain matrix, the keywords that read it so: its one table whole, or its one
+        #: array outside containers. A saved result that records no choice can only be about that.
+        self.plainest = plainest
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from semiinf.readers import ReadError
 NAMES = ["moss", "mite", "newt", "red fox", "E. coli", "Ölkäfer", "vole", "水稲"]
 E = [[-1, -0.2, 0.1], [0.3, -0.9, -0.4], [-0.1, 0.5, -0.7]]
 THREE = NAMES[:3]
+MEAN = np.r_[np.eye(3), np.full((1, 3), 1 / 3)]
 
 
 def table(columns, rows, values, corner="species"):
@@ -99,6 +100,23 @@ def test_a_slip_in_a_table_with_blank_zeros(read):
     assert read(text, missing="zero").values.tolist() == [[-1, 0.5, 0], [0.2, -1, 0], [0, 0, -2]]
 
 
+@pytest.mark.parametrize("more", [[], ["r"]])
+def test_a_constant_suffix(read, more):
+    values = np.c_[np.fliplr(E), np.ones((3, len(more)))]
+    assert read(table([f"{name} effect" for name in THREE[::-1]] + more, THREE, values)).values.tolist() == E
+
+
+def test_a_few_small_sums_may_be_chance(read, advice):
+    M = [[1, 1, 2], [1, 2, 3], [2, 3, 5]]
+    assert advice(table(THREE, THREE, M)) == [{"range": "B2:C3"}, {"range": "B2:D4"}]
+    assert read(table(["a", "b", "Total"], ["a", "b", "Total"], M)).values.shape == (2, 2)
+
+
+def test_a_single_zero_makes_no_margins(advice):
+    cells = table(["moss", "mite", "Triturus"], THREE, [[-1, 2, 3], [4, -5, 6], [7, 8, 0]])
+    assert {"range": "B2:D4"} in advice(cells, "spell them alike")
+
+
 def test_labels_on_the_right(read):
     assert read([[*row[1:], row[0]] for row in table(["r", *THREE], THREE, np.c_[[1, 2, 4], E])]).values.tolist() == E
 
@@ -113,6 +131,8 @@ def test_headings_that_count_the_rows(read):
         table([*THREE, "Export"], [*THREE, "Labour"], np.pad(E, (0, 1), constant_values=0.5)),
         table([*THREE, "Total"], [*THREE, "Total"], np.pad(E, (0, 1), constant_values=0.5)),
         table([f"{kind}_{name}" for kind in ("mean", "sd") for name in THREE], THREE, np.c_[E, np.abs(E)]),
+        table([f"{name}_{kind}" for kind in ("mean", "sd") for name in THREE], THREE, np.c_[E, np.abs(E)]),
+        table([*THREE, "Mittel"], [*THREE, "Mittel"], (MEAN @ E @ MEAN.T).round(2)),
         table(THREE, THREE * 2, np.r_[E, np.abs(E)]),
         [*table(THREE, THREE, E), [], ["Errors"], *table(THREE, THREE, np.abs(E))],
         [*table(THREE, THREE, E), [], *(["", *row] for row in np.eye(3))],

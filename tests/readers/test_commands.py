@@ -81,6 +81,7 @@ def test_made_up_tables_or_their_first_advice(data, names, right):
         ("made/two_level_labels.txt", "labels North grain, North tools, South grain, South tools"),
         ("made/many_sheets.xlsx", r'--sheet 14 --range B3:C4 \(2 x 2\) "Technical coefficients"'),
         ("made/uncomputed_formulas.xlsx", "2 missing cells"),
+        ("made/uncomputed_formulas.xlsx --missing zero", "caution: formulas that were never computed"),
         ("made/harwell_boeing.rua", "Harwell-Boeing.*hb_read"),
     ],
 )

@@ -104,6 +104,26 @@ def test_sectors_whose_labels_differ_need_a_range(read, advice):
         assert read(text + rest, **advice(text + rest)[0]).values.tolist() == C
 
 
+@pytest.mark.parametrize("headings", ["1,2,3", "Far.,Mil.,Sho.", "Agriculture,Mills,Shops"])
+def test_balanced_flows_whose_labels_differ(read, advice, headings):
+    totals = f",{headings},Sum,Homes,Exports,Output\n" + Z.format(",55,30,15,100", ",75,100,25,200", ",35,60,5,100")
+    totals += "Sum,35,90,40,165,190,45,400\nWages,40,100,30,170,,,\nProfits,25,10,30,65,,,\nOutput,100,200,100,400,,,"
+    assert read(totals, **advice(totals)[0]).values.tolist() == C
+
+
+def test_balanced_flows_whose_margins_cross_in_numbers(read, advice):
+    text = ",P,Q,R,Homes,Exports\n" + Z.format(",30,15", ",100,25", ",60,5") + "Wages,40,100,30,7,1\nRent,25,10,30,3,9"
+    assert read(text, **advice(text)[0]).values.tolist() == C
+
+
+def test_a_total_that_ends_in_imports_gets_a_caution(read):
+    text = ",Farms,Mills,Shops,Demand\n" + Z.format(",75", ",145", ",105")
+    lines = ["VA,65,110,60", "Imports,30,20,40"]
+    for order, cautioned in ((lines, True), (lines[::-1], False)):
+        found = read(text + "\n".join([*order, "Total,130,220,140"]), flows=True)
+        assert ("supply" in found.notes[-1]) == cautioned
+
+
 def test_coefficients_with_margins_are_not_flows(read):
     rows = [[name, *row] for name, row in zip(SECTORS, C, strict=False)]
     cells = [["", *SECTORS[:3]], *rows, ["VA", 0.65, 0.55, 0.6], ["Total", 1, 1, 1], ["Output", 100, 200, 100]]

@@ -41,6 +41,8 @@ def test_an_edge_list_keeps_the_species_that_only_one_side_has(read):
     [
         "i;j;v\né;é;-1,5\né;b;2\nb;e\u0301;0\nb;b;-1",
         "i,j,v\nto_é,from_b,2\nto_é,from_é,-1.5\nto_b,from_é,0\nto_b,from_b,-1",
+        "i,j,v\né,r,9\né,a_b,2\né,a_é,-1.5\nb,a_é,0\nb,a_b,-1\nb,r,9",
+        "i,j,v\n10,10,-1\n10,9,0\n9,10,2\n9,9,-1.5",
     ],
 )
 def test_other_spellings(read, text):

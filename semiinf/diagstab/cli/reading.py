@@ -6,6 +6,8 @@ This file imports nothing heavy, so that ``--help`` is instant.
 from __future__ import annotations
 
 import argparse
+import shlex
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -53,9 +55,31 @@ def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value is True if name == "flows" else str(value) for name, value in saved.items() if name in READING}
 
 
-def read_files(args: argparse.Namespace, saved: Mapping[str, Any] | None = None) -> list[LabelledMatrix]:
-    """Each file, read as the flags say or, if there are none, as a saved result does."""
-    return [readers.read_array(name, **(keywords(args) or saved or {})) for name in args.files]
+def read_files(args: argparse.Namespace) -> list[LabelledMatrix]:
+    return [readers.read_array(name, **keywords(args)) for name in args.files]
+
+
+def read_again(name: str, choices: Mapping[str, Any]) -> tuple[LabelledMatrix, str]:
+    """The matrix of a saved result, and any flags that it took beyond the given choices."""
+    try:
+        return readers.read_array(name, **choices), ""
+    except readers.ReadError as error:
+        if not error.plainest:
+            raise
+        try:
+            found = readers.read_array(name, **{**choices, **error.plainest})
+        except readers.ReadError:
+            raise error from None
+        return found, " ".join(f"--{key} {shlex.quote(value)}" for key, value in error.plainest.items() if value)
+
+
+def are_labels_of(labels: tuple[str, ...], found: Sequence[LabelledMatrix]) -> bool:
+    """Another line of the file's labels will do, unless it gives one row the label of another."""
+    first = next((each for each in found if each.labels is not None), None)
+    if first is None or first.labels is None or labels == first.labels:
+        return True
+    uses, pairs = Counter(first.labels), zip(labels, first.labels, strict=True)
+    return labels in first.other_labels and all(label == own or uses[label] != 1 for label, own in pairs)
 
 
 def what_was_read(name: str, found: LabelledMatrix) -> str:

@@ -32,7 +32,9 @@ def recheck(args: Namespace) -> Exit:
     result = answer.result
     if args.form not in (None, result.form):
         raise ValueError(f"{args.verify} is a result for --form {result.form}, not {args.form}")
-    question = Question(args.files, reading.read_files(args, answer.reading), result.form)
+    choices = reading.keywords(args) or answer.reading
+    found, assumed = zip(*(reading.read_again(name, choices) for name in args.files), strict=True)
+    question = Question(args.files, found, result.form)
     decided = result.verdict is not Verdict.UNDECIDED
     with np.errstate(all="ignore"):
         fault = next(_faults(answer, document, question), None)
@@ -40,6 +42,7 @@ def recheck(args: Namespace) -> Exit:
         *["the labels, as the file has none"] * (question.labels is None and result.labels is not None),
         *["that no row can be dropped"] * (document.get("minimal") is True),
         *["the bracket on the margin"] * (document.get("bracket") is not None),
+        *(f"that the matrix is {plain(flags)}, as the file leaves a doubt" for flags in assumed if flags),
     ]
     if args.json:
         outcome = {"verified": decided and not fault, "verdict": result.verdict, "form": result.form}
@@ -59,7 +62,9 @@ def _faults(answer: Answer, document: dict[str, Any], question: Question) -> Ite
     result, M, n = answer.result, question.M, question.system.n
     if result.n != n:
         yield f"it is about {result.n} rows, and the matrix has {n}"
-    if result.labels is not None and (len(result.labels) != n or question.labels not in (None, result.labels)):
+    if result.labels is not None and (
+        len(result.labels) != n or not reading.are_labels_of(result.labels, question.found)
+    ):
         yield "its labels are not those of the matrix"
     evidence = [key for key in ("d", "blocks", "wide", "witness", "bracket") if document.get(key) is not None]
     allowed = {Verdict.RESCALABLE: ("d", "blocks", "wide"), Verdict.NOT_RESCALABLE: ("witness",)}

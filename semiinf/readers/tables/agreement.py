@@ -1,4 +1,4 @@
-"""Where the labels of rows and of columns agree, allowing for a constant prefix on either side."""
+"""Where the labels of rows and of columns agree, allowing for a constant prefix or suffix on either side."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Agreement:
     #: All the lines of numbers under the headings.
     frame: Labelled
     pairs: Pairs
-    #: Whether no prefix was needed.
+    #: Whether no prefix or suffix was needed.
     exact: bool = True
     #: The grid's rows and columns that hold the labels.
     header: list[int] = field(default_factory=list)
@@ -103,7 +103,7 @@ def _sections(grid: Grid, held: np.ndarray) -> Iterator[tuple[list[list[int]], L
         while last + 1 < stop and grid.lines[used[last + 1]] == grid.lines[used[last]] + 1:
             last += 1
         yield headers, used[max(start, run[0] - REACH) : last + 1]
-        start = run[-1] + 1
+        start = run[-1] + 1 if len(run) > 1 else start  # one line of numbers may be codes above the names
 
 
 def _label_columns(grid: Grid, section: Lines) -> list[list[int]]:
@@ -151,7 +151,7 @@ def _match(grid: Grid, held: np.ndarray, section: Lines, top: list[int], left: l
     keys = ([label_key(label) for label in side] for side in (labels, headings))
     found = [
         Agreement(*_without_notes(frame, pairs), exact, top, left, short and 0 not in pairs.values())
-        for pairs, exact in _pairings(*keys)
+        for pairs, exact in pairings(*keys)
     ]
     # Margins with the same labels cross in an empty corner.
     return [each for each in found if len(each.pairs) == len(each.frame.table.rows) or each.core.values.any()]
@@ -192,11 +192,15 @@ def _joined(levels: list[list[str]]) -> list[str]:
     return [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
 
 
-def _pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:
+def pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:
     """Each way to pair the keys: the best, and others that are as large and use other lines."""
     options = [(pairs, True) for pairs in _equal(dict(enumerate(rows)), dict(enumerate(columns)))]
     if not any(2 * len(pairs) > max(len(rows), len(columns)) for pairs, _ in options):
         options += [(pairs, False) for pairs in _prefixed(rows, columns)]
+    # Words often begin alike, so a suffix must pair off all the labels of one side.
+    if not any(len(pairs) == min(len(rows), len(columns)) for pairs, _ in options):
+        suffixed = _prefixed(*([key[::-1] for key in side] for side in (rows, columns)))
+        options += [(pairs, False) for pairs in suffixed if len(pairs) == min(len(rows), len(columns))]
     largest = max((len(pairs) for pairs, _ in options), default=0)
     return [(pairs, exact) for pairs, exact in options if len(pairs) == largest]
 
@@ -208,12 +212,12 @@ def _equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:
     rows, columns = ({k: key for k, key in side.items() if key in shared} for side in (rows, columns))
     if Counter(rows.values()) == Counter(columns.values()) and len(rows) > len(shared):
         return [dict(zip(rows, columns, strict=True))]  # labels that repeat, and can only be taken in order
-    pairings = (
+    ways = (
         {i: across[key] for key, i in down.items() if key in across}
         for down in _until_repeated(rows)
         for across in _until_repeated(columns)
     )
-    return [pairs for pairs in itertools.islice(pairings, 1000) if len(pairs) > 1]
+    return [pairs for pairs in itertools.islice(ways, 1000) if len(pairs) > 1]
 
 
 def _until_repeated(keys: dict[int, str]) -> list[dict[str, int]]:

@@ -90,7 +90,9 @@ def _only(grids: Sequence[Grid], labels: str | None) -> Block:
         plain.refuse_broken(survey.tables, tables[0])
     if len(survey.blocks) + len(survey.long) + len(tables) > 1:
         offers, others = _offers(replace(survey, tables=tables))
-        raise complaints.several(offers, others) if offers or not survey.blocks else ReadError(survey.blocks[0].doubt)
+        if survey.blocks and not offers:
+            _certain(survey.blocks[0])
+        raise complaints.several(offers, others)
     if survey.long:
         raise complaints.long_table(survey.long[0])
     if survey.blocks:

@@ -15,11 +15,15 @@ import numpy as np
 from semiinf.readers.grids.grid import EMPTY, TEXT
 from semiinf.readers.labelled import label_key
 from semiinf.readers.request import listing, some
+from semiinf.readers.tables import sums
 from semiinf.readers.tables.agreement import Agreement, Pairs, is_kin
 from semiinf.readers.tables.pairing import Pairing, is_shuffled
 
-#: This only ever stops a reading: a line so labelled is no sector, even if its sums do not hold.
-_TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
+#: A line so labelled is no sector, even if its sums do not hold.
+TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
+#: So many entries show that a line is a mean, and spare a copy of a large matrix.
+_SAMPLE = 50
+_EITHER = "leave it out, or keep it"
 
 
 def about(lines: Pairing, core: Pairs, agreement: Agreement) -> str | None:
@@ -38,11 +42,23 @@ def about(lines: Pairing, core: Pairs, agreement: Agreement) -> str | None:
 
 
 def _false_total(lines: Pairing, core: Pairs) -> str | None:
-    i = max(core)
-    if len(core) < 3 or not all(map(_TOTAL.fullmatch, (lines.row_labels[i], lines.column_labels[core[i]]))):
-        return None
-    question = f"{lines.name(i)} is not the sum of the other rows and columns; leave it out, or keep it"
-    return lines.choice(question, {k: j for k, j in core.items() if k != i}, core)
+    for i in (max(core), min(core)) if len(core) > 2 else ():
+        rest = {k: j for k, j in core.items() if k != i}
+        if _is_mean(lines, rest, i, core[i]):
+            return lines.choice(f"{lines.name(i)} is the mean of the other rows and columns; {_EITHER}", rest, core)
+        if i == max(core) and all(map(TOTAL.fullmatch, (lines.row_labels[i], lines.column_labels[core[i]]))):
+            return lines.choice(f"{lines.name(i)} is not the sum of the other rows and columns; {_EITHER}", rest, core)
+    return None
+
+
+def _is_mean(lines: Pairing, rest: Pairs, i: int, j: int) -> bool:
+    """Lines that are all alike are their own mean, and show nothing by it."""
+    rows, columns = list(rest), list(rest.values())
+    sides = (lines.values, rows, i, columns[:_SAMPLE]), (lines.values.T, columns, j, rows[:_SAMPLE])
+    return not is_kin(lines.row_labels[i], (lines.row_labels[k] for k in rows)) and all(
+        np.ptp(parts := values[np.ix_(others, entries)], axis=0).any() and sums.is_mean(parts, values[k, entries])
+        for values, others, k, entries in sides
+    )
 
 
 def _interrupted(lines: Pairing, core: Pairs) -> str | None:
@@ -51,7 +67,7 @@ def _interrupted(lines: Pairing, core: Pairs) -> str | None:
     cause = f"among the labels that rows and columns share are some that only one side has: {_odd_names(lines, core)}"
     if all(lines.odd()) and lines.has_margins(core):
         return lines.choice(f"{cause}; correct that, or if the matrix ends before them, give", core)
-    return f"{cause}; add their rows or columns, or delete them"
+    return f"{cause}; {'spell them alike, ' * all(lines.odd())}add their rows or columns, or delete them"
 
 
 def _split_entry(lines: Pairing, core: Pairs) -> str | None:
@@ -100,6 +116,7 @@ def _other_spelling(lines: Pairing, core: Pairs) -> str | None:
         if i in rows and j in columns and lines.row_labels[i]
     ]
     members = [(i, j) for i, j in neighbours if lines.is_misspelt(i, j) or _is_member(lines, core, i, j)]
+    members = [(i, j) for i, j in members if lines.is_closed(core | {i: j})] or members
     wider = core | dict([(i, j) for i, j in members if (i > max(core)) == (j > max(core.values()))] or members)
     # Margins that cross in a number, as wages and households may, need sums to vouch for them.
     crossing = {i: j for i, j in neighbours if lines.values[i, j]}

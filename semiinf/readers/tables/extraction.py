@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
 from semiinf.readers.labelled import LabelledMatrix, tidy, with_labels
 from semiinf.readers.request import ReadError, Request
-from semiinf.readers.tables import choosing, complaints, flows, pivot
-from semiinf.readers.tables.margins import Labels
+from semiinf.readers.tables import choosing, complaints, flows, pivot, plain
+from semiinf.readers.tables.block import Block
+from semiinf.readers.tables.margins import Labels, all_labels
 from semiinf.readers.tables.regions import Table
 
 
@@ -21,16 +23,31 @@ def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
         if request.range is not None:
             grids = [grids[0].only(*grids[0].select(request.range))]
         return pivot.read(grids, request)
-    block = choosing.choose(grids, request) if request.range is None else choosing.in_range(grids[0], request)
+    if request.range is not None:
+        return _matrix(choosing.in_range(grids[0], request), request)
+    try:
+        return _matrix(choosing.choose(grids, request), request)
+    except ReadError as error:
+        whole = None if request.flows else plain.whole(grids, request.labels)
+        # Flows with their margins are no plain matrix, unless the refusal offers that reading too.
+        if whole and ("--flows" not in str(error) or whole.span in str(error)):
+            error.plainest = {"sheet": whole.grid.sheet, "range": whole.span, "labels": None}
+        raise
+
+
+def _matrix(block: Block, request: Request) -> LabelledMatrix:
     table = block.table
     notes = block.left_out()
     if table.grid.sheet is not None:
         notes.insert(0, f"sheet {table.grid.sheet}, cells {table.span}")
     values = _checked_values(table, request, notes)
     found = with_labels(values, _tidy(block.matrix.rows), _tidy(block.matrix.columns), notes)
+    block = block.in_order_of_labels()
+    others = (tuple(map(tidy, labels)) for labels in all_labels(table, block.partners))
+    found = replace(found, other_labels=tuple(labels for labels in others if labels != found.labels))
     if not request.flows:
         return found
-    output = flows.total_output(block.in_order_of_labels(), request.total_output)
+    output = flows.total_output(block, request.total_output)
     return flows.divide(found, output.values, output.description)
 
 
@@ -62,6 +79,9 @@ def _checked_values(table: Table, request: Request, notes: list[str]) -> np.ndar
                 )
             raise ReadError(f"it has {cells}, the first at {place}; give --missing zero to read them as 0{hint}")
         notes.append(f"{cells} read as 0")
+        notes += ["caution: formulas that were never computed count as missing, so recalculate the workbook"] * bool(
+            grid.uncomputed
+        )
     if not np.isfinite(values).all():
         cell = first(~np.isfinite(values))
         raise ReadError(f"{grid.place(*cell)} holds {grid.text(*cell)!r}, which is not finite")

@@ -57,7 +57,7 @@ def total_output(block: Block, name: str | None) -> Output:
             f"{'several lines' if found else 'no row or column'} around the sectors {'are' if found else 'is'} {name!r}"
         )
     if len(found) == 1:
-        return found[0]
+        return found[0] if name else _with_caution(found[0], inputs)
     if not (offered := found or offered):
         raise ReadError(
             f"--flows needs each sector's total output, and there is none around {block.table.span}; add it as a "
@@ -67,6 +67,15 @@ def total_output(block: Block, name: str | None) -> Output:
     names = [line.names[0 if firsts.count(label_key(line.names[0])) < 2 else -1] for line in offered]
     choices = [f"{flag('total-output', name)} ({line.description})" for name, line in zip(names, offered, strict=True)]
     raise ReadError(f"{problem}; name the one that is total output:{listing(choices)}")
+
+
+def _with_caution(output: Output, inputs: _Side) -> Output:
+    """Imported inputs are part of output, and come before value added. Imports after it may make supply."""
+    last = [line for line in inputs.lines if not _same(line.values, output.values, inputs.terms)][-1:]
+    if not any(_IMPORTS.search(name) for line in last for name in line.names):
+        return output
+    caution = f"caution: that is supply and not output, unless {last[0].description} holds imported inputs"
+    return replace(output, description=f"{output.description}; {caution}")
 
 
 def outputs_by_sums(block: Block) -> list[Output]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT
+from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Lines
 from semiinf.readers.labelled import label_key
 from semiinf.readers.request import ReadError
 from semiinf.readers.tables.regions import Table
@@ -41,7 +42,7 @@ class Labelled:
         table = self.table
         labels = [table.grid.text(i, table.columns[0]) for i in table.rows]
         if self.rows and len(set(self.rows)) < len(self.rows):  # as in "Species 1", split at the space
-            labels = [f"{word} {number}" for word, number in zip(self.rows, labels, strict=True)]
+            labels = _side_by_side([self.rows, labels])
         elif self.rows:
             labels = self.rows
         return Labelled(replace(table, columns=table.columns[1:]), labels, self.columns and self.columns[1:])
@@ -58,13 +59,25 @@ def surround(table: Table, numbers_too: bool = False) -> Labelled:
     return Labelled(table, _telling(beside), _telling(above))
 
 
+def all_labels(table: Table, partners: Lines | None) -> list[list[str]]:
+    """Each line of labels around the table, in the rows' order. ``partners`` has the grid's column for each row."""
+    order = np.searchsorted(table.columns, table.columns if partners is None else partners)
+    beside = [labels for labels, _ in _beside(table)]
+    joined = [_side_by_side(pair) for pair in itertools.pairwise(reversed(beside))]  # as in "Species 1"
+    return beside + joined + [[labels[j] for j in order] for labels, _ in _above(table)]
+
+
 def _telling(side: list[tuple[list[str], bool]]) -> Labels:
     """The nearest labels if they tell the lines apart, and else all the levels but constant ones, such as a unit."""
     levels = [labels for labels, is_text in side if is_text or _counts(labels)]
     varying = [labels for labels in levels if len(set(labels)) > 1]
     if not varying or len(set(varying[0])) == len(varying[0]):
         return next(iter(varying + levels), None)
-    return [" ".join(parts) for parts in zip(*reversed(varying), strict=True)]
+    return _side_by_side(varying[::-1])
+
+
+def _side_by_side(levels: Sequence[list[str]]) -> list[str]:
+    return [" ".join(parts) for parts in zip(*levels, strict=True)]
 
 
 def peel(found: Labelled) -> Labelled:

@@ -81,7 +81,9 @@ class Pairing:
         if not rows or not columns or self.is_closed(core):
             return True
         corner = np.ix_(rows, columns)
-        if (self.kinds[corner] == EMPTY).all() or (not self.values[corner].any() and self._diagonal(core).all()):
+        # A single 0 may as well be on the diagonal of the matrix.
+        zeros = max(self.values.shape) > len(core) + 1 and not self.values[corner].any() and self._diagonal(core).all()
+        if zeros or (self.kinds[corner] == EMPTY).all():
             return True
         shares = self.values[np.ix_(self.rows, sorted(core.values()))]
         return bool((shares >= 0).all() and sums.adds_up(shares, np.ones(len(core)))) or self.is_balanced(core)
@@ -97,9 +99,12 @@ class Pairing:
 
     def is_balanced(self, core: Pairs) -> bool:
         """As flows are, with their demand and value added. So is any symmetric matrix, and small numbers by chance."""
-        inner = self.values[np.ix_(list(core), list(core.values()))]
         outputs = [output for output in flows.outputs_by_sums(self.block(core)) if output.balanced]
-        return bool((inner != inner.T).any()) and any(not sums.are_small(output.values) for output in outputs)
+        return any(not sums.are_small(output.values) for output in outputs) and not self.is_symmetric(core)
+
+    def is_symmetric(self, pairs: Pairs) -> bool:
+        inner = self.values[np.ix_(list(pairs), list(pairs.values()))]
+        return bool((inner == inner.T).all())
 
     def _diagonal(self, pairs: Pairs) -> np.ndarray:
         return self.values[list(pairs), list(pairs.values())]

@@ -15,7 +15,7 @@ from semiinf.readers.grids.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Lines
 from semiinf.readers.labelled import LabelledMatrix, column_order, label_key, tidy
 from semiinf.readers.request import ReadError, Request, flag, some
 from semiinf.readers.tables import complaints
-from semiinf.readers.tables.agreement import is_kin
+from semiinf.readers.tables.agreement import is_kin, pairings
 from semiinf.readers.tables.regions import sheet_flag
 
 #: A table with more columns, or with more lines above its header, is not taken for a long one unasked.
@@ -182,11 +182,17 @@ def _entries(grid: Grid, rows: Lines, down: int, across: int) -> tuple[Entries, 
 
 
 def _in_rows_spelling(entries: Entries) -> Entries:
-    """The columns' labels may differ from the rows' throughout, by a prefix or by case."""
+    """The columns' labels may differ from the rows' throughout, by a prefix, a suffix or case."""
     firsts, seconds = (list(dict.fromkeys(pair[k] for pair in entries)) for k in (0, 1))
-    order = column_order(firsts, seconds) if len(firsts) == len(seconds) and not {*firsts} & {*seconds} else None
-    spelling = {seconds[j]: label for label, j in zip(firsts, order or (), strict=False)}
-    return {(row, spelling[column]): i for (row, column), i in entries.items()} if spelling else entries
+    if {*firsts} & {*seconds}:
+        return entries
+    ways = pairings(*(list(map(label_key, side)) for side in (firsts, seconds)))
+    pairs = ways[0][0] if len(ways) == 1 else {}
+    if len(firsts) == len(seconds):
+        pairs = dict(enumerate(column_order(firsts, seconds) or ()))
+    whole = len(pairs) == min(len(firsts), len(seconds))
+    spelling = {seconds[j]: firsts[i] for i, j in pairs.items() if whole}
+    return {(row, spelling.get(column, column)): i for (row, column), i in entries.items()}
 
 
 def _labels(entries: Entries) -> tuple[list[str], list[str]]:
@@ -206,4 +212,5 @@ def _labels(entries: Entries) -> tuple[list[str], list[str]]:
     ]
     if any(label in firsts for label in terms) and any(label in seconds for label in terms):
         terms = []  # one of each is more likely a species that is spelt in two ways
-    return [label for label in every if label not in terms], terms
+    labels = [label for label in every if label not in terms]
+    return sorted(labels, key=int) if all(map(str.isdecimal, labels)) else labels, terms

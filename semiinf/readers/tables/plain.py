@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from semiinf.readers.grids.grid import NUMBER, TEXT
+from semiinf.readers.grids.grid import NUMBER, TEXT, Grid
 from semiinf.readers.request import ReadError
 from semiinf.readers.tables import complaints, margins, unmatched
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.margins import Labelled
-from semiinf.readers.tables.regions import Table, stray_text
+from semiinf.readers.tables.regions import Table, find_tables, stray_text
 
 _NUMBER_LIKE = re.compile(r"[-−+\[(.]*\d[-−+\d.,;eEdD\])\s]*")
 _DATE = re.compile(r"\d\d?[-.]\d\d?[-.](19|20)\d\d|(19|20)\d\d(-\d{2,4})+")
@@ -32,6 +33,13 @@ def read(table: Table, labels: str | None) -> Block:
     _refuse_fragment(found, stray)
     _refuse_shuffled_words(found)
     return block
+
+
+def whole(grids: Sequence[Grid], labels: str | None) -> Table | None:
+    """The numbers of the only table, if they are square."""
+    tables = [table for grid in grids for table in find_tables(grid) if min(table.shape) > 1]
+    table = label(tables[0], labels).table if len(tables) == 1 else None
+    return table if table and table.square else None
 
 
 def refuse_broken(tables: list[Table], first: Table) -> None:

@@ -47,6 +47,10 @@ def adds_up(parts: np.ndarray, total: np.ndarray, terms: int = 0) -> bool:
     return bool((error <= rounding + _SIGNIFICANT * np.abs(parts).sum(axis=0)).all())
 
 
+def is_mean(parts: np.ndarray, mean: np.ndarray) -> bool:
+    return not are_small(mean) and adds_up(parts / len(parts), mean, 1 - len(parts))
+
+
 def are_small(numbers: np.ndarray) -> bool:
     return bool(np.abs(numbers).max() <= _SMALL and (numbers == np.round(numbers)).all())
 

@@ -30,6 +30,8 @@ def trim(agreement: Agreement) -> Block | None:
     for i in [i for i, j in lines.pairs.items() if i not in core and (i in lines.down or j in lines.across)]:
         lines.drop(i)
     if _is_whole(lines, core, agreement.exact):
+        if 2 * len(lines.pairs) < len(lines.rows):  # they may be just the totals
+            return None
         core = lines.pairs = lines.by_position()
     if len(core) < 2:
         return None
@@ -81,7 +83,9 @@ def _drop_paired_totals(lines: Pairing) -> str | None:
             continue
         if (sure and named) or ((sure or named) and lines.down[i].parts.issuperset(active)):
             lines.drop(i)
-            doubtful += [i] * (not (sure and named and all_added))
+            # As in [1 1 2; 1 2 3; 2 3 5]: few sums of small numbers, or each of them twice.
+            few = sums.are_small(values[i]) and (len(inner) < 3 or lines.is_symmetric(inner))
+            doubtful += [i] * (not (sure and named and all_added) or (few and not doubts.TOTAL.fullmatch(label)))
     if not doubtful:
         return None
     question = f"{lines.name(doubtful[0])} adds up other rows and columns, and may be a total"

@@ -14,10 +14,13 @@ from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.margins import Labelled, Labels
 from semiinf.readers.tables.pairing import Pairing, without_totals
 
+#: Sums this near are worth the full check.
+_NEAR = 0.01
+
 
 def block_of(found: Labelled) -> Block | None:
     height, width = found.table.shape
-    if margins := _before_empty_corner(found):
+    if margins := _balanced_flows(found) or _before_empty_corner(found):
         return margins
     if height == width:
         return _without_paired_totals(found)
@@ -52,6 +55,26 @@ def _numbered(labels: Labels, count: int) -> list[int] | None:
     counts = [list(range(start, start + count)) for start in (0, 1)]
     fitting = [list(family) for family in families.values() if list(family.values()) in counts]
     return fitting[0] if len(fitting) == 1 else None
+
+
+def _balanced_flows(found: Labelled) -> Block | None:
+    """The sectors end at their subtotal, or where a row and its column no longer add up alike."""
+    values, size = found.table.values, min(found.table.shape)
+    if not (found.rows and found.columns) or size < 4:
+        return None
+    sales, purchases = values[:size].sum(axis=1), values[:, :size].sum(axis=0)
+    subtotal = _near(2 * sales, sales.cumsum()) & _near(2 * purchases, purchases.cumsum()) & (sales > 0)
+    unequal = ~_near(sales, purchases)
+    n = next(iter(2 + np.flatnonzero(subtotal[2:-1])), int(unequal.argmax()))
+    if not (1 < n < size - 1 and 4 * n >= size and (subtotal[n] or unequal[n:-1].all())):
+        return None
+    lines = Pairing(found, core := {k: k for k in range(n)})
+    question = "no labels agree, but its first rows and columns balance, like flows; the matrix may be"
+    return replace(lines.block(core), doubt=lines.choice(question, core)) if lines.is_balanced(core) else None
+
+
+def _near(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.isclose(a, b, rtol=_NEAR, atol=0)
 
 
 def _before_empty_corner(found: Labelled) -> Block | None:

@@ -61,7 +61,11 @@ def read(variables: Variables, request: Request) -> LabelledMatrix:
     unread = {name: each.reason for name, each in variables.items() if isinstance(each, Unread)}
     arrays = {name: each for name, each in variables.items() if isinstance(each, Variable)}
     descriptors = _add_descriptors(arrays)
-    name = _chosen(arrays, unread, request.variable)
+    try:
+        name = _chosen(arrays, unread, request.variable)
+    except ReadError as error:
+        error.plainest = _plainest(arrays) if request.variable is None else None
+        raise
     found = _load(arrays, name, request)
     notes = [f"variable {name}"] * bool(name)
     if name in descriptors:
@@ -114,6 +118,14 @@ def _chosen(arrays: dict[str, Variable], unread: dict[str, str], wanted: str | N
     if not names and len(arrays) != 1:
         raise ReadError(f"it holds no square matrix; its numeric variables are: {_sizes(arrays)}")
     return (names or list(arrays))[0]
+
+
+def _plainest(arrays: dict[str, Variable]) -> dict[str, str] | None:
+    """A matrix comes before a single number, and then one that is less deep in containers."""
+    ranks = {name: (each.shape[1] < 2, len(_STEP.findall(name))) for name, each in arrays.items() if each.square}
+    best = min(ranks.values(), default=None)
+    names = [name for name, rank in ranks.items() if rank == best]
+    return {"variable": names[0]} if len(names) == 1 else None
 
 
 def _unread_error(unread: dict[str, str], offers: list[str]) -> ReadError:
