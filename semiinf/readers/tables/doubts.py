@@ -65,7 +65,8 @@ def _interrupted(lines: Pairing, core: Pairs) -> str | None:
     if core == lines.pairs or lines.is_closed(core):
         return None
     cause = f"among the labels that rows and columns share are some that only one side has: {_odd_names(lines, core)}"
-    if all(lines.odd()) and lines.has_margins(core):
+    # Any part of an economy balances, so the pairs beyond the core must not.
+    if all(lines.odd()) and lines.has_margins(core) and not lines.is_balanced(lines.pairs):
         return lines.choice(f"{cause}; correct that, or if the matrix ends before them, give", core)
     return f"{cause}; {'spell them alike, ' * all(lines.odd())}add their rows or columns, or delete them"
 

@@ -62,9 +62,9 @@ def _balanced_flows(found: Labelled) -> Block | None:
     values, size = found.table.values, min(found.table.shape)
     if not (found.rows and found.columns) or size < 4:
         return None
-    sales, purchases = values[:size].sum(axis=1), values[:, :size].sum(axis=0)
-    subtotal = _near(2 * sales, sales.cumsum()) & _near(2 * purchases, purchases.cumsum()) & (sales > 0)
-    unequal = ~_near(sales, purchases)
+    edges = values[:size, :2], values[:2, :size].T
+    subtotal = np.any([_near(2 * edge, edge.cumsum(axis=0)).all(axis=1) & edge.all(axis=1) for edge in edges], axis=0)
+    unequal = ~_near(values[:size].sum(axis=1), values[:, :size].sum(axis=0))
     n = next(iter(2 + np.flatnonzero(subtotal[2:-1])), int(unequal.argmax()))
     if not (1 < n < size - 1 and 4 * n >= size and (subtotal[n] or unequal[n:-1].all())):
         return None
