@@ -40,6 +40,11 @@ class Grid:
         """The cells of a row that hold anything."""
         return [self.text(i, j) for j in np.flatnonzero(self.kinds[i, :stop]).tolist()]
 
+    def shift(self, header: int, rows: Lines | None = None) -> int:
+        """R writes row names under no heading, so its header starts one cell early."""
+        below = self.kinds[header + 1 :, -1] if rows is None else self.kinds[rows, -1]
+        return int(self.kinds[header, 0] != EMPTY and self.kinds[header, -1] == EMPTY and below.all())
+
     def place(self, i: int, j: int) -> str:
         if self.sheet is not None:
             return f"cell {column_name(j)}{self.lines[i]}"

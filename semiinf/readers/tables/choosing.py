@@ -102,7 +102,7 @@ def _only(grids: Sequence[Grid], labels: str | None) -> Block:
     pieces = [piece for piece in tables[0].pieces() if min(piece.shape) > 1]
     if not found.table.square and len(pieces) > 1:
         raise complaints.several(*_offers(_Survey(tables=pieces)))
-    return plain.read(tables[0], labels)
+    return plain.read(tables[0], found, labels)
 
 
 def _agreeing(grid: Grid) -> list[Block]:

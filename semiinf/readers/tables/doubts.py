@@ -23,12 +23,11 @@ from semiinf.readers.tables.pairing import Pairing, is_shuffled
 TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
 #: So many entries show that a line is a mean, and spare a copy of a large matrix.
 _SAMPLE = 50
-_EITHER = "leave it out, or keep it"
 
 
 def about(lines: Pairing, core: Pairs, agreement: Agreement) -> str | None:
     """The first doubt that the core is the matrix."""
-    if (total := _false_total(lines, core)) or len(core) == len(lines.rows) == len(lines.columns):
+    if (total := _summary_line(lines, core)) or len(core) == len(lines.rows) == len(lines.columns):
         return total
     return (
         _interrupted(lines, core)
@@ -41,13 +40,13 @@ def about(lines: Pairing, core: Pairs, agreement: Agreement) -> str | None:
     )
 
 
-def _false_total(lines: Pairing, core: Pairs) -> str | None:
+def _summary_line(lines: Pairing, core: Pairs) -> str | None:
     for i in (max(core), min(core)) if len(core) > 2 else ():
         rest = {k: j for k, j in core.items() if k != i}
         if _is_mean(lines, rest, i, core[i]):
-            return lines.choice(f"{lines.name(i)} is the mean of the other rows and columns; {_EITHER}", rest, core)
+            return lines.keep_or_drop(i, "is the mean of the other rows and columns", rest, core)
         if i == max(core) and all(map(TOTAL.fullmatch, (lines.row_labels[i], lines.column_labels[core[i]]))):
-            return lines.choice(f"{lines.name(i)} is not the sum of the other rows and columns; {_EITHER}", rest, core)
+            return lines.keep_or_drop(i, "is not the sum of the other rows and columns", rest, core)
     return None
 
 
@@ -55,7 +54,7 @@ def _is_mean(lines: Pairing, rest: Pairs, i: int, j: int) -> bool:
     """Lines that are all alike are their own mean, and show nothing by it."""
     rows, columns = list(rest), list(rest.values())
     sides = (lines.values, rows, i, columns[:_SAMPLE]), (lines.values.T, columns, j, rows[:_SAMPLE])
-    return not is_kin(lines.row_labels[i], (lines.row_labels[k] for k in rows)) and all(
+    return lines.stands_out(i, rows) and all(
         np.ptp(parts := values[np.ix_(others, entries)], axis=0).any() and sums.is_mean(parts, values[k, entries])
         for values, others, k, entries in sides
     )

@@ -24,9 +24,7 @@ def stacks(grid: Grid) -> dict[str, np.ndarray]:
             rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
             if _is_matrix(grid, rows, sum(columns.size for columns in squares.values())):
                 break
-            # R writes row names under no heading, so its header starts one cell early.
-            shift = int(grid.kinds[top, -1] == 0 and grid.kinds[rows, -1].all())
-            return {name: _stack(grid, rows, columns + shift) for name, columns in squares.items()}
+            return {name: _stack(grid, rows, columns + grid.shift(top, rows)) for name, columns in squares.items()}
     return {}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from semiinf.readers.grids.grid import EMPTY, NUMBER
 from semiinf.readers.labelled import label_key
 from semiinf.readers.request import listing
 from semiinf.readers.tables import flows, sums
-from semiinf.readers.tables.agreement import Pairs
+from semiinf.readers.tables.agreement import Pairs, is_kin
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.margins import Labelled
 
@@ -103,8 +103,17 @@ class Pairing:
         return any(not sums.are_small(output.values) for output in outputs) and not self.is_symmetric(core)
 
     def is_symmetric(self, pairs: Pairs) -> bool:
-        inner = self.values[np.ix_(list(pairs), list(pairs.values()))]
-        return bool((inner == inner.T).all())
+        return bool(((inner := self.inner(pairs)) == inner.T).all())
+
+    def inner(self, pairs: Pairs) -> np.ndarray:
+        return self.values[np.ix_(list(pairs), list(pairs.values()))]
+
+    def stands_out(self, i: int, others: Iterable[int]) -> bool:
+        """Whether a row's label is not one more of the others' family."""
+        return not is_kin(self.row_labels[i], (self.row_labels[k] for k in others if k != i))
+
+    def keep_or_drop(self, i: int, cause: str, without: Pairs, whole: Pairs) -> str:
+        return self.choice(f"{self.name(i)} {cause}; leave it out, or keep it", without, whole)
 
     def _diagonal(self, pairs: Pairs) -> np.ndarray:
         return self.values[list(pairs), list(pairs.values())]

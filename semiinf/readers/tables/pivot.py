@@ -12,7 +12,7 @@ import numpy as np
 
 from semiinf.readers import limits
 from semiinf.readers.grids.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Lines, column_name, holds_value
-from semiinf.readers.labelled import LabelledMatrix, column_order, label_key, tidy
+from semiinf.readers.labelled import LabelledMatrix, label_key, tidy
 from semiinf.readers.request import ReadError, Request, flag, some
 from semiinf.readers.tables import complaints
 from semiinf.readers.tables.agreement import is_kin, pairings
@@ -73,7 +73,7 @@ def proposals(grid: Grid) -> list[str]:
     headed = not (grid.kinds[top] == NUMBER).any()
     rows = np.flatnonzero((filled >= 3) & holds_value(grid.kinds).any(axis=1))
     rows = rows[rows >= top + headed]
-    names = {j: grid.text(top, j - _shift(grid, top)) if headed else column_name(j) for j in used}
+    names = {j: grid.text(top, j - grid.shift(top)) if headed else column_name(j) for j in used}
     for pair in itertools.combinations([j for j in used if _may_label(grid, rows, j)], 2):
         if _lists_pairs(grid, rows, *pair):
             down, across = sorted(pair, key=lambda j: bool(_ACTING.search(names[j])))
@@ -95,12 +95,6 @@ def _quoted(heading: str) -> str:
 def _records(grid: Grid, start: int) -> Lines:
     """A line with one cell is a title or a note."""
     return start + np.flatnonzero(np.count_nonzero(grid.kinds[start:], axis=1) > 1)
-
-
-def _shift(grid: Grid, header: int) -> int:
-    """R writes row names under no heading, so its header starts one cell early."""
-    kinds = grid.kinds
-    return int(kinds[header, 0] != EMPTY and kinds[header, -1] == EMPTY and kinds[header + 1 :, -1].all())
 
 
 def _may_label(grid: Grid, rows: Lines, j: int) -> bool:
@@ -154,7 +148,7 @@ def _by_heading(grid: Grid, wanted: list[str]) -> tuple[Lines, list[int]] | None
         for spelling in (str, label_key):
             keys = list(map(spelling, cells))
             if all(keys.count(spelling(name)) == 1 for name in wanted):
-                return _records(grid, i + 1), [keys.index(spelling(name)) + _shift(grid, i) for name in wanted]
+                return _records(grid, i + 1), [keys.index(spelling(name)) + grid.shift(i) for name in wanted]
     return None
 
 
@@ -184,14 +178,10 @@ def _entries(grid: Grid, rows: Lines, down: int, across: int) -> tuple[Entries, 
 def _in_rows_spelling(entries: Entries) -> Entries:
     """The columns' labels may differ from the rows' throughout, by a prefix, a suffix or case."""
     firsts, seconds = (list(dict.fromkeys(pair[k] for pair in entries)) for k in (0, 1))
-    if {*firsts} & {*seconds}:
+    ways = [] if {*firsts} & {*seconds} else pairings(*(list(map(label_key, side)) for side in (firsts, seconds)))
+    if len(ways) != 1 or len(ways[0][0]) < min(len(firsts), len(seconds)):
         return entries
-    ways = pairings(*(list(map(label_key, side)) for side in (firsts, seconds)))
-    pairs = ways[0][0] if len(ways) == 1 else {}
-    if len(firsts) == len(seconds):
-        pairs = dict(enumerate(column_order(firsts, seconds) or ()))
-    whole = len(pairs) == min(len(firsts), len(seconds))
-    spelling = {seconds[j]: firsts[i] for i, j in pairs.items() if whole}
+    spelling = {seconds[j]: firsts[i] for i, j in ways[0][0].items()}
     return {(row, spelling.get(column, column)): i for (row, column), i in entries.items()}
 
 

@@ -19,8 +19,9 @@ _NUMBER_LIKE = re.compile(r"[-−+\[(.]*\d[-−+\d.,;eEdD\])\s]*")
 _DATE = re.compile(r"\d\d?[-.]\d\d?[-.](19|20)\d\d|(19|20)\d\d(-\d{2,4})+")
 
 
-def read(table: Table, labels: str | None) -> Block:
-    found, stray = label(table, labels), stray_text(table.grid)
+def read(table: Table, found: Labelled, labels: str | None) -> Block:
+    """``found`` is the table as ``label`` gives it."""
+    stray = stray_text(table.grid)
     if not found.table.square:
         largest, *others = sorted(table.pieces(), key=lambda piece: -min(piece.shape))
         if others and sum(piece.kinds.size for piece in others) < min(largest.shape):  # a few numbers in a note

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from semiinf.readers.grids.grid import NUMBER, TEXT
 from semiinf.readers.labelled import label_key
 from semiinf.readers.tables import doubts, sums
-from semiinf.readers.tables.agreement import Agreement, Pairs, is_kin
+from semiinf.readers.tables.agreement import Agreement, Pairs
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.margins import Labelled, surround
 from semiinf.readers.tables.pairing import Pairing, is_shuffled, unbroken
@@ -77,7 +75,7 @@ def _drop_paired_totals(lines: Pairing) -> str | None:
     all_added = frozenset().union(*(lines.down[i].parts for i in totals)).issuperset(active)
     for i in totals:
         label, sure = lines.row_labels[i], lines.down[i].sure and lines.across[pairs[i]].sure
-        named = not is_kin(label, [lines.row_labels[k] for k in pairs if k != i])
+        named = lines.stands_out(i, pairs)
         # A code or no label says nothing either way. But sp4 after sp3 is no total, nor has a toy example one.
         if not named and ((label and not label.isdigit()) or sums.are_small(values[i])):
             continue
@@ -88,10 +86,10 @@ def _drop_paired_totals(lines: Pairing) -> str | None:
             doubtful += [i] * (not (sure and named and all_added) or (few and not doubts.TOTAL.fullmatch(label)))
     if not doubtful:
         return None
-    question = f"{lines.name(doubtful[0])} adds up other rows and columns, and may be a total"
-    if min(lines.pairs) < doubtful[0] < max(lines.pairs):
-        return f"{question}; give the matrix's cells with --range, and delete any totals among them"
-    return lines.choice(f"{question}; leave it out, or keep it", lines.pairs, pairs)
+    i, cause = doubtful[0], "adds up other rows and columns, and may be a total"
+    if min(lines.pairs) < i < max(lines.pairs):
+        return f"{lines.name(i)} {cause}; give the matrix's cells with --range, and delete any totals among them"
+    return lines.keep_or_drop(i, cause, lines.pairs, pairs)
 
 
 def _corner_fits(lines: Pairing, i: int, j: int) -> bool:
@@ -103,13 +101,12 @@ def _corner_fits(lines: Pairing, i: int, j: int) -> bool:
 
 def _is_output(lines: Pairing, i: int) -> bool:
     """Total output is the same as a row and as a column, and more than the flows among the sectors."""
-    rows = [k for k in lines.pairs if k != i]
-    columns = [lines.pairs[k] for k in rows]
-    row, column = lines.values[i, columns], lines.values[rows, lines.pairs[i]]
-    if (row != column).any() or sums.are_small(row) or is_kin(lines.row_labels[i], (lines.row_labels[k] for k in rows)):
+    rest = {k: j for k, j in lines.pairs.items() if k != i}
+    row, column = lines.values[i, list(rest.values())], lines.values[list(rest), lines.pairs[i]]
+    if (row != column).any() or sums.are_small(row) or not lines.stands_out(i, rest):
         return False
-    rest = lines.values[np.ix_(rows, columns)]
-    return bool((rest >= 0).all() and (row >= rest.sum(axis=0)).all() and (rest != rest.T).any())
+    inner = lines.inner(rest)
+    return bool((inner >= 0).all() and (row >= inner.sum(axis=0)).all()) and not lines.is_symmetric(rest)
 
 
 def _is_whole(lines: Pairing, core: Pairs, exact: bool) -> bool:
