@@ -83,7 +83,7 @@ def _guarded(system: System, method: str, alpha: AlphaRule, effort: Effort) -> R
             result = undecided(system, str(effort.spent()))
         except MemoryError:
             result = undecided(system, "there is not enough memory")
-    return replace(result, method=method)
+    return result if result.method == method else replace(result, method=method)
 
 
 def _run(system: System, method: str, alpha: AlphaRule, effort: Effort) -> Rescaling:

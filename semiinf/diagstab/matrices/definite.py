@@ -5,6 +5,7 @@ Each function works in the precision of its arguments, and none is a proof.
 
 from __future__ import annotations
 
+import math
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,8 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 from semiinf.diagstab.matrices.blas import mirrored, times
 from semiinf.engine import Array
 
+#: Up to this order, a full product takes less time than filling in a triangle.
+_SMALL_ORDER = 48
 #: Above this order, a few Lanczos steps are cheaper than one exact eigenvalue.
 _LANCZOS_ORDER = 80
 _LANCZOS_STEPS = 12
@@ -22,12 +25,15 @@ _CONVERGED = 1000
 
 def factor(S: Array, overwrite: bool = False) -> Array | None:
     """The lower Cholesky factor, or None if S does not seem to be positive definite."""
-    L, info = get_lapack_funcs("potrf", (S,))(S.T, lower=True, overwrite_a=overwrite)
-    return L if info == 0 and np.isfinite(L[-1, -1]) else None
+    L, info = (lapack.spotrf if S.dtype.char == "f" else lapack.dpotrf)(S.T, lower=True, overwrite_a=overwrite)
+    return L if info == 0 and math.isfinite(L[-1, -1]) else None
 
 
 def inverse(L: Array) -> Array:
     """(LLᵀ)⁻¹, in full."""
+    if len(L) <= _SMALL_ORDER and L.dtype.char == "d":
+        root = lapack.dtrtri(L, lower=True)[0]
+        return root.T.dot(root)
     return mirrored(get_lapack_funcs("potri", (L,))(L, lower=True)[0])
 
 

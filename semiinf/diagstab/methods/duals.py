@@ -6,7 +6,6 @@ and once that is negative, a factor of Z is a witness.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -19,11 +18,11 @@ from semiinf.engine import Array
 
 def sums(maps: list[Operator], duals: list[Array]) -> Array:
     """The vector g."""
-    return reduce(np.add, (operator.adjoint(Z) for operator, Z in zip(maps, duals, strict=True)))
+    return reduce(np.add, [operator.adjoint(Z) for operator, Z in zip(maps, duals, strict=True)])
 
 
 def diagonal(duals: list[Array]) -> Array:
-    return reduce(np.add, (Z.diagonal() for Z in duals))
+    return reduce(np.add, [Z.diagonal() for Z in duals])
 
 
 def margin_bound(maps: list[Operator], duals: list[Array]) -> float:
@@ -52,13 +51,16 @@ def as_witness(duals: list[Array]) -> Witness:
 
 def refutation(maps: list[Operator], duals: list[Array]) -> Witness | None:
     """The duals as vectors, if their sums are negative in doubles. For one matrix, only as many as are needed."""
-    witness = as_witness(duals)
-    terms = np.hstack([maps[j].along(U) for j, U, _ in witness.by_matrix()])
-    worst = np.cumsum(terms, axis=1).max(axis=0)
+    if len(maps) > 1:
+        witness = as_witness(duals)
+        terms = [maps[j].along(U).sum(axis=1) for j, U, _ in witness.by_matrix()]
+        return witness if terms and reduce(np.add, terms).max() < 0 else None
+    U = _pivoted_factor(duals[0])
+    worst = maps[0].along(U).cumsum(axis=1).max(axis=0)
     if not (worst.size and worst[-1] < 0):
         return None
-    count = len(worst) if len(maps) > 1 else 1 + np.argmax(worst <= worst[-1] / 2)
-    return replace(witness, vectors=witness.vectors[:, :count], weights=witness.weights[:count])
+    count = 1 + (worst <= worst[-1] / 2).argmax()
+    return Witness(np.arange(len(U)), U[:, :count], np.ones(count))
 
 
 def _pivoted_factor(Z: Array) -> Array:
@@ -66,6 +68,6 @@ def _pivoted_factor(Z: Array) -> Array:
     # Pivots that are mere rounding would blow up the columns under them.
     noise = 0.0 if Z.dtype == float else np.finfo(Z.dtype).eps * Z.diagonal().max()
     L, pivots, rank, _ = lapack.dpstrf(Z.T, lower=True, tol=noise)
-    U = np.empty((len(Z), rank))
-    U[pivots - 1] = np.tril(L[:, :rank])
+    U, places = np.empty((len(Z), rank)), np.arange(len(Z))
+    U[pivots - 1] = np.where(places[:, None] >= places[:rank], L[:, :rank], 0)
     return U

@@ -1,7 +1,7 @@
 """A few multiplicative updates of x, which settle most small matrices that are not close to the boundary.
 
 On a small matrix the time goes into the number of calls, and a sweep makes a fraction of those of a Newton
-step. With S the form at x, scaled to a constant diagonal, Z = (S + cI)⁻⁸ is a smooth mixture of its
+step. With S the form at x, scaled to a constant diagonal, Z = (S + cI)⁻¹⁶ is a smooth mixture of its
 lowest eigenvectors, and 𝒜*(Z) is the gradient of a smooth λ_min. Each sweep moves log x along that
 gradient, with momentum, and lowers c. A yes shows in x, and a no in Z.
 
@@ -22,26 +22,31 @@ from semiinf.diagstab.proofs.judge import Judge
 from semiinf.diagstab.result import Rescaling
 from semiinf.engine import Array
 
-_MOST_SWEEPS = 14
+_MOST_SWEEPS = 24
 #: The first c and the first stride, each with the factor by which a sweep lowers it.
-_SMOOTHING = 2.8, 0.75
-_STRIDE = 0.8, 0.87
-_MOMENTUM = 0.4
+_SMOOTHING = 5.1, 0.77
+_STRIDE = 0.85, 0.87
+_MOMENTUM = 0.43
+#: If the form falls below −c, then c grows by this factor, and is lowered more slowly from there.
+_RETREAT = 1.3
 #: Added to each row's share of Z, relative to the mean, so that a row with little share cannot leap.
-_DAMPING = 0.2
+_DAMPING = 0.45
 _REASON = "found by multiplicative updates"
 
 
 def by_sweeps(judge: Judge, balanced: System, effort: Effort) -> Rescaling | None:
     """For a small dense system, for which x = e has failed."""
     maps, ascent = operators(balanced), _Ascent(balanced)
-    x, scales, smoothing = np.ones(balanced.n), np.ones(1), _SMOOTHING[0]
+    x, scales, (smoothing, cooling) = np.ones(balanced.n), np.ones(1), _SMOOTHING
     forms = [operator(x) for operator in maps]
     for _ in range(_MOST_SWEEPS):
         factors = [L for S in forms if (L := factor(shifted(S, -smoothing), overwrite=True)) is not None]
-        if len(factors) < len(maps) or effort.spent():
+        if effort.spent():
             break
-        duals = [square(square(square(inverse(L)))) * scales for L in factors]
+        if len(factors) < len(maps):
+            smoothing, cooling = smoothing * _RETREAT, cooling**0.5
+            continue
+        duals = [square(square(square(square(inverse(L))))) * scales for L in factors]
         g, shares = sums(maps, duals), diagonal(duals)
         total = x.dot(shares)
         value = x.dot(g) / total  # the smooth λ_min
@@ -50,7 +55,7 @@ def by_sweeps(judge: Judge, balanced: System, effort: Effort) -> Rescaling | Non
 
         weights = x / total
         x = x * np.exp(ascent.move(weights * (g - value * shares), weights * shares))
-        root, smoothing = x**-0.5, smoothing * _SMOOTHING[1]
+        root, smoothing = x**-0.5, smoothing * cooling
         scales = root * root[:, None]
         forms = [operator(x) * scales for operator in maps]
         if all(factor(S) is not None for S in forms):

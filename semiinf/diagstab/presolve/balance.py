@@ -60,7 +60,7 @@ def _fit_logs(G: Matrix, diagonal: Array) -> Array:
     n = len(diagonal)
     if isinstance(G, np.ndarray):
         present = G > 0
-        L = np.log2(G, where=present, out=np.zeros_like(G))
+        L = np.log2(np.where(present, G, 1.0))
         L -= present * diagonal[:, None]
     else:
         present = G.data > 0
@@ -84,7 +84,8 @@ def _solve_laplacian(weights: Matrix, pull: Array) -> Array:
 def _equalise_norms(G: Matrix) -> Array:
     """Osborne's iteration on all rows at once, damped so that it cannot oscillate."""
     entries = G if isinstance(G, np.ndarray) else G.data
-    np.clip(entries, 1 / _SQUARABLE, _SQUARABLE, out=entries, where=entries > 0)
+    np.minimum(entries, _SQUARABLE, out=entries)
+    np.maximum(entries, 1 / _SQUARABLE, out=entries, where=entries > 0)
     entries *= entries
     q, transposed = np.ones(G.shape[0]), G.T
     for _ in range(_MOST_SWEEPS):

@@ -7,6 +7,8 @@ In discrete time the same holds with I − |A| for ⟨M⟩.
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
@@ -25,7 +27,7 @@ def by_dominance(system: System) -> Rescaling | None:
     n, G = system.n, system.envelope()
     diagonal = np.ones(n)
     if not system.discrete:
-        diagonal = np.min([M.diagonal() for M in system.matrices], axis=0)
+        diagonal = reduce(np.minimum, [M.diagonal() for M in system.matrices])
         G = over_diagonal(off_diagonal(G), diagonal)
     # The spectral radius of G must be below 1, and this bounds it from below at no cost.
     if ((G * G.T) ** 0.5).sum() >= n:

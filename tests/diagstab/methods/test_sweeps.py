@@ -29,3 +29,9 @@ def test_sweeps_agree_with_newton(question):
 
 def test_most_random_communities_need_no_round():
     assert sum(rescale(community(30, seed, 0.9)).iterations == 0 for seed in range(50)) >= 45
+
+
+def test_strong_interactions_mostly_need_no_round_either():
+    found = [(M := community(30, seed, 1.6), rescale(M)) for seed in range(12)]
+    assert sum(result.iterations == 0 for _, result in found) >= 6
+    assert not any(proved((M,), result) for M, result in found[:3])
