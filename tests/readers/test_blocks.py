@@ -117,6 +117,12 @@ def test_a_single_zero_makes_no_margins(advice):
     assert {"range": "B2:D4"} in advice(cells, "spell them alike")
 
 
+@pytest.mark.parametrize("labels", [None, "rows", "columns"])
+def test_codes_of_which_only_some_are_numbers(read, labels):
+    codes = ["01", "02", "10-12"]
+    assert read(table(codes, codes, E), labels=labels).values.tolist() == E
+
+
 def test_labels_on_the_right(read):
     assert read([[*row[1:], row[0]] for row in table(["r", *THREE], THREE, np.c_[[1, 2, 4], E])]).values.tolist() == E
 

@@ -20,19 +20,20 @@ def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
     if request.pivot is not None:
         if request.flows:
             raise ReadError("--flows needs the sectors as a block of cells, and cannot be combined with --pivot")
-        if request.range is not None:
-            grids = [grids[0].only(*grids[0].select(request.range))]
-        return pivot.read(grids, request)
-    if request.range is not None:
-        return _matrix(choosing.in_range(grids[0], request), request)
+        return pivot.read(_within(grids, request.range), request)
     try:
-        return _matrix(choosing.choose(grids, request), request)
+        block = choosing.choose(grids, request) if request.range is None else choosing.in_range(grids[0], request)
+        return _matrix(block, request)
     except ReadError as error:
-        whole = None if request.flows else plain.whole(grids, request.labels)
+        whole = None if request.flows else plain.whole(_within(grids, request.range), request.labels)
         # Flows with their margins are no plain matrix, unless the refusal offers that reading too.
         if whole and ("--flows" not in str(error) or whole.span in str(error)):
             error.plainest = {"sheet": whole.grid.sheet, "range": whole.span, "labels": None}
         raise
+
+
+def _within(grids: Sequence[Grid], cells: str | None) -> Sequence[Grid]:
+    return grids if cells is None else [grids[0].only(*grids[0].select(cells))]
 
 
 def _matrix(block: Block, request: Request) -> LabelledMatrix:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -39,7 +40,9 @@ def read(table: Table, found: Labelled, labels: str | None) -> Block:
 def whole(grids: Sequence[Grid], labels: str | None) -> Table | None:
     """The numbers of the only table, if they are square."""
     tables = [table for grid in grids for table in find_tables(grid) if min(table.shape) > 1]
-    table = label(tables[0], labels).table if len(tables) == 1 else None
+    table = None
+    with contextlib.suppress(ReadError):  # its first row and column may or may not be labels
+        table = label(tables[0], labels).table if len(tables) == 1 else None
     return table if table and table.square else None
 
 

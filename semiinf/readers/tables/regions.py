@@ -78,6 +78,8 @@ def find_tables(grid: Grid) -> list[Table]:
     rich = 2 * counts >= counts.max()
     numeric = held[rich].sum(axis=0) > (kinds[rich] == TEXT).sum(axis=0)
     numeric |= held.any(axis=0) & ~((kinds == TEXT) & (counts > 0)[:, None]).any(axis=0)
+    if numeric.any() and _has_mixed_labels(grid, first := int(numeric.argmax()), np.flatnonzero(rich)):
+        numeric[first] = False
     worded = (kinds[:, numeric] == TEXT).any(axis=1)
     used = np.flatnonzero((kinds != EMPTY).any(axis=1))
 
@@ -95,6 +97,13 @@ def find_tables(grid: Grid) -> list[Table]:
         if table := Table(grid, rows, columns).tightened():
             tables.append(table)
     return tables
+
+
+def _has_mixed_labels(grid: Grid, j: int, rows: Lines) -> bool:
+    """Whether a column of mostly numbers, such as 01, 02, 10-12, has its words among the headings too."""
+    words = {grid.text(i, j) for i in rows[1:] if grid.kinds[i, j] == TEXT}
+    headings = range(max(rows[0] - 1, 0), rows[0] + 1)
+    return bool(words) and any(words <= {grid.text(i, k) for k in range(j + 1, grid.kinds.shape[1])} for i in headings)
 
 
 def stray_text(grid: Grid) -> tuple[int, int] | None:
