@@ -1,7 +1,6 @@
 """That the benchmarks measure the right things. Their timings are not tested."""
 
 import csv
-import importlib.util
 import sys
 
 import numpy as np
@@ -16,11 +15,8 @@ def halved(found):
     return 0.5
 
 
-def test_our_families_are_the_published_ones(data):
-    if not (path := data.parent / "matrix_families.py").exists():
-        pytest.skip("no matrix_families.py beside the data")
-    spec = importlib.util.spec_from_file_location("matrix_families", path)
-    spec.loader.exec_module(reference := importlib.util.module_from_spec(spec))
+def test_our_families_are_the_published_ones(beside_data):
+    reference = beside_data("matrix_families")
     for name, arguments in {"tight": (20, 3, 1e-3), "cyclic": (5, 0.9), "community": (9, 1, 0.9)}.items():
         assert getattr(families, name)(*arguments) == pytest.approx(getattr(reference, name)(*arguments))
     assert abs(families.convection_grid(9, 2) - reference.convection_grid(9, 2)).max() < 1e-9

@@ -11,7 +11,22 @@ import scipy.optimize
 import scipy.signal
 
 import semiinf as si
-from models import chebyshev, custom_oracle, fir_filter, integer_lmi, kissing, moments, portfolio, rescaling
+from benchmarks.programs import convex
+from models import (
+    block_lyapunov,
+    chebyshev,
+    complex_filter,
+    custom_oracle,
+    fir_filter,
+    integer_lmi,
+    inventory,
+    kissing,
+    moments,
+    portfolio,
+    rescaling,
+    shape_regression,
+)
+from semiinf.diagstab import rescale
 
 
 @pytest.mark.parametrize(
@@ -61,6 +76,40 @@ def test_the_springs_against_enumeration():
     stretch = np.eye(4, 3) - np.eye(4, 3, k=-1)
     stiff = np.linalg.eigvalsh(np.einsum("si,ks,sj->kij", stretch, k, stretch))[:, 0] >= 2.5
     assert si.solve(integer_lmi.build()).objective == (k[stiff] @ integer_lmi.PRICES).min()
+
+
+@pytest.mark.parametrize(
+    ("build", "on_a_grid"),
+    [
+        (shape_regression.build, lambda: convex.regression_on_a_grid(200)),
+        (complex_filter.build, convex.filter_on_a_grid),
+    ],
+)
+def test_against_cvxpy_on_a_grid(build, on_a_grid):
+    pytest.importorskip("cvxpy")
+    result = si.solve(build(), proof_time=0.1)
+    assert -1e-6 < result.objective / on_a_grid().solve(solver="CLARABEL") - 1 < 1e-4
+
+
+def test_the_inventory_against_an_lp_on_every_corner():
+    """The variables are the four base orders, the six shares of earlier demand, and the worst cost."""
+    A, b, prices = [], [], np.array(list(inventory.PRICE.values()))
+    for demand in map(np.array, itertools.product(*inventory.DEMAND.values())):
+        now, past = np.tril_indices(4, -1)
+        orders = np.c_[np.eye(4), (np.arange(4)[:, None] == now) * demand[past], np.zeros(4)]
+        made, sold = orders.cumsum(axis=0), demand.cumsum()
+        A += [orders, -orders, made, -made, [prices @ orders + inventory.HOLDING * made.sum(axis=0) - np.eye(11)[-1]]]
+        b += [[inventory.CAPACITY] * 4, [0] * 4, inventory.STORE + sold, -sold, [inventory.HOLDING * sold.sum()]]
+    peer = scipy.optimize.linprog(np.eye(11)[-1], np.vstack(A), np.concatenate(b), bounds=(None, None))
+    assert si.solve(inventory.build()).objective == pytest.approx(peer.fun)
+
+
+def test_the_lyapunov_function_against_cvxpy_at_both_ends():
+    cp = pytest.importorskip("cvxpy")
+    P, ends = cp.Variable((4, 4), PSD=True), [block_lyapunov.dynamics(link) for link in block_lyapunov.LINK]
+    peer = cp.Problem(cp.Minimize(cp.trace(P)), [P[:2, 2:] == 0, *(A.T @ P + P @ A << -np.eye(4) for A in ends)])
+    assert si.solve(block_lyapunov.build()).objective == pytest.approx(peer.solve(solver="CLARABEL"))
+    assert rescale(ends[0], form="system").verdict == "not_rescalable"
 
 
 @pytest.mark.parametrize("path", sorted(Path(chebyshev.__file__).parent.glob("[a-z]*.py")), ids=lambda p: p.stem)

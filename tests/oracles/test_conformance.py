@@ -84,3 +84,45 @@ def test_faults_are_found(separate, fault):
 def test_known_points_are_checked():
     with pytest.raises(AssertionError, match="cuts off the feasible point"):
         check_oracle(NormBall(2), 2, feasible=[[0.9, 0.9]])
+
+
+class DescribedBall(NormBall):
+    def __init__(self, radius=1.0, **changes):
+        super().__init__(2)
+        self.fields = {
+            "matrix": np.eye(4, 3, k=-1),
+            "constant": [radius, 0, 0, 0],
+            "cones": [("second_order", 4)],
+        } | changes
+
+    def describe(self):
+        return si.Description(**self.fields)
+
+
+def test_a_description_is_used_and_may_prove_the_bound():
+    check_oracle(DescribedBall(), 3, radius=2)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3))
+    m.ball, m.cost = (
+        si.OracleConstraint(m.x, DescribedBall(rounding=0.0)),
+        pyo.Objective(expr=3 * m.x[0] + 4 * m.x[1] + 12 * m.x[2]),
+    )
+    result = si.solve(m)
+    assert (result.iterations, result.optimality, result.bound <= -13 <= result.objective) == (1, "proved", True)
+
+
+@pytest.mark.parametrize(
+    ("oracle", "fault"),
+    [
+        (DescribedBall(1.01), "separate cuts it off"),
+        (DescribedBall(0.99), "leaves it out"),
+        (DescribedBall(-1), "no solver finds"),
+        (DescribedBall(cones=[("second_order", 3)]), "its cones have 3 rows"),
+        (DescribedBall(cones=[("round", 4)]), "a kind"),
+        (DescribedBall(cones=[("semidefinite", 2)]), "not a symmetric"),
+        (DescribedBall(cuts=lambda z: (si.Cuts([1, 0, 0], 0.5), np.ones(1))), "cut from the description's duals"),
+    ],
+)
+def test_a_wrong_description_is_found(oracle, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_oracle(oracle, 3, radius=2)

@@ -38,6 +38,8 @@ class Compiled:
     #: The columns of the variables that are not the user's.
     extra: set[int]
     warnings: tuple[str, ...]
+    #: Components lose their names once their model is gone.
+    model: Any
 
     def users(self, values: Any) -> list[tuple[Any, float]]:
         """The user's variables, each with its entry of a vector."""
@@ -75,7 +77,7 @@ def compile_model(model: Any) -> Compiled:
         any(not objective.is_minimizing() for objective in objectives),
     )
     rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
-    return Compiled(problem, variables, rows, sources, builder.extra, tuple(_unused(model, sets)))
+    return Compiled(problem, variables, rows, sources, builder.extra, tuple(_unused(model, sets)), model)
 
 
 def _require_supported(model: Any) -> None:

@@ -20,6 +20,7 @@ from pyomo.core.expr import relational_expr as relational
 
 from semiinf.engine import ModelError
 from semiinf.modeling.compiling.recorder import Recorder, Term, equals
+from semiinf.modeling.declaring.constraints import GUARD
 from semiinf.modeling.declaring.indices import Index
 from semiinf.modeling.declaring.terms import Function, Norm, operation_of
 from semiinf.oracles.formulas.tape import ARRAYS
@@ -123,9 +124,9 @@ class Splitter:
             if hasattr(node, "parent_component") and isinstance(node.parent_component(), Index):
                 self.coordinates.append(node)
                 return {CONSTANT: self.recorder.coordinate(len(self.coordinates) - 1)}
-            if getattr(node, "name", "").endswith("solve with semiinf>"):
-                raise ModelError("a transformation has put a MatrixInequality or an OracleConstraint inside it")
         value = pyo.value(node, exception=False)
+        if value is None and GUARD in str(node):
+            raise ModelError("a transformation has put a MatrixInequality or an OracleConstraint inside it")
         if value is None:
             raise ModelError(f"{node} has no value")
         return {CONSTANT: float(value)}

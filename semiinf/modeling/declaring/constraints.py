@@ -20,6 +20,9 @@ from pyomo.core.expr import numeric_expr as numeric
 from semiinf.engine import ModelError, Oracle
 from semiinf.modeling.declaring.terms import Operation
 
+#: Ends the name of the Param without a value.
+GUARD = "solve with semiinf"
+
 
 @dataclass(eq=False)
 class Contents(Operation):
@@ -33,7 +36,7 @@ class Contents(Operation):
 
 class _Guarded(ScalarConstraint):
     def __init__(self, kind: str, terms: list[Any]) -> None:
-        guard = pyo.Param(mutable=True, within=pyo.Reals, name=f"<{kind}: solve with semiinf>")
+        guard = pyo.Param(mutable=True, within=pyo.Reals, name=f"<{kind}: {GUARD}>")
         guard.construct()
         super().__init__(expr=guard * Contents(type(self).__name__).applied([guard, *terms]) >= 0, doc=kind)
         self._guard, self._terms = (guard,), terms

@@ -221,8 +221,9 @@ class _FiniteVector(_Vector):
 def FiniteSet(points: Any, *, over: Any = None) -> Any:
     """An index that takes each of the given numbers, or each of the given vectors."""
     if hasattr(points, "is_indexed"):
-        vectors = points.dim() > 1 if points.is_indexed() else getattr(points, "dimen", 1) not in (1, None)
-        vectors = vectors and (points.is_indexed() or isinstance(points.dimen, int))
+        # Before an AbstractModel's data arrive, only the declaration shows whether the points are vectors.
+        factors = list((points.index_set() if points.is_indexed() else points).subsets())
+        vectors: Any = len(factors) > 1 or (isinstance(factors[0].dimen, int) and factors[0].dimen > 1)
         if points.is_constructed() and len(points):
             vectors = _is_vector(_points(points)[0])
     else:

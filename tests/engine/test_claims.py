@@ -1,0 +1,158 @@
+"""Every claim is true: the status, the bound and what they are said to be worth."""
+
+import _thread
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import flint
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import semiinf as si
+from benchmarks.problems import PROGRAMS
+from benchmarks.programs import traps
+from models import chebyshev
+from semiinf.engine import Cuts, Family, Options, Problem, Query, Rows, run
+from semiinf.engine.checks.duality import dual_bound
+from semiinf.engine.cones.program import assemble
+
+
+@pytest.mark.parametrize("kind", traps.KINDS)
+def test_sweeps_against_independent_answers(kind):
+    verdicts = [traps.case(kind, seed).judge() for seed in range(3 if kind == "half_lines" else 8)]
+    assert "false" not in verdicts
+    # Monomials on an interval far from zero may be beyond doubles.
+    assert verdicts.count("unclaimed") <= (2 if kind == "fits" else 0)
+
+
+TRAPS = "connectivity vanishes_at_an_end micrometres years tiny_error newsvendor wide_bounds small_entry fixed_charges"
+TRAPS += " data_in_dicts points_in_a_param abstract_model scaled_model nearly_symmetric"
+
+
+@pytest.mark.parametrize("name", TRAPS.split())
+def test_published_traps(beside_data, name):
+    m, value, tolerance = getattr(beside_data("trap_programs"), name)()
+    result = si.solve(m)
+    assert result.status == ("unreliable" if name == "years" else "optimal")
+    assert result.objective == pytest.approx(value, abs=tolerance)
+
+
+def test_a_basis_beyond_doubles_is_named():
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(range(5)), si.Interval(1e6, 1e6 + 1)
+    m.worst = pyo.Objective(expr=abs(sum(m.x[k] * m.t**k for k in m.x) - (m.t - 1e6) ** 5))
+    result = si.solve(m)
+    assert (result.status, result.bound <= 2**-9) == ("unreliable", True)
+    assert "badly conditioned" in " ".join(result.warnings)
+
+
+def test_most_classical_bounds_are_proved():
+    finite = [each for each in PROGRAMS.values() if each.regular and math.isfinite(each.value)]
+    worth = [si.solve(each.model(), proof_time=1e-3).optimality for each in finite]
+    assert (len(worth), worth.count("proved") >= 15, set(worth) <= {"proved", "checked"}) == (17, True, True)
+
+
+@pytest.mark.parametrize("n", range(2, 11))
+def test_a_proof_encloses_an_optimum_that_doubles_hold_exactly(n):
+    result = si.solve(chebyshev.build(n))
+    assert (result.feasibility, result.optimality) == ("proved", "proved")
+    assert result.bound <= 2.0 ** (1 - n) <= result.objective
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_weights_give_a_true_bound(seed):
+    """The optimum is the vertex of the first n rows, found in rational arithmetic. The weights are spoilt."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 6))
+    A, weights = rng.integers(-99, 100, (3 * n, n)) / 16, np.append(rng.integers(1, 9, n), np.zeros(2 * n))
+    b = rng.integers(-99, 100, 3 * n) / 8
+    x = np.linalg.solve(A[:n], b[:n])
+    b[n:] = np.floor(A[n:] @ x) - 1
+    exact = sum(Fraction(w) * Fraction(side) for w, side in zip(weights, b, strict=True))
+    free = np.full(n, np.inf)
+    program = assemble(Problem(weights @ A, -free, free, [], Rows(A, b, np.full(3 * n, np.inf))), [])
+    noise = 10.0 ** rng.integers(-16, 1)
+    found = dual_bound(program, x + noise * rng.normal(size=n), weights + noise * rng.random(3 * n), 1e-9)
+    assert found.value == -math.inf or Fraction(found.value) <= exact
+    assert noise > 1e-9 or (found.rigorous and found.value == pytest.approx(float(exact), abs=1e-5))
+
+
+class Disc:
+    def separate(self, x):
+        norm = np.linalg.norm(x)
+        return Cuts(-x / norm, -1.0) if norm > 1 else Cuts()
+
+
+def disc(oracle=None):
+    return Problem([3, 4], [-2, -2], [2, 2], [Family("disc", oracle or Disc(), np.arange(2))])
+
+
+@pytest.mark.parametrize("boast", [-4.9, -1.0, 7.0])
+def test_a_false_bound_of_a_rule_is_withdrawn(boast):
+    class Boastful(si.InOut):
+        def query(self, state):
+            return Query(super().query(state).x, bound=boast)
+
+    outcome = run(disc(), Options(query=Boastful()))
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(-5))
+    assert outcome.bound <= -5
+
+
+def test_a_bound_that_passes_a_feasible_point_is_not_clipped():
+    class Halving:
+        """Its seed is not valid, and the rule asks about a point that the seed removes."""
+
+        separate = Disc.separate
+
+        def seed(self, points):
+            return Cuts([3, 4], -2.5)
+
+        def query(self, state):
+            return Query(np.array([-0.54, -0.72]))
+
+    outcome = run(disc(Halving()), Options(query=Halving()))
+    assert (outcome.status, outcome.optimality, outcome.bound) == ("unreliable", "none", -math.inf)
+    assert "withdrawn" in outcome.warnings[0]
+
+
+def test_a_bound_that_stands_for_none_is_still_a_bound():
+    outcome = run(Problem([1, 1], [-1e30, 0], [1e30, 1], []))
+    assert (outcome.status, outcome.objective) == ("optimal", -1e30)
+
+
+def test_proofs_in_threads_do_not_disturb_each_other():
+    def peak(k):
+        m = pyo.ConcreteModel()
+        m.x, m.t = pyo.Var(), si.FiniteSet(range(60)) if k % 2 else si.Interval(0, 1)
+        m.top = pyo.Constraint(expr=m.x >= pyo.sin(3 * m.t) + 3 * pyo.exp(-(((m.t - 0.1 - k / 31) / 1e-6) ** 2)))
+        m.least = pyo.Objective(expr=m.x)
+        return m
+
+    before = flint.ctx.prec, flint.ctx.cap
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda m: si.solve(m, proof_time=30), [peak(k) for k in range(12)]))
+    assert [each.objective for each in results[::2]] == pytest.approx(3 + np.sin(0.3 + np.arange(0, 12, 2) * 3 / 31))
+    assert (flint.ctx.prec, flint.ctx.cap) == before
+
+
+def market_split():
+    """Any choice is feasible, and a search that proves the best one takes hours."""
+    A = np.random.default_rng(0).integers(0, 100, (6, 50))
+    m = pyo.ConcreteModel()
+    m.z, m.t = pyo.Var(range(50), domain=pyo.Binary), si.Interval(0, 1)
+    m.enough = pyo.Constraint(expr=sum(m.z.values()) >= 3 + m.t**2)
+    m.miss = pyo.Objective(expr=si.norm(A @ np.array(list(m.z.values())) - A.sum(axis=1) // 2, 1))
+    return m
+
+
+@pytest.mark.parametrize("status", ["time_limit", "interrupted"])
+def test_a_search_that_is_cut_short_returns_its_incumbent(status):
+    m, timer = market_split(), threading.Timer(1.5, _thread.interrupt_main)
+    if status == "interrupted":
+        timer.start()
+    result = si.solve(m, time_limit=1.0 if status == "time_limit" else 60)
+    assert (result.status, result.feasibility, result.optimality) == (status, "proved", "checked")
+    assert 0 <= result.bound + 1e-6 < result.objective == pytest.approx(pyo.value(m.miss))
