@@ -35,7 +35,7 @@ class Request:
     origin: Array
     #: How far inside the scaled cones the sparse solver is to stay.
     margin: float = 0.0
-    #: Asks for the dense solver, whatever the structure.
+    #: Asks for the dense solver, which is the more accurate, if it is affordable.
     dense: bool = False
 
 
@@ -48,6 +48,8 @@ class Answer:
     #: A point well inside, if the solver met one, and what the margin has cost the objective.
     centre: Array | None
     margin_cost: float
+    #: Whether the dense solver was used, or is out of reach.
+    dense: bool
 
 
 def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> Answer:
@@ -79,7 +81,10 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         conic=(program, found.x, z),
         described=request.described,
     )
-    return Answer(found.solved, relaxation, offered, None if found.centre is None else found.centre[:n], margin_cost)
+    last = dense or len(form.c) > _CHEAP
+    return Answer(
+        found.solved, relaxation, offered, None if found.centre is None else found.centre[:n], margin_cost, last
+    )
 
 
 def _suits_dense(form: Standard) -> bool:

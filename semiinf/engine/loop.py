@@ -8,6 +8,7 @@ checked. If a check fails, the master is mended and the run goes on.
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Sequence
@@ -75,6 +76,7 @@ class _Loop:
         self.problem, self.options = problem, options
         self.began = time.perf_counter()
         self.master: Master | None = None
+        self.interior: Interior | None = None
         self.pivots = 0
         self.called_off = False
         unknown = -problem.sign * math.inf
@@ -85,22 +87,25 @@ class _Loop:
     def start(self) -> None:
         problem, state, rule = self.problem, self.state, self.options.query
         self.stops: list[StoppingRule] = [GapClosed(), Stalled(), Limits()]
-        if rule is not None and not isinstance(rule, Interior) and not getattr(rule, "needs_master", True):
+        conic = rule is None or isinstance(rule, Interior)
+        if rule is not None and not conic and not getattr(rule, "needs_master", True):
             self.rule, self.verdict.trusting = rule, True
             return
-        seeds = separation.seed(problem)
-        described = separation.describe(problem) if rule is None or isinstance(rule, Interior) else {}
+        seeds, described = separation.seed(problem), separation.describe(problem) if conic else {}
         self.rule, reason = choose(problem, seeds, described) if rule is None else (rule, "as asked")
         self._note(f"method {type(self.rule).__name__}: {reason}")
         state.unit = scaling.units(problem, seeds)
-        if problem.integers.size and isinstance(self.rule, Interior):
+        if isinstance(self.rule, Interior):
+            # A copy, so that one instance can serve several solves at once.
+            self.rule = self.interior = copy.copy(self.rule)
+        if problem.integers.size and self.interior:
             self.master = ExtendedMaster(problem, seeds, state.unit, state.deadline, described)
         else:
             self.master = Master(problem, seeds, state.unit, state.deadline)
         state.inner, state.cuts = self.master.inner, lambda: self.master.cuts if self.master else ()
-        if isinstance(self.rule, Interior):
-            self.rule.start(state)
-            self.stops.insert(1, self.rule)
+        if self.interior:
+            self.interior.start(state)
+            self.stops.insert(1, self.interior)
 
     def _solve_master(self) -> Relaxation:
         state = self.state
@@ -171,7 +176,9 @@ class _Loop:
         if status is Status.INFEASIBLE and state.best is not None and not verdict.refutes_best():
             status = Status.NUMERICAL_ERROR
         if status in _MENDABLE and not final:
-            if not verdict.closed(excusing=self._exhausted()) and self._limit() is None and self._mend():
+            # Where an interior-point method has done what it can, cuts would take long to do better.
+            exhausted = self.interior is not None and self.interior.is_exhausted(state)
+            if not verdict.closed(excusing=exhausted) and self._limit() is None and self._mend():
                 return None
             status = verdict.grade(status)
             if status is not Status.OPTIMAL:
@@ -185,24 +192,16 @@ class _Loop:
             if status in (Status.OPTIMAL, Status.UNBOUNDED, Status.UNRELIABLE):
                 if (limit := self._limit()) is None:
                     state.found, state.restarted = cuts, len(state.history)
-                    if isinstance(self.rule, Interior):
-                        self.rule.resume()
+                    if self.interior:
+                        self.interior.resume()
                     return None
                 status = limit
         return status
 
-    def _exhausted(self) -> bool:
-        """Whether an interior-point method has done what it can. Cuts would take long to do better."""
-        return (
-            isinstance(self.rule, Interior) and not self.rule.needs_master and self.rule.check(self.state) is not None
-        )
-
     def _mend(self) -> bool:
         state = self.state
-        if isinstance(self.rule, Interior) and self.rule.persists(state):
-            self._note("the check failed; solving again")
-        elif isinstance(self.rule, Interior) and self.rule.retire(state):
-            self._note("the interior-point method can do no more; going on with cuts")
+        if self.interior and (remedy := self.interior.mend(state)):
+            self._note(remedy)
         elif self.master is not None and self.master.mend():
             self._note("the master's precision ran out; going on in other coordinates")
         else:

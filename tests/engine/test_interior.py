@@ -74,6 +74,7 @@ def test_cuts_take_over_when_the_solver_fails(failure, monkeypatch, capsys):
         found = real(*arguments)
         return type(found)(True, 1.3 * found.x, found.z[::-1].copy(), found.bound + 0.1)
 
+    monkeypatch.setattr(conic, "_CHEAP", 0)
     if failure == "panic":
         monkeypatch.setattr("clarabel.DefaultSolver", lambda *_: 1 / 0)
     else:

@@ -105,7 +105,7 @@ def _proof(problem: Problem, relaxation: Relaxation, allowed: float) -> Claim:
         program, x, z = relaxation.conic
         count = program.ordinary[0].start
         cuts, weights = relaxation.cuts[:count], z[:count]
-    if not len(cuts):
+    if not len(cuts) or any(each.rounding is None for each in relaxation.described.values()):
         return no_claim(problem)
     shares = weights * np.array([np.abs(cut.a).max() for cut in cuts])
     slight = _SLIGHT * shares.max() if relaxation.conic and not _affordable(cuts) else 0.0

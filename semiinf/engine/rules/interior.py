@@ -77,8 +77,8 @@ class Interior:
         self._solves += 1
         if not answer.solved:
             self._failures += 1
-            if self._failures >= _FAILURES or _complete(state, answer.relaxation.described):
-                self.retire(state)
+            if self._failures >= _FAILURES or (answer.dense and _complete(state, answer.relaxation.described)):
+                self._retire(state)
             return Query(answer.relaxation.x, answer.offered)
         self._latest, self._judged = answer, False
         if self._solves <= 2:
@@ -95,21 +95,25 @@ class Interior:
         gap = math.inf if then.objective is None else abs(then.objective - then.bound)
         return Status.STALLED if state.gap_at(state.best) > 0.9 * gap else None
 
-    def persists(self, state: State) -> bool:
-        """After a failed check, ask for more accuracy. Return False if there is no more to be had."""
+    def is_exhausted(self, state: State) -> bool:
+        return not self.needs_master and self.check(state) is not None
+
+    def mend(self, state: State) -> str | None:
+        """After a failed check, ask for more accuracy or else hand over. Return which, or None if that is past."""
+        if self._retired is not None:
+            return None
         self._idle, self._aim = self._idle + 1, self._aim / 10
-        return not self.needs_master and self.check(state) is None
+        if not self.needs_master and self.check(state) is None:
+            return "the check failed; solving again"
+        self._retire(state)
+        return "the interior-point method can do no more; going on with cuts"
 
     def resume(self) -> None:
         """A proof has found a violation that the search had missed, so there is progress to be made again."""
         self._idle, self._closest = 0, math.inf
 
-    def retire(self, state: State) -> bool:
-        """Hand the run to the master. Return False if that was already done."""
-        if self._retired is not None:
-            return False
+    def _retire(self, state: State) -> None:
         self._retired, self.needs_master = len(state.history), True
-        return True
 
     def _solve(self, state: State, origin: Array) -> Answer:
         problem, options, described = state.problem, state.options, separation.describe(state.problem)
@@ -121,7 +125,8 @@ class Interior:
         self._accurate = relative <= options.gap
         absolute = self._aim * max(options.absolute_gap, state.resolution())
         accuracy = Accuracy(relative, absolute, problem.sign * problem.offset)
-        request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin)
+        careful = bool(self._idle or self._failures)
+        request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin, careful)
         return relax(problem, request, state.unit, state.deadline)
 
     def _asked(self, state: State, answer: Answer) -> Array:
