@@ -126,7 +126,7 @@ class _Weights:
             flat = np.concatenate([cones.zero, cones.linear])
             z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
             z = cones.raised(z)
-            if ((z == 0) & (self.z != 0))[flat].any():
+            if isinstance(correction, DenseCorrection) and ((z == 0) & (self.z != 0))[flat].any():
                 correction = None
             before, self.z = self._worst(opened), z
             self._measure()
