@@ -134,16 +134,16 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
     normals = [cuts.a[0] for _, cuts in witness.answers[:: 1 + len(witness.answers) // _DIRECTIONS] if cuts.a[0].any()]
     solved = 0
     for cost in [*rng.standard_normal((_DIRECTIONS, n)), *(a / np.abs(a).max() for a in normals)]:
-        request = Request([], described, Accuracy(1e-8, 1e-9), np.zeros(n))
-        answer = relax(replace(box, cost=cost), request, np.ones(n), math.inf)
+        request = Request([], described, Accuracy(1e-8, 1e-9 * radius), np.zeros(n))
+        answer = relax(replace(box, cost=cost), request, np.full(n, radius), math.inf)
         if not answer.solved:
             continue
-        solved, x, allowed = solved + 1, answer.relaxation.x, _TOLERANCE * (1 + radius * np.abs(cost).sum())
+        solved, x, allowed = solved + 1, answer.relaxation.x, _TOLERANCE * radius * np.abs(cost).sum()
         for better in passed[passed @ cost < cost @ x - allowed]:
             _require(False, f"separate passes the point {better}, but the description leaves it out")
         cuts = family.oracle.separate(x.copy())
         _require(
-            described[0].partial or not len(cuts) or _violation(cuts, x).max() <= 10 * _TOLERANCE,
+            described[0].partial or not len(cuts) or _violation(cuts, x, radius).max() <= 10 * _TOLERANCE,
             f"the description allows the point {x}, but separate cuts it off",
         )
         for point in passed if len(answer.offered[0]) else ():
@@ -154,8 +154,8 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
     _require(solved > 0, "no solver finds a point that the description allows")
 
 
-def _violation(cuts: Cuts, x: Array) -> Array:
-    return (cuts.b - cuts.a @ x) / (1 + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))
+def _violation(cuts: Cuts, x: Array, radius: float = 1.0) -> Array:
+    return (cuts.b - cuts.a @ x) / (min(radius, 1.0) + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))
 
 
 def _require(condition: bool, fault: str) -> None:

@@ -21,8 +21,19 @@ _ILL_CONDITIONED = 1e7
 _STANDS_OUT = 1e-3
 
 
-def doubts(state: State, x: Array, feasibility: Feasibility) -> Iterator[str]:
-    """The one thing that no check can see: violations that hide where the coefficients vanish."""
+def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str]:
+    """What the check of the bound cannot see: violations that hide from the oracles."""
+    state = verdict.state
+    if verdict.noisy and feasibility is not Feasibility.PROVED:
+        yield "A constraint binds where its terms cancel, and their rounding is worth more than the gap."
+    for family in state.problem.families:
+        if feasibility is Feasibility.SEARCHED and getattr(family.oracle, "fails_beyond", lambda _: False)(
+            x[family.columns]
+        ):
+            yield (
+                f"Constraint {family.name} is violated beyond the range of indices that is searched. "
+                "It may grow without end, so that the problem is infeasible."
+            )
     growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
     if feasibility is not Feasibility.PROVED and _ran_away(state, x, growth):
         yield (

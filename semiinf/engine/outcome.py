@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from semiinf.engine import diagnosis
 from semiinf.engine.contracts import Array
@@ -11,6 +14,9 @@ from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.relaxation import Relaxation, stack_points
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
 from semiinf.engine.verdict import Verdict, answer
+
+#: A cut with more than this share of the weight binds, whatever its slack.
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,10 +31,22 @@ class Outcome(Summary):
 
     def duals(self, family: int) -> Duals:
         """The weights on a family's points, merged into atoms if its oracle can do that."""
-        duals, oracle = self.relaxation.duals(family), self.problem.families[family].oracle
+        duals, oracle = self._binding.duals(family), self.problem.families[family].oracle
         if len(duals.weights) and hasattr(oracle, "merge"):
             return Duals(*oracle.merge(duals.points, duals.weights))
         return duals
+
+    @cached_property
+    def _binding(self) -> Relaxation:
+        """An interior-point method leaves a little weight on every cut. Those with more slack than weight lose it."""
+        relaxation = self.relaxation
+        if relaxation.conic is None or not relaxation.weights.any():
+            return relaxation
+        sizes = np.array([cut.size(relaxation.x) for cut in relaxation.cuts])
+        slacks = np.array([-cut.violation(relaxation.x) for cut in relaxation.cuts])
+        shares = relaxation.weights * sizes / ((relaxation.weights @ sizes) or 1.0)
+        slack = (shares < _FAINT) & (shares * sizes < slacks * _FAINT**-0.5) & (slacks > _FAINT**2 * sizes)
+        return replace(relaxation, weights=np.where(slack, 0.0, relaxation.weights))
 
     def memory(self, family: int) -> Memory:
         cuts = [cut for cut in self.relaxation.cuts if cut.family == family]
@@ -62,7 +80,7 @@ def conclude(verdict: Verdict, status: Status) -> Outcome:
     if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) and optimality is Optimality.NONE:
         status = Status.UNRELIABLE
     if x is not None and status is not Status.UNBOUNDED:
-        doubts = list(diagnosis.doubts(state, x, feasibility))
+        doubts = list(diagnosis.doubts(verdict, x, feasibility))
         if doubts and status is Status.OPTIMAL:
             status = Status.UNRELIABLE
         warnings = doubts + list(diagnosis.remarks(verdict, x, status, feasibility))

@@ -81,9 +81,10 @@ def separate_family(family: Family, x: Array) -> Cuts:
     return cuts
 
 
-def separate(problem: Problem, x: Array) -> list[Cut]:
+def separate(problem: Problem, x: Array, only: Sequence[int] | None = None) -> list[Cut]:
     found: list[Cut] = []
-    for k, family in enumerate(problem.families):
+    for k in range(len(problem.families)) if only is None else only:
+        family = problem.families[k]
         own = x[family.columns]
         found += _unpack(separate_family(family, own), k, family, own)
     return found

@@ -19,6 +19,8 @@ from semiinf.engine.settings import Settings
 _ROUNDING = 2.0**-50
 #: The finest gap that doubles can close, as a share of the constants that add up to the bound.
 _RESOLUTION = 2.0**-46
+#: It counts only up to this share of the objective.
+_BLUR = 1e-3
 #: When precision runs out, a gap this many times the allowed one still counts as closed, with a warning.
 _LENIENCE = 100
 #: The gap for an optimum of zero, and the one that is then excused, as shares of the objective's natural size.
@@ -68,13 +70,20 @@ class State:
         return math.inf if x is None else self.problem.sign * (self.problem.objective(x) - self.bound)
 
     def gap_allowed(self, x: Array) -> float:
-        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)), self.resolution())
+        objective, (data, natural) = abs(self.problem.objective(x)), self._measured()
+        allowed = max(
+            self.options.absolute_gap, self.options.gap * objective, min(self.resolution(), _BLUR * objective)
+        )
+        # An optimum of zero has no size of its own. The natural size is a guess, so it can only narrow the gap.
+        return max(allowed, min(max(_RESOLUTION * data, _ZERO * natural), _ZERO)) if self._holds_zero(x) else allowed
 
     def gap_excused(self, x: Array) -> float:
         """The gap that still counts as closed once no more can be done."""
-        objective = abs(self.problem.objective(x))
-        gap = max(_LENIENCE * max(self.options.absolute_gap, self.options.gap * objective), 4 * self.resolution())
-        return max(gap, _NEARLY_ZERO * self._measured()[1]) if objective <= 2 * abs(self.gap_at(x)) else gap
+        objective, (data, natural) = abs(self.problem.objective(x)), self._measured()
+        gap = _LENIENCE * max(self.options.absolute_gap, self.options.gap * objective)
+        gap = max(gap, self.gap_allowed(x), min(4 * self.resolution(), _BLUR * objective))
+        zero = max(4 * self.resolution(), _NEARLY_ZERO * min(natural, max(data, 1.0)))
+        return max(gap, zero) if self._holds_zero(x) else gap
 
     def is_blurred(self, x: Array) -> bool:
         """Whether the gap is closed only thanks to the resolution, although the optimum is clearly not zero."""
@@ -84,9 +93,11 @@ class State:
 
     def resolution(self) -> float:
         """The gap that is only rounding in the data. It has the objective's units, whatever they are."""
-        data, natural = self._measured()
-        # An optimum of zero has no size of its own. Only then does the guess at the objective's unit count.
-        return max(_RESOLUTION * data, _ZERO * natural * (not _RESOLUTION * natural < abs(self.bound) < math.inf))
+        return _RESOLUTION * self._measured()[0]
+
+    def finest_gap(self) -> float:
+        """What a solver should aim at if the objective turns out to be zero."""
+        return min(max(self.resolution(), _ZERO * self._measured()[1]), _ZERO, _BLUR * abs(self.bound) or math.inf)
 
     def worth(self, cut: Cut, x: Array) -> float:
         """Roughly what mending a violation would cost: its size times its family's dual weight."""
@@ -115,6 +126,10 @@ class State:
             self.best = min(self.feasible, key=self._cost, default=None)
         if self.nearly is not None and not self._tolerable(self.nearly, cuts):
             self.nearly = None
+
+    def _holds_zero(self, x: Array) -> bool:
+        ends = sorted([self.bound, self.problem.objective(x)])
+        return ends[0] <= (rounding := min(self.resolution(), _ZERO)) and ends[1] >= -rounding
 
     def _measured(self) -> tuple[float, float]:
         """The size of the data in the bound, and the natural size of the objective."""

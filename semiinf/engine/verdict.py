@@ -34,6 +34,8 @@ class Verdict:
         self.trusting = False
         #: Whether a solver's bound has failed its check, or a checked one has passed a feasible point.
         self.withdrawn = self.contradicted = False
+        #: Whether the noise that the oracles forgive is worth more than the gap.
+        self.noisy = False
         self._unchecked: Relaxation | None = None
 
     def offer(self, relaxation: Relaxation) -> None:
@@ -47,7 +49,7 @@ class Verdict:
         """Replace the solvers' bound by the best one that passes."""
         state, sign = self.state, self.state.problem.sign
         x = answer(state)
-        spare = _SPARE * (state.resolution() if x is None else max(state.gap_allowed(x), 0.01 * state.gap_at(x)))
+        spare = _SPARE * (state.finest_gap() if x is None else max(state.gap_allowed(x), 0.01 * state.gap_at(x)))
         if self.trusting and math.isfinite(state.bound):
             self.claim = Claim(state.bound, Optimality.CHECKED)
         if self._passes_best(self.claim):
@@ -55,14 +57,16 @@ class Verdict:
         if (relaxation := self._unchecked) is not None:
             if x is None and math.isfinite(relaxation.bound):
                 spare = max(spare, _SPARE * state.options.gap * abs(relaxation.bound))
-            prove = prove and state.options.proof_time != 0
+            self.noisy, prove = False, prove and state.options.proof_time != 0
             claim = claims.check(state.problem, relaxation, spare, prove)
             if prove and x is not None and claim.optimality is Optimality.CHECKED and math.isfinite(claim.bound):
                 left = state.gap_allowed(x) - sign * (state.problem.objective(x) - claim.bound)
                 proof = claims.centred(state.problem, relaxation, state.unit, left / 2) if left > 0 else claim
                 claim = proof if sign * (claim.bound - proof.bound) <= left else claim
             if self._passes_best(claim) and claim.optimality is Optimality.PROVED:
-                # The oracles forgive rounding noise, and a proof does not.
+                # The oracles forgive rounding noise, and a proof does not. That must not be worth much.
+                assert state.best is not None
+                self.noisy = sign * (claim.bound - state.problem.objective(state.best)) > state.gap_excused(state.best)
                 claim = claims.check(state.problem, relaxation, spare, prove=False)
             if self._passes_best(claim) and math.isfinite(claim.bound):
                 self.contradicted = True

@@ -72,11 +72,10 @@ class Solver:
         options_string: str = "",
         **keywords: Any,
     ) -> Any:
-        written = {
-            name: literal_eval(text) for name, _, text in (each.partition("=") for each in options_string.split())
-        }
+        written = dict(each.split("=", 1) for each in options_string.split())
         limit = {} if timelimit is None else {"time_limit": timelimit}
         chosen = {**self.options, **written, **(options or {}), **limit, **keywords}
+        chosen = {name: _number(each) if isinstance(each, str) else each for name, each in chosen.items()}
         if "warmstart" in chosen:
             chosen["warm_start"] = chosen.pop("warmstart")
         result = self.result = solved(model, **{name: chosen[name] for name in chosen.keys() - _WITHOUT_EFFECT})
@@ -94,6 +93,14 @@ class Solver:
 
     def __exit__(self, *exception: object) -> None:
         pass
+
+
+def _number(text: str) -> Any:
+    """Pyomo's options are often text."""
+    try:
+        return literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
 
 
 def _results(result: Result) -> Any:

@@ -13,6 +13,7 @@ from semiinf.engine.separation import Cut
 
 #: How far to go, in multiples of the starting point's size. Beyond 1e15 the start is lost in rounding.
 _DISTANCES = (1e3, 1e7, 1e11, 1e15)
+_FARTHEST = (1e23, 1e31, 1e47)
 #: Where to ask instead if an oracle overflows, as one for y ≥ exp(x) does.
 _NEARER = (1.0, 10.0, 100.0)
 #: A row must fall along the ray by this share of its terms to stop it.
@@ -33,6 +34,8 @@ def blocking_cuts(
         x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_NEARER, room)))
         if not cuts:
             raise
+    if not cuts and room == np.inf:
+        cuts = _in_the_limit(problem, start, step)
     return x, cuts or _falling(separation.certify(problem, x, proof_time)[1], ray)
 
 
@@ -59,6 +62,20 @@ def _room(problem: Problem, start: Array, ray: Array) -> float:
     return float(
         np.maximum((np.where(rates > 0, upper, lower) - values)[moving] / rates[moving], 0).min(initial=np.inf)
     )
+
+
+def _in_the_limit(problem: Problem, start: Array, step: Array) -> list[Cut]:
+    """A ray can leave a parabola very late. Oracles that know their family's formula are asked further out."""
+    known = [k for k, each in enumerate(problem.families) if hasattr(each.oracle, "describe")]
+    for distance in _FARTHEST if known else ():
+        try:
+            with np.errstate(all="ignore"):
+                cuts = separation.separate(problem, start + distance * step, known)
+        except (ModelError, OverflowError):
+            break
+        if cuts := _falling(cuts, step):
+            return cuts
+    return []
 
 
 def _first_block(problem: Problem, start: Array, step: Array, distances: Array) -> tuple[Array, list[Cut]]:

@@ -12,7 +12,8 @@ is only as good as these coordinates. When a check fails, the master is mended b
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,18 +50,26 @@ class Frame:
     #: The columns that T mixes. It is the identity on the others.
     mixed: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     T: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    #: The integers, which are never magnified.
+    whole: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    @cached_property
+    def step(self) -> Array:
+        step = self.zoom * self.unit
+        step[self.whole] = 1.0
+        return step
 
     def direction(self, y: Array) -> Array:
         y = y.copy()
         y[self.mixed] = self.T @ y[self.mixed]
-        return self.zoom * self.unit * y
+        return self.step * y
 
     def point(self, y: Array) -> Array:
         return self.origin + self.direction(y)
 
     def rows(self, matrix: Any) -> Any:
         """The coefficients on y of rows in compressed form."""
-        scaled = with_data(matrix, matrix.data * (self.zoom * self.unit)[matrix.indices])
+        scaled = with_data(matrix, matrix.data * self.step[matrix.indices])
         if not len(self.mixed):
             return scaled
         if len(self.mixed) > 0.5 * len(self.unit):
@@ -101,9 +110,8 @@ def mended(problem: Problem, cuts: Sequence[Cut], frame: Frame, last: Relaxation
         zoom = 0
     elif zoom:
         origin = last.x
-    if mixed is None or T is None:
-        return Frame(unit, origin, 2.0**-zoom, 2.0**boost)
-    return Frame(unit, origin, 2.0**-zoom, 2.0**boost, mixed, T)
+    plain = Frame(unit, origin, 2.0**-zoom, 2.0**boost)
+    return plain if mixed is None or T is None else replace(plain, mixed=mixed, T=T)
 
 
 def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:

@@ -31,6 +31,9 @@ _RAY_DEPTHS = (1e-2, 1e-5, 0.0)
 _PLAIN = 1e-14
 #: Entries of a ray below this share of its largest are rounding.
 _STILL = 1e-14
+#: A search is magnified by the first factor, at most down to the second, while its tolerances are worth
+#: more than the third as a share of the objective, and more than the fourth outright.
+_ZOOM, _MOST_ZOOM, _BLUR, _SHARP = 2.0**-10, 2.0**-45, 1e-5, 1e-10
 #: An optimum of zero is held to this share of the largest cost.
 _NEGLIGIBLE = 1e-3
 
@@ -83,7 +86,7 @@ class Master:
         while self._last is None:
             relaxation = self._solve_continuous()
             if self._problem.integers.size and relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED):
-                relaxation = self._solve_integer(relaxation)
+                relaxation = self._sharpened(self._solve_integer(relaxation))
             # If a cut was too fine for HiGHS to notice, the first mending magnifies it.
             unmoved = not self._mendings and self._removed is not None and np.array_equal(relaxation.x, self._removed)
             if not ((unmoved or relaxation.status is Status.NUMERICAL_ERROR) and self.mend()):
@@ -99,7 +102,11 @@ class Master:
         cost = None if relaxation.ray is None else np.zeros(len(self._unit))
         columns = scaled.holding(whole, relaxation.x) if hold else scaled.lp.columns
         # With a change of basis, x may be huge in units where the rows are not.
-        size = 1.0 if len(scaled.frame.mixed) else max(1.0, np.abs(relaxation.x / scaled.frame.unit).max())
+        size = (
+            1.0
+            if len(scaled.frame.mixed)
+            else max(1.0, np.abs((relaxation.x - scaled.frame.origin * bool(whole.size)) / scaled.frame.unit).max())
+        )
         with scaled.lp.altered(cost, columns, self._deeper(scaled.lp.rows, depth * size, columns)):
             solution = scaled.lp.solve() if hold else scaled.lp.search(whole)
         if solution.status is Status.INTERRUPTED:
@@ -171,9 +178,28 @@ class Master:
         vouched = vouched and self._bears_out(replace(problem, lower=lower, upper=upper), held)
         return replace(held, status=found.status, bound=bound, vouched=vouched)
 
+    def _sharpened(self, rough: Relaxation) -> Relaxation:
+        """An objective far below its terms is lost in the search's tolerances. Magnify, and search again."""
+        scaled = self._scaled
+        while rough.status is Status.OPTIMAL and rough.vouched and scaled.blur > max(_BLUR * abs(rough.bound), _SHARP):
+            old, blur = scaled.frame, scaled.blur
+            if old.zoom < _MOST_ZOOM:
+                return replace(rough, bound=rough.bound - self._problem.sign * blur)
+            scaled = self._set_up(replace(old, origin=rough.x, zoom=old.zoom * _ZOOM, whole=self._problem.integers))
+            sharp = self._solve_continuous()
+            sharp = self._solve_integer(sharp) if sharp.status is Status.OPTIMAL else sharp
+            if sharp.status is Status.INTERRUPTED:
+                return replace(rough, status=sharp.status, vouched=False)
+            worse = self._problem.sign * (sharp.bound - rough.bound) > 1e3 * blur
+            if sharp.status is not Status.OPTIMAL or worse:
+                self._set_up(old)
+                return replace(rough, bound=rough.bound - self._problem.sign * blur)
+            rough = sharp
+        return rough
+
     def _bears_out(self, problem: Problem, relaxation: Relaxation) -> bool:
         allowed = integers.ACCURACY * (abs(relaxation.bound) + relaxation.data_size(problem))
-        allowed += integers.ACCURACY * _NEGLIGIBLE * np.abs(problem.cost * self._scaled.frame.unit).max()
+        allowed += integers.ACCURACY * _NEGLIGIBLE * np.abs(problem.cost * self._scaled.frame.step).max()
         return problem.sign * (relaxation.bound - claims.check(problem, relaxation, allowed, False).bound) <= allowed
 
     def _optimal(self, solution: Solution) -> Relaxation:

@@ -27,6 +27,7 @@ _COST_RANGE = 2.0**-10, 2.0**26
 _NOISE = 1e-14
 #: The most by which the terms in integers may exceed the size that a row is scaled to.
 _WHOLE_RANGE = 2.0**16
+_SEARCH_TOLERANCE = 1e-6
 #: Smaller rows are not scaled any further, or the factor would overflow.
 _TINIEST = 1e-300
 
@@ -40,9 +41,11 @@ class ScaledProgram:
 
     def __init__(self, problem: Problem, frame: Frame, deadline: float) -> None:
         self._problem, self.frame = problem, frame
-        n, step = len(frame.unit), frame.zoom * frame.unit
+        n, step = len(frame.unit), frame.step
         cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         self._cost_factor = frame.boost * _cost_factor(cost)
+        if len(frame.whole) and (others := np.delete(cost, frame.whole)).any():
+            self._cost_factor = min(_cost_factor(others), _COST_RANGE[1] / np.abs(cost).max())
         lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
         upper = np.where(problem.upper - frame.origin > WIDE * frame.unit, np.inf, problem.upper)
         whole = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
@@ -77,6 +80,13 @@ class ScaledProgram:
     def bound(self, value: float) -> float:
         return self._problem.sign * value / self._cost_factor + self._problem.objective(self.frame.origin)
 
+    @property
+    def blur(self) -> float:
+        """Roughly what the tolerances of HiGHS's search are worth in the objective."""
+        costs = np.abs(self.lp.cost)
+        costs[self._problem.integers] = 0.0
+        return float(_SEARCH_TOLERANCE * (costs.any() + costs.sum() / SIZE) / self._cost_factor)
+
     def weights(self, duals: Array) -> tuple[Array, Array]:
         """On the cuts and on the ordinary rows. A dual whose sign points to a missing side is noise."""
         lower, upper = self.lp.rows
@@ -85,7 +95,7 @@ class ScaledProgram:
 
     def holding(self, columns: Array, x: Array) -> Bounds:
         lower, upper = (side.copy() for side in self.lp.columns)
-        lower[columns] = upper[columns] = x[columns]
+        lower[columns] = upper[columns] = (x - self.frame.origin)[columns]
         return lower, upper
 
     def deeper(self, rows: Bounds, depths: Array) -> Bounds:

@@ -123,7 +123,7 @@ class Interior:
             share = self._miss / size if self._miss < size else 1.0
             relative = max(relative, _ROUGH * share * (30 if self._slow else share))
         self._accurate = relative <= options.gap
-        absolute = self._aim * max(options.absolute_gap, state.resolution())
+        absolute = self._aim * max(options.absolute_gap, state.finest_gap())
         accuracy = Accuracy(relative, absolute, problem.sign * problem.offset)
         careful = bool(self._idle or self._failures)
         request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin, careful)

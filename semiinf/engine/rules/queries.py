@@ -82,7 +82,7 @@ class InOut:
         if not 0 < gap < np.inf:
             return out
         factor = self.retreat if state.history[-1].violation else 1 / self.boldness
-        floor = max(_LAST_STEP * state.gap_allowed(best), state.resolution() / 3) / gap
+        floor = max(_LAST_STEP * (allowed := state.gap_allowed(best)), min(state.resolution(), allowed) / 3) / gap
         self._weight = min(self.caution, max(self._weight * factor, floor, np.finfo(float).eps))
         centred = best + _CENTRING * gap / state.gap_at(deep) * (deep - best)
         return out + self._weight * (centred - out)

@@ -56,6 +56,11 @@ def wrong_side(atom: Atom) -> ModelError:
     )
     if getattr(atom.node, "getname", str)() == "min":
         shape, place = "concave", "maximised, or bounded from below"
+    if not all(map(is_linear, atom.forms)):
+        return ModelError(
+            f"it is nonlinear in the variables: the term {shown(atom.node)} is not known to be convex, "
+            f"as its outer function is {shape}, which can only be {place}"
+        )
     return ModelError(
         f"it is nonlinear in the variables and not convex: the term {shown(atom.node)} is {shape}, "
         f"so it can only be {place}"

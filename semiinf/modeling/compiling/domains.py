@@ -56,7 +56,13 @@ def domain(region: Region, name: str) -> Domain:
     assert isinstance(region, BudgetRegion)
     axes = np.diag(region.deviation * bool(region.budget))
     signs = np.array(list(itertools.product((-1.0, 1.0), repeat=int(axes.any(axis=0).sum()))))
-    found = _unit_box(region.center, axes, _faces(signs, np.full(len(signs), region.budget)))
+    faces = _faces(signs, np.full(len(signs), region.budget))
+
+    def spent(recorder: Recorder, z: Sequence[Term]) -> list[Term]:
+        return [_affine(recorder, region.budget, -np.ones(len(z)), [recorder.apply("abs", each) for each in z])]
+
+    # Flat faces suit the proof, but their number doubles with each dimension.
+    found = _unit_box(region.center, axes, faces if len(signs) <= 8 else spent)
     found.boxes[0] *= min(region.budget, 1.0)
     return found
 

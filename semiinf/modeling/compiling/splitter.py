@@ -152,7 +152,11 @@ class Splitter:
         return self._nonlinear(node, forms, terms)
 
     def _nonlinear(self, node: Any, forms: list[Form], terms: list[Term | None]) -> Form:
-        name = node.getname()
+        name = "" if isinstance(node, numeric.Expr_ifExpression | relational.RelationalExpression) else node.getname()
+        if isinstance(node, numeric.PowExpression) and isinstance(terms[1], float) and terms[1] in (4, 8):
+            return self.atom("square", [self._nonlinear(node, forms, [None, terms[1] / 2])], node)
+        if isinstance(node, numeric.PowExpression) and isinstance(terms[0], float) and terms[0] > 0:
+            return self.atom("exp", [self.times(math.log(terms[0]), forms[1])], node)
         if isinstance(node, numeric.ProductExpression):
             return self.atom("square", forms[:1], node) if _same(*forms) else self.atom("product", forms, node)
         if isinstance(node, numeric.PowExpression) and isinstance(terms[1], float) and terms[1] in (0.5, 1, 2):

@@ -126,6 +126,10 @@ class Box(_Vector):
 
     def region(self) -> Region:
         table = keyed_rows(self._ends, self._keys() if self._named else None)
+        if table is not None:
+            rows = {key: keyed(row) for key, row in table.items()}
+            named = all(row is not None and row.keys() == {"lower", "upper"} for row in rows.values())
+            table = {key: (row["lower"], row["upper"]) for key, row in rows.items() if row} if named else table
         ends = data.arranged(self._ends if table is None else table, "bounds", self._keys(table))
         return BoxRegion(*check_box(ends, self.dimension).T)
 

@@ -221,7 +221,7 @@ def coefficients(value: Any, terms: int) -> list[Any]:
     """Of a series or a ball. A series that was cut short, as by another user of flint, has no known tail."""
     if not isinstance(value, arb_series):
         return [arb(value)] + [_ZERO] * (terms - 1)
-    if value.prec < terms:
+    if getattr(value, "prec", ctx.cap) < terms:
         raise NotSmooth
     known = value.coeffs()[:terms]
     return known + [_ZERO] * (terms - len(known))

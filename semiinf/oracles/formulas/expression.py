@@ -34,7 +34,7 @@ class Expression(Search):
         super().__init__(table)
         assert isinstance(table.functions, Formulas)
         self.forms, self._formulas, self._where = forms, table.functions, where
-        self._provable = provable and not self._formulas.tape.opaque and not (where and where.opaque)
+        self.provable = provable and not self._formulas.tape.opaque and not (where and where.opaque)
         self._known = np.zeros((0, len(self.chart.box)))
 
     def seed(self, points: Array | None) -> Cuts:
@@ -60,7 +60,7 @@ class Expression(Search):
         return self.forms.coefficients(values[np.random.default_rng(0).integers(len(values), size=8)])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        if not self._provable:
+        if not self.provable:
             return None
         if self._where is not None:
             with precision(1):
@@ -82,14 +82,14 @@ class Expression(Search):
         effort = proof.Effort(time.perf_counter() + seconds, least, rounding, self._refuse_if_singular)
         if not self.chart.bounded or self._formulas.has_limits:
             # No proof is possible, but a short descent may still find a narrow peak.
-            effort = proof.Effort(min(effort.deadline, time.perf_counter() + 0.05), least, rounding, effort.singular)
+            effort = proof.Effort(0.0, 2 * least, rounding, effort.singular)
         corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
         whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
         size = float(np.median(np.abs(self.table.sampled[0][::16]) @ sizes)) or 1.0
         for function in slack.enclosures(self._formulas, self.forms, x, whole, self._where, size):
             if (answer := proof.prove(function, whole, effort)) is not True:
                 return answer and self._expose(*answer, x)
-        return self._provable and self.chart.bounded
+        return self.provable and self.chart.bounded
 
     def _remembered(self, points: Array | None) -> list[Array]:
         if points is None or points.shape[1:] != self._known.shape[1:]:

@@ -1,4 +1,8 @@
-"""A tape as the functions of a table: with finite limits taken, as for sin(t) / t at zero."""
+"""A tape as the functions of a table, computed in balls where doubles fail.
+
+That is at a finite limit, as of sin(t) / t at zero, and wherever terms cancel, as in 1 − cos(t) near
+zero. What is then left of the error is the rounding in the formula's constants, such as π.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +14,19 @@ import numpy as np
 from flint import arb
 
 from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, precision
-from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.formulas.tape import Tape, is_rounded
 
 #: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
 #: in balls of many bits, and in doubles for a tape that calls a user's function.
-_IN_BALLS, _IN_DOUBLES = (2.0**-200, 2.0**-300, 1e-12), (1e-7, 1e-10, 1e-5)
-_BITS = 2000
-#: Near a limit, values with a larger relative error than this are computed again in balls.
-_INACCURATE = 1e-14
+_IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
+_LIMIT_BITS, _BITS = 6000, 400
+#: A formula is delicate if it loses this share of a value near an end or near zero, or far out.
+#: Its values with a larger relative error than the second are then computed in balls.
+_DELICATE, _INACCURATE = 1e-8, 1e-12
+#: Longer formulas would be too slow in balls.
+_MOST_STEPS = 300
 
 
 class Formulas:
@@ -27,46 +35,60 @@ class Formulas:
         #: Series of the latest proof, which the other side of a range can use again.
         self.expansions: dict[Any, dict[Any, Any]] = {}
         self._limits: dict[bytes, Array] = {}
-        self._tried_zero = False
+        self._delicate: bool | None = None
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self._limits)
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)
 
     def mended(self, points: Array, values: Array, box: Array) -> Array:
-        if self._divides and not self._limits and not self._tried_zero:
-            self._tried_zero = True  # zero is where limits usually are, and a sample may step over it
-            self.mended(zero := np.clip(0.0, *box.T)[None], self.raw(zero), box)
+        if self._delicate is None:
+            self._delicate = False
+            self._delicate = self._is_delicate(box)
+        if self._delicate:
+            # An infinity on the way can end in a finite value that is wrong, as in (1 + t) ** (1 / t).
+            for k in np.flatnonzero(self._cancelled(points, values) | (points == 0).any(axis=1)):
+                values[k] = self._in_balls(self._exact, points[k])[0]
         for k in np.flatnonzero(~np.isfinite(values.sum(axis=1))):
             if (key := points[k].tobytes()) not in self._limits:
                 if (limit := self._limit(points[k], box)) is None:
                     return values
                 self._limits[key] = limit
             values[k] = np.where(np.isfinite(values[k]), values[k], self._limits[key])
-        if self._limits and not self.tape.opaque:
-            for k in self._cancelled(points, values):
-                accurate = self._in_balls([arb(value) for value in points[k]])
-                values[k] = np.where(np.isfinite(accurate), accurate, values[k])
         return values
 
     def errors(self, points: Array, usual: Array, box: Array) -> Array:
         errors = self.tape.errors(points)
-        if self._limits and not self.tape.opaque:
-            errors = np.minimum(errors, _INACCURATE * usual)
+        if self._delicate:
+            for k in np.flatnonzero(self._cancelled(points, self.raw(points), errors)):
+                values, radii = self._in_balls(self._blurred, points[k])
+                errors[k] = np.fmin(errors[k], 4 * (radii + UNIT_ROUNDOFF * np.abs(values)))
         return errors
 
-    @property
-    def has_limits(self) -> bool:
-        return bool(self._limits)
+    def _is_delicate(self, box: Array) -> bool:
+        steps = self.tape.steps
+        if self.tape.opaque or len(steps) > _MOST_STEPS or not any(step.name == "+" for step in steps):
+            return False
+        lower, upper = box.T
+        widths = np.where((upper > lower) & np.isfinite(upper - lower), upper - lower, 1.0)
+        anchors = [each for each in (lower, upper, np.clip(0.0, lower, upper)) if np.isfinite(each).all()]
+        shares = np.array([1e-3, 1e-6, 1e-12, 1e6, 1e12])[:, None, None] * np.array([-0.77, 0.77])[:, None]
+        probes = np.array([each + shares * widths for each in anchors]).transpose(1, 0, 2, 3).reshape(5, -1, len(box))
+        inside = ((lower <= probes) & (probes <= upper)).all(axis=2)
+        if not inside.any():
+            return False
+        values, errors = np.abs(self.raw(probes[inside])), self.tape.errors(probes[inside])
+        # Very near a simple zero, a large relative error does no harm.
+        nearest = np.nonzero(inside)[0] == 2
+        values[nearest] = np.maximum(values[nearest], np.nan_to_num(values[~nearest]).max(axis=0, initial=0.0))
+        return bool((errors > _DELICATE * values).any())
 
-    @cached_property
-    def _divides(self) -> bool:
-        return any(step.name in ("/", "**", "log") for step in self.tape.steps)
-
-    def _cancelled(self, points: Array, values: Array) -> Array:
-        sizes = np.maximum(np.abs(values), np.abs(next(iter(self._limits.values()))))
-        return np.flatnonzero(
-            (self.tape.errors(points) > _INACCURATE * np.maximum(sizes, np.median(np.abs(values), axis=0))).any(axis=1)
-        )
+    def _cancelled(self, points: Array, values: Array, errors: Array | None = None) -> Array:
+        errors = self.tape.errors(points) if errors is None else errors
+        return np.asarray((errors > _INACCURATE * np.abs(values)).any(axis=1))
 
     def _limit(self, point: Array, box: Array) -> Array | None:
         """The values that are approached from every side within the box, if there are such."""
@@ -79,24 +101,34 @@ class Formulas:
         wide = box[:, 0] < box[:, 1]
         directions = np.where(wide & (point <= box[:, 0]), abs(directions), directions)
         directions = np.where(wide & (point >= box[:, 1]), -abs(directions), directions)
-        seen = np.array([[self._beside(point, step * each) for step in (near, nearer)] for each in directions])
+        seen = np.array([[self._beside(point, each, step) for step in (near, nearer)] for each in directions])
         seen = seen[np.isfinite(seen).all(axis=(1, 2))]
         if not len(seen):
             return None
         around = np.nan_to_num(np.abs(self.raw(np.clip(point + directions / 8, *box.T))), posinf=0.0).max(axis=0)
         agree = np.abs(seen - seen[0, 1]) <= tolerance * np.maximum(np.abs(seen[0, 1]), around)
-        return seen[0, 1] if agree.all() else None
+        return np.where(np.abs(seen[0, 1]) > tolerance**2 * around, seen[0, 1], 0.0) if agree.all() else None
 
-    def _beside(self, point: Array, step: Array) -> Array:
+    def _beside(self, point: Array, direction: Array, step: float) -> Array:
         if self.tape.opaque:
-            return self.raw((point + step)[None])[0]
-        with precision(1, _BITS):
-            return self._in_balls([arb(t) + arb(h) for t, h in zip(point, step, strict=True)])
+            return self.raw((point + step * direction)[None])[0]
+        with precision(1, _LIMIT_BITS):
+            balls = self._exact([arb(t) + arb(h) * step for t, h in zip(point, direction, strict=True)])
+            return np.array([float(ball) if ball.is_finite() else np.nan for ball in balls])
 
-    def _in_balls(self, index: list[Any]) -> Array:
+    @staticmethod
+    def _in_balls(evaluate: Callable[[Any], list[Any]], point: Array) -> Array:
+        """The values and their radii."""
         with precision(1, _BITS):
-            return np.array([float(ball) if ball.is_finite() else np.nan for ball in self._on_balls(index)])
+            balls = evaluate([arb(value) for value in point.tolist()])
+            return np.array(
+                [(float(ball), float(ball.rad())) if ball.is_finite() else (np.nan,) * 2 for ball in balls]
+            ).T
 
     @cached_property
-    def _on_balls(self) -> Callable[[Any], list[Any]]:
+    def _exact(self) -> Callable[[Any], list[Any]]:
         return self.tape.bind(BALLS)
+
+    @cached_property
+    def _blurred(self) -> Callable[[Any], list[Any]]:
+        return self.tape.bind({**BALLS, "constant": lambda c: arb(c, UNIT_ROUNDOFF * abs(c) * is_rounded(c))})

@@ -108,9 +108,11 @@ class Tape:
             else:
                 result = (value if name == "call" else ARRAYS[name])(*[values[i] for i in arguments])
                 if name == "+":  # a constant in a sum is itself rounded, as π is in π − t
-                    result = result + sum(values[i] for i in arguments if _is_rounded(self.steps[i])) * (
-                        shakes[pick] - 1
-                    )
+                    result = result + sum(
+                        values[i]
+                        for i in arguments
+                        if self.steps[i].name == "constant" and is_rounded(self.steps[i].value)
+                    ) * (shakes[pick] - 1)
                 values.append(result if name in _EXACT else result * shakes[pick])
         runs = _table([values[k] for k in self.outputs], len(index[0])).reshape(1 + _DISTURBED_RUNS, count, -1)
         # A jump or the end of a domain shows on one side only, and is no rounding error.
@@ -161,8 +163,9 @@ def pruned(steps: Sequence[Step], outputs: Sequence[int]) -> Tape:
     return Tape(kept, [new[k] for k in outputs])
 
 
-def _is_rounded(step: Step) -> bool:
-    return step.name == "constant" and step.value * 2**20 % 1 != 0
+def is_rounded(constant: float) -> bool:
+    """Whether a constant probably stands for a number that doubles do not hold."""
+    return constant * 2**20 % 1 != 0
 
 
 def _table(columns: Sequence[Any], count: int) -> Array:

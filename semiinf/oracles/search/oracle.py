@@ -9,7 +9,7 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
 from semiinf.oracles.search import newton
 from semiinf.oracles.search.chart import Chart
-from semiinf.oracles.search.descent import descend
+from semiinf.oracles.search.descent import Function, descend, lattice
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.table import Table, spread
 
@@ -26,6 +26,8 @@ _ATOM_WIDTH = 0.02
 _SAME_ROW = 1e-4
 #: A bracket is replaced by one of this share of its width, unless it is a point or has next to no weight.
 _CLOSER, _POINTLIKE, _FAINT = 0.25, 1e-8, 1e-6
+#: How many times further than the search one last look goes.
+_BEYOND = 1e3
 #: Stands for the slack where a point of the cube leads to no index.
 _NOWHERE = 1e300
 
@@ -34,12 +36,14 @@ class Search:
     """Returns every violated local minimum of the slack that the sample leads to."""
 
     forms: Forms
+    provable = False
 
     def __init__(self, table: Table) -> None:
         self.table = table
         # Places found by other means, which the sample is too coarse to lead to.
         self._hints = np.zeros((0, self.chart.dimension))
         self._hint_radii, self._dips = np.zeros(0), self._hints
+        self._cut_at = np.zeros(0)
 
     @property
     def chart(self) -> Chart:
@@ -89,6 +93,9 @@ class Search:
                 rough[: len(starts)] &= slack[: len(starts)] < worst
         if rough.any():
             s[rough], slack[rough] = descend(function, s[rough], radii[rough])
+        if len(self._cut_at) and not (slack < 0).any():
+            again = descend(function, *self._between_cuts(function))
+            s, slack = np.vstack([s, again[0]]), np.append(slack, again[1])
         order = np.argsort(slack, kind="stable")
         if sample.dimension > 1:
             order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
@@ -107,6 +114,8 @@ class Search:
         errors = np.zeros_like(values)
         if (doubtful := self.forms.slack(values, V) > -_PLAIN * (self.table.usual @ sizes)).any():
             errors[doubtful] = self.table.errors(points[doubtful])
+        if self.chart.dimension == 1 and not (self.provable and self.chart.bounded):
+            self._cut_at = np.union1d(self._cut_at, self.chart.cube(points))
         return noise.violated(*self.forms.rows(values, errors, x), x, points)
 
     def seed(self, points: Array | None) -> Cuts:
@@ -140,6 +149,20 @@ class Search:
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
 
+    def fails_beyond(self, x: Array) -> bool:
+        """Whether the constraint is plainly violated past the end of an unbounded side."""
+        if self.chart.bounded or self.chart.dimension > 6:
+            return False
+        corners = self.chart.points(lattice(np.array([0.0, 0.5, 1.0]), self.chart.dimension))
+        far = np.where(np.isinf(np.where(corners > 0, self.chart.upper, self.chart.lower)), _BEYOND * corners, corners)
+        with np.errstate(all="ignore"):
+            far = far[self.table.contains(far)]
+            values = self.table.functions.mended(far, self.table.functions.raw(far), self.chart.box)
+            finite = np.isfinite(values).all(axis=1)
+            V, sizes = self.forms.weights(x, values.shape[1])
+            allowed = (_SAME_ROW**2 * np.abs(values[finite]) + 4 * self.table.errors(far[finite])) @ sizes
+            return bool(finite.any() and (self.forms.slack(values[finite], V) < -allowed).any())
+
     def hint(self, point: Array, radius: float) -> None:
         """Search around this index in every later round, from a radius on the unit cube."""
         self._hints = np.vstack([self._hints, self.chart.cube(point[None])])
@@ -160,6 +183,13 @@ class Search:
                 atoms, masses = np.vstack([atoms, points[k]]), np.append(masses, weights[k])
         order = np.lexsort(atoms.T[::-1])
         return atoms[order], masses[order]
+
+    def _between_cuts(self, function: Function) -> tuple[Array, Array]:
+        """Where no proof will follow, earlier cuts are a finer sample. Two dips may share a cell of the usual one."""
+        s, gaps = self._cut_at, np.diff(self._cut_at, prepend=-np.inf, append=np.inf)
+        slack = np.pad(function(s[:, None])[0], 1, constant_values=np.inf)
+        dips = np.flatnonzero((slack[1:-1] <= slack[:-2]) & (slack[1:-1] <= slack[2:]))
+        return s[dips, None], np.minimum(np.minimum(gaps[dips], gaps[dips + 1]), self.table.sample.spacing.max())
 
     def _errors(self, points: Array, values: Array) -> Array:
         """They matter where the whole row is small. In a small table they also clean up entries such as cos(π/2)."""

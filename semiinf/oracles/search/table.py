@@ -19,8 +19,8 @@ _PER_FUNCTION, _UNBOUNDED = 12, 8192
 _MANY = 25
 #: Peaks of the functions' size that are examined for a pole.
 _MOST_PEAKS = 64
-#: A size that falls tenfold within this distance of its peak, on the unit cube, is a pole.
-_POLE_WIDTH = 1e-12
+#: A size that falls tenfold within the first distance of its peak, on the unit cube, is a pole.
+_POLE_WIDTHS = 1e-12, 1e-8
 #: A peak that stands less than this above its neighbours in the sample is round, and no pole.
 _ROUND = 0.02
 
@@ -124,8 +124,15 @@ class Table:
             if not sizes.any():
                 return
         s, values = descend(minus_size, *self.dips(-sizes, _MOST_PEAKS if self.edge is None else _MOST_PEAKS // 8))
-        beside = [minus_size((s + step).clip(0, 1))[0] for step in (-_POLE_WIDTH, _POLE_WIDTH)]
-        for k in np.flatnonzero(values < 10 * np.minimum(np.minimum(*beside), -middle)):
+        near, further = (
+            np.minimum(*(minus_size((s + side * width).clip(0, 1))[0] for side in (-1, 1))) for width in _POLE_WIDTHS
+        )
+        # A logarithm gains as much in the last four decades as in the four before, and a cusp gains less.
+        logarithmic = (near - values > 0.75 * (further - near)) & (further - near > -0.05 * values)
+        for k in np.flatnonzero(
+            (values < 10 * np.minimum(near, -middle))
+            | (logarithmic & self.chart.bounded & ((s > 0) & (s < 1)).any(axis=1))
+        ):
             raise undefined_at(self.placed(s[[k]])[0][0])
 
 
