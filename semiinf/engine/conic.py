@@ -48,8 +48,9 @@ class Answer:
     #: A point well inside, if the solver met one, and what the margin has cost the objective.
     centre: Array | None
     margin_cost: float
-    #: Whether the dense solver was used, or is out of reach.
     dense: bool
+    #: Whether the other solver could be tried.
+    alternative: bool
 
 
 def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> Answer:
@@ -81,10 +82,8 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         conic=(program, found.x, z),
         described=request.described,
     )
-    last = dense or len(form.c) > _CHEAP
-    return Answer(
-        found.solved, relaxation, offered, None if found.centre is None else found.centre[:n], margin_cost, last
-    )
+    centre = None if found.centre is None else found.centre[:n]
+    return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, not dense and len(form.c) <= _CHEAP)
 
 
 def _suits_dense(form: Standard) -> bool:

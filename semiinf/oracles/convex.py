@@ -18,7 +18,7 @@ from semiinf.engine.contracts import Array
 
 Arithmetic = Mapping[str, Callable[..., Any]]
 #: A gentle plane serves the master better than a steep one, if it cuts well.
-_REACHES = (4.0, 16.0, 64.0, 300.0)
+_REACHES = (4.0, 8.0, 16.0, 32.0, 64.0, 300.0)
 
 
 class Convex(Protocol):
@@ -167,12 +167,12 @@ def slack(f: Convex, S: Array) -> Array:
     return S[:, 0] - (U * S).sum(axis=1) - c
 
 
-def cuts(f: Convex, S: Array) -> tuple[Array, Array]:
-    """Rows U·S' + c ≥ 0 that follow from S'₀ ≥ f(S'), and that S violates if it can."""
-    U, c = f.tangent(S, _REACHES[-1])
-    for reach in _REACHES[-2::-1]:
+def cuts(f: Convex, S: Array, gentle: bool = False) -> tuple[Array, Array]:
+    """Rows U·S' + c ≥ 0 that follow from S'₀ ≥ f(S'), and that S violates if it can, unless they are to be gentle."""
+    U, c = f.tangent(S, _REACHES[0 if gentle else -1])
+    for reach in () if gentle else _REACHES[-2::-1]:
         V, d = f.tangent(S, reach)
-        deep = (V * S).sum(axis=1) + d - S[:, 0] > 0.1 * (np.abs(V * S).sum(axis=1) + np.abs(d) + np.abs(S[:, 0]))
+        deep = (V * S).sum(axis=1) + d - S[:, 0] > 0.01 * (np.abs(V * S).sum(axis=1) + np.abs(d) + np.abs(S[:, 0]))
         U[deep], c[deep] = V[deep], d[deep]
     U[:, 0] -= 1
     return -U, -c

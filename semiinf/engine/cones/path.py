@@ -17,6 +17,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -98,6 +99,8 @@ def solve(form: Standard, wanted: Accuracy, deadline: float) -> Solution:
                 break
             if time.perf_counter() > deadline:
                 break
+    if path.inside and np.abs(path.y).max() >= _DIVERGED:
+        return replace(path.solution(), centre=centre)
     solved = least <= max(accuracy.at(value := float(form.c @ best.x)), _USABLE * (1 + abs(value)))
     if least == math.inf:
         best = path.solution()

@@ -29,7 +29,7 @@ class Accuracy:
 class Standard:
     """Minimise c @ y with G @ y + h in the cones, where x = origin + step ∘ y.
 
-    Fixed variables are gone, bounds are rows, and the numbers are near one. With the origin at an
+    Fixed variables and wide bounds are gone, other bounds are rows, and the numbers are near one. With the origin at an
     earlier solution, h is a slack, so the solver's relative accuracy applies to what is left to find.
     """
 
@@ -39,7 +39,8 @@ class Standard:
         moving, n = self._moving, len(self._moving)
         G = program.G if n == len(origin) else program.G[:, moving]
         room = np.append((self._origin - program.lower)[moving], (program.upper - self._origin)[moving])
-        ends = np.flatnonzero(np.isfinite(room))
+        step = np.append(unit, np.zeros(len(origin) - len(unit)))[moving]
+        ends = np.flatnonzero(room < WIDE * np.tile(step, 2))
         self.cones = Cones([*program.cones.runs, ("nonnegative", len(ends))])
         data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % max(n, 1))
         starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
@@ -47,16 +48,19 @@ class Standard:
         h = np.append(program.G @ self._origin + program.h, room[ends])
 
         sizes, counts = np.abs(G.data), np.diff(G.indptr)
-        step = np.append(unit, np.zeros(len(origin) - len(unit)))[moving]
+        # At an earlier solution, a matrix's own diagonal is the best guide to the size of its rows.
+        guide = np.zeros(len(h))
+        for rows in self.cones.matrices if origin.any() else ():
+            guide[rows] = np.abs(h[rows])
         own = counts[: len(program.h)].sum()
         for _ in range(2):
             lengths = row_maxima(G, sizes * step[G.indices])
-            factors = self.cones.balance(np.where(lengths > 0, lengths, np.abs(h)))
+            factors = self.cones.balance(np.where(lengths > 0, np.maximum(lengths, guide), np.abs(h)))
             seen = sizes * np.repeat(factors * (lengths > 0), counts)
             largest = _column_maxima(G.indices[:own], seen[:own], n)
             step = np.where(largest > 0, 1 / power_of_two(largest), np.where(step > 0, step, 1.0))
         lengths = row_maxima(G, sizes * step[G.indices])
-        factors = self.cones.balance(np.where(lengths > 0, lengths, np.abs(h)))
+        factors = self.cones.balance(np.where(lengths > 0, np.maximum(lengths, guide), np.abs(h)))
         constants = np.abs(h * factors)[lengths > 0]
         constants = constants[(constants > 0) & (constants < WIDE * max(1.0, constants.min(initial=np.inf)))]
         zoom = float(power_of_two(np.quantile(constants, 0.9))) if len(constants) else 1.0

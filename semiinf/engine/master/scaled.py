@@ -118,7 +118,7 @@ class ScaledProgram:
             whole = np.isin(scaled.indices, self._problem.integers) & (scaled.data != 0)
             others = row_maxima(scaled, np.abs(scaled.data) * ~whole)
             exact = (others == 0) & (row_maxima(scaled, 1.0 * (scaled.data % 1 != 0)) == 0)
-            seen = np.where(exact, SIZE, np.where(others > _NOISE * _WHOLE_RANGE * size, power_of_two(others), size))
+            seen = np.where(exact, SIZE, np.where(others > 100 * _NOISE * size, power_of_two(others), size))
             factors = SIZE / np.clip(seen, size / _WHOLE_RANGE, size)
         values = scaled.data * np.repeat(factors, np.diff(scaled.indptr))
         with np.errstate(over="ignore"):

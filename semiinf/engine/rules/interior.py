@@ -19,6 +19,7 @@ from semiinf.engine import separation
 from semiinf.engine.cones.standard import Accuracy
 from semiinf.engine.conic import Answer, Request, relax
 from semiinf.engine.contracts import Array, Description
+from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Status
 from semiinf.engine.rules.contracts import Query
 from semiinf.engine.rules.queries import InOut
@@ -41,6 +42,8 @@ _SLOW = 0.05
 _MOST_SOLVES = 60
 #: Cuts with less than this share of the largest weight are dropped, once a step takes so many operations.
 _SLACK, _COSTLY = 1e-6, 1e8
+#: Points that end this many times further out than they began show a ray.
+_FLED = 1e7
 #: After the hand-over, the run ends if so many rounds do not close a tenth of the gap.
 _PATIENCE = 100
 
@@ -55,6 +58,8 @@ class Interior:
         self.needs_master = bool(state.problem.integers.size)
         self._fallback, self._visits = InOut(), Counter[bytes]()
         self._retired: int | None = None
+        #: The round in which a ray was offered. If that does not end the run, the master takes over.
+        self._following: int | None = None
         self._latest: Answer | None = None
         self._centre: Array | None = None
         self._seeds, self._seen, self._cuts = set(state.cuts()), set[Cut](), list[Cut]()
@@ -74,10 +79,26 @@ class Interior:
         if self._slow:
             self._cuts += separation.adopt(state.problem, separation.surround(state.problem, state.relaxation.duals))
         answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
+        if not (answer.solved or answer.dense) and self._margin and not self._failures:
+            # The margin may be what fails, as with an equality for all values of an index.
+            self._margin = 0.0
+            answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
         self._solves += 1
         if not answer.solved:
             self._failures += 1
-            if self._failures >= _FAILURES or (answer.dense and _complete(state, answer.relaxation.described)):
+            if (
+                answer.centre is not None
+                and _complete(state, answer.relaxation.described)
+                and (ray := _runaway(state, answer)) is not None
+            ):
+                self._following = len(state.history) + 1
+                return Query(
+                    answer.centre,
+                    relaxation=Relaxation(Status.UNBOUNDED, -state.problem.sign * math.inf, answer.centre, ray),
+                )
+            if self._failures >= _FAILURES or (
+                not answer.alternative and _complete(state, answer.relaxation.described)
+            ):
                 self._retire(state)
             return Query(answer.relaxation.x, answer.offered)
         self._latest, self._judged = answer, False
@@ -86,6 +107,12 @@ class Interior:
         return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
 
     def check(self, state: State) -> Status | None:
+        if (
+            self._retired is None
+            and self._following is not None
+            and (state.best is None or len(state.history) > self._following)
+        ):
+            self._retire(state)
         if self._retired is None:
             self._judge(state)
             return Status.STALLED if self._idle >= _IDLE_SOLVES or self._solves >= _MOST_SOLVES else None
@@ -131,7 +158,7 @@ class Interior:
 
     def _asked(self, state: State, answer: Answer) -> Array:
         out = answer.relaxation.x
-        if self._idle >= _IDLE_SOLVES - 1 and state.best is None:
+        if (self._idle >= _IDLE_SOLVES - 1 or not self._margin) and state.best is None:
             return out  # only the relaxation's own point may pass within the tolerance
         inside = answer.centre
         if not _complete(state, answer.relaxation.described):
@@ -155,7 +182,7 @@ class Interior:
         distance = max(self._miss, gap)
         if allowed < distance < 0.8 * self._closest:
             self._closest, self._idle = distance, 0
-        elif distance < _NEAR * allowed or not state.found:
+        elif distance < _NEAR * allowed or not state.found or _complete(state, self._latest.relaxation.described):
             self._idle += 1
         spent = self._latest.margin_cost
         if not state.found and spent < allowed / 2 and allowed < gap < state.gap_excused(out):
@@ -212,6 +239,15 @@ class Interior:
         if not answer.solved:
             return Query(out, answer.offered)
         return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
+
+
+def _runaway(state: State, answer: Answer) -> Array | None:
+    """The direction in which the solver's points have fled, without the entries that stayed behind."""
+    assert answer.centre is not None
+    way = (answer.relaxation.x - answer.centre) / state.unit
+    if not np.abs(way).max() > _FLED * max(1.0, np.abs(answer.centre / state.unit).max()):
+        return None
+    return np.where(np.abs(way) * _FLED > np.abs(way).max(), way, 0.0) * state.unit / np.abs(way).max()
 
 
 def _complete(state: State, described: Mapping[int, Description]) -> bool:

@@ -133,7 +133,7 @@ class FiniteExpression:
         if points is not None and points.shape[1:] == self._points.shape[1:]:
             known = {t.tobytes() for t in points}
             some = np.union1d(some, [k for k, t in enumerate(self._points) if t.tobytes() in known]).astype(int)
-        parts = [self._rows(some, x) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
+        parts = [self._rows(some, x, gentle=True) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
         rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
         return noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1)))
 
@@ -158,10 +158,10 @@ class FiniteExpression:
                 for k, point in enumerate(self._points.tolist())
             )
 
-    def _rows(self, some: Array, x: Array | None) -> tuple[Array, Array]:
+    def _rows(self, some: Array, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             errors = np.nan_to_num(self._formulas.tape.errors(self._points[some]), posinf=0.0)
-        return self._forms.rows(self._values[some], errors, x)
+        return self._forms.rows(self._values[some], errors, x, gentle)
 
     @cached_property
     def _description(self) -> Description | None:

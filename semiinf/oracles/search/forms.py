@@ -31,13 +31,13 @@ class Forms:
     def slack(self, values: Array, V: Array) -> Array:
         return values @ V[:, 0] if self.f is None else convex.slack(self.f, values @ V)
 
-    def rows(self, values: Array, errors: Array | None, x: Array | None) -> tuple[Array, Array]:
+    def rows(self, values: Array, errors: Array | None, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:
         """Valid rows r @ (x, 1) ≥ 0, tight at x, and their errors."""
         if self.f is None:
             rows = values[:, self.which[0]] * self.factor[0]
             return rows, 0 * rows if errors is None else errors[:, self.which[0]] * np.abs(self.factor[0])
         assert x is not None
-        U, c = convex.cuts(self.f, values @ self.weights(x, values.shape[1])[0])
+        U, c = convex.cuts(self.f, values @ self.weights(x, values.shape[1])[0], gentle)
         rows = np.einsum("mp,mpj->mj", U, self.coefficients(values))
         rows[:, -1] += c
         if errors is None:

@@ -126,7 +126,7 @@ class Search:
             t = np.vstack([t, points[self.table.contains(points)]])
         values = self.table.at(t)
         errors = self._errors(t, values)
-        parts = [self.forms.rows(values, errors, x) for x in self.forms.probes(usual)]
+        parts = [self.forms.rows(values, errors, x, gentle=True) for x in self.forms.probes(usual)]
         rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
         return noise.trusted(rows, errors, np.tile(t, (len(parts), 1)))
 
