@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.scaling import Factors
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.bracket import ATTEMPTS
@@ -24,6 +23,7 @@ from semiinf.diagstab.proofs.repair import refuted_level
 from semiinf.diagstab.result import Blocks, Repair, Wide
 from semiinf.diagstab.verification import reaches_upper
 from semiinf.engine import Iteration
+from semiinf.numerics.blas import threads_for
 
 
 def repair(

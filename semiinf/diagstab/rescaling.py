@@ -10,7 +10,6 @@ import numpy as np
 
 from semiinf.diagstab.alpha import AlphaRule, named
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.culprits import failing_alone, fewest_matrices, fewest_rows
 from semiinf.diagstab.methods.decide import decide, too_large, undecided
@@ -18,6 +17,7 @@ from semiinf.diagstab.methods.limits import Effort
 from semiinf.diagstab.result import Rescaling
 from semiinf.diagstab.vocabulary import METHODS, Verdict
 from semiinf.engine import Iteration, Status
+from semiinf.numerics.blas import threads_for
 
 
 def rescale(

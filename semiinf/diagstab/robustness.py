@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.scaling import unscaled
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.bracket import ATTEMPTS, lower_bound, smallest_eigenvalue
@@ -23,6 +22,7 @@ from semiinf.diagstab.proofs.radius import form_and_load, members, proves_radius
 from semiinf.diagstab.proofs.yes import proves_yes
 from semiinf.diagstab.result import Margin
 from semiinf.engine import Array, Iteration, Options, run
+from semiinf.numerics.blas import threads_for
 
 #: The relative gap at which to stop. Rounding usually ends the run at about the same place.
 _GAP = 1e-11

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.inputs import as_system
-from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.decide import too_large
 from semiinf.diagstab.presolve.blocks import block_index, block_rows
@@ -24,6 +23,7 @@ from semiinf.diagstab.proofs.yes import proves_dominance, proves_yes
 from semiinf.diagstab.result import Margin, Repair, Rescaling, Wide
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
+from semiinf.numerics.blas import threads_for
 
 
 def verify(M: Any, result: Rescaling | Margin | Repair) -> bool:

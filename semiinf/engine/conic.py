@@ -17,6 +17,7 @@ from semiinf.engine.problem import Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
+from semiinf.numerics.blas import threads_for
 
 #: The most variables for dense normal equations, and the most for which they are used without a look at the fill.
 _MOST_DENSE, _CHEAP = 12_000, 1200
@@ -37,6 +38,8 @@ class Request:
     margin: float = 0.0
     #: Asks for the dense solver, which is the more accurate, if it is affordable.
     dense: bool = False
+    #: The solution at the origin with only the first of the cuts, to start from.
+    earlier: Relaxation | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,12 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     if not (len(form.c) and form.cones.identity().any()):
         found = Solution(False, 0 * form.c, 0 * form.h)
     elif dense:
-        found = path.solve(form, request.accuracy, deadline)
+        guess = None
+        if (earlier := request.earlier) is not None:
+            weights = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
+            guess = form.scaled_duals(program.duals(weights, earlier.row_weights))
+        with threads_for(len(form.c)):
+            found = path.solve(form, request.accuracy, deadline, guess)
     else:
         found = sparse.solve(form, request.accuracy.relative / 30, request.margin, deadline)
     margin_cost = 0.0 if dense else request.margin * form.worth * float(form.inward @ found.z)

@@ -17,6 +17,8 @@ from semiinf.engine.result import Duals
 
 #: A returned row that x satisfies by more than this, relatively, is a fault and not rounding.
 _NOT_CUTTING = 1e-7
+#: Once one family cannot be proved, the others get this share of the time, to look for violations.
+_ONCE_LOST = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +160,9 @@ def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]
         answer: object = False
         if seconds > 0 and hasattr(family.oracle, "certify"):
             with _naming(family):
-                answer = family.oracle.certify(x[family.columns], max(deadline - time.perf_counter(), 0.0))
+                answer = family.oracle.certify(
+                    x[family.columns], max(deadline - time.perf_counter(), 0.0) * (1.0 if proved else _ONCE_LOST)
+                )
         if isinstance(answer, bool | np.bool_):
             proved &= bool(answer)
         else:

@@ -1,1 +1,1 @@
-"""Floating-point facts that the engine, the oracles and their proofs share."""
+"""Rounding bounds and dense linear algebra, which the framework and diagstab share."""

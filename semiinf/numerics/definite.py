@@ -9,7 +9,7 @@ method succeeds after that much has been taken off the diagonal.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from semiinf.numerics.rounding import UNDERFLOW, Array, gamma, halving_powers
 
@@ -17,11 +17,16 @@ from semiinf.numerics.rounding import UNDERFLOW, Array, gamma, halving_powers
 _MODERATE = 2.0**50
 
 
-def cholesky(A: Array, overwrite: bool = False) -> Array | None:
-    """The lower factor of a symmetric matrix, or None if the method breaks down."""
-    factor, info = lapack.dpotrf(A.T, lower=True, overwrite_a=overwrite)
+def factor(S: Array, overwrite: bool = False) -> Array | None:
+    """The lower Cholesky factor in the precision of S, or None if the method breaks down."""
+    L, info = get_lapack_funcs("potrf", (S,))(S.T, lower=True, overwrite_a=overwrite)
     # Some BLAS libraries let NaN through, and then it reaches the diagonal.
-    return factor if info == 0 and np.isfinite(factor.trace()) else None
+    return L if info == 0 and np.isfinite(L.trace()) else None
+
+
+def cholesky(A: Array, overwrite: bool = False) -> Array | None:
+    """The lower factor of a symmetric matrix in doubles, or None if the method breaks down."""
+    return factor(np.asarray(A, dtype=float), overwrite)
 
 
 def proves_definite(A: Array, error: float) -> bool:

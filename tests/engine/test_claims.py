@@ -156,3 +156,59 @@ def test_a_search_that_is_cut_short_returns_its_incumbent(status):
     result = si.solve(m, time_limit=1.0 if status == "time_limit" else 60)
     assert (result.status, result.feasibility, result.optimality) == (status, "proved", "checked")
     assert 0 <= result.bound + 1e-6 < result.objective == pytest.approx(pyo.value(m.miss))
+
+
+def one_dimensional(cost, relation=None, index=(0, 1), **domain):
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(**domain), si.Interval(*index)
+    m.cost = pyo.Objective(expr=cost(m.x, m.t))
+    if relation:
+        m.holds = pyo.Constraint(expr=relation(m.x, m.t))
+    return m
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e5, 1e7])
+def test_an_objective_far_below_its_terms(offset):
+    assert si.solve(one_dimensional(lambda x, t: (x - offset - t) ** 2)).objective == pytest.approx(0.25)
+    result = si.solve(one_dimensional(lambda x, t: (x - offset / 10 - 5 * t) ** 2, domain=pyo.Integers))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(9))
+    result = si.solve(one_dimensional(lambda x, t: offset * x - pyo.log(x + t)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1 + math.log(offset)))
+
+
+@pytest.mark.parametrize(
+    ("relation", "index", "value"),
+    [
+        (lambda x, t: x >= (1 + t) ** (1 / t), (0, 1), math.e),
+        (lambda x, t: x >= t * (pyo.sqrt(t**2 + 1) - t), (0, None), 0.5),
+        (lambda x, t: x * t**2 >= t - pyo.log(1 + t), (0, 1), 0.5),
+    ],
+)
+def test_terms_that_cancel_do_not_become_the_answer(relation, index, value):
+    result = si.solve(one_dimensional(lambda x, t: x, relation, index), proof_time=0.05)
+    assert result.objective == pytest.approx(value, rel=1e-6)
+
+
+def test_a_constraint_that_grows_slowly_without_end_is_not_met():
+    result = si.solve(one_dimensional(lambda x, t: x, lambda x, t: x >= pyo.log(t), (1, None)))
+    assert (result.status, "beyond the range" in result.warnings[0]) == ("unreliable", True)
+    with pytest.raises(si.ModelError, match=r"pole .* 1\.41421"):
+        si.solve(one_dimensional(lambda x, t: x, lambda x, t: x >= -pyo.log(abs(t**2 - 2)), (1, 2)))
+
+
+@pytest.mark.parametrize(("mean", "deviation"), [(1e4, 1), (1e6, 1e3)])
+def test_two_dips_in_one_cell_of_a_half_line(mean, deviation):
+    m = pyo.ConcreteModel()
+    m.y, m.t = pyo.Var(range(3)), si.Interval(0, None)
+    m.covers = pyo.Constraint(expr=m.y[0] + m.y[1] * m.t + m.y[2] * m.t**2 >= si.maximum(0, m.t - mean - deviation))
+    m.cost = pyo.Objective(expr=m.y[0] + m.y[1] * mean + m.y[2] * (mean**2 + deviation**2))
+    result = si.solve(m, proof_time=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(deviation * (2**0.5 - 1) / 2))
+
+
+def test_a_ray_that_leaves_a_parabola_late_is_no_ray():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.inside, m.cost = si.MatrixInequality([[m.x, m.y], [m.y, 1]]), pyo.Objective(expr=m.y + 1e-9 * m.x)
+    result = si.solve(m)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-2.5e8))

@@ -174,3 +174,20 @@ def test_published_large_programs(beside_data, name):
     result = si.solve(m, proof_time=60)
     assert (result.status, result.feasibility) == ("optimal", "proved")
     assert result.objective == pytest.approx(value, abs=tolerance)
+
+
+def test_a_cylinder_is_unbounded_along_its_axis():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.x, m.u = pyo.Var(range(40)), si.Ellipsoid(np.zeros(40), np.append(rng.uniform(0.5, 2, 38), [0, 0]))
+    m.holds = pyo.Constraint(expr=sum(m.u[i] * m.x[i] for i in m.x) <= 1)
+    m.cost = pyo.Objective(expr=np.dot(rng.normal(size=40), list(m.x.values())))
+    result = si.solve(m, iteration_limit=20)
+    assert (result.status, [i for i in m.x if result.ray[m.x[i]]]) == ("unbounded", [38, 39])
+
+
+def test_slack_cuts_are_not_among_the_duals():
+    m = LowPass(61).model()
+    result = si.solve(m, proof_time=0)
+    f = np.concatenate([result.duals[each].points for each in (m.flat, m.quiet)])
+    miss = np.cos(math.tau * np.outer(f, range(31))) @ [h.value for h in m.h.values()] - (f <= 0.2)
+    assert (len(f), np.abs(miss)) == (32, pytest.approx(np.full(32, result.objective), rel=1e-4))

@@ -1,1 +1,1 @@
-"""The matrices of a question, their scalings, and the linear algebra that everything else shares."""
+"""The matrices of a question, their scalings, and their sparse factors."""

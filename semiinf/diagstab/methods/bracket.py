@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from semiinf.diagstab.matrices.definite import inverse
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.lyapunov import operators
 from semiinf.diagstab.proofs.margin import diagonal_bound, gershgorin_bound, proves_lower, upper_bound
 from semiinf.diagstab.result import Bracket, Witness
 from semiinf.engine import Array
+from semiinf.numerics.steps import inverse
 from semiinf.oracles import UNDERFLOW, cholesky, gamma, lowest_eigenpairs
 
 #: Attempts at a proof, each backing off four times further from the computed eigenvalue.

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import threads_for
 from semiinf.diagstab.matrices.scaling import Scaling
 from semiinf.diagstab.matrices.system import DENSE_LIMIT, System
 from semiinf.diagstab.methods.bracket import bracket
@@ -26,6 +25,7 @@ from semiinf.diagstab.proofs.judge import Judge
 from semiinf.diagstab.result import Blocks, Rescaling, Wide
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
+from semiinf.numerics.blas import threads_for
 
 #: Balanced entries of this size would overflow in Newton's products.
 _OVERFLOWING = 1e150

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import row_dots, times
-from semiinf.diagstab.matrices.definite import factor
 from semiinf.diagstab.matrices.system import System
 from semiinf.engine import Array, Cuts, Family, Problem, Rows
+from semiinf.numerics.blas import row_dots, times
+from semiinf.numerics.definite import factor
 from semiinf.oracles import Eigenpairs
 
 #: Inverses of banded matrices decay into subnormal numbers, which are slow. This much in every entry stops that.

@@ -12,8 +12,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import square
-from semiinf.diagstab.matrices.definite import factor, inverse
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.duals import diagonal, refutation, reweighted, sums
 from semiinf.diagstab.methods.limits import Effort
@@ -21,6 +19,9 @@ from semiinf.diagstab.methods.lyapunov import operators, shifted
 from semiinf.diagstab.proofs.judge import Judge
 from semiinf.diagstab.result import Rescaling
 from semiinf.engine import Array
+from semiinf.numerics.blas import square
+from semiinf.numerics.definite import factor
+from semiinf.numerics.steps import inverse
 
 _MOST_SWEEPS = 24
 #: The first c and the first stride, each with the factor by which a sweep lowers it.

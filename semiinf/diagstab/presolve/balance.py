@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.scaling import Factors, Scaling, unscaled
 from semiinf.diagstab.matrices.sparse_lu import sparse_lu
 from semiinf.diagstab.matrices.system import Matrix, System, off_diagonal, row_numbers, scaled, with_entries
 from semiinf.engine import Array
+from semiinf.numerics.blas import times
 
 #: Balancing only gives the solver a good start, so squared norms within this factor are close enough.
 _BALANCED = 1.3

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from semiinf.oracles import UNDERFLOW, gamma, proves_definite
+from semiinf.numerics.definite import proves_all_definite
+from semiinf.numerics.rounding import gamma
 
 if TYPE_CHECKING:
     from semiinf.engine import Array
@@ -35,9 +36,7 @@ def is_definite(N: Array, d: Array, shift: Array, powers: Array, rounded: Array)
     C = np.array([int(q.p) / int(q.q) for q in (V.transpose() * S * V).entries()]).reshape(n, n)
     if not C.diagonal().min() > _SMALLEST_PIVOT:
         return False
-    scale = np.ldexp(1.0, -(np.frexp(C.diagonal())[1] // 2))
-    C *= scale * scale[:, None]
-    return proves_definite(C, gamma(1) * np.abs(C).sum(axis=1).max() + UNDERFLOW**0.5)
+    return proves_all_definite(C, gamma(1) * np.abs(C))
 
 
 def witness_sums(S: Any, rows: Array, U: Array, w: Array, discrete: bool) -> list[Any]:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.result import Witness
+from semiinf.numerics.blas import times
 from semiinf.oracles import UNDERFLOW, gamma
 
 if TYPE_CHECKING:

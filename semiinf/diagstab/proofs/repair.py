@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.system import System, scaled
 from semiinf.diagstab.proofs.no import well_formed, witness_sums
 from semiinf.diagstab.result import Witness
+from semiinf.numerics.blas import times
 from semiinf.oracles import UNDERFLOW, gamma
 
 if TYPE_CHECKING:

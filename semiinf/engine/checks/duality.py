@@ -27,6 +27,7 @@ from semiinf.engine.checks import reach
 from semiinf.engine.checks.correction import DenseCorrection, corrector, is_dense
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
+from semiinf.numerics.blas import threads_for
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
 
 #: Sums are taken in the platform's longest float. This is its rounding, in units of a double's.
@@ -51,7 +52,7 @@ class DualBound:
 
 def dual_bound(program: Program, x: Array, z: Array, allowed: float) -> DualBound:
     """A lower bound on cost @ x. Bounds on variables are used where that loses less than ``allowed``."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), threads_for(len(x)):
         try:
             bound = _Weights(program, x, z).bound(allowed)
         except (np.linalg.LinAlgError, RuntimeError):
@@ -85,7 +86,7 @@ class _Weights:
         sparse = not is_dense(
             self.program.G[np.flatnonzero(self.program.cones.envelope(self.z))][:, np.flatnonzero(opened)]
         )
-        if sparse and (best := self._weighed(opened, allowed)) >= ideal - 2 * allowed:
+        if sparse and (best := self._weighed(opened, allowed)) >= ideal - 1.2 * allowed:
             return DualBound(best)
         opened, correction = self._correct(share)
         if isinstance(correction, DenseCorrection):

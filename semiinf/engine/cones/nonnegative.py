@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.engine.contracts import Array
+from semiinf.numerics.blas import gram, times
 
 #: Rows with a larger share of nonzeros go to dense BLAS, and so does all of a matrix with so few entries.
 _DENSE, _SMALL = 0.08, 20_000
@@ -27,13 +28,17 @@ class MixedRows:
 
     def times(self, y: Array) -> Array:
         if not len(self._short):
-            return self._dense @ y
+            return times(self._dense, y)
         s = np.empty(self.shape[0])
-        s[self._long], s[self._short] = self._dense @ y, self._sparse @ y
+        s[self._long], s[self._short] = times(self._dense, y), self._sparse @ y
         return s
 
     def adjoint(self, z: Array) -> Array:
-        return z[self._long] @ self._dense + self._transposed @ z[self._short] if len(self._short) else z @ self._dense
+        return (
+            times(self._dense.T, z[self._long]) + self._transposed @ z[self._short]
+            if len(self._short)
+            else times(self._dense.T, z)
+        )
 
     def add_gram(self, M: Array, weights: Array) -> None:
         """Add Gᵀ diag(weights) G to M."""
@@ -45,7 +50,7 @@ class MixedRows:
                     if rows.all()
                     else self._dense[rows] * np.sqrt(np.abs(own[rows, None]))
                 )
-                (np.add if sign > 0 else np.subtract)(M, scaled.T @ scaled, out=M)
+                (np.add if sign > 0 else np.subtract)(M, gram(scaled), out=M)
         if not len(self._short):
             return
         T = self._transposed.copy()

@@ -36,8 +36,13 @@ _MOST_STEPS = 100
 _IDLE_STEPS = 5
 #: A step goes this share of the way to the boundary: after a blocked predictor, and after a full one.
 _TO_BOUNDARY = 0.9, 0.99
+#: A warm start lies this many violations inside, and at least the second depth.
+_BACK, _LEAST_DEPTH = 30.0, 1e-6
+_BACKTRACKS, _SHORTER = 6, 0.8
 #: An answer whose gap and residuals are worth less than this share of the objective is of use.
 _USABLE = 1e-4
+#: Once the gap is this share of what the dual residual is worth, further steps are of no use.
+_SPOILT = 1e-3
 #: Iterates of this size show that the program is infeasible or unbounded.
 _DIVERGED = 1e14
 _RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
@@ -45,7 +50,7 @@ _RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
 _MISSED, _REFINEMENTS = 1e-2, 3
 #: If one refinement is not enough, forming GᵀHG has lost too much. Up to this many operations, its
 #: factor then comes from a QR factorisation instead.
-_MOST_FOR_QR = 3e8
+_MOST_FOR_QR, _MOST_FOR_LINEAR_QR = 3e8, 3e6
 
 
 class Block(Protocol):
@@ -76,8 +81,9 @@ class Block(Protocol):
         """The fastest relative fall in s and in z. A step of its inverse reaches the boundary."""
 
 
-def solve(form: Standard, wanted: Accuracy, deadline: float) -> Solution:
-    path, accuracy = _Path(form), form.accuracy(wanted)
+def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None = None) -> Solution:
+    """``guess`` holds duals for linear rows whose optimum was at the origin before some were added."""
+    path, accuracy = _Path(form, guess), form.accuracy(wanted)
     best, least, idle, centre = path.solution(), math.inf, 0, None
     smallest = math.inf
     with np.errstate(all="ignore"):
@@ -97,7 +103,7 @@ def solve(form: Standard, wanted: Accuracy, deadline: float) -> Solution:
             smallest = min(smallest, error) if path.inside else smallest
             if least <= accuracy.at(objective) or (idle >= _IDLE_STEPS and least < _USABLE * (1 + abs(objective))):
                 break
-            if time.perf_counter() > deadline:
+            if time.perf_counter() > deadline or (path.inside and path.s @ path.z < _SPOILT * error):
                 break
     if path.inside and np.abs(path.y).max() >= _DIVERGED:
         return replace(path.solution(), centre=centre)
@@ -108,7 +114,7 @@ def solve(form: Standard, wanted: Accuracy, deadline: float) -> Solution:
 
 
 class _Path:
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: Standard, guess: Array | None) -> None:
         self._order, self._blocks = _split(form)
         self._zero, self._c, self._h = form.cones.zero, form.c, form.h[self._order]
         self._E, self._f = form.G[self._zero].toarray(), form.h[self._zero]
@@ -118,10 +124,17 @@ class _Path:
         self.y, self.v = np.zeros(len(form.c)), np.zeros(len(self._f))
         self.s = size * max(1.0, np.abs(self._h).max()) * centre
         self.z = size**2 * centre / (1.0 if form.cones.matrices else math.sqrt(self._degree))
+        if guess is not None:
+            # Back from the old optimum and with a floor under every product s·z.
+            depth = _BACK * max(-self._h.min(), _LEAST_DEPTH)
+            self.s, self.v = np.maximum(self._h, 0.0) + depth, guess[self._zero]
+            self.z = guess[self._order] + 0.3 * depth * guess[self._order].sum() / len(self.y) / self.s
         #: The share of the first primal residual that is left.
         self._left = 1.0
         self._squaring = True
+        self._most_for_qr = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
         self._orthogonal: tuple[Array, Array, float] | None = None
+        self._prepare(self.s, self.z)
         self._measure()
 
     @property
@@ -139,8 +152,6 @@ class _Path:
 
     def step(self, least_gap: float) -> None:
         """It aims no lower than ``least_gap``, since the room that is left inside is needed for a proof."""
-        for block in self._blocks:
-            block.prepare(self.s[block.rows], self.z[block.rows])
         solver, mu = self._solver(), float(self.s @ self.z) / self._degree
         known = -self.z if self.inside else -self.z - self._weigh(self._primal)
 
@@ -154,10 +165,21 @@ class _Path:
 
         dy, dv, ds, dz = self._direction(solver, known + R, refine=True)
         primal, dual = self._lengths(ds, dz, _TO_BOUNDARY[0] + full * (_TO_BOUNDARY[1] - _TO_BOUNDARY[0]))
-        self.y, self.s = self.y + primal * dy, self.s + primal * ds
-        self.v, self.z = self.v + dual * dv, self.z + dual * dz
-        self._left *= 1 - primal
+        for turn in range(_BACKTRACKS):
+            try:
+                self._prepare(self.s + primal * ds, self.z + dual * dz)
+                break
+            except np.linalg.LinAlgError:  # the step length of a large matrix is an estimate
+                if turn == _BACKTRACKS - 1:
+                    raise
+                primal, dual = _SHORTER * primal, _SHORTER * dual
+        self.y, self.v, self._left = self.y + primal * dy, self.v + dual * dv, self._left * (1 - primal)
         self._measure()
+
+    def _prepare(self, s: Array, z: Array) -> None:
+        for block in self._blocks:
+            block.prepare(s[block.rows], z[block.rows])
+        self.s, self.z = s, z
 
     def _measure(self) -> None:
         self._primal = 0 * self.s if self.inside else self._times(self.y) + self._h - self.s
@@ -180,7 +202,7 @@ class _Path:
                 dz = dz - np.concatenate([block.unscaled(scaled[block.rows]) for block in self._blocks])
                 dv = dv - math.sqrt(weight) * scaled[len(dz) : len(dz) + len(dv)]
                 continue
-            self._squaring &= turn == 0 or share < 10 * _MISSED or len(self.s) * len(self.y) ** 2 > _MOST_FOR_QR
+            self._squaring &= turn == 0 or share < 10 * _MISSED or len(self.s) * len(self.y) ** 2 > self._most_for_qr
             ey, ev = solver(missed, 0 * self._f)
             es = self._times(ey)
             dy, dv, ds, dz = dy + ey, dv + ev, ds + es, dz - self._weigh(es)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from semiinf.engine.contracts import Array
+from semiinf.numerics.definite import factor
+from semiinf.numerics.steps import inverse, lowest
 
 #: Above this order, matrices are handled one at a time by LAPACK, and below it as a stack.
 LARGE = 24
@@ -21,6 +22,7 @@ class Matrices:
     def __init__(self, G: Any, rows: slice, n: int) -> None:
         self.rows, self.degree, self._shape = rows, G.shape[0] // n, (G.shape[0] // n**2, n, n)
         self._G, self._transposed = G, G.T.tocsr()
+        self._stacked = self._shape[0] > 1
         self._used = np.flatnonzero(np.diff(G.indptr))
         pairs = len(np.unique(G.indices + G.shape[1] * (np.repeat(np.arange(G.shape[0]), np.diff(G.indptr)) // n**2)))
         by_entries = self._shape[0] == 1 and 4 * len(self._used) ** 2 < pairs * n * n
@@ -35,8 +37,15 @@ class Matrices:
 
     def prepare(self, s: Array, z: Array) -> None:
         self._Z = z.reshape(self._shape)
-        self._roots = _inverse_factors(s.reshape(self._shape)), _inverse_factors(self._Z)
-        self._W = self._roots[0].swapaxes(1, 2) @ self._roots[0]
+        S = s.reshape(self._shape)
+        if self._stacked:
+            self._factors = [np.linalg.inv(np.linalg.cholesky(each)) for each in (S, self._Z)]
+            self._W = self._factors[0].swapaxes(1, 2) @ self._factors[0]
+        elif (L := factor(S[0])) is not None and (K := factor(self._Z[0])) is not None:
+            self._factors, self._W = [L, K], inverse(L)[None]
+        else:
+            raise np.linalg.LinAlgError
+        self._S = S
 
     def weigh(self, ds: Array) -> Array:
         return _symmetric(self._Z @ ds.reshape(self._shape) @ self._W)
@@ -59,15 +68,23 @@ class Matrices:
 
     def root(self) -> Array:
         F = self._transposed.toarray().reshape(-1, *self._shape)
-        return (self._roots[0] @ F @ np.linalg.cholesky(self._Z)).reshape(len(F), -1).T
+        return (self._root() @ F @ np.linalg.cholesky(self._Z)).reshape(len(F), -1).T
 
     def unscaled(self, v: Array) -> Array:
-        factors = self._roots[0].swapaxes(1, 2), np.linalg.cholesky(self._Z).swapaxes(1, 2)
+        factors = self._root().swapaxes(1, 2), np.linalg.cholesky(self._Z).swapaxes(1, 2)
         return _symmetric(factors[0] @ v.reshape(self._shape) @ factors[1])
 
     def steepest(self, ds: Array, dz: Array) -> tuple[float, float]:
-        falls = [-_lowest(R, d.reshape(self._shape)) for R, d in zip(self._roots, (ds, dz), strict=True)]
-        return falls[0], falls[1]
+        pairs = zip(self._factors, (ds.reshape(self._shape), dz.reshape(self._shape)), strict=True)
+        if self._stacked:
+            first, second = (float(np.linalg.eigvalsh(R @ D @ R.swapaxes(1, 2))[:, 0].min()) for R, D in pairs)
+        else:
+            first, second = (lowest(D[0], L) for L, D in pairs)
+        return -first, -second
+
+    def _root(self) -> Array:
+        """R with R S Rᵀ = I."""
+        return np.linalg.inv(np.linalg.cholesky(self._S))
 
 
 def _supports(G: Any, n: int) -> list[tuple[Array, Array, Array, Array]]:
@@ -89,30 +106,6 @@ def _supports(G: Any, n: int) -> list[tuple[Array, Array, Array, Array]]:
             some = members[start : start + step]
             groups.append((variables[some], blocks[some], order[some, :size], F[start : start + step]))
     return groups
-
-
-def _inverse_factors(stack: Array) -> Array:
-    """R with R S Rᵀ = I."""
-    if stack.shape[1] <= LARGE and len(stack) > 2:
-        return np.linalg.inv(np.linalg.cholesky(stack))
-    inverses = np.empty_like(stack)
-    for k, S in enumerate(stack):
-        L, failed = lapack.dpotrf(S, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError
-        inverses[k] = lapack.dtrtri(L, lower=True, overwrite_c=True)[0]
-    return inverses
-
-
-def _lowest(roots: Array, stack: Array) -> float:
-    """The least eigenvalue of any R D Rᵀ."""
-    if stack.shape[1] <= LARGE and len(stack) > 2:
-        return float(np.linalg.eigvalsh(roots @ stack @ roots.swapaxes(1, 2))[:, 0].min())
-    scaled = (
-        blas.dtrmm(1.0, R.T, blas.dtrmm(1.0, R.T, D.T, side=1), trans_a=True, overwrite_b=True)
-        for R, D in zip(roots, stack, strict=True)
-    )
-    return min(float(lapack.dsyevx(C, compute_v=False, range="I", iu=1, overwrite_a=True)[0][0]) for C in scaled)
 
 
 def _symmetric(stack: Array) -> Array:

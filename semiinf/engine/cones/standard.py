@@ -84,6 +84,9 @@ class Standard:
     def accuracy(self, wanted: Accuracy) -> Accuracy:
         return Accuracy(wanted.relative, wanted.absolute / self.worth, (wanted.offset + self._base) / self.worth)
 
+    def scaled_duals(self, z: Array) -> Array:
+        return np.append(z, np.zeros(len(self.h) - len(z))) / self._factors / self.worth
+
     def restored(self, found: Solution) -> Solution:
         z = found.z * self._factors * self.worth
         z[self._idle] = 0.0

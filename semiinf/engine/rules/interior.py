@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,8 +41,6 @@ _NEAR = 30
 _SLOW = 0.05
 #: An exchange that needs more solves than this is better served by cheap rounds on the master.
 _MOST_SOLVES = 60
-#: Cuts with less than this share of the largest weight are dropped, once a step takes so many operations.
-_SLACK, _COSTLY = 1e-6, 1e8
 #: Points that end this many times further out than they began show a ray.
 _FLED = 1e7
 #: After the hand-over, the run ends if so many rounds do not close a tenth of the gap.
@@ -62,11 +61,12 @@ class Interior:
         self._following: int | None = None
         self._latest: Answer | None = None
         self._centre: Array | None = None
-        self._seeds, self._seen, self._cuts = set(state.cuts()), set[Cut](), list[Cut]()
+        self._seen, self._cuts = set[Cut](), list[Cut]()
         self._aim, self._margin = _AIM, _MARGIN * max(state.options.gap, 1e-12)
         self._solves = self._idle = self._failures = self._blends = 0
         #: What the violations at the last optimum are worth, and how far the best solve was from the end.
         self._miss, self._closest, self._judged = math.inf, math.inf, True
+        self._rough = _ROUGH
         self._slow = self._accurate = False
 
     def query(self, state: State) -> Query:
@@ -149,11 +149,14 @@ class Interior:
             size = abs(self._latest.relaxation.bound) if self._latest else 0.0
             share = self._miss / size if self._miss < size else 1.0
             relative = max(relative, _ROUGH * share * (30 if self._slow else share))
+            relative = self._rough = min(relative, self._rough)
         self._accurate = relative <= options.gap
         absolute = self._aim * max(options.absolute_gap, state.finest_gap())
         accuracy = Accuracy(relative, absolute, problem.sign * problem.offset)
         careful = bool(self._idle or self._failures)
         request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin, careful)
+        if self._latest is not None and not (careful or described):
+            request = replace(request, earlier=self._latest.relaxation)
         return relax(problem, request, state.unit, state.deadline)
 
     def _asked(self, state: State, answer: Answer) -> Array:
@@ -213,18 +216,8 @@ class Interior:
         return centre if state.best is None else None
 
     def _working_cuts(self, state: State, described: Mapping[int, Description]) -> list[Cut]:
-        """The seeds, which keep the solution from running away, the cuts with weight, and the new ones."""
-        if (
-            self._latest is not None
-            and state.options.drop_after is not None
-            and len(self._cuts) * len(state.unit) ** 2 > _COSTLY
-        ):
-            last = self._latest.relaxation
-            shares = last.weights * [np.abs(cut.a).max() for cut in last.cuts]
-            slack = {cut for cut, share in zip(last.cuts, shares / shares.max(), strict=True) if share < _SLACK}
-            self._cuts = [cut for cut in self._cuts if cut not in slack or cut in self._seeds]
-        # A cut that was found again after it was dropped here is no news to the master.
-        new = [cut for cut in dict.fromkeys([*state.cuts(), *state.found]) if cut not in self._seen]
+        """The cuts so far. None is dropped for good, or the solution would escape between the others."""
+        new = [cut for cut in state.cuts() if cut not in self._seen]
         self._seen.update(new)
         self._cuts += [cut for cut in new if cut.family >= 0 and cut.family not in described]
         return list(self._cuts)

@@ -23,6 +23,8 @@ from semiinf.oracles.search.table import Table, undefined_at
 #: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
 #: gets only as many as make the second number of steps.
 _LEAST_BOXES, _LEAST_STEPS = 100, 4000
+#: A dip binds if its slack is below this share of the terms, and then takes about so many boxes.
+_BINDING, _BOXES_FOR_A_POINT = 1e-7, 150
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
 
@@ -79,7 +81,9 @@ class Expression(Search):
             return float(UNIT_ROUNDOFF * np.abs(self.table.at(t)[0]) @ sizes) if self.table.contains(t)[0] else 0.0
 
         least = min(_LEAST_BOXES, _LEAST_STEPS // len(self._formulas.tape.steps))
-        effort = proof.Effort(time.perf_counter() + seconds, least, rounding, self._refuse_if_singular)
+        effort = proof.Effort(
+            time.perf_counter() + seconds, least, rounding, self._refuse_if_singular, self._boxes_needed(x, sizes)
+        )
         if not self.chart.bounded or self._formulas.has_limits:
             # No proof is possible, but a short descent may still find a narrow peak.
             effort = proof.Effort(0.0, 2 * least, rounding, effort.singular)
@@ -90,6 +94,13 @@ class Expression(Search):
             if (answer := proof.prove(function, whole, effort)) is not True:
                 return answer and self._expose(*answer, x)
         return self.provable and self.chart.bounded
+
+    def _boxes_needed(self, x: Array, sizes: Array) -> int:
+        """In more than one dimension, every point at which the constraint binds takes a long descent."""
+        if self.chart.dimension < 2 or not len(t := self.table.placed(self._dips)[0]):
+            return 0
+        binding = self.slack(t, x) < _BINDING * (self.table.usual @ sizes)
+        return _BOXES_FOR_A_POINT * len(np.unique(self.chart.cube(t[binding]).round(2), axis=0))
 
     def _remembered(self, points: Array | None) -> list[Array]:
         if points is None or points.shape[1:] != self._known.shape[1:]:

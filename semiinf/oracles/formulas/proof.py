@@ -29,6 +29,8 @@ class Effort:
     noise: Callable[[list[float]], float]
     #: Is told of a box, too small to split, on which the function may be undefined.
     singular: Callable[[Box], None]
+    #: Boxes that will be needed at the least.
+    expected: int = 0
 
 
 def prove(function: Enclosure, whole: Box, effort: Effort) -> bool | tuple[list[float], Box]:
@@ -40,7 +42,9 @@ def prove(function: Enclosure, whole: Box, effort: Effort) -> bool | tuple[list[
         # Among equal bounds the newest box goes first, which leads straight to a singularity.
         heap: list[tuple[float, int, Box]] = [(function.floor(whole), 0, whole)]
         while heap and heap[0][0] < 2 * worst:
-            if examined > effort.least and _is_late(effort, began, _boxes_left(heap, highest) / examined):
+            if examined > effort.least and _is_late(
+                effort, began, max(_boxes_left(heap, highest), effort.expected - examined) / examined
+            ):
                 proved = False
                 break
             floor, _, box = heapq.heappop(heap)

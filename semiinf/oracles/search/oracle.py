@@ -121,7 +121,16 @@ class Search:
     def seed(self, points: Array | None) -> Cuts:
         """A coarse grid, which usually bounds the first master, and the points still in the set."""
         usual, n = self.table.usual, self.forms.which.shape[1] - 1
-        t = self.table.grid(min(4 * n, 2 * n + 60) + 8)
+        count = min(4 * n, 2 * n + 60) + 8
+        if count < 4 * n and self.chart.dimension == 1:
+            # On a part of their period, waves need fewer points than there are of them.
+            values = self.table.sampled[0]
+            count = int(
+                np.clip(
+                    3.5 * np.count_nonzero(np.diff(np.diff(values, axis=0) > 0, axis=0), axis=0).max(), n + 8, count
+                )
+            )
+        t = self.table.grid(count)
         if points is not None and points.shape[1:] == t.shape[1:]:
             t = np.vstack([t, points[self.table.contains(points)]])
         values = self.table.at(t)

@@ -24,10 +24,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from semiinf.diagstab.matrices.blas import inner, square, times
-from semiinf.diagstab.matrices.definite import factor, inverse, lowest
 from semiinf.diagstab.methods.lyapunov import Operator, shifted
 from semiinf.engine import Array
+from semiinf.numerics.blas import inner, square, times
+from semiinf.numerics.definite import factor
+from semiinf.numerics.steps import inverse, lowest
 
 #: A step goes this share of the way to the boundary of the cone: the first after a blocked
 #: predictor, which is a sign of poor centring, and the second after a full one.

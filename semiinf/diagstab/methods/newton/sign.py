@@ -11,13 +11,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import square
 from semiinf.diagstab.methods.duals import margin_bound, refutation, reweighted
 from semiinf.diagstab.methods.lyapunov import Operator, all_definite, in_single_precision
 from semiinf.diagstab.methods.newton.path import Path
 from semiinf.diagstab.methods.newton.rule import Newton
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array, State
+from semiinf.numerics.blas import square
 
 #: A step from a smaller gap than this needs doubles.
 _ROUGH_GAP = 1e-3

@@ -17,7 +17,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from semiinf.diagstab.matrices.blas import inner
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.duals import as_witness, diagonal, refutation, reweighted, sums
 from semiinf.diagstab.methods.limits import Effort
@@ -26,6 +25,7 @@ from semiinf.diagstab.methods.newton.path import Path
 from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred, level_of_ones, lowered
 from semiinf.diagstab.result import Witness
 from semiinf.engine import Array, Options, Problem, Query, State, Status, run
+from semiinf.numerics.blas import inner
 
 _MOST_STEPS = 60
 #: From this order on, single precision saves time, and it will do for a gap above this share of the entries.

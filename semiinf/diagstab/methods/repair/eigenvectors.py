@@ -16,7 +16,6 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semiinf.diagstab.matrices.blas import times
 from semiinf.diagstab.matrices.diagonal import with_diagonal
 from semiinf.diagstab.matrices.sparse_lu import sparse_lu
 from semiinf.diagstab.matrices.system import Matrix, System
@@ -28,6 +27,7 @@ from semiinf.diagstab.methods.repair.level import Bounds, at_level, centred, spa
 from semiinf.diagstab.proofs.repair import single_levels
 from semiinf.diagstab.result import Witness, one_vector
 from semiinf.engine import Array
+from semiinf.numerics.blas import times
 from semiinf.oracles import lowest_eigenpairs
 
 _MOST_SHIFTS = 20

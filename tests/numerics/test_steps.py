@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from semiinf.diagstab.matrices.definite import factor, inverse, lowest
+from semiinf.numerics.definite import factor
+from semiinf.numerics.steps import inverse, lowest
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

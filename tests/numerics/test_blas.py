@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from semiinf.diagstab.matrices.blas import square, threads_for, times
+from semiinf.numerics.blas import square, threads_for, times
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

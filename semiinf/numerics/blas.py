@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 from threadpoolctl import ThreadpoolController
 
-from semiinf.engine import Array
+from semiinf.numerics.rounding import Array
 
 #: Below this many entries no BLAS starts its threads, and NumPy's call is the quicker.
 _THREADED = 2500
@@ -36,7 +36,12 @@ def times(P: Any, Q: Array) -> Array:
 
 def square(S: Array) -> Array:
     """S², for a symmetric S, in half the operations of a product."""
-    return S.dot(S) if S.size < _THREADED else mirrored(get_blas_funcs("syrk", (S,))(1.0, S.T))
+    return S.dot(S) if S.size < _THREADED else gram(S)
+
+
+def gram(A: Array) -> Array:
+    """AᵀA."""
+    return A.T @ A if A.size < _THREADED else mirrored(get_blas_funcs("syrk", (A,))(1.0, A.T))
 
 
 def mirrored(triangle: Array) -> Array:

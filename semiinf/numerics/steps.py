@@ -1,18 +1,17 @@
-"""The factor and inverse of a dense definite matrix, and how far it can move in a direction.
+"""The inverse of a dense definite matrix, and how far it can move in a direction.
 
 Each function works in the precision of its arguments, and none is a proof.
 """
 
 from __future__ import annotations
 
-import math
 from functools import cache
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
-from semiinf.diagstab.matrices.blas import mirrored, times
-from semiinf.engine import Array
+from semiinf.numerics.blas import mirrored, times
+from semiinf.numerics.rounding import Array
 
 #: Up to this order, a full product takes less time than filling in a triangle.
 _SMALL_ORDER = 48
@@ -21,12 +20,6 @@ _LANCZOS_ORDER = 80
 _LANCZOS_STEPS = 12
 #: A residual within this many roundings means that the Krylov space is exhausted.
 _CONVERGED = 1000
-
-
-def factor(S: Array, overwrite: bool = False) -> Array | None:
-    """The lower Cholesky factor, or None if S does not seem to be positive definite."""
-    L, info = (lapack.spotrf if S.dtype.char == "f" else lapack.dpotrf)(S.T, lower=True, overwrite_a=overwrite)
-    return L if info == 0 and math.isfinite(L[-1, -1]) else None
 
 
 def inverse(L: Array) -> Array:
