@@ -54,6 +54,8 @@ class Answer:
     dense: bool
     #: Whether the other solver could be tried.
     alternative: bool
+    #: The direction in which the solver has fled, if it has.
+    ray: Array | None
 
 
 def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> Answer:
@@ -66,8 +68,8 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     elif dense:
         guess = None
         if (earlier := request.earlier) is not None:
-            weights = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
-            guess = form.scaled_duals(program.duals(weights, earlier.row_weights))
+            padded = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
+            guess = form.scaled_duals(program.duals(padded, earlier.row_weights))
         with threads_for(len(form.c)):
             found = path.solve(form, request.accuracy, deadline, guess)
     else:
@@ -91,7 +93,9 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         described=request.described,
     )
     centre = None if found.centre is None else found.centre[:n]
-    return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, not dense and len(form.c) <= _CHEAP)
+    ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
+    alternative = not dense and len(form.c) <= _CHEAP
+    return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, alternative, ray)
 
 
 def _suits_dense(form: Standard) -> bool:

@@ -176,10 +176,14 @@ def test_published_large_programs(beside_data, name):
     assert result.objective == pytest.approx(value, abs=tolerance)
 
 
-def test_a_cylinder_is_unbounded_along_its_axis():
-    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
-    m.x, m.u = pyo.Var(range(40)), si.Ellipsoid(np.zeros(40), np.append(rng.uniform(0.5, 2, 38), [0, 0]))
-    m.holds = pyo.Constraint(expr=sum(m.u[i] * m.x[i] for i in m.x) <= 1)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cylinder_is_unbounded_along_its_axis(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    axes = np.diag(np.append(rng.uniform(0.5, 2, 38), [0, 0]))
+    axes[:38, :38] += seed % 2 * rng.normal(size=(38, 38)) / 10
+    away = 5.0 * (seed % 3)
+    m.x, m.u = pyo.Var(range(40)), si.Ellipsoid(np.zeros(40), axes)
+    m.holds = pyo.Constraint(expr=sum(m.u[i] * (m.x[i] - away) for i in m.x) <= 1)
     m.cost = pyo.Objective(expr=np.dot(rng.normal(size=40), list(m.x.values())))
     result = si.solve(m, iteration_limit=20)
     assert (result.status, [i for i in m.x if result.ray[m.x[i]]]) == ("unbounded", [38, 39])

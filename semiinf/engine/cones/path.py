@@ -45,6 +45,8 @@ _USABLE = 1e-4
 _SPOILT = 1e-3
 #: Iterates of this size show that the program is infeasible or unbounded.
 _DIVERGED = 1e14
+#: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
+_UNHELD = 1e-20
 _RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
 #: A direction is refined until what it misses in the dual equations is below this share of the gap.
 _MISSED, _REFINEMENTS = 1e-2, 3
@@ -105,8 +107,8 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
                 break
             if time.perf_counter() > deadline or (path.inside and path.s @ path.z < _SPOILT * error):
                 break
-    if path.inside and np.abs(path.y).max() >= _DIVERGED:
-        return replace(path.solution(), centre=centre)
+    if _DIVERGED <= np.abs(path.y).max() < math.inf and form.c @ path.y < 0:
+        return replace(path.solution(), centre=centre, ray=path.y)
     solved = least <= max(accuracy.at(value := float(form.c @ best.x)), _USABLE * (1 + abs(value)))
     if least == math.inf:
         best = path.solution()
@@ -282,7 +284,7 @@ def _cholesky_solver(M: Array) -> Callable[[Array], Array]:
     """Raises the diagonal a little if rounding, or a repeated column, has made M singular."""
     diagonal = M.diagonal().copy()
     for ridge in _RIDGES:
-        M.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), 1.0)
+        M.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
         factor, failed = lapack.dpotrf(M.T, lower=True, clean=False)
         if not failed:
             return lambda p: lapack.dpotrs(factor, p, lower=True)[0]

@@ -74,6 +74,8 @@ class Solution:
     bound: float = -math.inf
     #: A point well inside the cones, if one was met on the way.
     centre: Array | None = None
+    #: A direction in which the objective seems to improve without end.
+    ray: Array | None = None
 
 
 def assemble(

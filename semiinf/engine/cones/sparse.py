@@ -56,7 +56,10 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> S
         return Solution(False, np.zeros(n), 0 * form.h)
     x, z = np.nan_to_num(answers[0].x), np.nan_to_num(answers[0].z)
     z = z if packing is None else packing.T @ z
-    solved = str(answers[0].status) in ("Solved", "AlmostSolved")
+    status = str(answers[0].status).removeprefix("Almost")
+    if status == "DualInfeasible" and x.any():
+        return Solution(False, x, z, ray=x)
+    solved = status == "Solved"
     return Solution(solved, x, z, float(form.c @ x - z @ (form.G @ x + form.h)) if solved else -math.inf)
 
 

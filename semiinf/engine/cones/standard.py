@@ -13,6 +13,9 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.scaling import WIDE
 from semiinf.numerics.rounding import power_of_two
 
+#: Entries of a solver's ray below this share of the largest are what is left of its starting point.
+_BEHIND = 1e-7
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -92,7 +95,14 @@ class Standard:
         z[self._idle] = 0.0
         centre = None if found.centre is None else self._point(found.centre)
         bound = self._base + self.worth * found.bound
-        return Solution(found.solved, self._point(found.x), z[: len(self._program.h)], bound, centre)
+        ray = None if found.ray is None else self._direction(found.ray)
+        return Solution(found.solved, self._point(found.x), z[: len(self._program.h)], bound, centre, ray)
+
+    def _direction(self, y: Array) -> Array:
+        """Without the entries that have stayed behind as the others fled."""
+        ray, y = np.zeros(len(self._origin)), y / np.abs(y).max()
+        ray[self._moving] = self._step * np.where(np.abs(y) > _BEHIND, y, 0.0)
+        return ray
 
     def _point(self, y: Array) -> Array:
         x = self._origin.copy()

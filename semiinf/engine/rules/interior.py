@@ -41,8 +41,6 @@ _NEAR = 30
 _SLOW = 0.05
 #: An exchange that needs more solves than this is better served by cheap rounds on the master.
 _MOST_SOLVES = 60
-#: Points that end this many times further out than they began show a ray.
-_FLED = 1e7
 #: After the hand-over, the run ends if so many rounds do not close a tenth of the gap.
 _PATIENCE = 100
 
@@ -85,22 +83,7 @@ class Interior:
             answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
         self._solves += 1
         if not answer.solved:
-            self._failures += 1
-            if (
-                answer.centre is not None
-                and _complete(state, answer.relaxation.described)
-                and (ray := _runaway(state, answer)) is not None
-            ):
-                self._following = len(state.history) + 1
-                return Query(
-                    answer.centre,
-                    relaxation=Relaxation(Status.UNBOUNDED, -state.problem.sign * math.inf, answer.centre, ray),
-                )
-            if self._failures >= _FAILURES or (
-                not answer.alternative and _complete(state, answer.relaxation.described)
-            ):
-                self._retire(state)
-            return Query(answer.relaxation.x, answer.offered)
+            return self._after_failure(state, answer)
         self._latest, self._judged = answer, False
         if self._solves <= 2:
             self._centre = answer.centre
@@ -138,6 +121,29 @@ class Interior:
     def resume(self) -> None:
         """A proof has found a violation that the search had missed, so there is progress to be made again."""
         self._idle, self._closest = 0, math.inf
+
+    def _after_failure(self, state: State, answer: Answer) -> Query:
+        """Offer the solver's ray if it has one. Otherwise its last point may still lead to useful cuts."""
+        self._failures += 1
+        complete = _complete(state, answer.relaxation.described)
+        if complete and answer.ray is not None:
+            start = answer.centre if state.best is None else state.best
+            start = self._any_point(state, answer) if start is None else start
+            self._following = len(state.history) + 1
+            return Query(
+                start, relaxation=Relaxation(Status.UNBOUNDED, -state.problem.sign * math.inf, start, answer.ray)
+            )
+        if self._failures >= _FAILURES or (complete and not answer.alternative):
+            self._retire(state)
+        return Query(answer.relaxation.x, answer.offered)
+
+    def _any_point(self, state: State, answer: Answer) -> Array:
+        """A point to follow a ray from. With no cost, the solver stays well inside."""
+        aimless = replace(state.problem, cost=0 * state.problem.cost)
+        request = Request(
+            self._cuts, answer.relaxation.described, Accuracy(_ROUGH, _ROUGH), 0 * state.unit, self._margin
+        )
+        return relax(aimless, request, state.unit, state.deadline).relaxation.x
 
     def _retire(self, state: State) -> None:
         self._retired, self.needs_master = len(state.history), True
@@ -232,15 +238,6 @@ class Interior:
         if not answer.solved:
             return Query(out, answer.offered)
         return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
-
-
-def _runaway(state: State, answer: Answer) -> Array | None:
-    """The direction in which the solver's points have fled, without the entries that stayed behind."""
-    assert answer.centre is not None
-    way = (answer.relaxation.x - answer.centre) / state.unit
-    if not np.abs(way).max() > _FLED * max(1.0, np.abs(answer.centre / state.unit).max()):
-        return None
-    return np.where(np.abs(way) * _FLED > np.abs(way).max(), way, 0.0) * state.unit / np.abs(way).max()
 
 
 def _complete(state: State, described: Mapping[int, Description]) -> bool:
