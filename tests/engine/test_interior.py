@@ -195,3 +195,23 @@ def test_slack_cuts_are_not_among_the_duals():
     f = np.concatenate([result.duals[each].points for each in (m.flat, m.quiet)])
     miss = np.cos(math.tau * np.outer(f, range(31))) @ [h.value for h in m.h.values()] - (f <= 0.2)
     assert (len(f), np.abs(miss)) == (32, pytest.approx(np.full(32, result.objective), rel=1e-4))
+
+
+def test_a_violation_beneath_the_noise_of_a_recurrence_is_cut():
+    m = pyo.ConcreteModel()
+    m.c, m.error, m.t = pyo.Var(range(301)), pyo.Var(), si.Interval(-1, 1)
+    T = [1, m.t]
+    while len(T) < len(m.c):
+        T.append(2 * m.t * T[-1] - T[-2])
+    miss = sum(m.c[k] * T[k] for k in m.c) - 1 / (1 + 2500 * m.t**2)
+    m.above, m.below = pyo.Constraint(expr=miss <= m.error), pyo.Constraint(expr=-miss <= m.error)
+    m.cost = pyo.Objective(expr=m.error)
+    result = si.solve(m, proof_time=60)
+    # Chebyshev's error for 1 / (y - a) on [-1, 1], in y = 2t² - 1.
+    a = 1 + 2 / 2500
+    exact = (a - math.sqrt(a * a - 1)) ** 150 / (a * a - 1) * 2 / 2500
+    assert (result.status, result.feasibility, result.objective) == (
+        "optimal",
+        "proved",
+        pytest.approx(exact, rel=1e-7),
+    )

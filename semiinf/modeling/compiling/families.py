@@ -18,7 +18,7 @@ from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, consta
 from semiinf.oracles.affine import Affine
 from semiinf.oracles.convex import Convex
 from semiinf.oracles.formulas.expression import Expression, FiniteExpression
-from semiinf.oracles.formulas.functions import Formulas
+from semiinf.oracles.formulas.functions import Expansions, Formulas
 from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.table import Table
@@ -41,7 +41,10 @@ class Requirement:
 class Space:
     """The product of the sets of a constraint's indices."""
 
-    def __init__(self, splitter: Splitter, indices: Sequence[Any], regions: Sequence[Region]) -> None:
+    def __init__(
+        self, splitter: Splitter, indices: Sequence[Any], regions: Sequence[Region], expansions: Expansions
+    ) -> None:
+        self._expansions = expansions
         self._splitter, self._indices, self._regions = splitter, indices, regions
         self._conditions = [self._condition(index, each) for index in indices for each in index.conditions]
         self._dimensions = [index.dimension for index in indices]
@@ -102,7 +105,7 @@ class Space:
             )
             embed = partial(_embedded, shift, matrix)
         shaped, exact = where if where.outputs else None, all(part.exact for part in parts)
-        tables = [Table(Formulas(tape), _flatten_unused(box, tape, where), shaped) for box in boxes]
+        tables = [Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), shaped) for box in boxes]
         return [[(Expression(table, forms, shaped, exact), embed) for table in tables] for forms in every]
 
 

@@ -20,16 +20,18 @@ from semiinf.modeling.compiling.shapes import Shaper
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
 from semiinf.oracles.convex import MinusLowestEigenvalue
+from semiinf.oracles.formulas.functions import Expansions
 from semiinf.oracles.semidefinite import Semidefinite
 from semiinf.oracles.sets.region import Region
 
 
 class Sets:
-    """The indices of a model: their order, and the regions of those that are used."""
+    """The indices of a model: their order, the regions of those that are used, and what proofs on them share."""
 
     def __init__(self, declared: Sequence[Any]) -> None:
         self.declared, self._order = declared, {id(index): k for k, index in enumerate(declared)}
         self.regions: dict[int, Region] = {}
+        self.expansions: Expansions = {}
 
     def ordered(self, coordinates: Sequence[Any]) -> tuple[Any, ...]:
         components = {id(owner := each.parent_component()): owner for each in coordinates}
@@ -176,7 +178,8 @@ class Statement:
 
     @cached_property
     def _space(self) -> Space:
-        return Space(self._splitter, self._indices, [self._sets.region(index) for index in self._indices])
+        regions = [self._sets.region(index) for index in self._indices]
+        return Space(self._splitter, self._indices, regions, self._sets.expansions)
 
 
 def _three_parts(constraint: Any) -> tuple[Any, Any, Any]:

@@ -25,6 +25,8 @@ from semiinf.oracles.search.table import Table, undefined_at
 _LEAST_BOXES, _LEAST_STEPS = 100, 4000
 #: A dip binds if its slack is below this share of the terms, and then takes about so many boxes.
 _BINDING, _BOXES_FOR_A_POINT = 1e-7, 150
+#: A row has not cancelled if its noise is below this share of its terms. Doubles see a violation above the second.
+_SOUND, _SEEN = 1e-10, 1e-14
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
 
@@ -110,7 +112,19 @@ class Expression(Search):
     def _expose(self, point: list[float], box: Box, x: Array) -> bool | Cuts:
         t, width = np.array(point), np.ptp(self.chart.cube(np.array(box).T), axis=0).max(initial=0.0)
         self.hint(t, min(width / 2, self.table.sample.spacing.max()))
-        return self.separate(x) or self.violated(t[None][self.table.contains(t[None])], x) or False
+        inside = t[None][self.table.contains(t[None])]
+        return self.separate(x) or self.violated(inside, x) or self._beneath_the_noise(inside, x) or False
+
+    def _beneath_the_noise(self, t: Array, x: Array) -> Cuts:
+        """A long recurrence is noisy in doubles without having cancelled. Its row in balls is a true cut."""
+        if not len(t) or (enclosed := self.enclose(t)) is None:
+            return Cuts()
+        row, weights = enclosed[0], np.append(np.abs(x), 1.0)
+        rows, errors = self.forms.rows(self.table.at(t), self.table.errors(t), x)
+        sound = errors[0] @ weights < _SOUND * np.abs(rows[0]) @ weights
+        return (
+            Cuts(row.a, row.b, t) if sound and row.b[0] - row.a[0] @ x > _SEEN * np.abs(rows[0]) @ weights else Cuts()
+        )
 
     def _refuse_if_singular(self, box: Box) -> None:
         ends = np.array(box).T

@@ -29,11 +29,13 @@ _DELICATE, _INACCURATE = 1e-8, 1e-12
 _MOST_STEPS = 300
 
 
+#: The series of the latest proof on a line, by the function. The other side of a range uses them again.
+Expansions = dict[Any, dict[Any, Any]]
+
+
 class Formulas:
-    def __init__(self, tape: Tape) -> None:
-        self.tape = tape
-        #: Series of the latest proof, which the other side of a range can use again.
-        self.expansions: dict[Any, dict[Any, Any]] = {}
+    def __init__(self, tape: Tape, expansions: Expansions | None = None) -> None:
+        self.tape, self.expansions = tape, {} if expansions is None else expansions
         self._limits: dict[bytes, Array] = {}
         self._delicate: bool | None = None
 

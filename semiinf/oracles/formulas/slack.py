@@ -80,11 +80,12 @@ def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis
 
     # The two sides of a range differ in the sign of the rest, and so share its expansions.
     sign = -1 if len(others) and factor[others[0]] < 0 else 1
-    key = (tuple(box), which[others].tobytes(), (sign * factor[others]).tobytes(), x[others].tobytes())
-    formulas.expansions = {key: formulas.expansions.get(key, {})}
     part, total = tape.part(which[others]), _summation(np.arange(len(others)), sign * factor[others], x[others])
+    key = (tuple(box), tuple(part.steps), tuple(part.outputs), (sign * factor[others]).tobytes(), x[others].tobytes())
+    if key not in formulas.expansions:
+        formulas.expansions.clear()
     rest = function_of(part, lambda values, _: total(values))
-    line = Line(rest, axis, len(part.steps), size, polynomial, sign, formulas.expansions[key])
+    line = Line(rest, axis, len(part.steps), size, polynomial, sign, formulas.expansions.setdefault(key, {}))
     lower, upper = box[axis]
     # Monomials cancel by this many bits for each degree.
     bits = 3 + math.log2(1 + max(abs(lower), abs(upper)) / (upper - lower))
