@@ -189,6 +189,11 @@ def test_a_cylinder_is_unbounded_along_its_axis(seed):
     assert (result.status, [i for i in m.x if result.ray[m.x[i]]]) == ("unbounded", [38, 39])
 
 
+def test_faint_weights_on_slack_budgets_do_not_fail_the_check():
+    result = si.solve(ManyRows(400, True).model(), iteration_limit=1)
+    assert (result.status, result.feasibility) == ("optimal", "proved")
+
+
 def test_slack_cuts_are_not_among_the_duals():
     m = LowPass(61).model()
     result = si.solve(m, proof_time=0)

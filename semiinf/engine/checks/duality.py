@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.engine.checks import reach
-from semiinf.engine.checks.correction import DenseCorrection, corrector, is_dense
+from semiinf.engine.checks.correction import DenseCorrection, corrector
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.blas import threads_for
@@ -78,25 +78,19 @@ class _Weights:
     def bound(self, allowed: float) -> DualBound:
         usual = abs(self.z @ self.slack) / max(np.count_nonzero(self.z * self.program.cones.identity()), 1)
         share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
-        opened, best = self._unabsorbed(share), -math.inf
+        opened = self._unabsorbed(share)
         if not opened.any():
             return DualBound(self._value(opened, 0 * self.z), self.program.cones.surrounds(self.z, 0 * self.z))
         given, ideal = copy.copy(self), float(self.program.cost @ self.x - self.z @ self.slack)
-        # No proof is sought for a large sparse program, so its weights may need no correction.
-        sparse = not is_dense(
-            self.program.G[np.flatnonzero(self.program.cones.envelope(self.z))][:, np.flatnonzero(opened)]
-        )
-        if sparse and (best := self._weighed(opened, allowed)) >= ideal - 1.2 * allowed:
-            return DualBound(best)
         opened, correction = self._correct(share)
         if isinstance(correction, DenseCorrection):
             radius = correction.radius(np.abs(self.r) + self.r_error)
             inside = radius is not None and self.program.cones.surrounds(self.z, radius)
             if radius is not None and inside and math.isfinite(value := self._value(opened, radius)):
                 return DualBound(value, True)
-        best = max(best, self._weighed(opened, allowed))
+        best = self._weighed(opened, allowed, correction)
         # At the edge of a curved cone, a correction can do more harm than good.
-        if not sparse and best < ideal - allowed and (self.program.cones.round or self.program.cones.matrices):
+        if best < ideal - allowed and (self.program.cones.round or self.program.cones.matrices):
             best = max(best, given._weighed(given._unabsorbed(share), allowed))
         return DualBound(best)
 
@@ -127,11 +121,14 @@ class _Weights:
             flat = np.concatenate([cones.zero, cones.linear])
             z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
             z = cones.raised(z)
-            if isinstance(correction, DenseCorrection) and ((z == 0) & (self.z != 0))[flat].any():
-                correction = None
+            vanished = ((z == 0) & (self.z != 0))[flat].any()
             before, self.z = self._worst(opened), z
             self._measure()
-            if correction and self._worst(opened) > before / 2 and not (~opened & self._unabsorbed(share)).any():
+            stalled = self._worst(opened) > before / 2
+            # A sparse factor is dear, so it is kept while it helps, although it moves weights that have vanished.
+            if vanished and (isinstance(correction, DenseCorrection) or self._worst(opened) > _UNCANCELLED):
+                correction = None
+            elif stalled and not (~opened & self._unabsorbed(share)).any():
                 break
         return opened, correction
 
@@ -155,11 +152,12 @@ class _Weights:
         objective, used = float(cost.astype(np.longdouble) @ self.x), z @ self.slack
         return float(objective - used - doubt - 4 * UNIT_ROUNDOFF * (abs(objective) + abs(used) + doubt))
 
-    def _weighed(self, opened: Array, allowed: float) -> float:
+    def _weighed(self, opened: Array, allowed: float, correction: Any = None) -> float:
         opened = opened | np.isinf(self._losses(1.01 * self.r_error))
         if self._worst(opened) > _UNCANCELLED:
             return -math.inf
         residual = (np.abs(self.r) + self.r_error)[opened]
-        gain = reach.gain(self.program, opened, self.r[opened], self.r_error[opened], self.slack, allowed)
+        moves = reach.Moves(self.program, opened, self.slack)
+        gain = moves.gain(self.r[opened], self.r_error[opened], allowed, correction and correction.step)
         value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
         return value - gain if gain <= max(4 * allowed, _CREDIBLE * abs(value)) else -math.inf

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
 
 from semiinf.engine.checks.correction import is_dense, normal_solver
-from semiinf.engine.cones.program import Program
+from semiinf.engine.cones.program import Program, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 
@@ -18,7 +19,8 @@ from semiinf.numerics.rounding import gamma
 _NULL, _SOUND = 1e-14, 1e-6
 #: Rows that are all tight are still taken to allow this much movement, relative to their constants.
 _LEAST_ROOM = 1e-6
-_SHORT = 30
+#: Weights must add up to a residual but for this share, within so many tries.
+_UNEXPLAINED, _REFINEMENTS = 1e-6, 6
 
 
 def implied_bounds(program: Program) -> tuple[Array, Array]:
@@ -42,49 +44,66 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     return np.where(np.isfinite(lower), lower, tighter[0]), np.where(np.isfinite(upper), upper, tighter[1])
 
 
-def gain(program: Program, opened: Array, r: Array, error: Array, slack: Array, enough: float) -> float:
-    """An estimate of the most that r·d can be, over moves d of the open variables that the rows allow.
+class Moves:
+    """The moves d of the open variables that the rows allow.
 
     The rows are scaled to one size, and each may change by as much as a usual slack.
     """
-    if not (r.any() or error.any()):
-        return 0.0
-    A = program.G[:, np.flatnonzero(opened)]
-    sizes = abs(A)
-    rows = np.flatnonzero(sizes @ np.ones(A.shape[1]))
-    A, sizes = A[rows], sizes[rows]
-    # A row's constant is its size in the user's units. Those without one get it from the columns.
-    constant = np.maximum(np.abs(program.h), np.abs(slack))[rows]
-    columns = np.ones(A.shape[1])
-    for _ in range(8):
-        factors = 1 / np.maximum(sizes @ columns, 1e-300)
-        columns = np.where((lengths := sizes.T @ factors) > 0, 1 / lengths, 1.0)
-    A = A.multiply(columns).multiply(factors[:, None])
-    moves = factors * np.maximum(np.abs(slack[rows]), _LEAST_ROOM * constant)
-    room = np.median(moves[moves > 0]) * math.sqrt(len(rows)) if moves.any() else 0.0
-    r, error = r * columns, error * columns
-    if not is_dense(A):
-        # Fewer rows allow no less, and long ones make the factorisation slow. So they are left out at first.
-        A, signs = A.tocsr(), np.random.default_rng(0).choice([-1.0, 1.0], len(r))
-        for part in A[np.flatnonzero(np.diff(A.indptr) <= _SHORT)], A:
-            solve = normal_solver(part)
-            moved = [solve(each) for each in (r, signs * error)]
-            unexplained = max(
-                np.abs(part.T @ v - each).max() / (np.abs(each).max() or 1.0)
-                for v, each in zip(moved, (r, signs * error), strict=True)
-            )
-            if (found := room * sum(map(np.linalg.norm, moved))) <= enough and unexplained < 1e-6:
-                break
-        return float(found)
-    values, V = directions(A.toarray())
-    seen = values > _NULL * values[0]
-    if not seen.all() and values[seen][-1] < _SOUND * values[0]:
-        return math.inf
-    hidden = np.linalg.norm((V @ r)[~seen])
-    if hidden > np.linalg.norm(error) * 100:
-        return math.inf
-    inverse = V[seen] / values[seen, None]
-    return float(room * (np.linalg.norm(inverse @ r) + np.linalg.norm(inverse * error)))
+
+    def __init__(self, program: Program, opened: Array, slack: Array) -> None:
+        A = program.G[:, np.flatnonzero(opened)]
+        self._opened, self._rows = opened, np.flatnonzero(row_maxima(A, np.abs(A.data)))
+        A = A[self._rows]
+        sizes = abs(A)
+        transposed, columns = sizes.T, np.ones(A.shape[1])
+        for _ in range(8):
+            factors = 1 / np.maximum(sizes @ columns, 1e-300)
+            columns = np.where((lengths := transposed @ factors) > 0, 1 / lengths, 1.0)
+        self._A = with_data(A, A.data * columns[A.indices] * np.repeat(factors, np.diff(A.indptr)))
+        self._factors, self._columns = factors, columns
+        # A row's constant is its size in the user's units. Those without one get it from the columns.
+        constant = np.maximum(np.abs(program.h), np.abs(slack))[self._rows]
+        moves = factors * np.maximum(np.abs(slack[self._rows]), _LEAST_ROOM * constant)
+        self._room = np.median(moves[moves > 0]) * math.sqrt(len(moves)) if moves.any() else 0.0
+
+    def gain(self, r: Array, error: Array, enough: float, step: Callable[[Array], Array] | None) -> float:
+        """An estimate of the most that r·d can be. ``step`` gives weights on the rows that add up to a residual."""
+        if not (r.any() or error.any()):
+            return 0.0
+        r, error = r * self._columns, error * self._columns
+        if is_dense(self._A):
+            return self._by_directions(r, error)
+        targets = r, np.random.default_rng(0).choice([-1.0, 1.0], len(r)) * error
+        if step is not None and (found := self._by_weights(targets, step)) <= enough:
+            return found
+        solve = normal_solver(self._A)
+        return float(self._room * sum(np.linalg.norm(solve(b)) for b in targets))
+
+    def _by_weights(self, targets: Sequence[Array], step: Callable[[Array], Array]) -> float:
+        """Any v with Aᵀv = b bounds the gain. The shortest does so best, but needs a factorisation of its own."""
+        total, full, transposed = 0.0, np.zeros(len(self._opened)), self._A.T
+        for b in targets:
+            v, left = np.zeros(len(self._rows)), b
+            for _ in range(_REFINEMENTS):
+                full[self._opened] = left / self._columns
+                v += step(full)[self._rows] / self._factors
+                if np.abs(left := b - transposed @ v).max() <= _UNEXPLAINED * np.abs(b).max():
+                    break
+            else:
+                return math.inf
+            total += float(np.linalg.norm(v))
+        return float(self._room * total)
+
+    def _by_directions(self, r: Array, error: Array) -> float:
+        values, V = directions(self._A.toarray())
+        seen = values > _NULL * values[0]
+        if not seen.all() and values[seen][-1] < _SOUND * values[0]:
+            return math.inf
+        hidden = np.linalg.norm((V @ r)[~seen])
+        if hidden > np.linalg.norm(error) * 100:
+            return math.inf
+        inverse = V[seen] / values[seen, None]
+        return float(self._room * (np.linalg.norm(inverse @ r) + np.linalg.norm(inverse * error)))
 
 
 def directions(A: Array) -> tuple[Array, Array]:

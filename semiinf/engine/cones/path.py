@@ -71,7 +71,7 @@ class Block(Protocol):
         """R, after the predictor (Δs, Δz)."""
 
     def schur(self, M: Array) -> None:
-        """Add GᵀHG to M."""
+        """Add GᵀHG to M, or at least to its upper triangle."""
 
     def root(self) -> Array:
         """A matrix B with BᵀB = GᵀHG."""
@@ -134,6 +134,7 @@ class _Path:
         #: The share of the first primal residual that is left.
         self._left = 1.0
         self._squaring = True
+        self._work = np.empty((2, len(self.y), len(self.y)))
         self._most_for_qr = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
         self._orthogonal: tuple[Array, Array, float] | None = None
         self._prepare(self.s, self.z)
@@ -214,11 +215,12 @@ class _Path:
         """Solves M Δy − EᵀΔv = p with E Δy = q, where M = GᵀHG. Adding a multiple of EᵀE makes M definite."""
         E, n = self._E, len(self.y)
         if self._squaring:
-            M = np.zeros((n, n))
+            M, room = self._work
+            M.fill(0.0)
             for block in self._blocks:
                 block.schur(M)
             weight = (np.median(M.diagonal()) or 1.0) if len(E) else 0.0
-            solve = _cholesky_solver(M + weight * E.T @ E if len(E) else M)
+            solve = _cholesky_solver(M + weight * E.T @ E if len(E) else M, room)
         else:
             B = np.vstack([block.root() for block in self._blocks])
             weight = np.median(lengths := np.einsum("ij,ij->j", B, B)) or 1.0
@@ -229,7 +231,7 @@ class _Path:
         if not len(E):
             return lambda p, q: (solve(p), q)
         images = solve(E.T)
-        reduced = _cholesky_solver(E @ images)
+        reduced = _cholesky_solver(E @ images, np.empty((len(E), len(E))))
 
         def both(p: Array, q: Array) -> tuple[Array, Array]:
             dy = solve(p + weight * q @ E)
@@ -280,12 +282,13 @@ def _split(form: Standard) -> tuple[Array, list[Block]]:
     return np.concatenate(order), blocks
 
 
-def _cholesky_solver(M: Array) -> Callable[[Array], Array]:
+def _cholesky_solver(M: Array, room: Array) -> Callable[[Array], Array]:
     """Raises the diagonal a little if rounding, or a repeated column, has made M singular."""
-    diagonal = M.diagonal().copy()
+    diagonal = M.diagonal()
     for ridge in _RIDGES:
-        M.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
-        factor, failed = lapack.dpotrf(M.T, lower=True, clean=False)
+        room[:] = M
+        room.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
+        factor, failed = lapack.dpotrf(room.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return lambda p: lapack.dpotrs(factor, p, lower=True)[0]
     raise np.linalg.LinAlgError

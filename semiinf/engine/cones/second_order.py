@@ -11,17 +11,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.nonnegative import MixedRows
+from semiinf.engine.cones.mixed import MixedRows
 from semiinf.engine.contracts import Array
 
 
 class Round(MixedRows):
     def __init__(self, G: Any, rows: slice, sizes: Array) -> None:
         super().__init__(G)
-        self.rows, self.degree, self._G, self._sizes = rows, len(sizes), G, sizes
+        self.rows, self.degree, self._sizes = rows, len(sizes), sizes
         self._heads = np.cumsum(sizes) - sizes
         self._J = -np.ones(G.shape[0])
         self._J[self._heads] = 1.0
+        # The rows wᵀG, one for each cone, and the entry in them to which each entry of G adds.
+        places = np.repeat(self._each(np.arange(len(sizes))), np.diff(G.indptr)) * G.shape[1] + G.indices
+        places, self._summed = np.unique(places, return_inverse=True)
+        shape = len(sizes), G.shape[1]
+        self._sums = MixedRows(scipy.sparse.csr_array((np.ones(len(places)), np.divmod(places, G.shape[1])), shape))
 
     def prepare(self, s: Array, z: Array) -> None:
         lengths = np.sqrt(self._det(s)), np.sqrt(self._det(z))
@@ -52,9 +57,9 @@ class Round(MixedRows):
         return self.unscaled(quotient)
 
     def schur(self, M: Array) -> None:
-        places = np.arange(len(self._w)), np.append(self._heads, len(self._w))
-        sums = scipy.sparse.csr_array((self._size * self._w, *places))
-        MixedRows(sums @ self._G).add_gram(M, np.full(self.degree, 2.0))
+        G = self._given
+        self._sums.refill(np.bincount(self._summed, G.data * np.repeat(self._size * self._w, np.diff(G.indptr))))
+        self._sums.add_gram(M, np.full(self.degree, 2.0))
         self.add_gram(M, -self._J * self._size**2)
 
     def root(self) -> Array:
