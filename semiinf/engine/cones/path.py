@@ -213,7 +213,7 @@ class _Path:
 
     def _solver(self) -> Callable[[Array, Array], tuple[Array, Array]]:
         """Solves M Δy − EᵀΔv = p with E Δy = q, where M = GᵀHG. Adding a multiple of EᵀE makes M definite."""
-        E, n = self._E, len(self.y)
+        E = self._E
         if self._squaring:
             M, room = self._work
             M.fill(0.0)
