@@ -1,7 +1,9 @@
 """Index sets: their shapes, their data and their names, and functions of them. Each answer is a closed form."""
 
+import itertools
 import math
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import scipy.sparse
 import scipy.special
 
 import semiinf as si
+from semiinf.oracles.formulas import proof
 
 
 def highest(function, index, m=None):
@@ -73,6 +76,45 @@ def test_suprema(function, index, value, feasibility):
     result = si.solve(highest(function, index()), proof_time=30 if feasibility == "proved" else 0.02)
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=1e-7))
     assert feasibility in (None, result.feasibility)
+
+
+J0 = si.function(scipy.special.j0)
+#: Functions of t and of the place c of a zero of their divisor, and the limit there, which is their supremum.
+QUOTIENTS = {
+    "cosine": (lambda t, c: (1 - pyo.cos(t - c)) * (t - c) ** -2, 1 / 2),
+    "third order": (lambda t, c: (t - c - pyo.sin(t - c)) / (t - c) ** 3, 1 / 6),
+    "rounded constant": (lambda t, c: (pyo.exp(t) / math.exp(c) - 1) / (t - c) - (t - c) / 2 - (t - c) ** 2, 1),
+    "rounded pi": (lambda t, c: pyo.sin(math.pi * (t - c + 1)) / (c - t), math.pi),
+    "a user's function": (lambda t, c: (1 - J0(t - c)) / (t - c) ** 2, 1 / 4),
+    "a long formula": (
+        lambda t, c: (1 - pyo.cos(t - c)) / (t - c) ** 2 + sum(1e-14 * pyo.sin(k * t) for k in range(120)),
+        1 / 2,
+    ),
+}
+PLACES = [(0, (-1, 1)), (1, (0, 2.1)), (0.3, (0, 0.6)), (0.3, (0.3, 1)), (0.7, (-0.1, 1.3))]
+
+
+@pytest.mark.parametrize("name", QUOTIENTS)
+def test_a_finite_limit_anywhere_is_no_peak(name):
+    function, value = QUOTIENTS[name]
+    for c, ends in PLACES:
+        result = si.solve(highest(lambda t, c=c: function(t, c), si.Interval(*ends)), proof_time=0.05)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=1e-7)), (c, ends)
+
+
+@pytest.mark.parametrize("top", [lambda u: 1 - pyo.cos(u), lambda u: 1 - J0(u), lambda u: 1e-9 * u**2])
+def test_a_pole_behind_a_cancelling_numerator_is_refused(top):
+    for c, ends in PLACES:
+        with pytest.raises(si.ModelError, match="pole"):
+            si.solve(highest(lambda t, c=c: top(t - c) / (t - c) ** 4, si.Interval(*ends)))
+
+
+@pytest.mark.parametrize("ticks", range(1, 60, 7))
+def test_a_proof_that_stops_beside_a_limit_makes_no_cut(ticks, monkeypatch):
+    clock = itertools.count()
+    monkeypatch.setattr(proof, "time", SimpleNamespace(perf_counter=lambda: -1.0 if next(clock) < ticks else 1e30))
+    result = si.solve(highest(lambda t: (1 - pyo.cos(t)) / t**2, si.Interval(-1, 2.1)))
+    assert result.objective == pytest.approx(0.5, abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(4))

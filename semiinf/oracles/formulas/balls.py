@@ -8,18 +8,22 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from flint import arb, arb_poly, arb_series, ctx, fmpz_poly
 
+from semiinf.engine.contracts import Array
 from semiinf.oracles.convex import Arithmetic
 from semiinf.oracles.formulas.tape import FIELD, FUNCTIONS, INVERSES
 
 #: Twice the bits of a double, so that the proof's own rounding is never what defeats it.
 _PRECISION = 106
+#: More bits for a value whose terms cancel.
+_CANCELLING = 400
 #: The ball around [0, h] pokes slightly below zero. So much may be trimmed at a domain's edge.
 _OVERHANG = 1e-13
 _ZERO, _ONE, _EITHER, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
@@ -225,6 +229,13 @@ def coefficients(value: Any, terms: int) -> list[Any]:
         raise NotSmooth
     known = value.coeffs()[:terms]
     return known + [_ZERO] * (terms - len(known))
+
+
+def at_a_point(evaluate: Callable[[Sequence[Any]], list[Any]], point: Array) -> Array:
+    """The values of a tape that is bound to balls, and their radii."""
+    with precision(1, _CANCELLING):
+        balls = evaluate([arb(value) for value in point.tolist()])
+        return np.array([(float(ball), float(ball.rad())) if ball.is_finite() else (np.nan,) * 2 for ball in balls]).T
 
 
 def span(lower: float, upper: float) -> Any:

@@ -119,12 +119,13 @@ class Expression(Search):
         """A long recurrence is noisy in doubles without having cancelled. Its row in balls is a true cut."""
         if not len(t) or (enclosed := self.enclose(t)) is None:
             return Cuts()
-        row, weights = enclosed[0], np.append(np.abs(x), 1.0)
+        (row, radii), weights = enclosed, np.append(np.abs(x), 1.0)
         rows, errors = self.forms.rows(self.table.at(t), self.table.errors(t), x)
-        sound = errors[0] @ weights < _SOUND * np.abs(rows[0]) @ weights
-        return (
-            Cuts(row.a, row.b, t) if sound and row.b[0] - row.a[0] @ x > _SEEN * np.abs(rows[0]) @ weights else Cuts()
-        )
+        terms, width = np.abs(rows[0]) @ weights, np.append(radii.a, radii.b) @ weights
+        # Beside a finite limit the balls cancel too, or show a pole that only a rounded constant makes.
+        apart = errors[0] + np.abs(rows[0] - np.append(row.a, -row.b))
+        sound = apart @ weights < _SOUND * terms and width < _SEEN * terms / 2
+        return Cuts(row.a, row.b, t) if sound and row.b[0] - row.a[0] @ x > _SEEN * terms else Cuts()
 
     def _refuse_if_singular(self, box: Box) -> None:
         ends = np.array(box).T

@@ -15,13 +15,10 @@ from flint import arb
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
-from semiinf.oracles.formulas.balls import BALLS, precision
+from semiinf.oracles.formulas.balls import BALLS, at_a_point
+from semiinf.oracles.formulas.limits import Quotients, limit
 from semiinf.oracles.formulas.tape import Tape, is_rounded
 
-#: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
-#: in balls of many bits, and in doubles for a tape that calls a user's function.
-_IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
-_LIMIT_BITS, _BITS = 6000, 400
 #: A formula is delicate if it loses this share of a value near an end or near zero, or far out.
 #: Its values with a larger relative error than the second are then computed in balls.
 _DELICATE, _INACCURATE = 1e-8, 1e-12
@@ -41,7 +38,7 @@ class Formulas:
 
     @property
     def has_limits(self) -> bool:
-        return bool(self._limits)
+        return bool(self._limits) or self._quotients.has_limits
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)
@@ -53,12 +50,13 @@ class Formulas:
         if self._delicate:
             # An infinity on the way can end in a finite value that is wrong, as in (1 + t) ** (1 / t).
             for k in np.flatnonzero(self._cancelled(points, values) | (points == 0).any(axis=1)):
-                values[k] = self._in_balls(self._exact, points[k])[0]
+                values[k] = at_a_point(self._exact, points[k])[0]
+        junk = self._quotients.correct(points, box, values)
         for k in np.flatnonzero(~np.isfinite(values.sum(axis=1))):
             if (key := points[k].tobytes()) not in self._limits:
-                if (limit := self._limit(points[k], box)) is None:
+                if k == junk or (found := limit(self.tape, points[k], box)) is None:
                     return values
-                self._limits[key] = limit
+                self._limits[key] = found
             values[k] = np.where(np.isfinite(values[k]), values[k], self._limits[key])
         return values
 
@@ -66,8 +64,9 @@ class Formulas:
         errors = self.tape.errors(points)
         if self._delicate:
             for k in np.flatnonzero(self._cancelled(points, self.raw(points), errors)):
-                values, radii = self._in_balls(self._blurred, points[k])
+                values, radii = at_a_point(self._blurred, points[k])
                 errors[k] = np.fmin(errors[k], 4 * (radii + UNIT_ROUNDOFF * np.abs(values)))
+        self._quotients.correct(points, box, errors, of_errors=True)
         return errors
 
     def _is_delicate(self, box: Array) -> bool:
@@ -92,40 +91,9 @@ class Formulas:
         errors = self.tape.errors(points) if errors is None else errors
         return np.asarray((errors > _INACCURATE * np.abs(values)).any(axis=1))
 
-    def _limit(self, point: Array, box: Array) -> Array | None:
-        """The values that are approached from every side within the box, if there are such."""
-        near, nearer, tolerance = _IN_DOUBLES if self.tape.opaque else _IN_BALLS
-        widths = np.diff(box)[:, 0]
-        widths = np.where((widths > 0) & np.isfinite(widths), widths, np.maximum(np.abs(point), 1.0))
-        # Slanted directions, since the function may be undefined along a whole axis.
-        directions = np.random.default_rng(0).uniform(0.5, 1, (4, len(point))) * widths
-        directions *= (-1.0) ** (np.arange(4)[:, None] >> np.arange(len(point)) % 2)
-        wide = box[:, 0] < box[:, 1]
-        directions = np.where(wide & (point <= box[:, 0]), abs(directions), directions)
-        directions = np.where(wide & (point >= box[:, 1]), -abs(directions), directions)
-        seen = np.array([[self._beside(point, each, step) for step in (near, nearer)] for each in directions])
-        seen = seen[np.isfinite(seen).all(axis=(1, 2))]
-        if not len(seen):
-            return None
-        around = np.nan_to_num(np.abs(self.raw(np.clip(point + directions / 8, *box.T))), posinf=0.0).max(axis=0)
-        agree = np.abs(seen - seen[0, 1]) <= tolerance * np.maximum(np.abs(seen[0, 1]), around)
-        return np.where(np.abs(seen[0, 1]) > tolerance**2 * around, seen[0, 1], 0.0) if agree.all() else None
-
-    def _beside(self, point: Array, direction: Array, step: float) -> Array:
-        if self.tape.opaque:
-            return self.raw((point + step * direction)[None])[0]
-        with precision(1, _LIMIT_BITS):
-            balls = self._exact([arb(t) + arb(h) * step for t, h in zip(point, direction, strict=True)])
-            return np.array([float(ball) if ball.is_finite() else np.nan for ball in balls])
-
-    @staticmethod
-    def _in_balls(evaluate: Callable[[Any], list[Any]], point: Array) -> Array:
-        """The values and their radii."""
-        with precision(1, _BITS):
-            balls = evaluate([arb(value) for value in point.tolist()])
-            return np.array(
-                [(float(ball), float(ball.rad())) if ball.is_finite() else (np.nan,) * 2 for ball in balls]
-            ).T
+    @cached_property
+    def _quotients(self) -> Quotients:
+        return Quotients(self.tape)
 
     @cached_property
     def _exact(self) -> Callable[[Any], list[Any]]:

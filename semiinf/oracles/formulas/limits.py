@@ -1,0 +1,167 @@
+"""Values at and beside a zero of a divisor, where a quotient such as (1 − cos t) / t² has a finite limit."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+from semiinf.oracles.formulas.balls import BALLS, at_a_point, precision
+from semiinf.oracles.formulas.tape import Tape, is_rounded, pruned
+
+#: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
+#: in balls of many bits, and in doubles for a tape that calls a user's function.
+_IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
+_LIMIT_BITS = 6000
+#: A divisor is near a zero below this share of its median, and a quotient is steep above this multiple of its own.
+_NEAR, _STEEP = 0.03, 1e3
+#: Relative errors up to which a value in doubles is kept, any value needs no stand-in, and it means anything.
+_ACCURATE, _USABLE, _MEANINGFUL = 1e-11, 1e-8, 1e-3
+#: Distances to a stand-in, relative to the box. The values around it agree to this share unless there is a pole.
+_DISTANCES, _AGREE = 4.0 ** np.arange(-22, -3), 0.03
+
+
+def limit(tape: Tape, point: Array, box: Array) -> Array | None:
+    """The values that are approached from every side within the box, if there are such."""
+    near, nearer, tolerance = _IN_DOUBLES if tape.opaque else _IN_BALLS
+    directions = _directions(point, box)
+    seen = np.array([[_beside(tape, point, each, step) for step in (near, nearer)] for each in directions])
+    seen = seen[np.isfinite(seen).all(axis=(1, 2))]
+    if not len(seen):
+        return None
+    around = np.nan_to_num(np.abs(tape(np.clip(point + directions / 8, *box.T))), posinf=0.0).max(axis=0)
+    agree = np.abs(seen - seen[0, 1]) <= tolerance * np.maximum(np.abs(seen[0, 1]), around)
+    return np.where(np.abs(seen[0, 1]) > tolerance**2 * around, seen[0, 1], 0.0) if agree.all() else None
+
+
+class Quotients:
+    """The outputs that divide by a function of the index, which magnifies the rounding in their numerators.
+
+    Balls mend that, but not for a user's function or a rounded constant, as in cos(πt/2) / (1 − t²) at 1.
+    There the nearest index with usable values stands in, whose row is a true constraint too.
+    """
+
+    def __init__(self, tape: Tape) -> None:
+        divisors, self._columns = _divisions(tape)
+        self._tape, self._divisors, self._part = tape, pruned(tape.steps, divisors), tape.part(self._columns)
+        self._medians: tuple[Array, ...] = ()
+        self._known: dict[bytes, Array] = {}
+        self._stand_ins: list[tuple[Array, Array, Array]] = []
+        self.has_limits = False
+
+    def correct(self, points: Array, box: Array, table: Array, of_errors: bool = False) -> int | None:
+        """Mend a table of values or of errors in place. A row at a pole or a jump becomes NaN, and is returned."""
+        if not self._columns:
+            return None
+        if not self._medians:  # the first points are a sample of the whole set
+            some = points[:: len(points) // 64 + 1]
+            self._medians = tuple(
+                np.median(np.nan_to_num(np.abs(each(some)), posinf=0.0), axis=0)
+                for each in (self._divisors, self._part)
+            )
+        near = np.flatnonzero((np.abs(self._divisors(points)) <= _NEAR * self._medians[0]).any(axis=1))
+        near = near[self._doubtful(points[near])] if len(near) else near
+        if not len(near):
+            return None
+        best = self._best(points[near], box)
+        table[near[:, None], self._columns] = best[int(of_errors)]
+        meaningful = self._within(_MEANINGFUL, *best) & ~self._steep(best[0]).any(axis=1)
+        for i in np.flatnonzero(~self._within(_USABLE, *best)):
+            if (other := self._stand_in(points[k := int(near[i])], box)) is not None:
+                table[k] = other[int(of_errors)]
+            elif not meaningful[i]:
+                table[k, self._columns] = np.nan
+                return k
+        return None
+
+    def _doubtful(self, points: Array) -> Array:
+        values, errors = self._in_doubles(points)
+        # A large value with some right digits is on the flank of a pole, where more digits are of no use.
+        steep = self._steep(values) & (errors < _MEANINGFUL * np.abs(values))
+        return ~self._within(_USABLE if self._part.opaque else _ACCURATE, values, np.where(steep, 0.0, errors))
+
+    def _steep(self, values: Array) -> Array:
+        return np.asarray(np.abs(values) > _STEEP * self._medians[1])
+
+    def _stand_in(self, point: Array, box: Array) -> Array | None:
+        """The values of every output at the nearest usable index, and their errors. A pole or a jump has none."""
+        for centre, reach, found in self._stand_ins:
+            if (np.abs(point - centre) <= reach).all():
+                return found
+        around = point + _DISTANCES[:, None, None] * _directions(point, box)
+        around = np.where(box[:, 0] < box[:, 1], np.clip(around, *box.T), around)
+        for k in range(len(around) - 1):
+            if (usable := self._within(_USABLE, *self._best(around[k], box))).sum() >= 2:
+                values, errors = self._best(places := np.vstack(around[k : k + 2, usable]), box)
+                if not self._within(_AGREE, values, np.abs(values - values[0])).all():
+                    return None
+                found = np.vstack([self._tape(places[:1]), self._tape.errors(places[:1])])
+                found[:, self._columns] = values[0], errors[0]
+                self._stand_ins.append((point.copy(), 2 * np.abs(places[0] - point), found))
+                self.has_limits = True
+                return found
+        return None
+
+    def _best(self, points: Array, box: Array) -> Array:
+        """The best values to be had, and their errors."""
+        if self._part.opaque:
+            return self._in_doubles(points)
+        for point in points:
+            if (key := point.tobytes()) not in self._known:
+                values, radii = at_a_point(self._part.bind(BALLS), point)
+                moved = at_a_point(self._part.bind({**BALLS, "constant": _nudged}), point)[0]
+                errors = radii + np.nan_to_num(np.abs(moved - values))
+                if not np.isfinite(values).all() and (found := limit(self._part, point, box)) is not None:
+                    values, errors, self.has_limits = found, 0 * found, True
+                self._known[key] = np.array([values, errors + 4 * UNIT_ROUNDOFF * np.abs(values)])
+        return np.stack([self._known[point.tobytes()] for point in points], axis=1)
+
+    def _in_doubles(self, points: Array) -> Array:
+        return np.array([self._part(points), self._part.errors(points)])
+
+    def _within(self, share: float, values: Array, errors: Array) -> Array:
+        small = errors <= share * np.maximum(np.abs(values), self._medians[1])
+        return np.asarray((np.isfinite(values) & small).all(axis=1))
+
+
+def _nudged(constant: float) -> Any:
+    """A rounded constant, moved by about its rounding. Equal ones move alike, so that they still cancel."""
+    share = 0.5 + abs(math.frexp(constant)[0]) * 2**20 % 1
+    with precision(1):
+        return arb(constant) + constant * UNIT_ROUNDOFF * share * is_rounded(constant)
+
+
+def _divisions(tape: Tape) -> tuple[list[int], list[int]]:
+    """The steps that divide, and the positions of the outputs that depend on them."""
+    divisors, divided = [], set()
+    for k, (name, arguments, _) in enumerate(tape.steps):
+        second = tape.steps[arguments[1]] if name in ("/", "**") else None
+        if second and (second.name != "constant" if name == "/" else second.name == "constant" and second.value < 0):
+            divisors.append(arguments[name == "/"])
+            divided.add(k)
+        elif divided and not divided.isdisjoint(arguments):
+            divided.add(k)
+    return divisors, [position for position, k in enumerate(tape.outputs) if k in divided]
+
+
+def _directions(point: Array, box: Array) -> Array:
+    """Four ways into the box. They are slanted, since the function may be undefined along a whole axis."""
+    widths = np.diff(box)[:, 0]
+    widths = np.where((widths > 0) & np.isfinite(widths), widths, np.maximum(np.abs(point), 1.0))
+    directions = np.random.default_rng(0).uniform(0.5, 1, (4, len(point))) * widths
+    directions *= (-1.0) ** (np.arange(4)[:, None] >> np.arange(len(point)) % 2)
+    wide = box[:, 0] < box[:, 1]
+    directions = np.where(wide & (point <= box[:, 0]), abs(directions), directions)
+    return np.where(wide & (point >= box[:, 1]), -abs(directions), directions)
+
+
+def _beside(tape: Tape, point: Array, direction: Array, step: float) -> Array:
+    if tape.opaque:
+        return tape((point + step * direction)[None])[0]
+    with precision(1, _LIMIT_BITS):
+        balls = tape.bind(BALLS)([arb(t) + arb(h) * step for t, h in zip(point, direction, strict=True)])
+        return np.array([float(ball) if ball.is_finite() else np.nan for ball in balls])
