@@ -18,8 +18,8 @@ from semiinf.numerics.rounding import gamma, power_of_two
 
 #: Operations up to which a dense factorisation is used even for a sparse matrix.
 _CHEAP = 3e8
-#: Above this many, a dense program's faintest rows are left out.
-_QUICK = 2e7
+#: Above this many, a dense program's correction is first tried on its heaviest rows, so many for each column.
+_QUICK, _HEAVY = 2e7, 3
 #: Directions this weak are left alone. The sparse solve squares the condition, so it stops sooner.
 _DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
 
@@ -30,27 +30,25 @@ def is_dense(A: Any) -> bool:
     return max(m, n) * n * n <= _CHEAP or A.nnz >= 0.2 * m * n
 
 
-def corrector(program: Program, opened: Array, room: Array, size: Array) -> Any:
-    """``size`` is that of each residual's terms."""
+def corrector(program: Program, opened: Array, room: Array, size: Array, thin: bool = False) -> Any:
+    """``size`` is that of each residual's terms. With ``thin``, only the heaviest rows take the change."""
     columns = np.flatnonzero(opened)
     scale = 1 / power_of_two(size[columns])
     weights = np.zeros(len(opened))
     weights[columns] = scale
     lengths = program.sizes @ weights
     rows = np.flatnonzero((room > 0) & (lengths > 0))
-    if not (program.cones.round or program.cones.matrices) and len(rows) * len(columns) ** 2 > _QUICK:
-        # Most rows of an exchange are slack, and their weights are too small to take any of the change.
-        shares = room[rows] * lengths[rows]
-        heavy = np.sort(rows[np.argsort(-shares)[: 2 * len(columns)]])
-        rows = (
-            heavy
-            if shares.sum() - room[heavy] @ lengths[heavy] < 1e-3 * shares.sum()
-            and program.G.nnz > 0.2 * len(program.h) * len(opened)
-            else rows
-        )
+    if thin:
+        rows = np.sort(rows[np.argsort(-room[rows] * lengths[rows])[: _HEAVY * len(columns)]])
     A = program.G[rows][:, columns]
     kind = DenseCorrection if is_dense(A) else SparseCorrection
     return kind(program, A, rows, columns, scale, np.sqrt(room[rows] / lengths[rows]))
+
+
+def suits_thinning(program: Program) -> bool:
+    """Most rows of a large exchange are slack, and their weights are too small to take any of the change."""
+    (m, n), linear = program.G.shape, not (program.cones.round or program.cones.matrices)
+    return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > 0.2 * m * n
 
 
 class DenseCorrection:

@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.engine.checks import reach
-from semiinf.engine.checks.correction import DenseCorrection, corrector
+from semiinf.engine.checks.correction import DenseCorrection, corrector, suits_thinning
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.blas import threads_for
@@ -109,11 +109,12 @@ class _Weights:
         """Cancel the residuals that the bounds cannot absorb cheaply. Return which, and the last correction."""
         cones = self.program.cones
         opened, correction = np.zeros(len(self.x), dtype=bool), None
+        thin = suits_thinning(self.program)
         for _ in range(_PASSES):
             new = ~opened & self._unabsorbed(share)
             if new.any() or (correction is None and opened.any()):
                 opened |= new
-                correction = corrector(self.program, opened, cones.envelope(self.z), self.size)
+                correction = corrector(self.program, opened, cones.envelope(self.z), self.size, thin)
             elif self._worst(opened) <= 4 * UNIT_ROUNDOFF:
                 break
             assert correction is not None
@@ -122,9 +123,13 @@ class _Weights:
             z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
             z = cones.raised(z)
             vanished = ((z == 0) & (self.z != 0))[flat].any()
-            before, self.z = self._worst(opened), z
+            before, earlier, self.z = self._worst(opened), self.z, z
             self._measure()
             stalled = self._worst(opened) > before / 2
+            if thin and stalled and self._worst(opened) > 16 * UNIT_ROUNDOFF:  # the heavy rows miss a direction
+                self.z, correction, thin = earlier, None, False
+                self._measure()
+                continue
             # A sparse factor is dear, so it is kept while it helps, although it moves weights that have vanished.
             if vanished and (isinstance(correction, DenseCorrection) or self._worst(opened) > _UNCANCELLED):
                 correction = None

@@ -16,6 +16,8 @@ from semiinf.engine.cones.standard import Standard
 
 #: Clarabel is asked for a little more than it can usually give, and stops when it makes no progress.
 _TIGHTEST = 1e-11
+#: Its linear systems are refined to the tolerance, but at least this far. Its default spends a fifth more time.
+_REFINED = 1e-10
 #: Below this many operations, its simple factorisation is quicker than its supernodal one.
 _SUPERNODAL = 1.5e7
 
@@ -39,6 +41,7 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> S
     settings.verbose, settings.max_threads = False, 1
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = max(tolerance, _TIGHTEST)
+    settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = min(settings.tol_feas, _REFINED)
     stop, answers, n = threading.Event(), [], len(form.c)
 
     def work() -> None:

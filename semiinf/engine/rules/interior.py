@@ -154,7 +154,8 @@ class Interior:
         if not (_complete(state, described) or problem.integers.size):
             size = abs(self._latest.relaxation.bound) if self._latest else 0.0
             share = self._miss / size if self._miss < size else 1.0
-            relative = max(relative, _ROUGH * share * (30 if self._slow else share))
+            # Near the end the miss falls quadratically, and a solve that is too rough would cost another.
+            relative = max(relative, share**3 * (1.0 if self._slow else _ROUGH))
             relative = self._rough = min(relative, self._rough)
         self._accurate = relative <= options.gap
         absolute = self._aim * max(options.absolute_gap, state.finest_gap())

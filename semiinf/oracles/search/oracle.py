@@ -26,6 +26,8 @@ _ATOM_WIDTH = 0.02
 _SAME_ROW = 1e-4
 #: A bracket is replaced by one of this share of its width, unless it is a point or has next to no weight.
 _CLOSER, _POINTLIKE, _FAINT = 0.25, 1e-8, 1e-6
+#: A dip is shallow below this share of the deepest, and light below the second share of the median weight.
+_SHALLOW, _LIGHT = 0.01, 0.3
 #: How many times further than the search one last look goes.
 _BEYOND = 1e3
 #: Stands for the slack where a point of the cube leads to no index.
@@ -43,7 +45,7 @@ class Search:
         # Places found by other means, which the sample is too coarse to lead to.
         self._hints = np.zeros((0, self.chart.dimension))
         self._hint_radii, self._dips = np.zeros(0), self._hints
-        self._cut_at = np.zeros(0)
+        self._cut_at = self._depths = np.zeros(0)
 
     @property
     def chart(self) -> Chart:
@@ -99,7 +101,7 @@ class Search:
         order = np.argsort(slack, kind="stable")
         if sample.dimension > 1:
             order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
-        self._dips, s = s[order], s[order[slack[order] < 0]]
+        self._dips, self._depths, s = s[order], -slack[order], s[order[slack[order] < 0]]
         if sample.dimension > 1 and len(x) >= _MANY:
             # A valley has one dip, and cutting that alone would move the violation along it.
             below = np.flatnonzero(sampled < 0)
@@ -148,7 +150,12 @@ class Search:
             return Cuts()
         s, around = self.chart.cube(points), []
         nearest = np.linalg.norm(s[:, None] - self._dips, axis=2).argmin(axis=1)
-        for k in np.flatnonzero(np.bincount(nearest, weights) > _FAINT * weights.sum()):
+        masses = np.bincount(nearest, weights, len(self._dips))
+        wanted = masses > _FAINT * weights.sum()
+        if self.chart.dimension == 1 and len(masses) >= _MANY:
+            # Rows are worth their cost at the dips that are still deep, and at the light ones, which wander.
+            wanted &= (self._depths >= _SHALLOW * self._depths[0]) | (masses < _LIGHT * np.median(masses))
+        for k in np.flatnonzero(wanted):
             own, shares = s[nearest == k], weights[nearest == k] / weights[nearest == k].sum()
             mean = shares @ own
             variances, axes = np.linalg.eigh(((own - mean).T * shares) @ (own - mean))
