@@ -26,14 +26,9 @@ def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str
     state = verdict.state
     if verdict.noisy and feasibility is not Feasibility.PROVED:
         yield "A constraint binds where its terms cancel, and their rounding is worth more than the gap."
-    for family in state.problem.families:
-        if feasibility is Feasibility.SEARCHED and getattr(family.oracle, "fails_beyond", lambda _: False)(
-            x[family.columns]
-        ):
-            yield (
-                f"Constraint {family.name} is violated beyond the range of indices that is searched. "
-                "It may grow without end, so that the problem is infeasible."
-            )
+    for family in state.problem.families if feasibility is Feasibility.SEARCHED else ():
+        if doubt := getattr(family.oracle, "doubt", lambda _: None)(x[family.columns]):
+            yield f"Constraint {family.name} {doubt}"
     growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
     if feasibility is not Feasibility.PROVED and _ran_away(state, x, growth):
         yield (

@@ -86,6 +86,8 @@ def conclude(verdict: Verdict, status: Status) -> Outcome:
         warnings = doubts + list(diagnosis.remarks(verdict, x, status, feasibility))
     if status is Status.NUMERICAL_ERROR:
         warnings.append("HiGHS gave no answer that passes its check, in any coordinates. Try rescaling the model.")
+        if objective is None:
+            warnings.append("The problem may be infeasible. Finite bounds on its variables often make that provable.")
     if objective is not None and x is not None and 0 < problem.sign * (bound - objective) <= state.gap_allowed(x):
         bound = objective  # a weaker bound is still one, and the point meets ordinary rows only to a tolerance
     summary = status, feasibility, objective, bound, violation, tuple(warnings), tuple(state.history)

@@ -220,3 +220,16 @@ def test_a_violation_beneath_the_noise_of_a_recurrence_is_cut():
         "proved",
         pytest.approx(exact, rel=1e-7),
     )
+
+
+@pytest.mark.parametrize("bound", [None, 1e4])
+def test_an_unstable_matrix_has_no_lyapunov_function(bound):
+    A = np.random.default_rng(0).normal(size=(3, 3))
+    A += (0.01 - np.linalg.eigvals(A).real.max()) * np.eye(3)
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var([(i, j) for i in range(3) for j in range(i, 3)], bounds=(bound and -bound, bound))
+    P = np.array([[m.p[min(i, j), max(i, j)] for j in range(3)] for i in range(3)], dtype=object)
+    m.positive, m.falling = si.MatrixInequality(P), si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(3))
+    m.size = pyo.Objective(expr=P.trace())
+    result = si.solve(m)
+    assert result.status == "infeasible" or (bound is None and "may be infeasible" in result.warnings[-1])

@@ -85,13 +85,15 @@ QUOTIENTS = {
     "third order": (lambda t, c: (t - c - pyo.sin(t - c)) / (t - c) ** 3, 1 / 6),
     "rounded constant": (lambda t, c: (pyo.exp(t) / math.exp(c) - 1) / (t - c) - (t - c) / 2 - (t - c) ** 2, 1),
     "rounded pi": (lambda t, c: pyo.sin(math.pi * (t - c + 1)) / (c - t), math.pi),
+    "rounded divisor": (lambda t, c: (t - c) / pyo.sin(math.pi * (t - c + 1)) - (t - c) ** 2, -1 / math.pi),
+    "tangent": (lambda t, c: (t - c) * pyo.tan(t - c + math.pi / 2) - (t - c) ** 2, -1),
     "a user's function": (lambda t, c: (1 - J0(t - c)) / (t - c) ** 2, 1 / 4),
     "a long formula": (
         lambda t, c: (1 - pyo.cos(t - c)) / (t - c) ** 2 + sum(1e-14 * pyo.sin(k * t) for k in range(120)),
         1 / 2,
     ),
 }
-PLACES = [(0, (-1, 1)), (1, (0, 2.1)), (0.3, (0, 0.6)), (0.3, (0.3, 1)), (0.7, (-0.1, 1.3))]
+PLACES = [(0, (-0.9, 0.9)), (1, (0.2, 1.7)), (0.3, (0, 0.6)), (0.3, (0.3, 1)), (0.7, (-0.1, 1.3))]
 
 
 @pytest.mark.parametrize("name", QUOTIENTS)
@@ -100,6 +102,34 @@ def test_a_finite_limit_anywhere_is_no_peak(name):
     for c, ends in PLACES:
         result = si.solve(highest(lambda t, c=c: function(t, c), si.Interval(*ends)), proof_time=0.05)
         assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=1e-7)), (c, ends)
+
+
+@pytest.mark.parametrize("name", QUOTIENTS)
+def test_a_finite_limit_at_an_isolated_point(name):
+    function, value = QUOTIENTS[name]
+    for c, index in (1, si.FiniteSet([1, 1.5])), (0.3, si.FiniteSet([0.3 + 1e-9])), (0.7, si.Interval(0.7, 0.7)):
+        result = si.solve(highest(lambda t, c=c: function(t, c), index), proof_time=0.05)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=1e-6)), c
+
+
+def test_a_jump_at_the_zero_of_a_divisor_is_no_pole():
+    model = highest(lambda t: pyo.Expr_if(t <= 0.3, 0, pyo.sin(t - 0.3) / (t - 0.3)), si.Interval(0, 1))
+    assert si.solve(model, proof_time=0.05).objective == pytest.approx(1)
+
+
+def test_a_limit_that_cannot_be_reached_is_not_claimed():
+    result = si.solve(highest(lambda t: (si.function(np.exp)(t) - 1 - t) / t**2, si.Interval(-1, 0)))
+    assert (result.status, result.objective) == ("unreliable", pytest.approx(0.5, abs=1e-3))
+    assert "cannot be computed" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("function", "ends"),
+    [(pyo.tan, (0, math.pi / 2)), (lambda t: 1 / pyo.sin(t), (1, math.pi)), (lambda t: 1e-3 / (t - 1234.5), (0, None))],
+)
+def test_a_pole_within_the_rounding_of_the_index_is_refused(function, ends):
+    with pytest.raises(si.ModelError, match="pole"):
+        si.solve(highest(function, si.Interval(*ends)))
 
 
 @pytest.mark.parametrize("top", [lambda u: 1 - pyo.cos(u), lambda u: 1 - J0(u), lambda u: 1e-9 * u**2])

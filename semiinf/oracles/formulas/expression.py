@@ -27,6 +27,8 @@ _LEAST_BOXES, _LEAST_STEPS = 100, 4000
 _BINDING, _BOXES_FOR_A_POINT = 1e-7, 150
 #: A row has not cancelled if its noise is below this share of its terms. Doubles see a violation above the second.
 _SOUND, _SEEN = 1e-10, 1e-14
+#: A violation at a limit is worth a warning above this share of the terms.
+_TELLING = 1e-6
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
 
@@ -64,7 +66,7 @@ class Expression(Search):
         return self.forms.coefficients(values[np.random.default_rng(0).integers(len(values), size=8)])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        if not self.provable:
+        if not self.provable or self._formulas.stand_ins:
             return None
         if self._where is not None:
             with precision(1):
@@ -96,6 +98,9 @@ class Expression(Search):
             if (answer := proof.prove(function, whole, effort)) is not True:
                 return answer and self._expose(*answer, x)
         return self.provable and self.chart.bounded
+
+    def doubt(self, x: Array) -> str | None:
+        return _doubt_at_a_limit(self._formulas, self.forms, x) or super().doubt(x)
 
     def _boxes_needed(self, x: Array, sizes: Array) -> int:
         """In more than one dimension, every point at which the constraint binds takes a long descent."""
@@ -143,6 +148,7 @@ class FiniteExpression:
 
     def __init__(self, formulas: Formulas, forms: Forms, points: Array) -> None:
         self._formulas, self._forms, self._points = formulas, forms, points
+        self._no_box = np.zeros((points.shape[1], 2))
 
     def separate(self, x: Array) -> Cuts:
         slacks = self._forms.slack(self._values, self._forms.weights(x, self._values.shape[1])[0])
@@ -170,7 +176,7 @@ class FiniteExpression:
         return self._forms.coefficients(self._values[:: len(self._values) // 64 + 1])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        return slack.enclosed_rows(self._formulas.tape, self._forms, points)
+        return None if self._formulas.stand_ins else slack.enclosed_rows(self._formulas.tape, self._forms, points)
 
     def certify(self, x: Array, seconds: float) -> bool:
         if self._formulas.tape.opaque:
@@ -184,10 +190,13 @@ class FiniteExpression:
                 for k, point in enumerate(self._points.tolist())
             )
 
+    def doubt(self, x: Array) -> str | None:
+        return _doubt_at_a_limit(self._formulas, self._forms, x)
+
     def _rows(self, some: Array, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            errors = np.nan_to_num(self._formulas.tape.errors(self._points[some]), posinf=0.0)
-        return self._forms.rows(self._values[some], errors, x, gentle)
+            errors = self._formulas.errors(self._points[some], self._values[0], self._no_box)
+        return self._forms.rows(self._values[some], np.nan_to_num(errors, posinf=0.0), x, gentle)
 
     @cached_property
     def _description(self) -> Description | None:
@@ -197,8 +206,18 @@ class FiniteExpression:
     @cached_property
     def _values(self) -> Array:
         with np.errstate(all="ignore"):
-            box = np.zeros((self._points.shape[1], 2))
-            values = self._formulas.mended(self._points, self._formulas.raw(self._points), box)
+            values = self._formulas.mended(self._points, self._formulas.raw(self._points), self._no_box)
         for k in np.flatnonzero(~np.isfinite(values).all(axis=1)):
             raise undefined_at(self._points[k])
         return values
+
+
+def _doubt_at_a_limit(formulas: Formulas, forms: Forms, x: Array) -> str | None:
+    for each in formulas.stand_ins:
+        V, sizes = forms.weights(x, len(each.trend))
+        if forms.slack(each.trend[None], V)[0] < -_TELLING * (np.abs(each.trend) @ sizes):
+            return (
+                f"cannot be computed within {each.reach.max() / 2:.0e} of the index {each.centre.round(6).tolist()}, "
+                "and seems violated there. Write its limit out with Expr_if."
+            )
+    return None

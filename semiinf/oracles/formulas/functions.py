@@ -16,7 +16,7 @@ from flint import arb
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, at_a_point
-from semiinf.oracles.formulas.limits import Quotients, limit
+from semiinf.oracles.formulas.limits import Quotients, StandIn, limit
 from semiinf.oracles.formulas.tape import Tape, is_rounded
 
 #: A formula is delicate if it loses this share of a value near an end or near zero, or far out.
@@ -39,6 +39,10 @@ class Formulas:
     @property
     def has_limits(self) -> bool:
         return bool(self._limits) or self._quotients.has_limits
+
+    @property
+    def stand_ins(self) -> list[StandIn]:
+        return self._quotients.stand_ins
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)

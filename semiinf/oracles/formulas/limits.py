@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -11,7 +11,7 @@ from flint import arb
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, at_a_point, precision
-from semiinf.oracles.formulas.tape import Tape, is_rounded, pruned
+from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
 
 #: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
 #: in balls of many bits, and in doubles for a tape that calls a user's function.
@@ -19,6 +19,8 @@ _IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
 _LIMIT_BITS = 6000
 #: A divisor is near a zero below this share of its median, and a quotient is steep above this multiple of its own.
 _NEAR, _STEEP = 0.03, 1e3
+#: It may be lost in rounding only below this share.
+_LOST = 1e-9
 #: Relative errors up to which a value in doubles is kept, any value needs no stand-in, and it means anything.
 _ACCURATE, _USABLE, _MEANINGFUL = 1e-11, 1e-8, 1e-3
 #: Distances to a stand-in, relative to the box. The values around it agree to this share unless there is a pole.
@@ -38,6 +40,17 @@ def limit(tape: Tape, point: Array, box: Array) -> Array | None:
     return np.where(np.abs(seen[0, 1]) > tolerance**2 * around, seen[0, 1], 0.0) if agree.all() else None
 
 
+class StandIn(NamedTuple):
+    """For the indices within ``reach`` of ``centre``: the values of every output, and their errors."""
+
+    centre: Array
+    reach: Array
+    values: Array
+    errors: Array
+    #: Where the trend of the values leads at the centre.
+    trend: Array
+
+
 class Quotients:
     """The outputs that divide by a function of the index, which magnifies the rounding in their numerators.
 
@@ -46,11 +59,11 @@ class Quotients:
     """
 
     def __init__(self, tape: Tape) -> None:
-        divisors, self._columns = _divisions(tape)
-        self._tape, self._divisors, self._part = tape, pruned(tape.steps, divisors), tape.part(self._columns)
+        self._divisors, self._columns = _divisions(tape)
+        self._tape, self._part = tape, tape.part(self._columns)
         self._medians: tuple[Array, ...] = ()
         self._known: dict[bytes, Array] = {}
-        self._stand_ins: list[tuple[Array, Array, Array]] = []
+        self.stand_ins: list[StandIn] = []
         self.has_limits = False
 
     def correct(self, points: Array, box: Array, table: Array, of_errors: bool = False) -> int | None:
@@ -63,20 +76,31 @@ class Quotients:
                 np.median(np.nan_to_num(np.abs(each(some)), posinf=0.0), axis=0)
                 for each in (self._divisors, self._part)
             )
-        near = np.flatnonzero((np.abs(self._divisors(points)) <= _NEAR * self._medians[0]).any(axis=1))
-        near = near[self._doubtful(points[near])] if len(near) else near
-        if not len(near):
+        divisors = self._divisors(points)
+        # Among isolated points there is no telling what is small.
+        shares = np.abs(divisors) / np.maximum(self._medians[0], 1e-300) * (box[:, 0] < box[:, 1]).any()
+        if not len(near := np.flatnonzero((shares <= _NEAR).any(axis=1))):
             return None
-        best = self._best(points[near], box)
+        lost = self._lost(points[near], divisors[near], shares[near] <= _LOST)
+        if not (doubtful := lost | self._doubtful(points[near])).any():
+            return None
+        near, lost, best = near[doubtful], lost[doubtful], self._best(points[near[doubtful]], box)
         table[near[:, None], self._columns] = best[int(of_errors)]
         meaningful = self._within(_MEANINGFUL, *best) & ~self._steep(best[0]).any(axis=1)
-        for i in np.flatnonzero(~self._within(_USABLE, *best)):
+        for i in np.flatnonzero(lost | ~self._within(_USABLE, *best)):
             if (other := self._stand_in(points[k := int(near[i])], box)) is not None:
-                table[k] = other[int(of_errors)]
+                table[k] = other.errors if of_errors else other.values
             elif not meaningful[i]:
                 table[k, self._columns] = np.nan
                 return k
         return None
+
+    def _lost(self, points: Array, divisors: Array, tiny: Array) -> Array:
+        """Where a divisor is only rounding, as sin(π) is. A numerator of exactly zero would hide that."""
+        if not tiny.any():
+            return np.zeros(len(points), dtype=bool)
+        errors = np.abs(self._divisors(points * (1 + 4 * UNIT_ROUNDOFF)) - divisors) + self._divisors.errors(points)
+        return np.asarray((tiny & (divisors != 0) & (errors > _MEANINGFUL * np.abs(divisors))).any(axis=1))
 
     def _doubtful(self, points: Array) -> Array:
         values, errors = self._in_doubles(points)
@@ -87,10 +111,10 @@ class Quotients:
     def _steep(self, values: Array) -> Array:
         return np.asarray(np.abs(values) > _STEEP * self._medians[1])
 
-    def _stand_in(self, point: Array, box: Array) -> Array | None:
-        """The values of every output at the nearest usable index, and their errors. A pole or a jump has none."""
-        for centre, reach, found in self._stand_ins:
-            if (np.abs(point - centre) <= reach).all():
+    def _stand_in(self, point: Array, box: Array) -> StandIn | None:
+        """At the nearest usable index. A pole or a jump has none."""
+        for found in self.stand_ins:
+            if (np.abs(point - found.centre) <= found.reach).all():
                 return found
         around = point + _DISTANCES[:, None, None] * _directions(point, box)
         around = np.where(box[:, 0] < box[:, 1], np.clip(around, *box.T), around)
@@ -99,11 +123,11 @@ class Quotients:
                 values, errors = self._best(places := np.vstack(around[k : k + 2, usable]), box)
                 if not self._within(_AGREE, values, np.abs(values - values[0])).all():
                     return None
-                found = np.vstack([self._tape(places[:1]), self._tape.errors(places[:1])])
-                found[:, self._columns] = values[0], errors[0]
-                self._stand_ins.append((point.copy(), 2 * np.abs(places[0] - point), found))
+                rows = np.vstack([self._tape(places[:1]), self._tape.errors(places[:1]), self._tape(places[:1])])
+                rows[:, self._columns] = values[0], errors[0], (4 * values[0] - values[len(values) // 2]) / 3
+                self.stand_ins.append(StandIn(point.copy(), 2 * np.abs(places[0] - point), *rows))
                 self.has_limits = True
-                return found
+                return self.stand_ins[-1]
         return None
 
     def _best(self, points: Array, box: Array) -> Array:
@@ -135,17 +159,20 @@ def _nudged(constant: float) -> Any:
         return arb(constant) + constant * UNIT_ROUNDOFF * share * is_rounded(constant)
 
 
-def _divisions(tape: Tape) -> tuple[list[int], list[int]]:
-    """The steps that divide, and the positions of the outputs that depend on them."""
-    divisors, divided = [], set()
+def _divisions(tape: Tape) -> tuple[Tape, list[int]]:
+    """The tape of the divisors, and the positions of the outputs that depend on them."""
+    steps, divisors, divided = list(tape.steps), [], set[int]()
     for k, (name, arguments, _) in enumerate(tape.steps):
-        second = tape.steps[arguments[1]] if name in ("/", "**") else None
+        second = steps[arguments[1]] if name in ("/", "**") else None
         if second and (second.name != "constant" if name == "/" else second.name == "constant" and second.value < 0):
             divisors.append(arguments[name == "/"])
-            divided.add(k)
-        elif divided and not divided.isdisjoint(arguments):
-            divided.add(k)
-    return divisors, [position for position, k in enumerate(tape.outputs) if k in divided]
+        elif name == "tan":
+            divisors.append(len(steps))
+            steps.append(Step("cos", arguments))
+        elif not divided or divided.isdisjoint(arguments):
+            continue
+        divided.add(k)
+    return pruned(steps, divisors), [position for position, k in enumerate(tape.outputs) if k in divided]
 
 
 def _directions(point: Array, box: Array) -> Array:

@@ -165,7 +165,16 @@ class Search:
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
 
-    def fails_beyond(self, x: Array) -> bool:
+    def doubt(self, x: Array) -> str | None:
+        """Why x may be infeasible although it has passed. The words follow the constraint's name."""
+        if not self._fails_beyond(x):
+            return None
+        return (
+            "is violated beyond the range of indices that is searched. "
+            "It may grow without end, so that the problem is infeasible."
+        )
+
+    def _fails_beyond(self, x: Array) -> bool:
         """Whether the constraint is plainly violated past the end of an unbounded side."""
         if self.chart.bounded or self.chart.dimension > 6:
             return False
