@@ -233,3 +233,31 @@ def test_an_unstable_matrix_has_no_lyapunov_function(bound):
     m.size = pyo.Objective(expr=P.trace())
     result = si.solve(m)
     assert result.status == "infeasible" or (bound is None and "may be infeasible" in result.warnings[-1])
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_integers_with_polyhedral_sets_need_few_searches(seed):
+    """The answer comes from listing every choice of ten items."""
+    rng, n = np.random.default_rng(seed), 10
+    unit, worth = 10.0 ** rng.integers(-7, 8, size=2)
+    weights, prices = unit * rng.uniform(1, 2, (6, n)), worth * rng.uniform(1, 3, n)
+    spread, room = 0.4 * weights * rng.random((6, n)), unit * (7.5 if seed < 8 else -1)
+    counted = [n, 3, 1][seed % 3]
+    signs = np.r_[-np.eye(n), np.ones((1, n))], np.append(np.zeros(n), 1)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n), domain=pyo.Binary)
+    m.u = [si.Box([(-1, 1)] * n), si.Budget(np.zeros(n), 1, 3), si.Polytope(*signs)][seed % 3]
+    m.fits = pyo.Constraint(
+        range(6), rule=lambda m, i: sum((weights[i, j] + spread[i, j] * m.u[j]) * m.x[j] for j in m.x) <= room
+    )
+    m.gain = pyo.Objective(expr=sum(prices[j] * m.x[j] for j in m.x), sense=pyo.maximize)
+    choices = np.arange(2**n)[:, None] >> np.arange(n) & 1
+    loads = choices @ weights.T + np.sort(choices[:, None] * spread)[..., -counted:].sum(axis=2)
+    gains = choices[(loads <= room).all(axis=1)] @ prices
+    result = si.solve(m)
+    assert result.iterations <= 2
+    if len(gains):
+        assert (result.status, result.feasibility) == ("optimal", "proved")
+        assert result.objective == pytest.approx(gains.max(), rel=1e-9)
+    else:
+        assert result.status == "infeasible"

@@ -1,5 +1,6 @@
-"""The master for integer problems with second-order cones, which it holds in extended form.
+"""The master for integer problems with described families, which it holds in extended form.
 
+A polyhedral description is held whole, with its extra variables. A second-order cone is split:
 ‖v‖ ≤ s holds exactly when some ρ has Σρᵢ ≤ s and vᵢ² ≤ sρᵢ. Each of these small cones is the envelope
 of its tangents ρᵢ ≥ 2γvᵢ − γ²s. A few tangents of each combine into exponentially many cuts of the
 large cone, so the search needs few rounds.
@@ -14,12 +15,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.master.master import Master
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
+from semiinf.numerics.rounding import power_of_two
 
 #: Smaller cones gain nothing from the extended form.
 _LEAST_SIZE = 4
@@ -60,20 +63,26 @@ class ExtendedMaster(Master):
     def __init__(
         self, problem: Problem, seeds: Sequence[Cut], unit: Array, deadline: float, described: Mapping[int, Description]
     ) -> None:
-        self._n, self._cones, units, cuts = len(unit), {}, [unit], list(seeds)
+        self._n, self._cones, units, cuts, floors = len(unit), {}, [unit], list(seeds), [problem.lower]
         for k, each in described.items():
             columns, size = problem.families[k].columns, len(np.asarray(each.constant)) - 1
             simple = list(each.cones) == [("second_order", size + 1)] and np.shape(each.matrix)[1] == len(columns)
-            if simple and size + 1 >= _LEAST_SIZE:
+            if is_polyhedral(each):
+                rows, extra = _rows(each, columns, unit[columns], sum(map(len, units)))
+                cuts += rows
+                units.append(extra)
+                floors.append(np.full(len(extra), -np.inf))
+            elif simple and size + 1 >= _LEAST_SIZE:
                 matrix, constant = scipy.sparse.csr_array(each.matrix), np.asarray(each.constant, dtype=float)
                 cone = self._cones[k] = _Cone(columns, matrix, constant, sum(map(len, units)))
                 sizes = np.maximum(abs(matrix) @ unit[columns], np.abs(constant))[1:]
                 units.append(np.full(size, 2.0 ** np.round(np.log2(sizes.max() or 1.0))))
+                floors.append(np.zeros(size))
                 cuts.append(cone.budget())
                 for slope in _STEP ** -np.arange(2 + np.log(size) / np.log(_STEP) / 2):
                     cuts += cone.tangents(np.full(size, slope)) + cone.tangents(np.full(size, -slope))
         unit = np.concatenate(units)
-        super().__init__(_widened(problem, len(unit) - self._n), cuts, unit, deadline)
+        super().__init__(_widened(problem, np.concatenate(floors)), cuts, unit, deadline)
 
     def add(self, cuts: Sequence[Cut]) -> int:
         return super().add([*cuts, *(each for cut in cuts for each in self._touching(cut.family, cut.query))])
@@ -105,11 +114,34 @@ class ExtendedMaster(Master):
         return self._cones[family].touching(own) if family in self._cones and own is not None else []
 
 
-def _widened(problem: Problem, count: int) -> Problem:
-    rows = problem.rows
+def is_polyhedral(description: Description) -> bool:
+    return not description.partial and all(kind in ("zero", "nonnegative") for kind, _ in description.cones)
+
+
+def _rows(description: Description, columns: Array, unit: Array, first: int) -> tuple[list[Cut], Array]:
+    """A polyhedral description's rows, with its extra variables from ``first`` on, and their units."""
+    matrix, constant = scipy.sparse.csr_array(description.matrix, dtype=float), np.asarray(description.constant, float)
+    matrix.eliminate_zeros()
+    equal = np.concatenate([np.full(size, kind == "zero") for kind, size in description.cones])
+    extra = scipy.sparse.coo_array(matrix[:, len(columns) :])
+    # An extra variable is as large as the least that it must balance in any of its rows.
+    sizes = np.maximum(row_maxima(own := matrix[:, : len(columns)], abs(own.data) * unit[own.indices]), abs(constant))
+    units = np.full(extra.shape[1], np.inf)
+    np.minimum.at(units, extra.col, np.where(sizes > 0, sizes, np.inf)[extra.row] / np.abs(extra.data))
+    places, cuts = np.append(columns, first + np.arange(len(units))), []
+    for i, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:])):
+        for sign in (1.0, -1.0)[: 1 + equal[i]]:
+            cuts.append(
+                Cut(-1, places[matrix.indices[span]], sign * matrix.data[span], -sign * constant[i], None, None)
+            )
+    return cuts, power_of_two(np.where(np.isfinite(units), units, 1.0))
+
+
+def _widened(problem: Problem, lower: Array) -> Problem:
+    rows, count = problem.rows, len(lower) - len(problem.lower)
     if rows is not None:
         matrix = scipy.sparse.csr_array(rows.matrix)
         shape = matrix.shape[0], matrix.shape[1] + count
         rows = replace(rows, matrix=scipy.sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape))
-    cost, lower = (np.append(each, np.zeros(count)) for each in (problem.cost, problem.lower))
+    cost = np.append(problem.cost, np.zeros(count))
     return replace(problem, cost=cost, lower=lower, upper=np.append(problem.upper, np.full(count, np.inf)), rows=rows)

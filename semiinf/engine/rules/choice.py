@@ -24,10 +24,10 @@ def choose(problem: Problem, seeds: Sequence[Cut], described: Mapping[int, Descr
     kinds = {kind for each in described.values() for kind, size in each.cones if size > 1}
     if kinds & {"second_order", "semidefinite"}:
         return Interior(), "some constraints are cones"
-    if problem.integers.size:
-        return InOut(), "the problem has integers and no cones"
     if sum(len(np.asarray(each.constant)) for each in described.values()) > _FEW_FACES:
         return Interior(), "the index sets have many faces"
+    if problem.integers.size:
+        return InOut(), "the problem has integers and no cones"
     n, seeded = len(problem.cost), all(hasattr(family.oracle, "seed") for family in problem.families)
     # Seeds that outnumber the variables are a grid, on which the exchange method needs few solves.
     if seeded and n >= _MANY_VARIABLES and sum(np.count_nonzero(cut.a) for cut in seeds) >= 1.5 * n * n:
