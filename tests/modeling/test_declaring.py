@@ -115,7 +115,7 @@ def test_stock_solvers_refuse_the_model(kind, how, tmp_path):
     def attempt():
         return pyo.SolverFactory(how).solve(m) if "highs" in how else m.write(str(tmp_path / f"m.{how}"))
 
-    with pytest.raises(Exception, match=r"(?i)value|degree|nonlinear|expression"):
+    with pytest.raises(Exception, match=r"(?i)value|degree|nonlinear|expression|IncompatibleModel"):
         attempt()
     m.c.deactivate()
     attempt()

@@ -60,6 +60,8 @@ def test_hints(cli, tmp_path, A, Ts, form, hint):
     ],
 )
 def test_made_up_tables_or_their_first_advice(data, names, right):
+    if "v73.mat" in names or ".rds" in names:
+        pytest.importorskip("rdata" if ".rds" in names else "matio")
     for name in names.split():
         path = data / "tables" / "made" / name
         try:
@@ -87,4 +89,6 @@ def test_made_up_tables_or_their_first_advice(data, names, right):
 )
 def test_reports_on_the_collection(cli, data, command, expected):
     name, *flags = shlex.split(command)
+    if name.endswith(".rda"):
+        pytest.importorskip("rdata")
     assert re.search(expected, " ".join(" ".join(cli(data / "tables" / name, *flags)[1:]).split()))

@@ -79,7 +79,9 @@ class Function(Operation):
         if np.iscomplexobj(values):
             raise ModelError(f"the function {self.name} is complex; wrap its real and imaginary parts separately")
         if values.shape != arrays[0].shape:
-            raise ModelError(f"the function {self.name} returned the shape {values.shape} for {arrays[0].shape}")
+            raise ModelError(
+                f"the function {self.name} returned the shape {values.shape} for {arrays[0].shape}; see numpy.vectorize"
+            )
         return values.astype(float).reshape(shape)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Function:
