@@ -71,9 +71,9 @@ def threads() -> None:
     harness.header("tight(n, 0, -1e-3)", *columns, "no slower, within 5%")
     for n in (10, 30, 100, 200, 400, 600, 1000):
         M, best = tight(n, 0, -1e-3), [math.inf] * 2
-        for _, k in itertools.product(range(5), range(2)):
+        for _, k in itertools.product(range(5 + 4000 // n), range(2)):
             with threadpool_limits(counts[k]):
-                best[k] = min(best[k], timed(rescale, M, repeats=1 + 400 // n)[0])
+                best[k] = min(best[k], timed(rescale, M)[0])
         harness.row(n, 1e3 * best[0], 1e3 * best[1], best[0] / best[1], judged(best[1] <= 1.05 * best[0]))
 
 
