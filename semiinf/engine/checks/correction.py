@@ -20,6 +20,8 @@ from semiinf.numerics.rounding import gamma, power_of_two
 _CHEAP = 3e8
 #: Above this many, a dense program's correction is first tried on its heaviest rows, so many for each column.
 _QUICK, _HEAVY = 2e7, 3
+#: With this share of nonzeros, a matrix counts as dense.
+_FILLED = 0.2
 #: Directions this weak are left alone. The sparse solve squares the condition, so it stops sooner.
 _DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
 
@@ -27,7 +29,7 @@ _DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
 def is_dense(A: Any) -> bool:
     """Whether a dense factorisation of a sparse matrix is cheap, or no dearer than a sparse one."""
     m, n = A.shape
-    return max(m, n) * n * n <= _CHEAP or A.nnz >= 0.2 * m * n
+    return max(m, n) * n * n <= _CHEAP or A.nnz >= _FILLED * m * n
 
 
 def corrector(program: Program, opened: Array, room: Array, size: Array, thin: bool = False) -> Any:
@@ -48,7 +50,7 @@ def corrector(program: Program, opened: Array, room: Array, size: Array, thin: b
 def suits_thinning(program: Program) -> bool:
     """Most rows of a large exchange are slack, and their weights are too small to take any of the change."""
     (m, n), linear = program.G.shape, not (program.cones.round or program.cones.matrices)
-    return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > 0.2 * m * n
+    return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > _FILLED * m * n
 
 
 class DenseCorrection:

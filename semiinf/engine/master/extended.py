@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.cones.layout import Cones
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.master.master import Master
@@ -67,7 +68,7 @@ class ExtendedMaster(Master):
         for k, each in described.items():
             columns, size = problem.families[k].columns, len(np.asarray(each.constant)) - 1
             simple = list(each.cones) == [("second_order", size + 1)] and np.shape(each.matrix)[1] == len(columns)
-            if is_polyhedral(each):
+            if _is_polyhedral(each):
                 rows, extra = _rows(each, columns, unit[columns], sum(map(len, units)))
                 cuts += rows
                 units.append(extra)
@@ -114,15 +115,15 @@ class ExtendedMaster(Master):
         return self._cones[family].touching(own) if family in self._cones and own is not None else []
 
 
-def is_polyhedral(description: Description) -> bool:
+def _is_polyhedral(description: Description) -> bool:
     return not description.partial and all(kind in ("zero", "nonnegative") for kind, _ in description.cones)
 
 
 def _rows(description: Description, columns: Array, unit: Array, first: int) -> tuple[list[Cut], Array]:
     """A polyhedral description's rows, with its extra variables from ``first`` on, and their units."""
-    matrix, constant = scipy.sparse.csr_array(description.matrix, dtype=float), np.asarray(description.constant, float)
+    matrix = scipy.sparse.csr_array(description.matrix, dtype=float, copy=True)
     matrix.eliminate_zeros()
-    equal = np.concatenate([np.full(size, kind == "zero") for kind, size in description.cones])
+    constant, equal = np.asarray(description.constant, dtype=float), set(Cones(description.cones).zero.tolist())
     extra = scipy.sparse.coo_array(matrix[:, len(columns) :])
     # An extra variable is as large as the least that it must balance in any of its rows.
     sizes = np.maximum(row_maxima(own := matrix[:, : len(columns)], abs(own.data) * unit[own.indices]), abs(constant))
@@ -130,7 +131,7 @@ def _rows(description: Description, columns: Array, unit: Array, first: int) -> 
     np.minimum.at(units, extra.col, np.where(sizes > 0, sizes, np.inf)[extra.row] / np.abs(extra.data))
     places, cuts = np.append(columns, first + np.arange(len(units))), []
     for i, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:])):
-        for sign in (1.0, -1.0)[: 1 + equal[i]]:
+        for sign in (1.0, -1.0) if i in equal else (1.0,):
             cuts.append(
                 Cut(-1, places[matrix.indices[span]], sign * matrix.data[span], -sign * constant[i], None, None)
             )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,7 +125,8 @@ class Quotients:
                 values, errors = self._best(places := np.vstack(around[k : k + 2, usable]), box)
                 if not self._within(_AGREE, values, np.abs(values - values[0])).all():
                     return None
-                rows = np.vstack([self._tape(places[:1]), self._tape.errors(places[:1]), self._tape(places[:1])])
+                there = self._tape(places[:1])
+                rows = np.vstack([there, self._tape.errors(places[:1]), there])
                 rows[:, self._columns] = values[0], errors[0], (4 * values[0] - values[len(values) // 2]) / 3
                 self.stand_ins.append(StandIn(point.copy(), 2 * np.abs(places[0] - point), *rows))
                 self.has_limits = True
@@ -136,13 +139,17 @@ class Quotients:
             return self._in_doubles(points)
         for point in points:
             if (key := point.tobytes()) not in self._known:
-                values, radii = at_a_point(self._part.bind(BALLS), point)
-                moved = at_a_point(self._part.bind({**BALLS, "constant": _nudged}), point)[0]
+                (values, radii), (moved, _) = (at_a_point(each, point) for each in self._in_balls)
                 errors = radii + np.nan_to_num(np.abs(moved - values))
                 if not np.isfinite(values).all() and (found := limit(self._part, point, box)) is not None:
                     values, errors, self.has_limits = found, 0 * found, True
                 self._known[key] = np.array([values, errors + 4 * UNIT_ROUNDOFF * np.abs(values)])
         return np.stack([self._known[point.tobytes()] for point in points], axis=1)
+
+    @cached_property
+    def _in_balls(self) -> list[Callable[[Any], list[Any]]]:
+        """The quotients with their constants as they are, and nudged."""
+        return [self._part.bind(BALLS), self._part.bind({**BALLS, "constant": _nudged})]
 
     def _in_doubles(self, points: Array) -> Array:
         return np.array([self._part(points), self._part.errors(points)])
