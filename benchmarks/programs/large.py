@@ -11,7 +11,8 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from benchmarks.programs.models import Inventory, LowPass, ManyRows, Portfolio, 
 _LIMIT = 60.0
 #: Runs are repeated up to five times within this many seconds, and the fastest counts.
 _REPEAT_FOR = 3.0
+#: A machine's speed drifts, so we then take turns with the first peer: so many times, within so many seconds.
+_TURNS, _TURNS_FOR = 15, 20.0
 #: A peer's value must be this close to ours, relatively, for its time to count.
 _SAME = 1e-5
 _SDPLIB = ("truss5", "control2", "theta1", "mcp100", "hinf4", "arch0")
@@ -34,6 +37,8 @@ class Run:
     name: str
     seconds: float
     value: float
+    #: Times one more run.
+    again: Callable[[], float]
 
 
 def best_of(build: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float, Any]:
@@ -44,10 +49,14 @@ def best_of(build: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float
     return min(runs, key=lambda run: run[0])
 
 
-def _through_cvxpy(start: Callable[[], None], build: Callable[[], Any], solver: str) -> Run:
+def _timer(build: Callable[[], Any], work: Callable[[Any], Any]) -> Callable[[], float]:
+    return lambda: harness.timed(work, build())[0]
+
+
+def _through_cvxpy(start: Callable[[], None], build: Callable[[], Any], solver: str) -> tuple[float, float]:
     start()
-    seconds, value = best_of(build, lambda problem: problem.solve(solver=solver))
-    return Run(f"CVXPY, {solver}", seconds, float(value))
+    seconds, value = best_of(build, methodcaller("solve", solver=solver))
+    return seconds, float(value)
 
 
 def by_cvxpy(
@@ -60,20 +69,24 @@ def by_cvxpy(
     for solver in (name for name in solvers if name in cvxpy.installed_solvers()):
         limit = _LIMIT if best is None else 2 * (_REPEAT_FOR + best.seconds)
         run = harness.bounded(limit, _through_cvxpy, build, solver)
-        if isinstance(run, Run) and (value is None or abs(run.value - value) <= same * abs(value)):
-            best = run if best is None or run.seconds < best.seconds else best
+        if isinstance(run, str) or (value is not None and abs(run[1] - value) > same * abs(value)):
+            continue
+        if best is None or run[0] < best.seconds:
+            best = Run(f"CVXPY, {solver}", *run, _timer(build, methodcaller("solve", solver=solver)))
     return best
 
 
 def by_csdp(work: Semidefinite) -> Run | None:
     if not shutil.which("csdp"):
         return None
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in").write_text(work.text())
-        seconds, done = best_of(
-            list, lambda _: subprocess.run(["csdp", "in"], cwd=folder, capture_output=True, text=True)
-        )
-    return Run("CSDP", seconds, float(done.stdout.partition("Dual objective value:")[2].split()[0]))
+    folder = tempfile.TemporaryDirectory()
+    Path(folder.name, "in").write_text(work.text())
+
+    def csdp(_: object) -> str:
+        return subprocess.run(["csdp", "in"], cwd=folder.name, capture_output=True, text=True).stdout
+
+    seconds, log = best_of(list, csdp)
+    return Run("CSDP", seconds, float(log.partition("Dual objective value:")[2].split()[0]), _timer(list, csdp))
 
 
 def by_remez(work: LowPass) -> Run | None:
@@ -82,20 +95,34 @@ def by_remez(work: LowPass) -> Run | None:
     import pm_remez
 
     edges = [edge for band in work.bands for edge in band]
-    seconds, design = best_of(list, lambda _: pm_remez.remez(work.taps, edges, [1, 0]))
-    return Run("pm-remez", seconds, design.weighted_error)
+
+    def remez(_: object) -> Any:
+        return pm_remez.remez(work.taps, edges, [1, 0])
+
+    seconds, design = best_of(list, remez)
+    return Run("pm-remez", seconds, design.weighted_error, _timer(list, remez))
+
+
+def _in_turns(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float]:
+    pairs: list[tuple[float, float]] = []
+    while len(pairs) < _TURNS and sum(map(sum, pairs)) < _TURNS_FOR:
+        pairs.append((ours(), theirs()))
+    return min(pair[0] for pair in pairs), min(pair[1] for pair in pairs)
 
 
 def compare(name: str, build: Callable[[], Any], *peers: Callable[[float], Run | None]) -> float | None:
     """Print a row for each peer, and return our time as a share of the first one's."""
-    seconds, result = best_of(build, si.solve)
+    seconds, result = harness.timed(si.solve, build())
+    runs = [peer(result.objective) for peer in peers]
+    if first := runs[0]:
+        seconds, least = _in_turns(_timer(build, si.solve), first.again)
+        runs[0] = replace(first, seconds=least)
     ours: list[Any] = [
         name,
         seconds,
         f"{result.status}, {result.feasibility}, {result.optimality}",
         f"{result.objective:.9g}",
     ]
-    runs = [peer(result.objective) for peer in peers]
     for run in runs:
         theirs = (
             [run.name, run.seconds, f"{run.value:.9g}", seconds / run.seconds]
