@@ -78,8 +78,8 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     found = form.restored(found)
 
     z, offered, weights = program.cones.raised(found.z), {}, [found.z[: len(request.cuts)]]
-    for k, description in request.described.items():
-        cuts, own = _cuts(description, z[program.spans[k]], len(problem.families[k].columns))
+    for k, duals in program.described_duals(z).items():
+        cuts, own = _cuts(request.described[k], duals, len(problem.families[k].columns))
         offered[k] = cuts
         weights.append(own)
     relaxation = Relaxation(

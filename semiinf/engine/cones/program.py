@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.cones.described import Described, Origins
 from semiinf.engine.cones.layout import Cones
-from semiinf.engine.contracts import Array, Description, ModelError
+from semiinf.engine.contracts import Array, Description
 from semiinf.engine.problem import Problem
 from semiinf.engine.separation import Cut, stack
-from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,7 @@ class Program:
     certain: Array
     #: The positions of the ordinary rows here, their positions in the problem, and their signs.
     ordinary: tuple[slice, Array, Array]
-    #: The rows of each described family.
-    spans: Mapping[int, slice]
+    origins: Origins
 
     @cached_property
     def sizes(self) -> Any:
@@ -54,6 +54,10 @@ class Program:
         """One signed weight for each ordinary row, negative at an upper bound."""
         span, rows, signs = self.ordinary
         return np.bincount(rows, signs * z[span], minlength=count).astype(float)
+
+    def described_duals(self, z: Array) -> dict[int, Array]:
+        """The duals on each description's own rows."""
+        return self.origins.duals(z[self.ordinary[0].stop :])
 
     def duals(self, weights: Array, row_weights: Array) -> Array:
         """The vector z with these weights on the cuts and the ordinary rows."""
@@ -85,9 +89,8 @@ def assemble(
     radii: Sequence[Cut] | None = None,
 ) -> Program:
     """``radii`` are the cuts' rigorous errors. Without them, each entry is taken to be rounded once."""
-    descriptions, n = descriptions or {}, len(problem.cost)
-    extra = [np.shape(each.matrix)[1] - len(problem.families[k].columns) for k, each in descriptions.items()]
-    width = n + sum(extra)
+    described, n = Described(problem, descriptions) if descriptions else None, len(problem.cost)
+    width = n if described is None else described.G.shape[1]
     A, b = stack(cuts, width)
     errors = stack(radii, width) if radii else (with_data(A, UNIT_ROUNDOFF * np.abs(A.data)), UNIT_ROUNDOFF * abs(b))
     parts = [(A, -b, *errors, np.full(len(b), radii is not None))]
@@ -106,12 +109,9 @@ def assemble(
         parts.append((G, h, scipy.sparse.csr_array(G.shape), 0 * h, np.ones(len(h), dtype=bool)))
         runs += [("zero", len(groups[0])), ("nonnegative", len(rows) - len(groups[0]))]
 
-    spans, start = {}, len(b) + len(rows)
-    for k, each in descriptions.items():
-        spans[k] = slice(start, start := start + len(np.asarray(each.constant)))
-        runs += each.cones
-    if descriptions:
-        parts.append(_described(problem, descriptions, extra))
+    if described is not None:
+        parts.append((described.G, described.h, *described.errors()))
+        runs += described.runs
 
     Gs, hs, G_errors, h_errors, certain = zip(*parts, strict=True)
     free = np.full(width - n, np.inf)
@@ -126,7 +126,7 @@ def assemble(
         np.concatenate(h_errors),
         np.concatenate(certain),
         (slice(len(b), len(b) + len(rows)), rows, signs),
-        spans,
+        Origins() if described is None else described.origins,
     )
 
 
@@ -142,35 +142,6 @@ def row_maxima(matrix: Any, values: Array) -> Array:
     if len(filled):
         largest[filled] = np.maximum.reduceat(values, matrix.indptr[filled])
     return largest
-
-
-def _described(problem: Problem, descriptions: Mapping[int, Description], extra: list[int]) -> tuple[Any, ...]:
-    rows, columns, values, constants, roundings = [], [], [], [], []
-    height, width = 0, len(problem.cost)
-    for (k, each), count in zip(descriptions.items(), extra, strict=True):
-        matrix = (
-            each.matrix.tocoo()
-            if scipy.sparse.issparse(each.matrix)
-            else scipy.sparse.coo_array(np.asarray(each.matrix))
-        )
-        constants.append(np.asarray(each.constant, dtype=float))
-        if not (np.isfinite(matrix.data).all() and np.isfinite(constants[-1]).all()):
-            raise ModelError(f"constraint {problem.families[k].name}: its description holds NaN or infinity")
-        rows.append(matrix.row + height)
-        columns.append(np.append(problem.families[k].columns, np.arange(width, width + count))[matrix.col])
-        values.append(matrix.data)
-        roundings.append(np.full(matrix.shape[0], np.nan if each.rounding is None else each.rounding))
-        height, width = height + matrix.shape[0], width + count
-    places, data = (np.concatenate(rows), np.concatenate(columns)), np.concatenate(values).astype(float)
-    G, h = scipy.sparse.csr_array((data, places), shape=(height, width)), np.concatenate(constants)
-    rounding = np.concatenate(roundings)
-    certain, rounding = ~np.isnan(rounding), np.nan_to_num(rounding, nan=UNIT_ROUNDOFF)
-    # Repeated entries are added up, which rounds again.
-    summing = 0.0
-    if G.nnz < len(data):
-        summing = gamma(scipy.sparse.csr_array((np.ones(len(data)), places), shape=G.shape).data.max())
-    error = scipy.sparse.csr_array(((rounding[places[0]] + summing) * np.abs(data), places), shape=G.shape)
-    return G, h, error, rounding * np.abs(h), certain
 
 
 def _stacked(matrices: Sequence[Any]) -> Any:

@@ -10,6 +10,9 @@ from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 from semiinf.oracles.sets.region import Counterpart, Entries, Region
 
+#: A side of a box is lopsided if one end is below this share of the other.
+_LOPSIDED = 1e-3
+
 
 @dataclass(frozen=True)
 class BoxRegion(Region):
@@ -27,23 +30,34 @@ class BoxRegion(Region):
         return 2 * np.abs(t - np.clip(t, self.lower, self.upper))
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
-        """min gᵢtᵢ is the largest yᵢ below both gᵢ·lowerᵢ and gᵢ·upperᵢ."""
-        wide = (self.lower < self.upper)[g.row]
-        used, row = np.unique(g.row[wide], return_inverse=True)
-        k, each, column = len(used), np.arange(len(used)), g.column[wide]
+        """min gᵢtᵢ is gᵢ·centreᵢ − radiusᵢ·yᵢ, for the least yᵢ ≥ ±gᵢ.
+
+        Where one end is far nearer to zero than the other, those two terms would cancel. It is then gᵢ·end −
+        widthᵢ·yᵢ, with yᵢ ≥ 0 and one of ±gᵢ. A gᵢ of one term is divided by its size, so that all the
+        constraints in which it is a multiple of xⱼ have the same yᵢ, and can share it.
+        """
+        lower, upper = self.lower, self.upper
+        low, high = np.abs(lower) < _LOPSIDED * np.abs(upper), np.abs(upper) < _LOPSIDED * np.abs(lower)
+        anchor = np.where(low, lower, np.where(high, upper, lower / 2 + upper / 2))
+        radius = np.where(low | high, upper - lower, upper / 2 - lower / 2)
+        moving = Entries(*(part[(lower < upper)[g.row]] for part in g))
+        used, row, terms = np.unique(moving.row, return_inverse=True, return_counts=True)
+        k, each = len(used), np.arange(len(used))
+        size = np.where(terms == 1, np.bincount(row, np.abs(moving.value), k), 1.0)
+        values, down, up = moving.value / size[row], ~low[moving.row], ~high[moving.row]
         rows = Entries.joined(
-            (row, column, (g.value * self.lower[g.row])[wide]),
-            (row + k, column, (g.value * self.upper[g.row])[wide]),
-            (np.arange(2 * k), first + np.tile(each, 2), -1.0),
+            (row[down], moving.column[down], -values[down]),
+            (row[up] + k, moving.column[up], values[up]),
+            (np.arange(2 * k), first + np.tile(each, 2), 1.0),
         )
 
         def locate(z: Array) -> Array:
-            t = self.lower / 2 + self.upper / 2
+            t = lower / 2 + upper / 2
             share = z[k:] / np.maximum(z[:k] + z[k:], 1e-300)
-            t[used] = self.lower[used] * (1 - share) + self.upper[used] * share
-            return np.clip(t, self.lower, self.upper)
+            t[used] = lower[used] * (1 - share) + upper[used] * share
+            return np.clip(t, lower, upper)
 
-        least = np.append(g.column[~wide], first + each), np.append((g.value * self.lower[g.row])[~wide], np.ones(k))
+        least = np.append(g.column, first + each), np.append(g.value * anchor[g.row], -radius[used] * size)
         return Counterpart(least, rows, [("nonnegative", 2 * k)], k, locate)
 
 
