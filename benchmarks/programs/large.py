@@ -72,7 +72,7 @@ def by_cvxpy(
         if isinstance(run, str) or (value is not None and abs(run[1] - value) > same * abs(value)):
             continue
         if best is None or run[0] < best.seconds:
-            best = Run(f"CVXPY, {solver}", *run, _timer(build, methodcaller("solve", solver=solver)))
+            best = Run(f"CVXPY, {solver}", run[0], run[1], _timer(build, methodcaller("solve", solver=solver)))
     return best
 
 

@@ -62,7 +62,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     n, whole = len(unit), problem.integers
     program = assemble(problem, request.cuts, request.described).holding(whole, request.origin[whole])
     form = Standard(program, unit, np.append(request.origin, np.zeros(len(program.cost) - n)))
-    dense = (request.dense and len(form.c) <= _CHEAP) or _suits_dense(form)
+    dense = (request.dense and form.kept <= _CHEAP) or _suits_dense(form)
     if not (len(form.c) and form.cones.identity().any()):
         found = Solution(False, 0 * form.c, 0 * form.h)
     elif dense:
@@ -70,7 +70,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         if (earlier := request.earlier) is not None:
             padded = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
             guess = form.scaled_duals(program.duals(padded, earlier.row_weights))
-        with threads_for(len(form.c)):
+        with threads_for(form.kept):
             found = path.solve(form, request.accuracy, deadline, guess)
     else:
         found = sparse.solve(form, request.accuracy.relative / 30, request.margin, deadline)
@@ -94,13 +94,13 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     )
     centre = None if found.centre is None else found.centre[:n]
     ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
-    alternative = not dense and len(form.c) <= _CHEAP
+    alternative = not dense and form.kept <= _CHEAP
     return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, alternative, ray)
 
 
 def _suits_dense(form: Standard) -> bool:
     """Whether the normal equations are affordable, and a sparse factor would be nearly full anyway."""
-    G, n = form.G, len(form.c)
+    G, n = form.G if form.plan is None else form.G[:, : form.kept], form.kept
     if n > _MOST_DENSE or form.cones.matrices:
         return n <= _MOST_DENSE
     if G.nnz < _ENTRIES * n:

@@ -30,7 +30,7 @@ class MixedRows:
         long, places = self._long_entries
         self._dense.flat[places] = values[long]
         if self._sparse is not None:
-            self._sparse.data = values[~long]
+            self._sparse.data[:] = values[~long]
 
     def times(self, y: Array) -> Array:
         if self._sparse is None:
@@ -82,13 +82,18 @@ class MixedRows:
 
     @cached_property
     def _pairs(self) -> tuple[Array, Array, Array] | None:
-        """Each entry with itself and the later ones of its row, and the place in M of their product."""
+        """The pairs of entries in a short row, and the place in M of their product."""
         assert self._sparse is not None
         starts, columns = self._sparse.indptr, self._sparse.indices.astype(np.int64)
-        counts = np.repeat(starts[1:], np.diff(starts)) - np.arange(len(columns))
-        if counts.sum() > _MOST_PAIRS:
+        if (lengths := np.diff(starts).astype(float)) @ (lengths + 1) / 2 > _MOST_PAIRS:
             return None
-        first = np.repeat(np.arange(len(columns)), counts)
-        second = first + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+        first, second = pairs(starts, np.arange(len(columns)))
         i, j = columns[first], columns[second]
         return first, second, np.minimum(i, j) * self.shape[1] + np.maximum(i, j)
+
+
+def pairs(starts: Array, entries: Array) -> tuple[Array, Array]:
+    """These entries of a matrix in compressed rows, each with itself and with the later ones of its row."""
+    counts = np.repeat(starts[1:], np.diff(starts))[entries] - entries
+    first = np.repeat(entries, counts)
+    return first, first + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)

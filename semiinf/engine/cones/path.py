@@ -16,18 +16,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-from scipy.linalg import lapack
 
-from semiinf.engine.cones.nonnegative import Linear
+from semiinf.engine.cones.blocks import Blocks
+from semiinf.engine.cones.normal import NormalEquations
 from semiinf.engine.cones.program import Solution
-from semiinf.engine.cones.second_order import Round
-from semiinf.engine.cones.semidefinite import LARGE, Matrices
 from semiinf.engine.cones.standard import Accuracy, Standard
 from semiinf.engine.contracts import Array
 
@@ -35,9 +31,12 @@ _MOST_STEPS = 100
 #: The run is over after this many steps that improve nothing.
 _IDLE_STEPS = 5
 #: A step goes this share of the way to the boundary: after a blocked predictor, and after a full one.
-_TO_BOUNDARY = 0.9, 0.99
+_TO_BOUNDARY, _TO_FLAT_BOUNDARY = (0.9, 0.99), (0.97, 0.999)
+#: With only linear rows, a step is corrected up to twice. Each correction tries to go further by the
+#: second number, and keeps the products s·z within the third as a factor of their aim.
+_CENTRINGS, _FURTHER, _BAND = 2, 0.3, 5.0
 #: A warm start lies this many violations inside, and at least the second depth.
-_BACK, _LEAST_DEPTH = 30.0, 1e-6
+_BACK, _LEAST_DEPTH = 2.0, 1e-6
 _BACKTRACKS, _SHORTER = 6, 0.8
 #: An answer whose gap and residuals are worth less than this share of the objective is of use.
 _USABLE = 1e-4
@@ -45,42 +44,15 @@ _USABLE = 1e-4
 _SPOILT = 1e-3
 #: Iterates of this size show that the program is infeasible or unbounded.
 _DIVERGED = 1e14
-#: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
-_UNHELD = 1e-20
-_RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
 #: A direction is refined until what it misses in the dual equations is below this share of the gap.
 _MISSED, _REFINEMENTS = 1e-2, 3
-#: If one refinement is not enough, forming GᵀHG has lost too much. Up to this many operations, its
-#: factor then comes from a QR factorisation instead.
-_MOST_FOR_QR, _MOST_FOR_LINEAR_QR = 3e8, 3e6
 
 
-class Block(Protocol):
-    """A run of rows in one kind of cone. All but ``times`` and ``adjoint`` refer to the last ``prepare``."""
-
-    rows: slice
-    degree: int
-
-    def times(self, y: Array) -> Array: ...
-    def adjoint(self, z: Array) -> Array: ...
-    def prepare(self, s: Array, z: Array) -> None: ...
-    def weigh(self, ds: Array) -> Array:
-        """H Δs."""
-
-    def target(self, mu: float, ds: Array, dz: Array) -> Array:
-        """R, after the predictor (Δs, Δz)."""
-
-    def schur(self, M: Array) -> None:
-        """Add GᵀHG to M, or at least to its upper triangle."""
-
-    def root(self) -> Array:
-        """A matrix B with BᵀB = GᵀHG."""
-
-    def unscaled(self, v: Array) -> Array:
-        """The z with Gᵀz = Bᵀv."""
-
-    def steepest(self, ds: Array, dz: Array) -> tuple[float, float]:
-        """The fastest relative fall in s and in z. A step of its inverse reaches the boundary."""
+class _Direction(NamedTuple):
+    y: Array
+    v: Array
+    s: Array
+    z: Array
 
 
 def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None = None) -> Solution:
@@ -117,15 +89,15 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
 
 class _Path:
     def __init__(self, form: Standard, guess: Array | None) -> None:
-        self._order, self._blocks = _split(form)
-        self._zero, self._c, self._h = form.cones.zero, form.c, form.h[self._order]
-        self._E, self._f = form.G[self._zero].toarray(), form.h[self._zero]
-        self._degree = sum(block.degree for block in self._blocks)
-        centre = form.cones.identity()[self._order]
-        size = 10.0 if form.cones.matrices else 1.0
+        cones, self._blocks = form.cones, Blocks(form)
+        self._equations, self._order, self._zero = NormalEquations(form, self._blocks), self._blocks.order, cones.zero
+        self._c, self._h, self._E, self._f = form.c, form.h[self._order], self._equations.E, form.h[cones.zero]
+        self._flat, degree = not (cones.matrices or cones.round), self._blocks.degree
+        # Without matrices, the duals start large enough to carry the cost between them.
+        sizes = (10.0, 100.0) if cones.matrices else (1.0, max(1 / math.sqrt(degree), np.abs(form.c).sum() / degree))
+        centre = cones.identity()[self._order]
         self.y, self.v = np.zeros(len(form.c)), np.zeros(len(self._f))
-        self.s = size * max(1.0, np.abs(self._h).max()) * centre
-        self.z = size**2 * centre / (1.0 if form.cones.matrices else math.sqrt(self._degree))
+        self.s, self.z = sizes[0] * max(1.0, np.abs(self._h).max()) * centre, sizes[1] * centre
         if guess is not None:
             # Back from the old optimum and with a floor under every product s·z.
             depth = _BACK * max(-self._h.min(), _LEAST_DEPTH)
@@ -133,11 +105,7 @@ class _Path:
             self.z = guess[self._order] + 0.3 * depth * guess[self._order].sum() / len(self.y) / self.s
         #: The share of the first primal residual that is left.
         self._left = 1.0
-        self._squaring = True
-        self._work = np.empty((2, len(self.y), len(self.y)))
-        self._most_for_qr = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
-        self._orthogonal: tuple[Array, Array, float] | None = None
-        self._prepare(self.s, self.z)
+        self._blocks.prepare(self.s, self.z)
         self._measure()
 
     @property
@@ -155,140 +123,79 @@ class _Path:
 
     def step(self, least_gap: float) -> None:
         """It aims no lower than ``least_gap``, since the room that is left inside is needed for a proof."""
-        solver, mu = self._solver(), float(self.s @ self.z) / self._degree
-        known = -self.z if self.inside else -self.z - self._weigh(self._primal)
+        blocks, mu = self._blocks, float(self.s @ self.z) / self._blocks.degree
+        self._equations.factor()
+        known = -self.z if self.inside else -self.z - blocks.weigh(self._primal)
 
-        _, _, ds, dz = self._direction(solver, known, refine=False)
-        primal, dual = self._lengths(ds, dz, 1.0)
-        reached = float((self.s + primal * ds) @ (self.z + dual * dz)) / self._degree
-        full = min(primal, dual)
-        aim = mu * min(1.0, max(reached / mu, 0.0) ** max(1.0, 3 * full**2))
-        aim = max(aim, min(least_gap / self._degree, mu / 2))
-        R = np.concatenate([block.target(aim, ds[block.rows], dz[block.rows]) for block in self._blocks])
+        d = self._direction(known)
+        primal, dual = blocks.lengths(d.s, d.z)
+        reached, full = float((self.s + primal * d.s) @ (self.z + dual * d.z)) / blocks.degree, min(primal, dual)
+        aim = mu * min(1.0, max(reached / mu, 0.0) ** (3.0 if self._flat else max(1.0, 3 * full**2)))
+        aim = max(aim, min(least_gap / blocks.degree, mu / 2))
+        known += blocks.target(aim, d.s, d.z)
 
-        dy, dv, ds, dz = self._direction(solver, known + R, refine=True)
-        primal, dual = self._lengths(ds, dz, _TO_BOUNDARY[0] + full * (_TO_BOUNDARY[1] - _TO_BOUNDARY[0]))
+        d = self._refined(self._centred(known, aim) if self._flat else self._direction(known))
+        blocked, free = _TO_FLAT_BOUNDARY if self._flat else _TO_BOUNDARY
+        primal, dual = blocks.lengths(d.s, d.z, blocked + full * (free - blocked))
         for turn in range(_BACKTRACKS):
             try:
-                self._prepare(self.s + primal * ds, self.z + dual * dz)
+                blocks.prepare(s := self.s + primal * d.s, z := self.z + dual * d.z)
                 break
             except np.linalg.LinAlgError:  # the step length of a large matrix is an estimate
                 if turn == _BACKTRACKS - 1:
                     raise
                 primal, dual = _SHORTER * primal, _SHORTER * dual
-        self.y, self.v, self._left = self.y + primal * dy, self.v + dual * dv, self._left * (1 - primal)
+        self.y, self.v, self.s, self.z = self.y + primal * d.y, self.v + dual * d.v, s, z
+        self._left *= 1 - primal
         self._measure()
 
-    def _prepare(self, s: Array, z: Array) -> None:
-        for block in self._blocks:
-            block.prepare(s[block.rows], z[block.rows])
-        self.s, self.z = s, z
-
     def _measure(self) -> None:
-        self._primal = 0 * self.s if self.inside else self._times(self.y) + self._h - self.s
-        self._dual = self._c - self._adjoint(self.z) - self.v @ self._E
+        self._primal = 0 * self.s if self.inside else self._blocks.times(self.y) + self._h - self.s
+        self._dual = self._c - self._cost_of(self.z, self.v)
 
-    def _direction(self, solver: Callable[..., tuple[Array, Array]], known: Array, refine: bool) -> tuple[Array, ...]:
+    def _cost_of(self, z: Array, v: Array) -> Array:
+        """Gᵀz + Eᵀv."""
+        total = self._blocks.adjoint(z)
+        if len(v):
+            total[: self._E.shape[1]] += v @ self._E
+        return total
+
+    def _direction(self, known: Array) -> _Direction:
         """``known`` is the part of Δz that does not depend on Δy."""
-        dy, dv = solver(self._adjoint(known) - self._dual, -self._E @ self.y - self._f)
-        ds = self._times(dy)
-        dz = known - self._weigh(ds)
-        # Near the boundary H is so large that rounding spoils the dual equations.
-        for turn in range(_REFINEMENTS * refine):
-            missed = self._adjoint(dz) + dv @ self._E - self._dual
+        missed = -self._E @ self.y[: self._E.shape[1]] - self._f
+        dy, dv = self._equations.solve(self._blocks.adjoint(known) - self._dual, missed)
+        ds = self._blocks.times(dy)
+        return _Direction(dy, dv, ds + self._primal, known - self._blocks.weigh(ds))
+
+    def _centred(self, known: Array, aim: float) -> _Direction:
+        """Gondzio's correctors. Each costs a solve, and pushes the products that block a longer step to the aim."""
+        best = self._direction(known)
+        lengths = self._blocks.lengths(best.s, best.z)
+        for _ in range(_CENTRINGS):
+            if min(lengths) > 0.9:
+                break
+            primal, dual = (min(1.0, each + _FURTHER) for each in lengths)
+            products = (self.s + primal * best.s) * (self.z + dual * best.z)
+            known = known + np.maximum(products.clip(aim / _BAND, aim * _BAND) - products, -aim * _BAND) / self.s
+            trial = self._direction(known)
+            if sum(longer := self._blocks.lengths(trial.s, trial.z)) < sum(lengths) + _FURTHER / 10:
+                break
+            best, lengths = trial, longer
+        return best
+
+    def _refined(self, d: _Direction) -> _Direction:
+        """Near the boundary H is so large that rounding spoils the dual equations."""
+        for turn in range(_REFINEMENTS):
+            missed = self._cost_of(d.z, d.v) - self._dual
             if (share := np.abs(missed) @ (1 + np.abs(self.y)) / (self.s @ self.z)) < _MISSED:
                 break
-            if self._orthogonal is not None and turn:
-                # With Q, the duals can be mended alone, and no large Δy has to cancel in them.
-                Q, R, weight = self._orthogonal
-                scaled = Q @ lapack.dtrtrs(R, missed, trans=1)[0]
-                dz = dz - np.concatenate([block.unscaled(scaled[block.rows]) for block in self._blocks])
-                dv = dv - math.sqrt(weight) * scaled[len(dz) : len(dz) + len(dv)]
+            if turn and self._equations.orthogonal is not None:
+                ez, ev = self._equations.duals_for(missed)
+                d = d._replace(v=d.v - ev, z=d.z - ez)
                 continue
-            self._squaring &= turn == 0 or share < 10 * _MISSED or len(self.s) * len(self.y) ** 2 > self._most_for_qr
-            ey, ev = solver(missed, 0 * self._f)
-            es = self._times(ey)
-            dy, dv, ds, dz = dy + ey, dv + ev, ds + es, dz - self._weigh(es)
-        return dy, dv, ds + self._primal, dz
-
-    def _solver(self) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """Solves M Δy − EᵀΔv = p with E Δy = q, where M = GᵀHG. Adding a multiple of EᵀE makes M definite."""
-        E = self._E
-        if self._squaring:
-            M, room = self._work
-            M.fill(0.0)
-            for block in self._blocks:
-                block.schur(M)
-            weight = (np.median(M.diagonal()) or 1.0) if len(E) else 0.0
-            solve = _cholesky_solver(M + weight * E.T @ E if len(E) else M, room)
-        else:
-            B = np.vstack([block.root() for block in self._blocks])
-            weight = np.median(lengths := np.einsum("ij,ij->j", B, B)) or 1.0
-            ridge = np.diag(np.where(lengths > 0, _QR_RIDGE * np.sqrt(lengths), 1.0))
-            Q, R = scipy.linalg.qr(np.vstack([B, math.sqrt(weight) * E, ridge]), mode="economic", check_finite=False)
-            self._orthogonal = Q, R, weight
-            solve = lambda p: lapack.dpotrs(R, p)[0]  # noqa: E731
-        if not len(E):
-            return lambda p, q: (solve(p), q)
-        images = solve(E.T)
-        reduced = _cholesky_solver(E @ images, np.empty((len(E), len(E))))
-
-        def both(p: Array, q: Array) -> tuple[Array, Array]:
-            dy = solve(p + weight * q @ E)
-            dv = reduced(q - E @ dy)
-            return dy + images @ dv, dv
-
-        return both
-
-    def _lengths(self, ds: Array, dz: Array, share: float) -> tuple[float, float]:
-        falls = np.max([block.steepest(ds[block.rows], dz[block.rows]) for block in self._blocks], axis=0)
-        if not np.isfinite(falls).all():
-            raise np.linalg.LinAlgError
-        return share / max(falls[0], share), share / max(falls[1], share)
-
-    def _times(self, y: Array) -> Array:
-        return np.concatenate([block.times(y) for block in self._blocks])
-
-    def _adjoint(self, z: Array) -> Array:
-        return sum(block.adjoint(z[block.rows]) for block in self._blocks)  # type: ignore[return-value]
-
-    def _weigh(self, ds: Array) -> Array:
-        return np.concatenate([block.weigh(ds[block.rows]) for block in self._blocks])
-
-
-def _split(form: Standard) -> tuple[Array, list[Block]]:
-    """The order of the rows that makes each block one run, and the blocks."""
-    cones, order, blocks = form.cones, [np.zeros(0, dtype=int)], list[Block]()
-
-    def add(kind: Callable[..., Block], rows: Array, *shape: object) -> None:
-        start = sum(map(len, order))
-        order.append(rows)
-        blocks.append(
-            kind(
-                form.G if len(rows) == cones.size and (np.diff(rows) == 1).all() else form.G[rows],
-                slice(start, start + len(rows)),
-                *shape,
-            )
-        )
-
-    if len(cones.linear):
-        add(Linear, cones.linear)
-    if cones.round:
-        sizes = np.concatenate([np.full(*rows.shape) for rows in cones.round])
-        add(Round, np.concatenate([rows.ravel() for rows in cones.round]), sizes)
-    for rows in cones.matrices:
-        for stack in rows if rows.shape[1] > LARGE else [rows]:
-            add(Matrices, stack.ravel(), rows.shape[1])
-    return np.concatenate(order), blocks
-
-
-def _cholesky_solver(M: Array, room: Array) -> Callable[[Array], Array]:
-    """Raises the diagonal a little if rounding, or a repeated column, has made M singular."""
-    diagonal = M.diagonal()
-    for ridge in _RIDGES:
-        room[:] = M
-        room.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
-        factor, failed = lapack.dpotrf(room.T, lower=True, clean=False, overwrite_a=True)
-        if not failed:
-            return lambda p: lapack.dpotrs(factor, p, lower=True)[0]
-    raise np.linalg.LinAlgError
+            if turn and not share < 10 * _MISSED:  # one refinement was not enough
+                self._equations.stop_squaring()
+            ey, ev = self._equations.solve(missed, 0 * self._f)
+            es = self._blocks.times(ey)
+            d = _Direction(d.y + ey, d.v + ev, d.s + es, d.z - self._blocks.weigh(es))
+        return d

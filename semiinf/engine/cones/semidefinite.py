@@ -21,7 +21,7 @@ class Matrices:
 
     def __init__(self, G: Any, rows: slice, n: int) -> None:
         self.rows, self.degree, self._shape = rows, G.shape[0] // n, (G.shape[0] // n**2, n, n)
-        self._G, self._transposed = G, G.T.tocsr()
+        self.shape, self._G, self._transposed = G.shape, G, G.T.tocsr()
         self._stacked = self._shape[0] > 1
         self._used = np.flatnonzero(np.diff(G.indptr))
         pairs = len(np.unique(G.indices + G.shape[1] * (np.repeat(np.arange(G.shape[0]), np.diff(G.indptr)) // n**2)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.cones import elimination
 from semiinf.engine.cones.layout import Cones
 from semiinf.engine.cones.program import Program, Solution, row_maxima, with_data
 from semiinf.engine.contracts import Array
@@ -39,8 +40,13 @@ class Standard:
     def __init__(self, program: Program, unit: Array, origin: Array) -> None:
         self._program, self._moving = program, np.flatnonzero(program.lower < program.upper)
         self._origin = np.clip(origin, program.lower, program.upper)
+        #: The columns that the dense solver can eliminate come last, after so many that it keeps.
+        self.plan, self.kept = elimination.plan(program, len(unit)), len(self._moving)
+        if self.plan is not None:
+            self._moving = np.append(np.setdiff1d(self._moving, self.plan.columns), self.plan.columns)
+            self.kept -= len(self.plan.columns)
         moving, n = self._moving, len(self._moving)
-        G = program.G if n == len(origin) else program.G[:, moving]
+        G = program.G if np.array_equal(moving, np.arange(len(origin))) else program.G[:, moving]
         room = np.append((self._origin - program.lower)[moving], (program.upper - self._origin)[moving])
         step = np.append(unit, np.zeros(len(origin) - len(unit)))[moving]
         ends = np.flatnonzero(room < WIDE * np.tile(step, 2))

@@ -1,0 +1,143 @@
+"""Takes the extra variables that belong to few rows out of the normal equations GᵀHG Δy = p.
+
+The counterpart of a budget set or a box has an extra variable for each coordinate. Each stands in a few
+short rows, and in one row g that sums them all. That row would join them in GᵀHG, so it gets an unknown
+of its own, H g·Δy. These unknowns fall into a few waves. No two in a wave touch each other, so they are
+eliminated all at once. What is left is dense, and no larger than the other variables are many.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from semiinf.engine.cones.mixed import MixedRows, pairs
+from semiinf.engine.cones.nonnegative import Linear
+from semiinf.engine.cones.program import Program
+from semiinf.engine.contracts import Array
+
+#: Fewer extra variables than this cost less in the dense factor than their elimination would.
+_WORTHWHILE = 300
+#: A row with more of them than this is a sum.
+_SHORT = 2
+_MOST_WAVES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The columns to eliminate, the rows that hold them, and which of those are sums."""
+
+    columns: Array
+    rows: Array
+    sums: Array
+    #: For each column and then each sum, the number of its wave.
+    waves: Array
+
+
+def plan(program: Program, first: int) -> Plan | None:
+    """For the columns from ``first`` on that stand only in linear rows, and in at most one sum."""
+    if program.G.shape[1] - first < _WORTHWHILE or not (program.lower < program.upper)[:first].any():
+        return None
+    held = program.G[:, first:].astype(bool).astype(float)
+    obstacles = np.full(held.shape[0], 2.0)
+    obstacles[program.cones.linear] = np.diff(held.indptr)[program.cones.linear] > _SHORT
+    columns = np.flatnonzero((obstacles @ held <= 1) & (np.ones(held.shape[0]) @ held > 0))
+    if len(columns) < _WORTHWHILE:
+        return None
+    counts = np.diff((held := held[:, columns]).indptr)
+    rows = np.flatnonzero(counts)
+    sums = counts[rows] > _SHORT
+    short, long = held[rows[~sums]], held[rows[sums]]
+    waves = _waves(scipy.sparse.bmat([[short.T @ short, long.T], [long, scipy.sparse.identity(long.shape[0])]], "csr"))
+    return None if waves is None else Plan(first + columns, rows, sums, waves)
+
+
+def _waves(graph: Any) -> Array | None:
+    """Each wave takes the unknowns that have fewer neighbours than any of those have. The earlier wins a tie."""
+    waves, left = np.zeros(graph.shape[0], dtype=int), np.arange(graph.shape[0])
+    for wave in range(_MOST_WAVES):
+        rank = np.diff(graph.indptr) + left / len(waves)
+        taken = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
+        waves[left[taken]] = wave
+        if taken.all():
+            return waves
+        links = graph[np.flatnonzero(taken)][:, np.flatnonzero(~taken)]
+        graph, left = graph[np.flatnonzero(~taken)][:, np.flatnonzero(~taken)] + links.T @ links, left[~taken]
+    return None
+
+
+class Eliminating(Linear):
+    """The plan's rows as a block of the path-follower. Its columns are the last ones of G.
+
+    The unknowns are numbered by their waves, and the kept variables follow. The matrix is a list of terms,
+    each with the place row · width + column in the upper triangle. Only their values change between steps.
+    """
+
+    def __init__(self, G: Any, rows: slice, plan: Plan) -> None:
+        super().__init__(G, rows)
+        kept, count, self._sums = G.shape[1] - len(plan.columns), len(plan.waves), plan.sums
+        number = np.append(count + np.arange(kept), np.argsort(np.argsort(plan.waves, kind="stable")))
+        self._numbers, own, self._width = number[: G.shape[1]], number[G.shape[1] :], len(number)
+        moved = scipy.sparse.csr_array((G.data, number[G.indices], G.indptr), (G.shape[0], self._width))
+        short, long = moved[np.flatnonzero(~plan.sums)].sorted_indices(), moved[np.flatnonzero(plan.sums)].tocoo()
+        self._on_kept, self._border = MixedRows(short[:, count:]), long.data
+        first, second = pairs(short.indptr, np.flatnonzero(short.indices < count))
+        self._products, self._row = short.data[first] * short.data[second], short.tocoo().row[first]
+        i = np.concatenate([short.indices[first], np.minimum(own[long.row], long.col), own], dtype=np.int64)
+        j = np.concatenate([short.indices[second], np.maximum(own[long.row], long.col), own])
+        places, start, self._waves = i * self._width + j, 0, list[_Wave]()
+        for size in np.bincount(plan.waves):
+            self._waves.append(_Wave(places, slice(start, start := start + size), count, self._width))
+            places = self._waves[-1].later
+
+    def schur(self, M: Array) -> None:
+        """M has only the kept variables, and gets what is left of GᵀHG when the others are eliminated."""
+        H = self._H[~self._sums]
+        self._on_kept.add_gram(M, H)
+        terms = np.concatenate([H[self._row] * self._products, self._border, -1 / self._H[self._sums]])
+        for wave in self._waves:
+            terms = wave.eliminate(terms, M)
+
+    def reduced(self, p: Array) -> tuple[Array, Array]:
+        """The right side for the kept variables, and the whole of it for ``completed``."""
+        whole = np.zeros(self._width)
+        whole[self._numbers] = p
+        for wave in self._waves:
+            whole[wave.span.stop :] -= wave.transposed @ (whole[wave.span] / wave.pivots)
+        return whole[self._waves[-1].span.stop :], whole
+
+    def completed(self, dy: Array, whole: Array) -> Array:
+        """The step in all variables, from that in the kept ones."""
+        whole[self._waves[-1].span.stop :] = dy
+        for wave in reversed(self._waves):
+            whole[wave.span] = (whole[wave.span] - wave.U @ whole[wave.span.stop :]) / wave.pivots
+        return whole[self._numbers]
+
+
+class _Wave:
+    """Its rows of the matrix are a diagonal of ``pivots``, and U in the columns that follow."""
+
+    def __init__(self, places: Array, span: slice, count: int, width: int) -> None:
+        self.span, self._mine = span, places < span.stop * width
+        distinct, self._slots = np.unique(places[self._mine], return_inverse=True)
+        row, column = np.divmod(distinct, width)
+        self._off = row != column
+        row, column, shape = row[self._off] - span.start, column[self._off], (span.stop - span.start, width - span.stop)
+        self.U = scipy.sparse.csr_array((np.ones(len(row)), (row, column - span.stop)), shape)
+        self._kept, self._on_kept = column >= count, MixedRows(self.U[:, count - span.stop :])
+        self._first, self._second = pairs(self.U.indptr, np.flatnonzero(~self._kept))
+        self._row = row[self._first]
+        #: The places of the terms that are left for the later waves.
+        self.later = np.append(places[~self._mine], column[self._first] * width + column[self._second])
+
+    def eliminate(self, terms: Array, M: Array) -> Array:
+        """Subtract Uᵀ diag(pivots)⁻¹ U from M and from the later waves' terms, which are returned."""
+        entries = np.bincount(self._slots, terms[self._mine])
+        self.pivots, self.U.data = entries[~self._off], (values := entries[self._off])
+        self.transposed = self.U.T
+        self._on_kept.refill(values[self._kept])
+        self._on_kept.add_gram(M, -1 / self.pivots)
+        return np.append(terms[~self._mine], -values[self._first] * values[self._second] / self.pivots[self._row])

@@ -1,0 +1,101 @@
+"""The dense path-follower's linear system: M Δy − EᵀΔv = p with E Δy = q, where M = GᵀHG.
+
+Adding a multiple of EᵀE makes M definite. Its factor is Cholesky's, or comes from a QR factorisation
+of a root of M once forming M loses too much.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import blas, lapack
+
+from semiinf.engine.cones.blocks import Blocks
+from semiinf.engine.cones.standard import Standard
+from semiinf.engine.contracts import Array
+
+#: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
+_UNHELD = 1e-20
+_RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
+#: The most operations for a QR factorisation, with curved cones and without.
+_MOST_FOR_QR, _MOST_FOR_LINEAR_QR = 3e8, 3e6
+
+
+class NormalEquations:
+    def __init__(self, form: Standard, blocks: Blocks) -> None:
+        zero, n = form.cones.zero, form.kept
+        self._blocks, self._work = blocks, np.empty((2, n, n))
+        #: The equalities, on the variables that are kept. They hold no others.
+        self.E = form.G[zero][:, :n].toarray() if len(zero) else np.zeros((0, n))
+        most = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
+        self._affords_qr, self._squaring = form.plan is None and len(blocks.order) * n * n <= most, True
+        self.orthogonal: tuple[Array, Array] | None = None
+
+    def stop_squaring(self) -> None:
+        """From the next factor on, if that is affordable."""
+        self._squaring = not self._affords_qr
+
+    def factor(self) -> None:
+        """For the H of the blocks' last ``prepare``."""
+        E = self.E
+        if self._squaring:
+            M, room = self._work
+            M.fill(0.0)
+            for block in self._blocks.each:
+                block.schur(M)
+            self._weight = (np.median(M.diagonal()) or 1.0) if len(E) else 0.0
+            self._solve = _cholesky_solver(M + self._weight * E.T @ E if len(E) else M, room)
+        else:
+            B = np.vstack([block.root() for block in self._blocks.each])
+            self._weight = np.median(lengths := np.einsum("ij,ij->j", B, B)) or 1.0
+            ridge = np.diag(np.where(lengths > 0, _QR_RIDGE * np.sqrt(lengths), 1.0))
+            B = np.vstack([B, math.sqrt(self._weight) * E, ridge])
+            _, R = self.orthogonal = scipy.linalg.qr(B, mode="economic", check_finite=False)
+            self._solve = partial(_substituted, R.T)
+        if len(E):
+            self._images = self._solve(E.T)
+            self._reduced = _cholesky_solver(E @ self._images, np.empty((len(E), len(E))))
+
+    def solve(self, p: Array, q: Array) -> tuple[Array, Array]:
+        if (eliminating := self._blocks.eliminating) is None:
+            return self._on_kept(p, q)
+        p, whole = eliminating.reduced(p)
+        dy, dv = self._on_kept(p, q)
+        return eliminating.completed(dy, whole), dv
+
+    def duals_for(self, p: Array) -> tuple[Array, Array]:
+        """The least z and v with Gᵀz + Eᵀv = p. They come from Q, so no large Δy has to cancel in them."""
+        assert self.orthogonal is not None
+        (Q, R), rows = self.orthogonal, len(self._blocks.order)
+        scaled = Q @ lapack.dtrtrs(R, p, trans=1)[0]
+        return self._blocks.unscaled(scaled), math.sqrt(self._weight) * scaled[rows : rows + len(self.E)]
+
+    def _on_kept(self, p: Array, q: Array) -> tuple[Array, Array]:
+        if not len(q):
+            return self._solve(p), q
+        dy = self._solve(p + self._weight * q @ self.E)
+        dv = self._reduced(q - self.E @ dy)
+        return dy + self._images @ dv, dv
+
+
+def _cholesky_solver(M: Array, room: Array) -> Callable[[Array], Array]:
+    """Raises the diagonal a little if rounding, or a repeated column, has made M singular."""
+    diagonal = M.diagonal()
+    for ridge in _RIDGES:
+        room[:] = M
+        room.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
+        factor, failed = lapack.dpotrf(room.T, lower=True, clean=False, overwrite_a=True)
+        if not failed:
+            return partial(_substituted, factor)
+    raise np.linalg.LinAlgError
+
+
+def _substituted(L: Array, p: Array) -> Array:
+    """LAPACK's own routine takes three times as long on a single vector."""
+    if p.ndim > 1:
+        return lapack.dpotrs(L, p, lower=True)[0]
+    return blas.dtrsv(L, blas.dtrsv(L, p, lower=True), lower=True, trans=True)
