@@ -13,6 +13,8 @@ from semiinf.oracles import noise
 from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries
 
+_ONE = np.ones(1)
+
 
 class Affine:
     """(1, t)ᵀ C (x, 1) ≥ 0 for every t in a region. C is given by its nonzero entries, and has n + 1 columns."""
@@ -26,16 +28,18 @@ class Affine:
         return g[0] + points @ g[1:]
 
     def separate(self, x: Array) -> Cuts:
-        t = self.region.lowest(self._slopes(self._C.value, x)[1:])[None]
-        rows, errors = self._rows_and_errors(t, 4 * UNIT_ROUNDOFF)
-        return noise.violated(rows, errors, x, t) if rows[0, :-1] @ x < -rows[0, -1] else Cuts()
+        g = self._slopes(self._C.value, x)
+        t = self.region.lowest(g[1:])
+        if g[0] + t @ g[1:] >= 0:
+            return Cuts()
+        return noise.violated(*self._rows_and_errors(t[None], 4 * UNIT_ROUNDOFF), x, t[None])
 
     def seed(self, points: Array | None) -> Cuts:
-        d = self.region.dimension
-        known = [self.region.lowest(np.ones(d)), self.region.lowest(-np.ones(d))]
-        if points is not None and points.shape[1:] == (d,):
+        ones = np.ones(self.region.dimension)
+        known = [self.region.lowest(ones), self.region.lowest(-ones)]
+        if points is not None and points.shape[1:] == ones.shape:
             known += [t for t in points if self.region.contains(t)]
-        return noise.trusted(*self._rows_and_errors(np.array(known), 4 * UNIT_ROUNDOFF), np.array(known))
+        return self._trusted(np.array(known))
 
     def certify(self, x: Array, seconds: float) -> bool:
         g = self._slopes(self._C.value, x)
@@ -48,7 +52,7 @@ class Affine:
         if not np.isfinite(distances).all():
             return None
         rows, errors = self._rows_and_errors(points, gamma(self._depth))
-        errors += 1.01 * self._sums(np.c_[np.zeros(len(points)), distances], np.abs(self._C.value))
+        errors += 1.01 * self._sums(0.0, distances)[1]
         return Cuts(rows[:, :-1], -rows[:, -1]), Cuts(errors[:, :-1], errors[:, -1])
 
     def describe(self) -> Description | None:
@@ -72,7 +76,7 @@ class Affine:
         def cuts(z: Array) -> tuple[Cuts, Array]:
             if not z[0] > 0 or (t := locate(z / z[0])) is None:
                 return Cuts(), np.zeros(0)
-            found = noise.trusted(*self._rows_and_errors(t[None], 4 * UNIT_ROUNDOFF), t[None])
+            found = self._trusted(t[None])
             return found, np.full(len(found), z[0])
 
         # If the terms of a constant cancel, its relative error has no bound.
@@ -84,12 +88,21 @@ class Affine:
 
     def _slopes(self, values: Array, x: Array) -> Array:
         C = self._C
-        return np.bincount(C.row, values * np.append(x, 1.0)[C.column], self.region.dimension + 1)
+        return np.bincount(C.row, values * np.concatenate((x, _ONE))[C.column], self.region.dimension + 1)
 
-    def _sums(self, weights: Array, values: Array) -> Array:
-        C = self._C
-        return np.array([np.bincount(C.column, each[C.row] * values, self._n + 1) for each in weights], dtype=float)
+    def _sums(self, first: float, points: Array) -> Array:
+        """The rows (first, t)ᵀ C for each point t, and the sizes of their terms."""
+        C, sums, weights = self._C, np.empty((2, len(points), self._n + 1)), np.empty(self.region.dimension + 1)
+        for k, t in enumerate(points):
+            weights[0], weights[1:] = first, t
+            terms = weights[C.row] * C.value
+            sums[0, k] = np.bincount(C.column, terms, self._n + 1)
+            sums[1, k] = np.bincount(C.column, np.abs(terms), self._n + 1)
+        return sums
 
     def _rows_and_errors(self, points: Array, rounding: float) -> tuple[Array, Array]:
-        full = np.c_[np.ones(len(points)), points]
-        return self._sums(full, self._C.value), rounding * self._sums(np.abs(full), np.abs(self._C.value))
+        sums = self._sums(1.0, points)
+        return sums[0], rounding * sums[1]
+
+    def _trusted(self, points: Array) -> Cuts:
+        return noise.trusted(*self._rows_and_errors(points, 4 * UNIT_ROUNDOFF), points)

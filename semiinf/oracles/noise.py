@@ -27,7 +27,10 @@ def violated(rows: Array, errors: Array, x: Array, points: Array) -> Cuts:
 
 def trusted(rows: Array, errors: Array, points: Array) -> Cuts:
     """Those of the rows that have not cancelled, when there is no x to weigh their columns by."""
-    rows = np.where(np.abs(rows) > errors, rows, 0.0)
+    sizes = np.abs(rows)
+    if (errors <= _CANCELLED * sizes).all() and sizes.any(axis=1).all():
+        return Cuts(rows[:, :-1], -rows[:, -1], points)
+    rows = np.where(sizes > errors, rows, 0.0)
     usual = np.abs(rows).max(axis=0, initial=0.0)
     weights = np.divide(1.0, usual, out=np.zeros(len(usual)), where=usual > 0)
     keep = (errors @ weights <= 10 * _CANCELLED * (np.abs(rows) @ weights)) & rows.any(axis=1)

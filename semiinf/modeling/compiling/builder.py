@@ -56,7 +56,8 @@ class Builder:
     def add_family(self, source: Source, oracle: Oracle, columns: Sequence[int]) -> None:
         key = id(source.constraint), source.side
         self._parts[key] = part = self._parts.get(key, -1) + 1
-        self.families.append((replace(source, part=part), Family(source.constraint.name, oracle, np.array(columns))))
+        family = Family(source.constraint.name, oracle, np.array(columns))
+        self.families.append((replace(source, part=part) if part else source, family))
 
     def columns_of(self, *forms: Form) -> list[int]:
         """A column that is fixed at zero stands in where every variable is fixed, since an LP needs one."""
@@ -66,9 +67,9 @@ class Builder:
         if not self.rows:
             return None
         _, forms, lower, upper = zip(*self.rows, strict=True)
-        matrix = matrix_of(forms, range(len(self.columns.variables)))
-        constants = matrix[:, [-1]].toarray()[:, 0]
-        return Rows(matrix[:, :-1], np.array(lower) - constants, np.array(upper) - constants)
+        constants = np.array([form.get(CONSTANT, 0.0) for form in forms])
+        matrix = matrix_of(forms, np.arange(len(self.columns.variables)))[:, :-1]
+        return Rows(matrix, np.array(lower) - constants, np.array(upper) - constants)
 
 
 @dataclass(eq=False)
@@ -84,7 +85,7 @@ class Extra:
         return True
 
 
-def matrix_of(forms: Sequence[Form], columns: Sequence[int]) -> Any:
+def matrix_of(forms: Sequence[Form], columns: Sequence[int] | Array) -> Any:
     """A sparse matrix with a row for each form of numbers. The constants are its last column."""
     starts = np.cumsum([0] + [len(form) for form in forms])
     keys = np.array([key for form in forms for key in form], dtype=int)

@@ -49,11 +49,13 @@ class Space:
         self._conditions = [self._condition(index, each) for index in indices for each in index.conditions]
         self._dimensions = [index.dimension for index in indices]
         offsets = dict(zip(map(id, indices), itertools.accumulate([0, *self._dimensions]), strict=False))
-        owners = [coordinate.parent_component() for coordinate in splitter.coordinates]
-        if strangers := [owner.name for owner in owners if id(owner) not in offsets]:
-            raise ModelError(f"where mentions another index, {strangers[0]}; put both coordinates in one Box")
-        pairs = zip(owners, splitter.coordinates, strict=True)
-        self._places = {k: offsets[id(owner)] + owner.position(each) for k, (owner, each) in enumerate(pairs)}
+        try:
+            self._places = [offsets[id(index)] + index.position(each) for index, each in splitter.coordinates]
+        except KeyError:
+            stranger = next(index for index, _ in splitter.coordinates if id(index) not in offsets)
+            raise ModelError(
+                f"where mentions another index, {stranger.name}; put both coordinates in one Box"
+            ) from None
 
     def oracles(self, requirements: Sequence[Requirement]) -> list[list[tuple[Oracle, Embedding]]]:
         """For each requirement, its oracles. Those that search share one table of functions."""
@@ -72,19 +74,14 @@ class Space:
             return None
         if not all(np.isfinite(region.reach).all() for region in regions if isinstance(region, BoxRegion)):
             return None
-        form, n = requirement.forms[0], len(requirement.columns)
-        entries, places, slopes_of = list[float](), self._places | {-1: -1}, self._splitter.recorder.slopes
-        for key, term in form.items():
-            if (slopes := {-1: term} if isinstance(term, float) else slopes_of(term)) is None:
-                return None
-            for coordinate, value in slopes.items():
-                if value:
-                    entries += places[coordinate] + 1, key, value
-        rows, keys, values = np.array(entries, dtype=float).reshape(-1, 3).T
+        if (table := self._splitter.recorder.affine(requirement.forms[0])) is None:
+            return None
+        (coordinates, keys), values, n = table[:, :2].T.astype(int), table[:, 2].copy(), len(requirement.columns)
         if not np.isfinite(values).all():
             raise ModelError("a coefficient is NaN or infinite")
         columns = np.where(keys == CONSTANT, n, np.searchsorted(requirement.columns, keys))
-        return Affine(Entries(rows.astype(int), columns, values), n, ProductRegion(regions, self._dimensions))
+        rows = np.array([*self._places, -1])[coordinates] + 1
+        return Affine(Entries(rows, columns, values), n, ProductRegion(regions, self._dimensions))
 
     def _searching(self, requirements: Sequence[Requirement]) -> list[list[tuple[Oracle, Embedding]]]:
         if not requirements:
@@ -138,7 +135,7 @@ def _in_own_coordinates(parts: Sequence[domains.Domain], tape: Tape, where: Tape
         count += len(z)
         index += part.index(recorder, z)
         conditions += part.conditions(recorder, z)
-    places = {k: k for k in range(count)}
+    places = range(count)
     conditions += recorder.replay(where, index)
     return recorder.tape(recorder.replay(tape, index), places), recorder.tape(conditions, places)
 

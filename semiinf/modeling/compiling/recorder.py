@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from semiinf.engine import Array
 from semiinf.oracles.formulas.tape import ARRAYS, Step, Tape, pruned
 
 #: A float is a number. An int k is a recorded step, and ~k is its negative.
@@ -18,9 +19,12 @@ class Recorder:
     def __init__(self) -> None:
         self._steps: list[Step] = []
         self._positions: dict[Step, int] = {}
+        #: For the terms that are known to be affine, pairs of a coordinate and its slope.
+        self._slopes: dict[int, Iterable[tuple[int, float]]] = {}
 
     def coordinate(self, number: int) -> Term:
-        return self._record(Step("index", (), number))
+        self._slopes[term := self._record(Step("index", (), number))] = ((number, 1.0),)
+        return term
 
     def add(self, p: Term, q: Term) -> Term:
         if isinstance(p, float) and isinstance(q, float):
@@ -65,14 +69,27 @@ class Recorder:
             return sign * first.value, arguments[1]
         return sign, term
 
-    def slopes(self, term: int) -> dict[int, float] | None:
-        """The term's slope in each coordinate, and its constant at the key −1. None if it is not affine."""
+    def affine(self, terms: Mapping[int, Term]) -> Array | None:
+        """Rows of a coordinate, a term's key and its slope, where −1 marks a constant. None if a term is not affine."""
+        entries, known = list[float](), self._slopes
+        for key, term in terms.items():
+            if isinstance(term, float):
+                entries += -1, key, term
+                continue
+            sign, step = (1.0, term) if term >= 0 else (-1.0, ~term)
+            if step not in known:
+                if (slopes := self._expanded(step)) is None:
+                    return None
+                known[step] = slopes.items()
+            for coordinate, slope in known[step]:
+                entries += coordinate, key, sign * slope
+        table = np.array(entries, dtype=float).reshape(-1, 3)
+        return table[table[:, 2] != 0]
+
+    def _expanded(self, term: int) -> dict[int, float] | None:
         steps, found = self._steps, dict[int, float]()
-        sign, term = (-1.0, ~term) if term < 0 else (1.0, term)
-        if steps[term].name == "index":
-            return {steps[term].value: sign}
         # Weights flow back from the term, latest step first, so that each step is visited once.
-        weights, waiting = {term: sign}, [-term]
+        weights, waiting = {term: 1.0}, [-term]
         while waiting:
             (name, arguments, value), weight = steps[k := -heapq.heappop(waiting)], weights[k]
             constants = [steps[i].value if steps[i].name == "constant" else None for i in arguments]
@@ -91,7 +108,7 @@ class Recorder:
                 weights[i] = weights.get(i, 0.0) + (-weight if name == "neg" else weight)
         return found
 
-    def tape(self, outputs: Sequence[Term], coordinates: Mapping[int, int]) -> Tape:
+    def tape(self, outputs: Sequence[Term], coordinates: Sequence[int]) -> Tape:
         """The steps that the outputs need, with the index's coordinates renumbered."""
         tape = pruned(self._steps, [self._position(term) for term in outputs])
         steps = [Step("index", (), coordinates[step.value]) if step.name == "index" else step for step in tape.steps]

@@ -58,19 +58,18 @@ class Splitter:
 
     def __init__(self, columns: Columns) -> None:
         self.recorder = Recorder()
-        #: The coordinates of indices that were met, in the recorder's numbering.
-        self.coordinates: list[Any] = []
+        #: The coordinates that were met, each after its index, in the recorder's numbering.
+        self.coordinates: list[tuple[Any, Any]] = []
         self.atoms: dict[int, Atom] = {}
         #: Whether a variable was met, even a fixed one.
         self.met_variable = False
         self._columns = columns
         # Each entry holds on to its expression, so that the id stays taken.
         self._done: dict[int, tuple[Any, Form]] = {}
+        self._parameters: dict[int, Term] = {}
 
     def split(self, expression: Any) -> Form:
         done, stack = self._done, [expression]
-        if type(expression) is ParamData and id(expression) not in done:
-            done[id(expression)] = expression, self._leaf(expression)
         while stack:
             node = stack[-1]
             if id(node) in done:
@@ -101,6 +100,8 @@ class Splitter:
             if type(term) is numeric.MonomialTermExpression and not (pair := term.args)[1].fixed:
                 if type(factor := pair[0]) in native_numeric_types:
                     factor = float(factor)
+                elif type(factor) is ParamData:
+                    factor = self._parameter(factor)
                 else:
                     factor = (done[id(factor)][1] if id(factor) in done else self.split(factor))[CONSTANT]
                 key, self.met_variable = number(pair[1]), True
@@ -116,20 +117,23 @@ class Splitter:
     def _leaf(self, node: Any) -> Form:
         if type(node) in native_numeric_types:
             return {CONSTANT: float(node)}
-        if hasattr(node, "is_variable_type"):
-            if node.is_variable_type():
-                self.met_variable = True
-                if not node.fixed:
-                    return {self._columns.number(node): 1.0}
-            if hasattr(node, "parent_component") and isinstance(node.parent_component(), Index):
-                self.coordinates.append(node)
-                return {CONSTANT: self.recorder.coordinate(len(self.coordinates) - 1)}
-        value = pyo.value(node, exception=False)
-        if value is None and GUARD in str(node):
-            raise ModelError("a transformation has put a MatrixInequality or an OracleConstraint inside it")
-        if value is None:
-            raise ModelError(f"{node} has no value")
-        return {CONSTANT: float(value)}
+        if isinstance(node, ParamData):
+            return {CONSTANT: self._parameter(node)}
+        if hasattr(node, "is_variable_type") and node.is_variable_type():
+            self.met_variable = True
+            if not node.fixed:
+                return {self._columns.number(node): 1.0}
+        return {CONSTANT: _value_of(node)}
+
+    def _parameter(self, node: Any) -> Term:
+        if (term := self._parameters.get(id(node))) is None:
+            if isinstance(index := node.parent_component(), Index):
+                term = self.recorder.coordinate(len(self.coordinates))
+                self.coordinates.append((index, node))
+            else:
+                term = _value_of(node)
+            self._parameters[id(node)] = term
+        return term
 
     def _combine(self, node: Any, forms: list[Form]) -> Form:
         if isinstance(node, numeric.SumExpression):
@@ -212,6 +216,15 @@ class Splitter:
         if isinstance(condition, float):
             return p if condition else q
         return {key: self.recorder.apply("if", condition, p.get(key, 0.0), q.get(key, 0.0)) for key in p | q}
+
+
+def _value_of(node: Any) -> float:
+    value = pyo.value(node, exception=False)
+    if value is None and GUARD in str(node):
+        raise ModelError("a transformation has put a MatrixInequality or an OracleConstraint inside it")
+    if value is None:
+        raise ModelError(f"{node} has no value")
+    return float(value)
 
 
 def _is_operation(node: Any) -> bool:

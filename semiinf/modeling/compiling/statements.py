@@ -33,8 +33,8 @@ class Sets:
         self.regions: dict[int, Region] = {}
         self.expansions: Expansions = {}
 
-    def ordered(self, coordinates: Sequence[Any]) -> tuple[Any, ...]:
-        components = {id(owner := each.parent_component()): owner for each in coordinates}
+    def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
+        components = {id(index): index for index, _ in coordinates}
         return tuple(components[key] for key in sorted(components, key=lambda key: self._order.get(key, -1)))
 
     def region(self, index: Any) -> Region:
@@ -107,7 +107,7 @@ class Statement:
             self._require_non_negative(weight, atom.node)
         for source, requirement, oracles in zip(sources, requirements, self._space.oracles(requirements), strict=True):
             for oracle, embed in oracles:
-                builder.add_family(replace(source, embed=embed), oracle, requirement.columns)
+                builder.add_family(replace(source, embed=embed) if embed else source, oracle, requirement.columns)
 
     def _require_non_negative(self, weight: Any, node: Any) -> None:
         for oracle, embed in self._space.oracles([Requirement([{CONSTANT: weight}], None, [0])])[0]:

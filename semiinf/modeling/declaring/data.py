@@ -100,7 +100,7 @@ def sizes(data: Any, name: str, keys: Keys) -> Array:
         raise ModelError(f"{name} has the shape {found.shape}, but needs one number or {len(keys)}")
     if found.min() < 0:
         raise ModelError(f"the index set is empty: {name} is negative")
-    return np.broadcast_to(found, len(keys))
+    return found if found.ndim else np.full(len(keys), found)
 
 
 def matrix(data: Any, name: str, rows: Keys, columns: Keys) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
-from semiinf.oracles.sets.region import Counterpart, Entries, Region
+from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
 #: A side of a box is lopsided if one end is below this share of the other.
 _LOPSIDED = 1e-3
@@ -41,9 +41,9 @@ class BoxRegion(Region):
         anchor = np.where(low, lower, np.where(high, upper, lower / 2 + upper / 2))
         radius = np.where(low | high, upper - lower, upper / 2 - lower / 2)
         moving = Entries(*(part[(lower < upper)[g.row]] for part in g))
-        used, row, terms = np.unique(moving.row, return_inverse=True, return_counts=True)
+        used, row = renumbered(moving.row)
         k, each = len(used), np.arange(len(used))
-        size = np.where(terms == 1, np.bincount(row, np.abs(moving.value), k), 1.0)
+        size = np.where(np.bincount(row) == 1, np.bincount(row, np.abs(moving.value), k), 1.0)
         values, down, up = moving.value / size[row], ~low[moving.row], ~high[moving.row]
         rows = Entries.joined(
             (row[down], moving.column[down], -values[down]),
@@ -75,7 +75,8 @@ class BudgetRegion(Region):
 
     def lowest(self, g: Array) -> Array:
         z = np.zeros(len(g))
-        z[np.argsort(-np.abs(g) * self.deviation)] = np.clip(self.budget - np.arange(len(g)), 0, 1)
+        order, whole = (-np.abs(g) * self.deviation).argsort(), int(min(self.budget, len(g)))
+        z[order[:whole]], z[order[whole : whole + 1]] = 1.0, self.budget - whole
         return self.center - np.sign(g) * z * self.deviation
 
     def distance(self, t: Array) -> Array:
@@ -84,7 +85,7 @@ class BudgetRegion(Region):
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
         """The loss is the least budget·q + Σpᵢ with p, q ≥ 0 and pᵢ + q ≥ |gᵢ|·deviationᵢ."""
-        used, row = np.unique(g.row, return_inverse=True)
+        used, row = renumbered(g.row)
         k, each, scaled = len(used), np.arange(len(used)), g.value * self.deviation[g.row]
         rows = Entries.joined(
             (row, g.column, scaled),

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
-from semiinf.oracles.sets.region import Counterpart, Entries, Region
+from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class EllipsoidRegion(Region):
         else:
             entry, row = np.nonzero(self.axes[g.row])
             column, value = g.column[entry], g.value[entry] * self.axes[g.row[entry], row]
-        used, row = np.unique(row, return_inverse=True)
+        used, row = renumbered(row)
 
         def locate(z: Array) -> Array:
             full = np.zeros(self.axes.shape[-1])
@@ -70,5 +71,5 @@ class EllipsoidRegion(Region):
 
 
 def _length(z: Array) -> float:
-    size = np.abs(z).max(initial=0.0)
-    return float(size * np.linalg.norm(z / size)) if size else 0.0
+    """BLAS takes care that the squares neither overflow nor underflow."""
+    return float(dnrm2(z)) if len(z) else 0.0

@@ -33,6 +33,12 @@ class Entries(NamedTuple):
         return joined
 
 
+def renumbered(rows: Array) -> tuple[Array, Array]:
+    """The rows that occur, and each entry's place among them. This is ``numpy.unique`` without its sort."""
+    used = np.bincount(rows).nonzero()[0]
+    return used, used.searchsorted(rows)
+
+
 @dataclass(frozen=True)
 class Counterpart:
     """Linear forms in x and some extra variables, for which min g·t is the most that ``least`` can be."""
