@@ -36,3 +36,14 @@ def run_until(deadline: float, work: Callable[[], object], stop: threading.Event
         stop.set()
         done.wait(_GRACE)
     return done.is_set() and not failures
+
+
+def run_here(work: Callable[[], object]) -> bool:
+    """For work that is brief and has no callbacks. Return whether it has ended well."""
+    try:
+        work()
+    except KeyboardInterrupt:
+        raise
+    except BaseException:
+        return False
+    return True

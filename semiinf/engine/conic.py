@@ -36,8 +36,8 @@ class Request:
     origin: Array
     #: How far inside the scaled cones the sparse solver is to stay.
     margin: float = 0.0
-    #: Asks for the dense solver, which is the more accurate, if it is affordable.
-    dense: bool = False
+    #: Asks for more accuracy: the dense solver if it is affordable, or else refinement in the sparse one.
+    careful: bool = False
     #: The solution at the origin with only the first of the cuts, to start from.
     earlier: Relaxation | None = None
 
@@ -62,7 +62,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     n, whole = len(unit), problem.integers
     program = assemble(problem, request.cuts, request.described).holding(whole, request.origin[whole])
     form = Standard(program, unit, np.append(request.origin, np.zeros(len(program.cost) - n)))
-    dense = (request.dense and form.kept <= _CHEAP) or _suits_dense(form)
+    dense = (request.careful and form.kept <= _CHEAP) or _suits_dense(form)
     if not (len(form.c) and form.cones.identity().any()):
         found = Solution(False, 0 * form.c, 0 * form.h)
     elif dense:
@@ -73,7 +73,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         with threads_for(form.kept):
             found = path.solve(form, request.accuracy, deadline, guess)
     else:
-        found = sparse.solve(form, request.accuracy.relative / 30, request.margin, deadline)
+        found = sparse.solve(form, request.accuracy.relative / 30, request.margin, deadline, request.careful)
     margin_cost = 0.0 if dense else request.margin * form.worth * float(form.inward @ found.z)
     found = form.restored(found)
 

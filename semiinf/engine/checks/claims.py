@@ -71,7 +71,7 @@ def centred(problem: Problem, relaxation: Relaxation, unit: Array, allowed: floa
         return no_claim(problem)
     if _enclosed(problem, [relaxation.cuts[int(relaxation.weights.argmax())]]) is None:
         return no_claim(problem)
-    request = Request(relaxation.cuts, {}, Accuracy(0.0, allowed), relaxation.x, dense=True)
+    request = Request(relaxation.cuts, {}, Accuracy(0.0, allowed), relaxation.x, careful=True)
     answer = relax(problem, request, unit, time.perf_counter() + _CENTRING_TIME)
     return _proof(problem, answer.relaxation, allowed) if answer.solved else no_claim(problem)
 

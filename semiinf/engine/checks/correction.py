@@ -6,12 +6,15 @@ room that weight i has. So a weight of zero stays zero, and a small one moves li
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.linalg import lapack
 
+from semiinf.engine.cones.mixed import MixedRows
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma, power_of_two
@@ -24,6 +27,10 @@ _QUICK, _HEAVY = 2e7, 3
 _FILLED = 0.2
 #: Directions this weak are left alone. The sparse solve squares the condition, so it stops sooner.
 _DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
+#: Up to so many columns, a dense Cholesky factor takes less time than SuperLU needs to order long rows.
+_FEW_COLUMNS = 1400
+#: Rows with up to so many entries go straight into the normal equations.
+_SHORT = 8
 
 
 def is_dense(A: Any) -> bool:
@@ -88,8 +95,6 @@ class DenseCorrection:
 
 
 class SparseCorrection:
-    """From the augmented system, so that a long row does not fill the factor."""
-
     def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
         self._height, self._rows, self._columns, self._scale, self._roots = len(program.h), rows, columns, scale, roots
         self._solve = normal_solver(A.multiply(scale).multiply(roots[:, None]))
@@ -100,12 +105,35 @@ class SparseCorrection:
         return full
 
 
-def normal_solver(A: Any) -> Any:
+def normal_solver(A: Any) -> Callable[[Array], Array]:
     """The map from r to the shortest v with Aᵀv = r, for a sparse A whose columns have lengths near one."""
+    A = scipy.sparse.csr_array(A)
+    lengths, n = np.diff(A.indptr).astype(float), A.shape[1]
+    if n <= _FEW_COLUMNS and lengths @ lengths > n * n:
+        M = np.diag(np.full(n, _SPARSE_RIDGE))
+        MixedRows(A).add_gram(M, np.ones(len(lengths)))
+        factor, failed = lapack.dpotrf(M.T, lower=True, clean=False, overwrite_a=True)
+        if not failed:
+            return lambda r: A @ lapack.dpotrs(factor, r, lower=True)[0]
+    return _augmented_solver(A, lengths > _SHORT)
+
+
+def _augmented_solver(A: Any, long: Array) -> Callable[[Array], Array]:
+    """Each long row keeps an unknown of its own, so that it does not fill the factor."""
     from scipy.sparse.linalg import splu
 
-    m, n = A.shape
-    K = scipy.sparse.bmat([[scipy.sparse.identity(m), A], [A.T, -_SPARSE_RIDGE * scipy.sparse.identity(n)]], "csc")
+    L, S = A[long], A[~long]
+    m, n = L.shape
+    K = scipy.sparse.bmat(
+        [[scipy.sparse.identity(m), L], [L.T, -S.T @ S - _SPARSE_RIDGE * scipy.sparse.identity(n)]], "csc"
+    )
     K = scipy.sparse.csc_matrix((K.data, K.indices.astype(np.int32), K.indptr.astype(np.int32)), shape=K.shape)
-    factor = splu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-6, options={"SymmetricMode": True})
-    return lambda r: factor.solve(np.append(np.zeros(m), r))[:m]
+    options = {"SymmetricMode": True}
+    factor = splu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-6, relax=1, panel_size=4, options=options)
+
+    def solve(r: Array) -> Array:
+        found, v = factor.solve(np.append(np.zeros(m), r)), np.empty(len(long))
+        v[long], v[~long] = found[:m], -(S @ found[m:])
+        return v
+
+    return solve

@@ -28,11 +28,13 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     span, lower, upper = program.ordinary[0], program.lower, program.upper
     if span.start == span.stop or not (np.isfinite(lower) ^ np.isfinite(upper)).any():
         return lower, upper
-    A, h = program.G[span].tocoo(), program.h[span]
-    row, column, a = A.row[A.data != 0], A.col[A.data != 0], A.data[A.data != 0]
+    G, h = program.G, program.h[span]
+    starts = G.indptr[span.start : span.stop + 1]
+    own = starts[0] + np.flatnonzero(G.data[starts[0] : starts[-1]])
+    row, column, a = starts.searchsorted(own, "right") - 1, G.indices[own], G.data[own]
     tighter = lower.copy(), upper.copy()
     # Each equality, which come first, counts once more with the opposite sign.
-    for sign, count in (1.0, len(h)), (-1.0, np.isin(program.cones.zero, np.arange(span.start, span.stop)).sum()):
+    for sign, count in (1.0, len(h)), (-1.0, np.count_nonzero(program.cones.zero < span.stop)):
         best = np.where(sign * a > 0, upper[column], lower[column])
         most = np.bincount(row, sign * a * best, len(h)) + sign * h
         most = most + gamma(np.bincount(row, minlength=len(h))) * (np.bincount(row, abs(a * best), len(h)) + abs(h))

@@ -145,4 +145,9 @@ def row_maxima(matrix: Any, values: Array) -> Array:
 
 
 def _stacked(matrices: Sequence[Any]) -> Any:
-    return matrices[0] if len(matrices) == 1 else scipy.sparse.csr_array(scipy.sparse.vstack(matrices, format="csr"))
+    """Matrices in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
+    if len(filled := [each for each in matrices if each.shape[0]] or matrices[:1]) == 1:
+        return filled[0]
+    starts = np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in filled)]))
+    data, indices = np.concatenate([each.data for each in filled]), np.concatenate([each.indices for each in filled])
+    return scipy.sparse.csr_array((data, indices, starts), shape=(len(starts) - 1, filled[0].shape[1]))

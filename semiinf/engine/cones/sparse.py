@@ -18,16 +18,30 @@ from semiinf.engine.cones.standard import Standard
 _TIGHTEST = 1e-11
 #: Its linear systems are refined to the tolerance, but at least this far. Its default spends a fifth more time.
 _REFINED = 1e-10
+#: An answer without refinement is taken if its residuals are below this.
+_ROUGHEST = 1e-7
+#: With fewer entries, a solve is over too soon for Ctrl-C to need a thread.
+_BRIEF = 10_000
 #: Below this many operations, its simple factorisation is quicker than its supernodal one.
 _SUPERNODAL = 1.5e7
 
 
-def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> Solution:
-    """Clarabel's points are feasible only to its tolerance, so it is kept a ``margin`` inside the cones."""
+def solve(form: Standard, tolerance: float, margin: float, deadline: float, careful: bool) -> Solution:
+    """Clarabel's points are feasible only to its tolerance, so it is kept a ``margin`` inside the cones.
+
+    Refining its linear systems takes a third of its time. Few programs need that, so it comes second.
+    """
+    if not careful and (found := _solve(form, tolerance, margin, deadline, refine=False)).solved:
+        return found
+    return _solve(form, tolerance, margin, deadline, refine=True)
+
+
+def _solve(form: Standard, tolerance: float, margin: float, deadline: float, refine: bool) -> Solution:
     import clarabel
 
     packing = _packing(form)
-    A = scipy.sparse.csc_matrix(-form.G if packing is None else -packing @ form.G)
+    A = (form.G if packing is None else packing @ form.G).tocsc()
+    A.data *= -1
     A.eliminate_zeros()
     b = form.h - margin * form.inward
     kinds = {
@@ -41,8 +55,9 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> S
     settings.verbose, settings.max_threads = False, 1
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = max(tolerance, _TIGHTEST)
+    settings.iterative_refinement_enable = refine
     settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = min(settings.tol_feas, _REFINED)
-    stop, answers, n = threading.Event(), [], len(form.c)
+    stop, answers, n, brief = threading.Event(), [], len(form.c), A.nnz < _BRIEF and packing is None
 
     def work() -> None:
         P = scipy.sparse.csc_matrix((n, n))
@@ -52,17 +67,18 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float) -> S
         if factor.name != "qdldl" and factor.nnzL**2 < _SUPERNODAL * sum(A.shape):
             settings.direct_solve_method = "qdldl"
             solver = clarabel.DefaultSolver(*data)
-        solver.set_termination_callback(lambda _: stop.is_set())
+        if not brief:
+            solver.set_termination_callback(lambda _: stop.is_set())
         answers.append(solver.solve())
 
-    if not background.run_until(deadline, work, stop):
+    if not (background.run_here(work) if brief else background.run_until(deadline, work, stop)):
         return Solution(False, np.zeros(n), 0 * form.h)
-    x, z = np.nan_to_num(answers[0].x), np.nan_to_num(answers[0].z)
+    x, z = (np.nan_to_num(np.array(each)) for each in (answers[0].x, answers[0].z))
     z = z if packing is None else packing.T @ z
     status = str(answers[0].status).removeprefix("Almost")
     if status == "DualInfeasible" and x.any():
         return Solution(False, x, z, ray=x)
-    solved = status == "Solved"
+    solved = status == "Solved" and (refine or max(answers[0].r_prim, answers[0].r_dual) < _ROUGHEST)
     return Solution(solved, x, z, float(form.c @ x - z @ (form.G @ x + form.h)) if solved else -math.inf)
 
 
