@@ -1,7 +1,7 @@
 """The dense path-follower's linear system: M Δy − EᵀΔv = p with E Δy = q, where M = GᵀHG.
 
 Adding a multiple of EᵀE makes M definite. Its factor is Cholesky's, or comes from a QR factorisation
-of a root of M once forming M loses too much.
+of a root of M once forming M loses too much. A large M is factored in single precision while that will do.
 """
 
 from __future__ import annotations
@@ -23,10 +23,14 @@ _UNHELD = 1e-20
 _RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
 #: The most operations for a QR factorisation, with curved cones and without.
 _MOST_FOR_QR, _MOST_FOR_LINEAR_QR = 3e8, 3e6
+#: With fewer variables, single precision saves too little.
+_LEAST_FOR_SINGLE = 600
+#: This share of a usual diagonal entry is added everywhere, so that no fill decays into slow subnormal numbers.
+_FLOOR = 1e-13
 
 
 class NormalEquations:
-    def __init__(self, form: Standard, blocks: Blocks) -> None:
+    def __init__(self, form: Standard, blocks: Blocks, warm: bool) -> None:
         zero, n = form.cones.zero, form.kept
         self._blocks, self._work = blocks, np.empty((2, n, n))
         #: The equalities, on the variables that are kept. They hold no others.
@@ -34,10 +38,12 @@ class NormalEquations:
         most = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
         self._affords_qr, self._squaring = form.plan is None and len(blocks.order) * n * n <= most, True
         self.orthogonal: tuple[Array, Array] | None = None
+        #: Whether the next factor is tried in single precision.
+        self.single = n >= _LEAST_FOR_SINGLE and not (warm or len(zero) or form.cones.matrices)
 
     def stop_squaring(self) -> None:
         """From the next factor on, if that is affordable."""
-        self._squaring = not self._affords_qr
+        self._squaring, self.single = not self._affords_qr, False
 
     def factor(self) -> None:
         """For the H of the blocks' last ``prepare``."""
@@ -48,7 +54,9 @@ class NormalEquations:
             for block in self._blocks.each:
                 block.schur(M)
             self._weight = (np.median(M.diagonal()) or 1.0) if len(E) else 0.0
-            self._solve = _cholesky_solver(M + self._weight * E.T @ E if len(E) else M, room)
+            self.single = self.single and self._factor_single(M, room)
+            if not self.single:
+                self._solve = _cholesky_solver(M + self._weight * E.T @ E if len(E) else M, room)
         else:
             B = np.vstack([block.root() for block in self._blocks.each])
             self._weight = np.median(lengths := np.einsum("ij,ij->j", B, B)) or 1.0
@@ -73,6 +81,13 @@ class NormalEquations:
         (Q, R), rows = self.orthogonal, len(self._blocks.order)
         scaled = Q @ lapack.dtrtrs(R, p, trans=1)[0]
         return self._blocks.unscaled(scaled), math.sqrt(self._weight) * scaled[rows : rows + len(self.E)]
+
+    def _factor_single(self, M: Array, room: Array) -> bool:
+        half = room.ravel().view(np.float32)[: M.size].reshape(M.shape)
+        np.add(M, _FLOOR * np.median(M.diagonal()), out=half, casting="same_kind")
+        L, failed = lapack.spotrf(half.T, lower=True, clean=False, overwrite_a=True)
+        self._solve = lambda p: blas.strsv(L, blas.strsv(L, p, lower=True), lower=True, trans=True).astype(float)
+        return not failed and bool(M.diagonal().all())
 
     def _on_kept(self, p: Array, q: Array) -> tuple[Array, Array]:
         if not len(q):

@@ -90,7 +90,8 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
 class _Path:
     def __init__(self, form: Standard, guess: Array | None) -> None:
         cones, self._blocks = form.cones, Blocks(form)
-        self._equations, self._order, self._zero = NormalEquations(form, self._blocks), self._blocks.order, cones.zero
+        self._equations = NormalEquations(form, self._blocks, warm=guess is not None)
+        self._order, self._zero = self._blocks.order, cones.zero
         self._c, self._h, self._E, self._f = form.c, form.h[self._order], self._equations.E, form.h[cones.zero]
         self._flat, degree = not (cones.matrices or cones.round), self._blocks.degree
         # Without matrices, the duals start large enough to carry the cost between them.
@@ -124,10 +125,9 @@ class _Path:
     def step(self, least_gap: float) -> None:
         """It aims no lower than ``least_gap``, since the room that is left inside is needed for a proof."""
         blocks, mu = self._blocks, float(self.s @ self.z) / self._blocks.degree
-        self._equations.factor()
         known = -self.z if self.inside else -self.z - blocks.weigh(self._primal)
 
-        d = self._direction(known)
+        d = self._predictor(known)
         primal, dual = blocks.lengths(d.s, d.z)
         reached, full = float((self.s + primal * d.s) @ (self.z + dual * d.z)) / blocks.degree, min(primal, dual)
         aim = mu * min(1.0, max(reached / mu, 0.0) ** (3.0 if self._flat else max(1.0, 3 * full**2)))
@@ -167,6 +167,20 @@ class _Path:
         ds = self._blocks.times(dy)
         return _Direction(dy, dv, ds + self._primal, known - self._blocks.weigh(ds))
 
+    def _predictor(self, known: Array) -> _Direction:
+        """The first direction from a new factor. It shows when single precision will no longer do."""
+        self._equations.factor()
+        d = self._direction(known)
+        if self._equations.single and not (share := self._missed(d)[1]) < _MISSED / 5:
+            self._equations.single = False
+            return d if share < 10 * _MISSED else self._predictor(known)
+        return d
+
+    def _missed(self, d: _Direction) -> tuple[Array, float]:
+        """What a direction misses in the dual equations, and what that is worth as a share of the gap."""
+        missed = self._cost_of(d.z, d.v) - self._dual
+        return missed, float(np.abs(missed) @ (1 + np.abs(self.y)) / (self.s @ self.z))
+
     def _centred(self, known: Array, aim: float) -> _Direction:
         """Gondzio's correctors. Each costs a solve, and pushes the products that block a longer step to the aim."""
         best = self._direction(known)
@@ -186,8 +200,8 @@ class _Path:
     def _refined(self, d: _Direction) -> _Direction:
         """Near the boundary H is so large that rounding spoils the dual equations."""
         for turn in range(_REFINEMENTS):
-            missed = self._cost_of(d.z, d.v) - self._dual
-            if (share := np.abs(missed) @ (1 + np.abs(self.y)) / (self.s @ self.z)) < _MISSED:
+            missed, share = self._missed(d)
+            if share < _MISSED:
                 break
             if turn and self._equations.orthogonal is not None:
                 ez, ev = self._equations.duals_for(missed)
