@@ -24,6 +24,8 @@ _WORTHWHILE = 300
 #: A row with more of them than this is a sum.
 _SHORT = 2
 _MOST_WAVES = 6
+#: The diagonal is raised by this share, so that no pivot cancels to zero at a degenerate optimum.
+_RIDGE = 2.0**-48
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,7 @@ class Eliminating(Linear):
         self._on_kept, self._border = MixedRows(short[:, count:]), long.data
         first, second = pairs(short.indptr, np.flatnonzero(short.indices < count))
         self._products, self._row = short.data[first] * short.data[second], short.tocoo().row[first]
+        self._products[first == second] *= 1 + _RIDGE
         i = np.concatenate([short.indices[first], np.minimum(own[long.row], long.col), own], dtype=np.int64)
         j = np.concatenate([short.indices[second], np.maximum(own[long.row], long.col), own])
         places, start, self._waves = i * self._width + j, 0, list[_Wave]()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -62,6 +63,8 @@ class Standard:
         for rows in self.cones.matrices if origin.any() else ():
             guide[rows] = np.abs(h[rows])
         own = counts[: len(program.h)].sum()
+        if not step.all():
+            step = np.where(step > 0, step, self._needed(G, step))
         for _ in range(2):
             lengths = row_maxima(G, sizes * step[G.indices])
             factors = self.cones.balance(np.where(lengths > 0, np.maximum(lengths, guide), np.abs(h)))
@@ -103,6 +106,22 @@ class Standard:
         bound = self._base + self.worth * found.bound
         ray = None if found.ray is None else self._direction(found.ray)
         return Solution(found.solved, self._point(found.x), z[: len(self._program.h)], bound, centre, ray)
+
+    def _needed(self, G: Any, step: Array) -> Array:
+        """The size of each extra variable, from the rows that push it up, or zero if none does.
+
+        The row that pays for it may have other terms far smaller, as for a set whose centre is near zero.
+        """
+        lengths, counts = row_maxima(G, np.abs(G.data) * step[G.indices]), np.diff(G.indptr)
+        lengths[self.cones.zero] = 0.0
+        curved = np.zeros(len(lengths))
+        for rows in self.cones.round:
+            lengths[rows[:, 0]], curved[rows] = lengths[rows].max(axis=1), 1.0
+        # A cone's variable counts the paying row too: if it were smaller, its dual residual would not be driven down.
+        in_cone = _column_maxima(G.indices, np.repeat(curved, counts), len(step)) > 0
+        up = ((G.data > 0) | (in_cone[G.indices] & (G.data < 0))) & (step == 0)[G.indices]
+        sizes = _column_maxima(G.indices[up], np.repeat(lengths, counts)[up] / np.abs(G.data[up]), len(step))
+        return np.where(sizes > 0, power_of_two(sizes), 0.0)
 
     def _direction(self, y: Array) -> Array:
         """Without the entries that have stayed behind as the others fled."""
