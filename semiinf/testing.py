@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ _OBJECTIVES = 4
 _ROUNDS = 40
 _RANDOM_POINTS = 5
 _DIRECTIONS = 8
+_STEPS = 2.0 ** np.arange(-20, 1)
 
 
 def check_oracle(
@@ -146,12 +148,23 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
             described[0].partial or not len(cuts) or _violation(cuts, x, radius).max() <= 10 * _TOLERANCE,
             f"the description allows the point {x}, but separate cuts it off",
         )
-        for point in passed if len(answer.offered[0]) else ():
-            valid = (
-                _violation(answer.offered[0], point).max() <= _TOLERANCE or answer.relaxation.weights.max() < _TOLERANCE
-            )
-            _require(valid, f"separate passes the point {point}, but a cut from the description's duals removes it")
+        if len(implied := answer.offered[0]) and answer.relaxation.weights.max() >= _TOLERANCE:
+            for point in passed:
+                valid = _violation(implied, point).max() <= _TOLERANCE
+                _require(valid, f"separate passes the point {point}, but a cut from the description's duals removes it")
+            for point in _beyond(x, implied, [-cost, *(x - passed[:_RANDOM_POINTS])]):
+                _require(
+                    bool(len(family.oracle.separate(point.copy()))),
+                    f"separate passes the point {point}, but the description leaves it out",
+                )
     _require(solved > 0, "no solver finds a point that the description allows")
+
+
+def _beyond(x: Array, implied: Cuts, directions: Iterable[Array]) -> Iterator[Array]:
+    """From a point on the description's boundary, the first ones in each direction that are clearly outside."""
+    for direction in filter(np.any, directions):
+        ahead = (x + step * direction for step in max(np.abs(x).max(), 1.0) / np.abs(direction).max() * _STEPS)
+        yield from itertools.islice((each for each in ahead if _violation(implied, each).max() > 10 * _TOLERANCE), 1)
 
 
 def _violation(cuts: Cuts, x: Array, radius: float = 1.0) -> Array:

@@ -126,3 +126,26 @@ def test_a_description_is_used_and_may_prove_the_bound():
 def test_a_wrong_description_is_found(oracle, fault):
     with pytest.raises(AssertionError, match=fault):
         check_oracle(oracle, 3, radius=2)
+
+
+class WorstTenth:
+    """The mean of the ten largest losses is at most 0.07. Its description has a multiple of that limit."""
+
+    def __init__(self, n, multiple):
+        self.losses, self.multiple = np.random.default_rng(n).normal(-0.05, 0.2, (100, n)), multiple
+
+    def separate(self, x):
+        a = self.losses[np.argsort(self.losses @ x)[-10:]].mean(axis=0)
+        return si.Cuts() if a @ x <= 0.07 else si.Cuts(-a, -0.07)
+
+    def describe(self):
+        eye, ones, L = np.eye(100), np.ones((100, 1)), self.losses
+        matrix = np.block([[0 * L, eye, 0 * ones], [-L, eye, ones], [0 * L[:1], -ones.T / 10, -ones[:1]]])
+        return si.Description(matrix, np.append(np.zeros(200), 0.07 * self.multiple), [("nonnegative", 201)])
+
+
+@pytest.mark.parametrize("n", [5, 40])
+def test_a_description_that_is_a_little_too_small_is_found_in_many_dimensions(n):
+    check_oracle(WorstTenth(n, 1.0), n, feasible=[np.zeros(n)])
+    with pytest.raises(AssertionError, match="separate passes"):
+        check_oracle(WorstTenth(n, 0.9), n, feasible=[np.zeros(n)])
