@@ -1,5 +1,6 @@
 """Convex terms, each written once for Pyomo and for CVXPY."""
 
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -152,3 +153,23 @@ def test_published_programs(beside_data, name):
     m, value, tolerance = getattr(beside_data("posted_programs"), name)()
     result = si.solve(m)
     assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=tolerance))
+
+
+@pytest.mark.parametrize("d", [1, 2, 4])
+def test_a_matrix_that_is_affine_in_a_box_is_settled_at_its_corners(d):
+    F = np.random.default_rng(d).normal(size=(d + 1, 5, 5))
+    F += F.swapaxes(1, 2)
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(), si.Box([(-1, 2)] * d)
+    entries = [[m.x * int(i == j) - np.dot(F[:, i, j], [1, *m.t.values()]) for j in range(5)] for i in range(5)]
+    m.above, m.least = si.MatrixInequality(entries), pyo.Objective(expr=m.x)
+    grid = np.array(list(itertools.product([1], *[np.linspace(-1, 2, 5)] * d)))
+    result = si.solve(m)
+    assert (result.status, result.feasibility) == ("optimal", "proved")
+    assert result.objective == pytest.approx(np.linalg.eigvalsh(np.tensordot(grid, F, 1)).max())
+    if d == 1:
+        pytest.importorskip("matplotlib")
+        t, slack = max(
+            (line.get_data() for axes in result.plot().axes for line in axes.lines), key=lambda xy: len(xy[0])
+        )
+        assert slack == pytest.approx(m.x.value - np.linalg.eigvalsh(F[0] + np.reshape(t, (-1, 1, 1)) * F[1])[:, -1])

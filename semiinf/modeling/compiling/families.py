@@ -16,7 +16,7 @@ from semiinf.modeling.compiling import domains
 from semiinf.modeling.compiling.recorder import Recorder, Term
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, constant_of
 from semiinf.oracles.affine import Affine
-from semiinf.oracles.convex import Convex
+from semiinf.oracles.convex import Convex, MinusLowestEigenvalue
 from semiinf.oracles.formulas.expression import Expression, FiniteExpression
 from semiinf.oracles.formulas.functions import Expansions, Formulas
 from semiinf.oracles.formulas.tape import Tape
@@ -27,6 +27,8 @@ from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries, Region
 
 Embedding = Callable[[Array], Array] | None
+#: Up to this dimension, a box may be replaced by its corners.
+_MOST_FOR_CORNERS = 8
 
 
 @dataclass(frozen=True)
@@ -83,16 +85,32 @@ class Space:
         rows = np.array([*self._places, -1])[coordinates] + 1
         return Affine(Entries(rows, columns, values), n, ProductRegion(regions, self._dimensions))
 
+    def _corners(self, requirements: Sequence[Requirement]) -> list[Region] | None:
+        """A matrix that is affine in the index is semidefinite on a box if it is so at the corners."""
+        boxes = [
+            region for region in self._regions if isinstance(region, BoxRegion) and np.isfinite(region.reach).all()
+        ]
+        if self._conditions or len(boxes) < len(self._regions) or sum(self._dimensions) > _MOST_FOR_CORNERS:
+            return None
+        if not all(isinstance(each.f, MinusLowestEigenvalue) for each in requirements):
+            return None
+        if any(self._splitter.recorder.affine(form) is None for each in requirements for form in each.forms):
+            return None
+        sides = (map(np.unique, zip(box.lower, box.upper, strict=True)) for box in boxes)
+        return [FiniteRegion(np.array(list(itertools.product(*each)))) for each in sides]
+
     def _searching(self, requirements: Sequence[Requirement]) -> list[list[tuple[Oracle, Embedding]]]:
         if not requirements:
             return []
         recorder, functions = self._splitter.recorder, _Functions(self._splitter.recorder)
         every = [functions.forms(each) for each in requirements]
         tape = recorder.tape(functions.terms, self._places)
-        parts = [domains.domain(region, index.name) for region, index in zip(self._regions, self._indices, strict=True)]
+        regions = (corners := self._corners(requirements)) or self._regions
+        parts = [domains.domain(region, index.name) for region, index in zip(regions, self._indices, strict=True)]
         boxes = [np.vstack(choice) for choice in itertools.product(*(part.boxes for part in parts))]
-        if all(isinstance(region, FiniteRegion) for region in self._regions):
-            return [[(FiniteExpression(Formulas(tape), forms, np.array(boxes)[:, :, 0]), None)] for forms in every]
+        if all(isinstance(region, FiniteRegion) for region in regions):
+            points = np.array(boxes)[:, :, 0]
+            return [[(FiniteExpression(Formulas(tape), forms, points, bool(corners)), None)] for forms in every]
         where, embed = recorder.tape(self._conditions, self._places), None
         if not all(isinstance(region, BoxRegion | FiniteRegion) for region in self._regions):
             tape, where = _in_own_coordinates(parts, tape, where)

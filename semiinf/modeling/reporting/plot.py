@@ -11,6 +11,7 @@ from semiinf.engine import Array, Outcome
 from semiinf.figures import new_figure
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.oracles.affine import Affine
+from semiinf.oracles.formulas.expression import FiniteExpression
 from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import lattice
 from semiinf.oracles.search.oracle import Search
@@ -56,6 +57,8 @@ def _box(compiled: Compiled, k: int) -> Array | None:
     oracle = compiled.problem.families[k].oracle
     if isinstance(oracle, Search) and not compiled.sources[k].hidden:
         box = oracle.chart.box
+    elif isinstance(oracle, FiniteExpression) and oracle.box is not None:
+        box = oracle.box
     elif isinstance(oracle, Affine) and all(isinstance(part, BoxRegion) for part in oracle.region.parts):
         ones = np.ones(len(oracle.region.reach))
         box = np.column_stack([oracle.region.lowest(ones), oracle.region.lowest(-ones)])

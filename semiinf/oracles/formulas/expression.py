@@ -146,9 +146,15 @@ class Expression(Search):
 class FiniteExpression:
     """A constraint on a list of points. Only the violated ones reach the master."""
 
-    def __init__(self, formulas: Formulas, forms: Forms, points: Array) -> None:
+    def __init__(self, formulas: Formulas, forms: Forms, points: Array, corners: bool = False) -> None:
         self._formulas, self._forms, self._points = formulas, forms, points
         self._no_box = np.zeros((points.shape[1], 2))
+        #: The index set, if the points are only its corners.
+        self.box = np.column_stack([points.min(axis=0), points.max(axis=0)]) if corners else None
+
+    def slack(self, points: Array, x: Array) -> Array:
+        values = self._formulas.raw(points)
+        return self._forms.slack(values, self._forms.weights(x, values.shape[1])[0])
 
     def separate(self, x: Array) -> Cuts:
         slacks = self._forms.slack(self._values, self._forms.weights(x, self._values.shape[1])[0])
