@@ -92,6 +92,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
         conic=(program, found.x, z),
         described=request.described,
     )
+    offered = {k: cuts if cuts.a.any() or cuts.b.any() else Cuts() for k, cuts in offered.items()}
     centre = None if found.centre is None else found.centre[:n]
     ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
     alternative = not dense and form.kept <= _CHEAP

@@ -76,8 +76,8 @@ class Affine:
         def cuts(z: Array) -> tuple[Cuts, Array]:
             if not z[0] > 0 or (t := locate(z / z[0])) is None:
                 return Cuts(), np.zeros(0)
-            found = self._trusted(t[None])
-            return found, np.full(len(found), z[0])
+            # A row that has cancelled is no cut, but its point is still the worst case.
+            return self._trusted(t[None]) or Cuts(np.zeros(self._n), 0.0, t[None]), z[:1]
 
         # If the terms of a constant cancel, its relative error has no bound.
         sums = np.bincount(row[constant], value[constant], height)
