@@ -91,7 +91,8 @@ class _Loop:
         if rule is not None and not conic and not getattr(rule, "needs_master", True):
             self.rule, self.verdict.trusting = rule, True
             return
-        seeds, described = separation.seed(problem), separation.describe(problem) if conic else {}
+        seeds = separation.seed(problem)
+        described = separation.describe(problem) if conic and time.perf_counter() < state.deadline else {}
         self.rule, reason = choose(problem, seeds, described) if rule is None else (rule, "as asked")
         self._note(f"method {type(self.rule).__name__}: {reason}")
         state.unit = scaling.units(problem, seeds)
