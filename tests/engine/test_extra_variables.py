@@ -1,4 +1,4 @@
-"""Shared and eliminated extra variables, and single precision, against an LP over the corners of the sets."""
+"""The conic forms of robust rows, and the dense solver's shortcuts, against an LP over the corners of the sets."""
 
 import itertools
 
@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.optimize
 import scipy.sparse
+import scipy.spatial
 
 import semiinf as si
 from semiinf.engine import conic
@@ -129,3 +130,44 @@ def test_the_shortest_weights_are_those_of_the_pseudoinverse(few, repeated, monk
     r = A.T @ rng.normal(size=len(A))
     found = correction.normal_solver(scipy.sparse.csr_array(A))(r)
     assert found == pytest.approx(np.linalg.pinv(A.T) @ r, abs=1e-9)
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_polytopes_agree_with_their_vertices(seed, dense, monkeypatch):
+    """Ends on one side, both or neither, near and far, repeated; rows that mention only some coordinates."""
+    rng, d = np.random.default_rng(seed), 4
+    centre, eye = rng.choice([0.0, 1.0, -3.0], d), np.eye(d)
+    slanted = np.r_[rng.uniform(0, 1, (3, d)) * rng.choice([1, 1, -1], d), rng.normal(size=(seed % 2, d))]
+    A = np.r_[eye, -eye, -2 * eye[:1], slanted]
+    b = A @ centre + np.r_[rng.choice([0.5, 1, 2], 2 * d + 1), rng.uniform(0.3, 1, len(slanted))]
+    if seed % 4 > 1:  # the first coordinate is held by slanted faces, and by an end that is far away
+        A, b = np.r_[A, [eye[0] + eye[1], -eye[0] - eye[1]]], np.r_[b, centre[:2].sum() + 1, 1 - centre[:2].sum()]
+        b[[0, d, 2 * d]] = 1e7
+    vertices = scipy.spatial.HalfspaceIntersection(np.c_[A, -b], centre).intersections
+    m, rows, cost = pyo.ConcreteModel(), [], rng.normal(size=d)
+    m.x, m.u, m.rows = pyo.Var(range(d), bounds=(-5, 5)), si.Polytope(A, b), pyo.ConstraintList()
+    m.cost = pyo.Objective(expr=np.dot(cost, list(m.x.values())))
+    for _ in range(8):
+        a, w = rng.normal(size=d), rng.normal(size=d) * (rng.permutation(d) < rng.integers(1, d + 1))
+        m.rows.add(sum((a[j] + w[j] * m.u[j] if w[j] else a[j]) * m.x[j] for j in range(d)) <= 1)
+        rows.append(a + w * vertices)
+    value = scipy.optimize.linprog(cost, np.vstack(rows), np.ones(8 * len(vertices)), bounds=(-5, 5)).fun
+    solved_forms(monkeypatch, dense)
+    result = si.solve(m, query=si.Interior())
+    assert (result.status, result.objective, result.bound) == ("optimal", *[pytest.approx(value, abs=1e-7)] * 2)
+    assert not any(record.pivots for record in result.history)
+    assert all((A @ t <= b + 1e-9).all() for row in m.rows.values() for t in result.duals[row].points)
+
+
+@pytest.mark.parametrize("centre", [0, 1e4, 1e6])
+@pytest.mark.parametrize("kind", ["ellipsoid", "box"])
+def test_a_set_far_from_zero_keeps_its_worst_case(kind, centre):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(-10, 10))
+    m.u = si.Ellipsoid([centre] * 2, 0.5) if kind == "ellipsoid" else si.Box([(centre - 0.5, centre + 0.5)] * 2)
+    m.row = pyo.Constraint(expr=(1 + m.u[0] - centre) * m.x[0] + (m.u[1] - centre - 1) * m.x[1] <= 1)
+    m.gain = pyo.Objective(expr=m.x[0] - m.x[1], sense=pyo.maximize)
+    duals, move = si.solve(m, query=si.Interior()).duals[m.row], 0.5**1.5 if kind == "ellipsoid" else 0.5
+    assert duals.weights == pytest.approx([1 / (1 + move)], abs=1e-6)
+    assert duals.points[0] - centre == pytest.approx([move, -move], abs=1e-4)

@@ -1,4 +1,4 @@
-"""The one live HiGHS instance. Everything that is particular to HiGHS is in this file."""
+"""The master's live HiGHS instance. Nothing else in the engine knows HiGHS."""
 
 from __future__ import annotations
 

@@ -15,6 +15,8 @@ from semiinf.engine.separation import Cut
 
 #: Cuts need about a round for each face of a polyhedral set. Up to this many rows that is the quicker way.
 _FEW_FACES = 100
+#: With integers each round is a search, so fewer are worth saving.
+_FEW_WITH_INTEGERS = 50
 #: From this many variables on, the simplex method is slow on dense rows.
 _MANY_VARIABLES = 30
 
@@ -24,7 +26,8 @@ def choose(problem: Problem, seeds: Sequence[Cut], described: Mapping[int, Descr
     kinds = {kind for each in described.values() for kind, size in each.cones if size > 1}
     if kinds & {"second_order", "semidefinite"}:
         return Interior(), "some constraints are cones"
-    if sum(len(np.asarray(each.constant)) for each in described.values()) > _FEW_FACES:
+    faces = sum(len(np.asarray(each.constant)) for each in described.values())
+    if faces > (_FEW_WITH_INTEGERS if problem.integers.size else _FEW_FACES):
         return Interior(), "the index sets have many faces"
     if problem.integers.size:
         return InOut(), "the problem has integers and no cones"

@@ -1,7 +1,8 @@
-"""The points t with A @ t ≤ b. The least g·t is the largest −b·y with y ≥ 0 and Aᵀy = −g."""
+"""The points t with A @ t ≤ b."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,27 +11,33 @@ import scipy.sparse
 
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.numerics.rounding import gamma, power_of_two
+from semiinf.numerics.small_lp import NoOptimumError, SmallLP
+from semiinf.oracles.sets.faces import Faces
 from semiinf.oracles.sets.region import MEMBERSHIP, Counterpart, Entries, Region
 
-_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
+_CAUSES = {"infeasible": "is empty", "unbounded": "is unbounded; add bounds to it", "failed": "defeats the LP solver"}
 #: A point from a solver's duals may be this far outside, relatively, and still stand for one of the set.
 _FROM_DUALS = 1e-8
 
 
 class PolytopeRegion(Region):
     def __init__(self, A: Any, b: Array) -> None:
-        self.A, self.b = scipy.sparse.csr_array(A, dtype=float), b
+        self.A, self.b = scipy.sparse.csr_array(A, dtype=float, copy=True), b
+        self.A.sum_duplicates()
         self.A.eliminate_zeros()
-        self._sizes = abs(self.A)
+        (m, d), rows = self.A.shape, np.repeat(np.arange(len(b)), np.diff(self.A.indptr))
+        columns, sizes = self.A.indices, np.abs(self.A.data)
+        self._sizes, self._faces = abs(self.A), Faces(Entries(rows, columns, self.A.data), b, d)
         # The LP solver's tolerances are absolute, so it gets columns and rows near one.
-        entries = self._sizes.tocoo()
-        telling = b[entries.row] != 0
-        logs = np.log2(np.abs(b[entries.row[telling]]) / entries.data[telling])
-        counts = np.bincount(entries.col[telling], minlength=self.A.shape[1])
-        means = np.bincount(entries.col[telling], logs, len(counts)) / np.maximum(counts, 1)
+        telling = b[rows] != 0
+        logs = np.log2(np.abs(b[rows[telling]]) / sizes[telling])
+        counts = np.bincount(columns[telling], minlength=d)
+        means = np.bincount(columns[telling], logs, d) / np.maximum(counts, 1)
         self._unit = 2.0 ** np.round(np.where(counts > 0, means, logs.mean() if len(logs) else 0.0))
         self._factors = 1 / power_of_two(self._sizes @ self._unit)
-        self._scaled = scipy.sparse.csr_array(self.A.multiply(self._unit).multiply(self._factors[:, None]))
+        scaled = self.A.data * self._unit[columns] * self._factors[rows]
+        self._scaled = scipy.sparse.csr_array((scaled, columns, self.A.indptr), (m, d))
+        self._program = SmallLP(self._scaled, b * self._factors)
 
     @cached_property
     def box(self) -> Array:
@@ -41,11 +48,7 @@ class PolytopeRegion(Region):
     @cached_property
     def reach(self) -> Array:
         """Doubled, to be safe from the LP's tolerances. Rows that bound single coordinates save the LPs."""
-        single = self.A[np.diff(self.A.indptr) == 1].tocoo()
-        ends = self.b[np.diff(self.A.indptr) == 1][single.row] / single.data
-        lower, upper = np.full(self.A.shape[1], -np.inf), np.full(self.A.shape[1], np.inf)
-        np.maximum.at(lower, single.col[single.data < 0], ends[single.data < 0])
-        np.minimum.at(upper, single.col[single.data > 0], ends[single.data > 0])
+        lower, upper = self._faces.lower, self._faces.upper
         if np.isfinite(lower).all() and not np.isfinite(upper).all():
             upper = np.minimum(upper, lower + self._unit * ((self.lowest(-1 / self._unit) - lower) / self._unit).sum())
         reach = np.maximum(np.abs(lower), np.abs(upper))
@@ -54,9 +57,14 @@ class PolytopeRegion(Region):
     @cached_property
     def centre(self) -> Array:
         """A point as deep inside the faces as can be."""
-        d = self.A.shape[1]
-        padded = scipy.sparse.hstack([self._scaled, np.ones((len(self.b), 1))])
-        return self._unit * self._linear_program(np.append(np.zeros(d), -1.0), padded).x[:d]
+        S, (m, d) = self._scaled, self.A.shape
+        padded = (
+            np.insert(S.data, S.indptr[1:], 1.0),
+            np.insert(S.indices, S.indptr[1:], d),
+            S.indptr + np.arange(m + 1),
+        )
+        program = SmallLP(scipy.sparse.csr_array(padded, (m, d + 1)), self.b * self._factors)
+        return self._unit * _solved(program, np.append(np.zeros(d), -1.0))[0][:d]
 
     def lowest(self, g: Array) -> Array:
         return self._solve(g)[0]
@@ -76,17 +84,16 @@ class PolytopeRegion(Region):
         return bool((self.A @ t - self.b <= tolerance * (self._sizes @ np.maximum(np.abs(t), self._unit))).all())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
-        (m, d), A = self.A.shape, self.A.tocoo()
-        each = np.arange(m)
-        rows = Entries.joined(g, (A.col, first + A.row, A.data), (d + each, first + each, 1.0))
+        dual = self._faces.counterpart(g, first)
 
         def locate(z: Array) -> Array | None:
-            t = z[:d]
+            t = dual.locate(z)
+            assert t is not None
             if (share := self._share_to_centre(t)) <= 1:
                 return t + share * (self.centre - t)
             return t if self.contains(t, _FROM_DUALS) else None
 
-        return Counterpart((first + each, -self.b), rows, [("zero", d), ("nonnegative", m)], m, locate)
+        return replace(dual, locate=locate)
 
     def _share_to_centre(self, t: Array) -> float:
         """How far towards the centre t is inside for certain. It is infinite if the set is flat."""
@@ -102,16 +109,12 @@ class PolytopeRegion(Region):
 
     def _solve(self, g: Array) -> tuple[Array, Array]:
         size = np.abs(g * self._unit).max() or 1.0
-        found = self._linear_program(g * self._unit / size, self._scaled)
-        return found.x * self._unit, np.maximum(-found.ineqlin.marginals, 0) * self._factors * size
+        t, y = _solved(self._program, g * self._unit / size)
+        return t * self._unit, y * self._factors * size
 
-    def _linear_program(self, cost: Array, matrix: Any) -> Any:
-        from scipy.optimize import linprog
 
-        matrix = scipy.sparse.csc_matrix(matrix)
-        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-        found = linprog(cost, A_ub=matrix, b_ub=self.b * self._factors, bounds=(None, None), options=_TIGHT)
-        if found.status != 0:
-            cause = {2: "is empty", 3: "is unbounded; add bounds to it"}.get(found.status, "defeats the LP solver")
-            raise ModelError(f"the index set, a polytope, {cause}")
-        return found
+def _solved(program: SmallLP, cost: Array) -> tuple[Array, Array]:
+    try:
+        return program.solve(cost)
+    except NoOptimumError as error:
+        raise ModelError(f"the index set, a polytope, {_CAUSES[error.args[0]]}") from None
