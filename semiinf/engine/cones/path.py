@@ -40,7 +40,7 @@ _BACK, _LEAST_DEPTH = 2.0, 1e-6
 _BACKTRACKS, _SHORTER = 6, 0.8
 #: An answer whose gap and residuals are worth less than this share of the objective is of use.
 _USABLE = 1e-4
-#: Once the gap is this share of what the dual residual is worth, further steps are of no use.
+#: Once the gap is this share of a dual residual that no longer falls, further steps are of no use.
 _SPOILT = 1e-3
 #: Iterates of this size show that the program is infeasible or unbounded.
 _DIVERGED = 1e14
@@ -77,7 +77,7 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
             smallest = min(smallest, error) if path.inside else smallest
             if least <= accuracy.at(objective) or (idle >= _IDLE_STEPS and least < _USABLE * (1 + abs(objective))):
                 break
-            if time.perf_counter() > deadline or (path.inside and path.s @ path.z < _SPOILT * error):
+            if time.perf_counter() > deadline or (idle and path.s @ path.z < _SPOILT * error):
                 break
     if _DIVERGED <= np.abs(path.y).max() < math.inf and form.c @ path.y < 0:
         return replace(path.solution(), centre=centre, ray=path.y)
