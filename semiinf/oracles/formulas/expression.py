@@ -23,8 +23,9 @@ from semiinf.oracles.search.table import Table, undefined_at
 #: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
 #: gets only as many as make the second number of steps.
 _LEAST_BOXES, _LEAST_STEPS = 100, 4000
-#: A dip binds if its slack is below this share of the terms, and then takes about so many boxes.
-_BINDING, _BOXES_FOR_A_POINT = 1e-7, 150
+#: A dip binds if its slack is below this share of the terms. It then takes about so many boxes for each
+#: function, since a closer fit cancels more, but a number within the given range.
+_BINDING, _BOXES_FOR_A_FUNCTION, _BOXES_FOR_A_POINT = 1e-7, 8, (150, 600)
 #: A row has not cancelled if its noise is below this share of its terms. Doubles see a violation above the second.
 _SOUND, _SEEN = 1e-10, 1e-14
 #: A violation at a limit is worth a warning above this share of the terms.
@@ -107,7 +108,8 @@ class Expression(Search):
         if self.chart.dimension < 2 or not len(t := self.table.placed(self._dips)[0]):
             return 0
         binding = self.slack(t, x) < _BINDING * (self.table.usual @ sizes)
-        return _BOXES_FOR_A_POINT * len(np.unique(self.chart.cube(t[binding]).round(2), axis=0))
+        each = int(np.clip(_BOXES_FOR_A_FUNCTION * len(sizes), *_BOXES_FOR_A_POINT))
+        return each * len(np.unique(self.chart.cube(t[binding]).round(2), axis=0))
 
     def _remembered(self, points: Array | None) -> list[Array]:
         if points is None or points.shape[1:] != self._known.shape[1:]:
