@@ -44,7 +44,7 @@ class Relaxation:
         return Duals(stack_points([cut for cut, _ in pairs]), np.array([weight for _, weight in pairs]))
 
     def family_weight(self, family: int) -> float:
-        return float(self.weights[self._support.get(family, [])].sum())
+        return self._family_weights.get(family, 0.0)
 
     def data_size(self, problem: Problem) -> float:
         """The size of the constants that add up to the bound, which sets the size of its rounding."""
@@ -53,6 +53,10 @@ class Relaxation:
             y = self.row_weights
             size += y[y > 0] @ np.abs(problem.rows.lower[y > 0]) - y[y < 0] @ np.abs(problem.rows.upper[y < 0])
         return float(size)
+
+    @cached_property
+    def _family_weights(self) -> dict[int, float]:
+        return {family: float(self.weights[own].sum()) for family, own in self._support.items()}
 
     @cached_property
     def _support(self) -> dict[int, list[int]]:

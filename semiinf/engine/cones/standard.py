@@ -52,9 +52,10 @@ class Standard:
         step = np.append(unit, np.zeros(len(origin) - len(unit)))[moving]
         ends = np.flatnonzero(room < WIDE * np.tile(step, 2))
         self.cones = Cones([*program.cones.runs, ("nonnegative", len(ends))])
-        data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % max(n, 1))
-        starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
-        G = scipy.sparse.csr_array((data, indices, starts), shape=(self.cones.size, n))
+        if len(ends):
+            data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % n)
+            starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
+            G = scipy.sparse.csr_array((data, indices, starts), shape=(self.cones.size, n))
         h = np.append(program.G @ self._origin + program.h, room[ends])
 
         sizes, counts = np.abs(G.data), np.diff(G.indptr)

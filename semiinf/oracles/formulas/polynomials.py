@@ -57,7 +57,9 @@ def floor(p: Local, remainder: float) -> tuple[float, float | None]:
     if not pieces:
         return -math.inf, None
     width = max(3, max(len(piece[0]) for piece in pieces))
-    C = np.array([np.pad(piece[0], (0, width - len(piece[0]))) for piece in pieces])
+    C = np.zeros((len(pieces), width))
+    for row, (c, *_) in zip(C, pieces, strict=True):
+        row[: len(c)] = c
     error, centre, radius = (np.array([piece[k] for piece in pieces]) for k in (1, 2, 3))
     error, shifts, offsets = error + remainder + UNDERFLOW, _shifts(width), (2 * np.arange(_PARTS) + 1) / _PARTS - 1
     for _ in range(_MOST_LEVELS):
