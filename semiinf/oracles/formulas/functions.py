@@ -24,10 +24,11 @@ from semiinf.oracles.formulas.tape import Tape, is_rounded
 _DELICATE, _INACCURATE = 1e-8, 1e-12
 #: Longer formulas would be too slow in balls.
 _MOST_STEPS = 300
+_WITHOUT_POLES = {"constant", "index", "+", "neg", "*", "sin", "cos", "abs", "min", "max"}
 
 
-#: The series of the latest proof on a line, by the function. The other side of a range uses them again.
-Expansions = dict[Any, dict[Any, Any]]
+#: The function of the latest proof on a line, and its series. The other side of a range uses them again.
+Expansions = dict[Any, tuple[Any, dict[Any, Any]]]
 
 
 class Formulas:
@@ -43,6 +44,10 @@ class Formulas:
     @property
     def stand_ins(self) -> list[StandIn]:
         return self._quotients.stand_ins
+
+    @property
+    def may_have_poles(self) -> bool:
+        return any(step.name not in _WITHOUT_POLES for step in self.tape.steps)
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)

@@ -12,6 +12,7 @@ from flint import arb, arb_poly
 from semiinf.engine.contracts import Array, Cuts
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import convex
+from semiinf.oracles.formulas import waves
 from semiinf.oracles.formulas.balls import BALLS, POLYNOMIALS, precision
 from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, function_of
 from semiinf.oracles.formulas.functions import Formulas
@@ -74,18 +75,18 @@ def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis
     )
 
     def polynomial() -> Any:
-        index = [arb_poly([0, 1]) if i == axis else arb(side[0]) for i, side in enumerate(box)]
-        values = tape.part(which[plain]).bind(POLYNOMIALS)(index)
+        values = tape.part(which[plain]).bind(POLYNOMIALS)(_along(box, axis))
         return arb_poly([0]) + _summation(np.arange(len(plain)), factor[plain], x[plain])(values)
 
     # The two sides of a range differ in the sign of the rest, and so share its expansions.
     sign = -1 if len(others) and factor[others[0]] < 0 else 1
-    part, total = tape.part(which[others]), _summation(np.arange(len(others)), sign * factor[others], x[others])
+    part = tape.part(which[others])
     key = (tuple(box), tuple(part.steps), tuple(part.outputs), (sign * factor[others]).tobytes(), x[others].tobytes())
     if key not in formulas.expansions:
         formulas.expansions.clear()
-    rest = function_of(part, lambda values, _: total(values))
-    line = Line(rest, axis, len(part.steps), size, polynomial, sign, formulas.expansions.setdefault(key, {}))
+        formulas.expansions[key] = _weighted_sum(part, sign * factor[others], x[others], box, axis), {}
+    rest, known = formulas.expansions[key]
+    line = Line(rest, axis, len(part.steps), size, polynomial, sign, known)
     lower, upper = box[axis]
     # Monomials cancel by this many bits for each degree.
     bits = 3 + math.log2(1 + max(abs(lower), abs(upper)) / (upper - lower))
@@ -93,12 +94,31 @@ def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis
     return line
 
 
+def _weighted_sum(tape: Tape, factor: Array, x: Array, box: Box, axis: int) -> Function:
+    """Of the tape's outputs, on a line."""
+    is_wave = np.array(waves.among(tape), dtype=bool)
+    total = _summation(np.arange(len(x) - is_wave.sum()), factor[~is_wave], x[~is_wave])
+    others = function_of(tape.part(np.flatnonzero(~is_wave).tolist()), lambda values, _: total(values))
+    if not is_wave.any():
+        return others
+    weights = _products(factor[is_wave], x[is_wave])
+    together = waves.Waves(tape.part(np.flatnonzero(is_wave).tolist()), weights, _along(box, axis))
+    return lambda index, arithmetic: together(index[axis]) + others(index, arithmetic)
+
+
+def _along(box: Box, axis: int) -> list[Any]:
+    return [arb_poly([0, 1]) if i == axis else arb(side[0]) for i, side in enumerate(box)]
+
+
 def _summation(which: Array, factor: Array, x: Array) -> Callable[[Sequence[Any]], Any]:
-    with precision(1):  # the product of two doubles is exact in it
-        terms = [
-            (k, arb(a) * arb(b)) for k, a, b in zip(which.tolist(), factor.tolist(), x.tolist(), strict=True) if a and b
-        ]
+    used = (factor != 0) & (x != 0)
+    terms = list(zip(which[used].tolist(), _products(factor[used], x[used]), strict=True))
     return lambda values: sum((values[k] * weight for k, weight in terms), arb(0))
+
+
+def _products(factor: Array, x: Array) -> list[Any]:
+    with precision(1):  # the product of two doubles is exact in it
+        return [arb(a) * arb(b) for a, b in zip(factor.tolist(), x.tolist(), strict=True)]
 
 
 def _size_of(function: Function, box: Box) -> float:

@@ -33,6 +33,8 @@ ARRAYS: Arithmetic = {
 }
 _EXACT = {"<", "<=", "==", "if", "floor", "ceil", "neg", "abs", "min", "max"}
 _DISTURBED_RUNS, _PATTERNS = 4, 16
+#: Like steps are run at once if that takes this many times fewer calls, and all the results stay in the cache.
+_ALIKE, _CACHED = 8, 100_000
 
 
 class Step(NamedTuple):
@@ -87,7 +89,15 @@ class Tape:
         return evaluate
 
     def __call__(self, points: Array) -> Array:
-        return _table(self._on_arrays(np.ascontiguousarray(points.T)), len(points))
+        if not self._batches or len(points) * len(self.steps) > _CACHED:
+            return _table(self._on_arrays(np.ascontiguousarray(points.T)), len(points))
+        values = np.empty((len(self.steps), len(points)))
+        for name, results, given in self._batches:
+            if name in ("constant", "index"):
+                values[results] = given[:, None] if name == "constant" else points.T[given]
+            else:
+                values[results] = ARRAYS[name](*values[given])
+        return values.take(self.outputs, axis=0).T
 
     def errors(self, points: Array) -> Array:
         """Estimates of the rounding in the outputs, from runs in which every result is disturbed a little.
@@ -146,6 +156,21 @@ class Tape:
         if step.name == "*" and (first := self.steps[step.arguments[0]]).name == "constant":
             k, step = abs(first.value), self.steps[step.arguments[1]]
         return (k, step.arguments[0]) if step.name == "acos" and k % 1 == 0 else None
+
+    @cached_property
+    def _batches(self) -> list[tuple[str, Array, Array]]:
+        """The steps by their depth and operation: its name, their positions, and their arguments or values."""
+        depths, groups = list[int](), dict[tuple[int, str], list[int]]()
+        for k, (name, arguments, _) in enumerate(self.steps):
+            depths.append(1 + max([depths[i] for i in arguments], default=0))
+            groups.setdefault((depths[k], name), []).append(k)
+        # NumPy's power is slower, and rounds differently, if the exponent is an array.
+        if _ALIKE * len(groups) > len(self.steps) or any(name in ("call", "**") for _, name in groups):
+            return []
+        return [
+            (name, np.array(own), np.array([self.steps[k].arguments or self.steps[k].value for k in own]).T)
+            for (_, name), own in sorted(groups.items())
+        ]
 
     @cached_property
     def _on_arrays(self) -> Callable[[Any], list[Any]]:

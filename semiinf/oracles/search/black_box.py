@@ -40,6 +40,7 @@ class BlackBox(Search):
 class _Pair:
     a: Callable[[Array], ArrayLike]
     b: Callable[[Array], ArrayLike]
+    may_have_poles = True
 
     def raw(self, points: Array) -> Array:
         t = points[:, 0] if points.shape[1] == 1 else points

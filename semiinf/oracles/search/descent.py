@@ -32,12 +32,12 @@ class Sample:
         """``along_line`` asks for at least so many points in one dimension. They may be ``crowded`` towards
         the ends, where a polynomial of high degree has most of its dips.
         """
-        self.dimension = dimension
+        self.dimension, self.crowded = dimension, crowded and dimension == 1
         if dimension in _GRID:
             self._side = max(_GRID[dimension], along_line // 2 * 2 + 1 if dimension == 1 else 0)
             self.points = lattice(np.linspace(0, 1, self._side), dimension)
             self.spacing = np.full(len(self.points), 1 / max(self._side - 1, 1))
-            if dimension == 1 and crowded:
+            if self.crowded:
                 self.points = (1 - np.cos(np.pi * self.points)) / 2
                 steps = np.diff(self.points[:, 0])
                 self.spacing = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))

@@ -7,7 +7,7 @@ import numpy as np
 from semiinf.engine.contracts import Array, Cuts, ModelError
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.search import newton
+from semiinf.oracles.search import interpolation, newton
 from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import Function, descend, lattice
 from semiinf.oracles.search.forms import Forms
@@ -86,10 +86,12 @@ class Search:
         rough = np.ones(len(s), dtype=bool)
         costly = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(sizes) > _COSTLY)
         if costly and table.edge is None:
-            s[: len(starts)], slack[: len(starts)], settled = newton.polish(
-                function, s[: len(starts)], radii[: len(starts)]
-            )
-            rough[: len(starts)] = ~settled
+            if sample.crowded:
+                s[: len(dips)], slack[: len(dips)], settled = interpolation.refine(function, sampled, dips)
+                rough[: len(dips)] = ~settled
+            if len(left := np.flatnonzero(rough[: len(starts)])):
+                s[left], slack[left], settled = newton.polish(function, s[left], radii[left])
+                rough[left] = ~settled
             # While there are cuts to return, only the dips that may be the worst are worth more work.
             if (worst := slack[~rough].min(initial=0.0)) < 0:
                 rough[: len(starts)] &= slack[: len(starts)] < worst

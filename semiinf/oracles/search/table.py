@@ -28,6 +28,9 @@ _ROUND = 0.02
 class Functions(Protocol):
     """Indices of shape (m, d) go in, and a row of values for each comes out."""
 
+    @property
+    def may_have_poles(self) -> bool: ...
+
     def raw(self, points: Array) -> Array:
         """The values as they are computed, NaN and all."""
 
@@ -104,7 +107,8 @@ class Table:
         if not len(points):
             raise ModelError("the index set is empty, or too thin to find: no point meets its conditions")
         values = self.at(points)
-        self._refuse_poles(np.abs(values).sum(axis=1), found)
+        if self.functions.may_have_poles:
+            self._refuse_poles(np.abs(values).sum(axis=1), found)
         return values, found
 
     @cached_property

@@ -1,0 +1,70 @@
+"""A weighted sum of many waves along a line, as in a filter, in ball arithmetic.
+
+The j-th derivative of w·cos(at + b) is w·aʲ times the wave, moved on by j quarter turns. So the series of
+the whole sum is a fixed matrix times the waves' values, and no wave needs a series of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from flint import arb, arb_mat, arb_poly, arb_series, ctx
+
+from semiinf.oracles.formulas.balls import POLYNOMIALS, coefficients
+from semiinf.oracles.formulas.tape import Tape, pruned
+
+#: Fewer waves are no slower one by one.
+_MANY = 8
+
+
+def among(tape: Tape) -> list[bool]:
+    """Which outputs to treat as waves: the sines and cosines of affine functions, if there are many."""
+    steps = [tape.steps[k] for k in tape.outputs]
+    angles = Tape(tape.steps, [s.arguments[0] if s.arguments else k for k, s in zip(tape.outputs, steps, strict=True)])
+    found = [s.name in ("sin", "cos") and degree == 1 for s, degree in zip(steps, angles.degrees, strict=True)]
+    return found if sum(found) >= _MANY else [False] * len(found)
+
+
+class Waves:
+    """The outputs of a tape are the waves. ``line`` gives the index's coordinates as polynomials in t."""
+
+    def __init__(self, tape: Tape, weights: Sequence[Any], line: Sequence[Any]) -> None:
+        self._tape, self._weights, self._line = tape, weights, line
+        self._matrices: dict[int, tuple[Any, Any]] = {}
+
+    def __call__(self, t: Any) -> Any:
+        """The sum at a ball, or at a series of degree one. Use inside ``balls.precision``."""
+        if not isinstance(t, arb_series):
+            return sum((w * cos for w, (_, cos) in zip(self._weights, self._turned(t), strict=True)), arb(0))
+        (centre, radius), terms = coefficients(t, 2), ctx.cap
+        sines, cosines = (arb_mat(len(self._weights), 1, each) for each in zip(*self._turned(centre), strict=True))
+        even, odd = self._powers(terms)
+        sums, series, scale = ((even * cosines).entries(), (odd * sines).entries()), [], arb(1)
+        for j in range(terms):
+            series.append(scale * sums[j % 2][j // 2])
+            # The derivatives of a cosine are −sin, −cos, sin and cos.
+            scale *= radius / (j + 1) * (1 if j % 2 else -1)
+        return arb_series(series, prec=terms)
+
+    def _turned(self, t: Any) -> list[tuple[Any, Any]]:
+        """The sine and cosine of each angle, which for a sine wave is a quarter turn back."""
+        pairs = ((is_sine, *(a * t + b).sin_cos()) for is_sine, b, a in self._angles)
+        return [(-cos, sin) if is_sine else (sin, cos) for is_sine, sin, cos in pairs]
+
+    @cached_property
+    def _angles(self) -> list[tuple[bool, Any, Any]]:
+        steps = [self._tape.steps[k] for k in self._tape.outputs]
+        values = pruned(self._tape.steps, [s.arguments[0] for s in steps]).bind(POLYNOMIALS)(self._line)
+        angles = [arb_poly([0]) + value for value in values]
+        return [(s.name == "sin", p[0], p[1]) for s, p in zip(steps, angles, strict=True)]
+
+    def _powers(self, terms: int) -> tuple[Any, Any]:
+        """The rows w·aʲ for even j, and those for odd j."""
+        if terms not in self._matrices:
+            rates, rows = [a for _, _, a in self._angles], [list(self._weights)]
+            while len(rows) < terms:
+                rows.append([entry * a for entry, a in zip(rows[-1], rates, strict=True)])
+            self._matrices[terms] = arb_mat(rows[::2]), arb_mat(rows[1::2])
+        return self._matrices[terms]

@@ -1,0 +1,46 @@
+"""Refines smooth dips on a line from the sample's own values, and confirms each with one evaluation.
+
+A crowded sample is evenly spaced in the angle θ of s = (1 − cos θ) / 2. Any function of s is even in θ
+at both ends, so every dip has a full window of neighbours.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.oracles.search.descent import SETTLED, Function
+
+#: Neighbours on each side of a dip, and Newton steps on the polynomial through them.
+_REACH, _STEPS = 7, 4
+
+
+def refine(function: Function, sampled: Array, dips: Array) -> tuple[Array, Array, Array]:
+    """The best points near the dips, their values, and which of them are settled. The others stay put."""
+    last, (fit, change) = len(sampled) - 1, _model()
+    found = np.rint(np.arccos(1 - 2 * dips[:, 0]) * last / np.pi).astype(int)
+    window = np.pad(sampled, _REACH, mode="reflect")[found[:, None] + np.arange(2 * _REACH + 1)] - sampled[found, None]
+    c, h, degrees = window @ fit, np.zeros((len(dips), 1)), np.arange(2 * _REACH + 1)
+    slopes = c[:, 1:] * degrees[1:]
+    curvatures = slopes[:, 1:] * degrees[1:-1]
+    for _ in range(_STEPS):
+        powers = np.vander(h[:, 0], len(degrees), increasing=True)
+        slope, curvature = (slopes * powers[:, :-1]).sum(axis=1), (curvatures * powers[:, :-2]).sum(axis=1)
+        step = -slope / np.maximum(np.maximum(curvature, np.abs(slope)), 1e-300)
+        h = (h + step[:, None]).clip(-1, 1)
+    s = (1 - np.cos((found[:, None] + h) * np.pi / last)) / 2
+    values, noise = function(s)
+    predicted = sampled[found] + (c * np.vander(h[:, 0], len(degrees), increasing=True)).sum(axis=1)
+    doubts = np.max([np.abs(values - predicted), np.abs(window @ change), -slope * step, values - sampled[found]], 0)
+    settled = (curvature > 0) & (doubts <= np.maximum(0.1 * SETTLED * np.abs(values), 2 * noise))
+    return np.where(settled[:, None], s, dips), values, settled
+
+
+@cache
+def _model() -> tuple[Array, Array]:
+    """Maps from a window to its polynomial's coefficients, and to what its highest difference adds at half a step."""
+    nodes = np.arange(-_REACH, _REACH + 1.0)
+    fit = np.array([np.poly(others := nodes[nodes != node])[::-1] / np.prod(node - others) for node in nodes])
+    return fit, fit[:, -1] * np.prod(0.5 - nodes[1:])
