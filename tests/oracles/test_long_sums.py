@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from flint import arb
 
+import semiinf as si
 from semiinf.modeling.compiling.recorder import Recorder
 from semiinf.oracles.formulas import slack, waves
 from semiinf.oracles.formulas.balls import precision
@@ -91,3 +93,14 @@ def test_smooth_dips_are_settled_at_their_minima(cycles):
 def test_a_kink_is_not_taken_for_settled(power):
     for place in [0.5, *np.random.default_rng(0).random(40)]:
         assert not refined(lambda s, place=place: np.abs(s - place) ** power - 1e-6)[2].any()
+
+
+@pytest.mark.parametrize("count", [25, 80, 300])
+@pytest.mark.parametrize("square", [0.7, 2.0, 6.1])
+def test_a_logarithmic_pole_is_found_among_many_waves(count, square):
+    m = pyo.ConcreteModel()
+    m.t, m.x, m.error = si.Interval(0, 3), pyo.Var(range(count)), pyo.Var()
+    miss = sum(x * pyo.cos(k * m.t) for k, x in m.x.items()) - pyo.log(abs(m.t * m.t - square)) - abs(m.t - 2)
+    m.close, m.least = pyo.Constraint(expr=(-m.error, miss, m.error)), pyo.Objective(expr=m.error)
+    with pytest.raises(si.ModelError, match=f"pole or is NaN at the index {str(math.sqrt(square))[:6]}"):
+        si.solve(m, time_limit=1)

@@ -45,9 +45,12 @@ class Formulas:
     def stand_ins(self) -> list[StandIn]:
         return self._quotients.stand_ins
 
-    @property
-    def may_have_poles(self) -> bool:
-        return any(step.name not in _WITHOUT_POLES for step in self.tape.steps)
+    @cached_property
+    def may_have_poles(self) -> Array:
+        risky: list[bool] = []
+        for name, arguments, _ in self.tape.steps:
+            risky.append(name not in _WITHOUT_POLES or any(risky[i] for i in arguments))
+        return np.array([risky[k] for k in self.tape.outputs], dtype=bool)
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)

@@ -29,7 +29,8 @@ class Functions(Protocol):
     """Indices of shape (m, d) go in, and a row of values for each comes out."""
 
     @property
-    def may_have_poles(self) -> bool: ...
+    def may_have_poles(self) -> Array | bool:
+        """For each function, or for all."""
 
     def raw(self, points: Array) -> Array:
         """The values as they are computed, NaN and all."""
@@ -107,18 +108,23 @@ class Table:
         if not len(points):
             raise ModelError("the index set is empty, or too thin to find: no point meets its conditions")
         values = self.at(points)
-        if self.functions.may_have_poles:
-            self._refuse_poles(np.abs(values).sum(axis=1), found)
+        if np.any(self.functions.may_have_poles):
+            self._refuse_poles(self._size(values), found)
         return values, found
 
     @cached_property
     def usual(self) -> Array:
         return np.abs(self.sampled[0]).max(axis=0)
 
+    def _size(self, values: Array) -> Array:
+        """Of the functions that can have no pole only the largest counts, or many would drown a logarithm."""
+        sizes, risky = np.abs(values), self.functions.may_have_poles
+        return np.where(risky, sizes, 0.0).sum(axis=1) + np.where(risky, 0.0, sizes).max(axis=1)
+
     def _refuse_poles(self, sizes: Array, found: Array | slice) -> None:
         def minus_size(s: Array) -> tuple[Array, Array]:
             points, inside = self.placed(s)
-            return spread(-np.abs(self.at(points)).sum(axis=1), inside, len(s), 0.0), np.zeros(len(s))
+            return spread(-self._size(self.at(points)), inside, len(s), 0.0), np.zeros(len(s))
 
         sample, middle = self.sample, np.median(sizes)
         sizes = spread(sizes, found, len(sample.points), 0.0)
