@@ -7,6 +7,7 @@ from semiinf.modeling.compiling.recorder import Recorder
 from semiinf.oracles.formulas.balls import precision
 from semiinf.oracles.formulas.enclosure import Enclosure, function_of
 from semiinf.oracles.formulas.line import Line
+from semiinf.oracles.formulas.proof import Effort, prove
 from semiinf.oracles.formulas.tape import FUNCTIONS, INVERSES
 
 
@@ -43,3 +44,13 @@ def test_bounds_hold_and_are_close(dimension):
         elif not any(step.name in ("if", "min", "max") for step in tape.steps):
             assert floor < 0 or not np.isnan(values).any(), tape
     assert close > 200
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_kink_clear_of_the_noise_is_proved_wherever_the_bounds_fall(seed):
+    margin, recorder = 10 ** np.random.default_rng(seed).uniform(-12.5, -11.5), Recorder()
+    t = recorder.coordinate(0)
+    tape = recorder.tape([recorder.apply("abs", recorder.add(t, -0.3)), recorder.apply("sin", t)], {0: 0})
+    # The sines cancel, which balls do not see.
+    bounds = Line(function_of(tape, lambda v, _: v[0] + 50 * v[1] - 50 * v[1] + margin), 0, 1, 1.0)
+    assert prove(bounds, [(0.0, 1.0)], Effort(np.inf, 100, lambda _: 2.5e-13, lambda _: None)) is True

@@ -61,7 +61,7 @@ def prove(function: Enclosure, whole: Box, effort: Effort) -> bool | tuple[list[
             parts = _split(box, whole, function.parts(box))
             if not parts and floor == -math.inf:
                 effort.singular(box)
-            if not parts or (value < -_TOUCHING * floor and -floor < effort.noise(centre)):
+            if not parts or (value < -_TOUCHING * floor and max(value, -floor) < effort.noise(centre)):
                 proved = False
                 continue
             for part in parts:
