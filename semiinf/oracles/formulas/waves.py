@@ -13,7 +13,7 @@ from typing import Any
 from flint import arb, arb_mat, arb_poly, arb_series, ctx
 
 from semiinf.oracles.formulas.balls import POLYNOMIALS, coefficients
-from semiinf.oracles.formulas.tape import Tape, pruned
+from semiinf.oracles.formulas.tape import Tape
 
 #: Fewer waves are no slower one by one.
 _MANY = 8
@@ -21,10 +21,15 @@ _MANY = 8
 
 def among(tape: Tape) -> list[bool]:
     """Which outputs to treat as waves: the sines and cosines of affine functions, if there are many."""
-    steps = [tape.steps[k] for k in tape.outputs]
-    angles = Tape(tape.steps, [s.arguments[0] if s.arguments else k for k, s in zip(tape.outputs, steps, strict=True)])
-    found = [s.name in ("sin", "cos") and degree == 1 for s, degree in zip(steps, angles.degrees, strict=True)]
+    names, angles = _opened(tape)
+    found = [name in ("sin", "cos") and degree == 1 for name, degree in zip(names, angles.degrees, strict=True)]
     return found if sum(found) >= _MANY else [False] * len(found)
+
+
+def _opened(tape: Tape) -> tuple[list[str], Tape]:
+    """The last operation of each output, and the tape of its first argument, or of itself if it has none."""
+    inner = [(tape.steps[k].arguments or (k,))[0] for k in tape.outputs]
+    return [tape.steps[k].name for k in tape.outputs], Tape(tape.steps, inner)
 
 
 class Waves:
@@ -55,10 +60,9 @@ class Waves:
 
     @cached_property
     def _angles(self) -> list[tuple[bool, Any, Any]]:
-        steps = [self._tape.steps[k] for k in self._tape.outputs]
-        values = pruned(self._tape.steps, [s.arguments[0] for s in steps]).bind(POLYNOMIALS)(self._line)
-        angles = [arb_poly([0]) + value for value in values]
-        return [(s.name == "sin", p[0], p[1]) for s, p in zip(steps, angles, strict=True)]
+        names, inner = _opened(self._tape)
+        angles = [arb_poly([0]) + value for value in inner.part(range(len(names))).bind(POLYNOMIALS)(self._line)]
+        return [(name == "sin", p[0], p[1]) for name, p in zip(names, angles, strict=True)]
 
     def _powers(self, terms: int) -> tuple[Any, Any]:
         """The rows w·aʲ for even j, and those for odd j."""

@@ -38,7 +38,7 @@ class Sample:
             self.points = lattice(np.linspace(0, 1, self._side), dimension)
             self.spacing = np.full(len(self.points), 1 / max(self._side - 1, 1))
             if self.crowded:
-                self.points = (1 - np.cos(np.pi * self.points)) / 2
+                self.points = at_angles(np.pi * self.points)
                 steps = np.diff(self.points[:, 0])
                 self.spacing = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         else:
@@ -57,6 +57,11 @@ class Sample:
                 mark[:-1] &= line[:-1] <= line[1:]
         found = np.flatnonzero(lowest)
         return found[np.argsort(values[found], kind="stable")[:most]]
+
+
+def at_angles(angles: Array) -> Array:
+    """Points of [0, 1] for angles in [0, π]. Even steps in the angle crowd them towards the ends."""
+    return (1 - np.cos(angles)) / 2
 
 
 def lattice(axis: Array, dimension: int) -> Array:

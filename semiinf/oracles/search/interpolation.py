@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.oracles.search.descent import SETTLED, Function
+from semiinf.oracles.search.descent import Function, at_angles
+from semiinf.oracles.search.newton import negligible
 
 #: Neighbours on each side of a dip, and Newton steps on the polynomial through them.
 _REACH, _STEPS = 7, 4
@@ -30,11 +31,11 @@ def refine(function: Function, sampled: Array, dips: Array) -> tuple[Array, Arra
         slope, curvature = (slopes * powers[:, :-1]).sum(axis=1), (curvatures * powers[:, :-2]).sum(axis=1)
         step = -slope / np.maximum(np.maximum(curvature, np.abs(slope)), 1e-300)
         h = (h + step[:, None]).clip(-1, 1)
-    s = (1 - np.cos((found[:, None] + h) * np.pi / last)) / 2
+    s = at_angles((found[:, None] + h) * np.pi / last)
     values, noise = function(s)
     predicted = sampled[found] + (c * np.vander(h[:, 0], len(degrees), increasing=True)).sum(axis=1)
     doubts = np.max([np.abs(values - predicted), np.abs(window @ change), -slope * step, values - sampled[found]], 0)
-    settled = (curvature > 0) & (doubts <= np.maximum(0.1 * SETTLED * np.abs(values), 2 * noise))
+    settled = (curvature > 0) & (doubts <= negligible(values, noise))
     return np.where(settled[:, None], s, dips), values, settled
 
 

@@ -33,7 +33,7 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
         better = value[each, lowest] < values[live]
         best[live[better]], values[live[better]] = trial[each, lowest][better], value[each, lowest][better]
 
-        tolerance = np.maximum(0.1 * SETTLED * np.abs(here), 2 * noise.max(axis=1))
+        tolerance = negligible(here, noise.max(axis=1))
         missed = here - predicted[live] > np.maximum(0.5 * promised[live], tolerance)
         misses[live] += missed
         trust[live] *= np.where(missed, 0.25, 2.0)
@@ -51,6 +51,11 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
         if not live.size:
             break
     return best, values, settled
+
+
+def negligible(values: Array, noise: Array) -> Array:
+    """By how much a model may miss these values, or promise to lower them, for their dips to be settled."""
+    return np.maximum(0.1 * SETTLED * np.abs(values), 2 * noise)
 
 
 def _step(g: Array, H: Array, s: Array, trust: Array) -> Array:

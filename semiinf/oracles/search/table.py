@@ -10,7 +10,7 @@ import numpy as np
 
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.oracles.search import horizon
-from semiinf.oracles.search.descent import Sample, descend, lattice
+from semiinf.oracles.search.descent import Sample, at_angles, descend, lattice
 from semiinf.oracles.search.edge import Edge
 
 #: Points of a line's sample for each function, and in all if it is unbounded.
@@ -88,7 +88,7 @@ class Table:
         d = self.chart.dimension
         if d <= 5:
             side = int(np.ceil(count ** (1 / max(d, 1)))) | 1
-            t = self._first_chart.points(lattice((1 - np.cos(np.linspace(0, np.pi, side))) / 2, d))
+            t = self._first_chart.points(lattice(at_angles(np.linspace(0, np.pi, side)), d))
         else:
             t = self._first_chart.points(self.sample.points[:count])
         return t if self.edge is None else np.unique(self.placed(self.chart.cube(t))[0], axis=0)
