@@ -1,4 +1,4 @@
-"""Counts the right, the unclaimed and the false answers on the families in ``traps.py``."""
+"""Counts the right, the unclaimed and the false answers on the families in ``traps``."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def main() -> None:
     harness.header(f"Claims on {len(_SEEDS)} seeds of each family", "family", *_VERDICTS)
     total = Counter[str]()
     for kind in traps.KINDS:
-        counts = Counter(traps.case(kind, seed).judge() for seed in _SEEDS)
+        counts = Counter(traps.seeded(kind, seed).judge() for seed in _SEEDS)
         harness.row(kind, *(counts[verdict] for verdict in _VERDICTS))
         total += counts
     if total["false"]:

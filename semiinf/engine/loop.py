@@ -13,6 +13,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from semiinf import deadline
 from semiinf.engine import log, scaling, separation
 from semiinf.engine.checks import rays
 from semiinf.engine.contracts import Array
@@ -34,6 +35,8 @@ from semiinf.engine.verdict import Verdict, answer
 
 #: Seconds for which the final proof may overrun the time limit.
 _LEAST_PROOF_TIME = 0.05
+#: Seconds for which a search may overrun it, so that an incumbent found at the limit can still pass the oracles.
+_OVERTIME = 0.5
 #: Endings after which a mended master might still do better.
 _MENDABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
 
@@ -42,11 +45,12 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
     """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far."""
     loop = _Loop(problem, options or Options())
     try:
-        loop.start()
-        while (status := loop.round()) is None:
-            pass
-    except KeyboardInterrupt:
-        status = Status.INTERRUPTED
+        with deadline.until(loop.state.deadline + _OVERTIME):
+            loop.start()
+            while (status := loop.round()) is None:
+                pass
+    except (KeyboardInterrupt, deadline.DeadlinePassed) as cause:
+        status = Status.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Status.TIME_LIMIT
         loop.verdict.check_bound(prove=False)
     outcome = conclude(loop.verdict, status)
     if loop.options.tee:

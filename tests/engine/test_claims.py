@@ -22,7 +22,7 @@ from semiinf.engine.cones.program import assemble
 
 @pytest.mark.parametrize("kind", traps.KINDS)
 def test_sweeps_against_independent_answers(kind):
-    verdicts = [traps.case(kind, seed).judge() for seed in range(3 if kind == "half_lines" else 8)]
+    verdicts = [traps.seeded(kind, seed).judge() for seed in range(3 if kind == "half_lines" else 8)]
     assert "false" not in verdicts
     # Monomials on an interval far from zero may be beyond doubles.
     assert verdicts.count("unclaimed") <= (2 if kind == "fits" else 0)

@@ -1,11 +1,9 @@
-"""Seeded families of small programs on which an LP solver's word cannot be trusted, with independent answers."""
+"""Programs in extreme units and bad bases, on which an LP solver's word cannot be trusted."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,39 +12,7 @@ from scipy.optimize import linprog
 
 import semiinf as si
 from benchmarks.problems import PROGRAMS
-
-Random = np.random.Generator
-
-
-@dataclass(frozen=True)
-class Case:
-    """``value`` is infinite if the program is infeasible or unbounded. All of them minimise."""
-
-    model: Any
-    value: float
-    tolerance: float
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def judge(self) -> str:
-        """ "right", "unclaimed" or "false". A bound or a feasible point that passes the value is false too."""
-        result = si.solve(self.model, time_limit=20, **self.options)
-        if result.optimality != "none" and result.bound > self.value + self.tolerance:
-            return "false"
-        if (
-            result.feasibility == "proved"
-            and result.objective is not None
-            and result.objective < self.value - self.tolerance
-        ):
-            return "false"
-        if result.status not in ("optimal", "infeasible", "unbounded"):
-            return "unclaimed"
-        claimed = math.inf if result.objective is None else result.objective
-        return "right" if claimed == self.value or abs(claimed - self.value) <= self.tolerance else "false"
-
-
-def _unit(rng: Random, decades: float = 9, size: int | None = None) -> Any:
-    """One time in three it is one."""
-    return 10 ** (rng.uniform(-decades, decades, size) * (rng.random() > 1 / 3))
+from benchmarks.programs.traps.case import Case, Random, any_unit
 
 
 def _wide(rng: Random, unit: float) -> tuple[float | None, float | None]:
@@ -62,7 +28,7 @@ def graphs(rng: Random) -> Case:
         [(0, i) for i in range(1, n)],
         list(itertools.combinations(range(n), 2)),
     ][kind]
-    names, total, unit = rng.permutation(n), _unit(rng, 6), _unit(rng, 6)
+    names, total, unit = rng.permutation(n), any_unit(rng, 6), any_unit(rng, 6)
     incidence = np.array([np.eye(n)[names[i]] - np.eye(n)[names[j]] for i, j in edges])
     m = pyo.ConcreteModel()
     m.w, m.s = pyo.Var(range(len(edges)), bounds=(0, None)), pyo.Var()
@@ -76,7 +42,7 @@ def graphs(rng: Random) -> Case:
 
 def vanishing(rng: Random) -> Case:
     """The largest combination of functions that vanish at an end, under a curve that does too. From a fine grid."""
-    n, length, kind, height = int(rng.integers(1, 5)), _unit(rng, 6), rng.integers(4), _unit(rng, 6)
+    n, length, kind, height = int(rng.integers(1, 5)), any_unit(rng, 6), rng.integers(4), any_unit(rng, 6)
 
     def basis(lib: Any, u: Any) -> list[Any]:
         waves = [
@@ -112,7 +78,7 @@ def vanishing(rng: Random) -> Case:
 
 def fits(rng: Random) -> Case:
     """Monomials in t against a power of t's place in its interval. Chebyshev's closed form, or zero."""
-    degree, width, height = int(rng.integers(1, 9)), _unit(rng), _unit(rng)
+    degree, width, height = int(rng.integers(1, 9)), any_unit(rng), any_unit(rng)
     start, exact = width * [0, 0, -0.5, 1, 15][rng.integers(5)], rng.random() < 0.25
     m = pyo.ConcreteModel()
     m.x, m.e, m.t = pyo.Var(range(degree + 1)), pyo.Var(), si.Interval(start, start + width)
@@ -130,15 +96,15 @@ def units(rng: Random) -> Case:
         if each.regular and len(each.cost) < 13 and len(each.requirements[0].box) == 1
     ]
     program = PROGRAMS[rng.choice(names)]
-    n, money = len(program.cost), _unit(rng, 11)
-    unit, m = _unit(rng, size=n), pyo.ConcreteModel()
+    n, money = len(program.cost), any_unit(rng, 11)
+    unit, m = any_unit(rng, size=n), pyo.ConcreteModel()
     m.x, m.part = pyo.Var(range(n)), pyo.Block(range(len(program.requirements)))
     for j, own in enumerate(program.bounds or [(None, None)] * n):
         wide = _wide(rng, 1 / unit[j]) if math.isfinite(program.value) else (None, None)
         m.x[j].bounds = tuple(far if end is None else end / unit[j] for end, far in zip(own, wide, strict=True))
     x = [unit[j] * m.x[j] for j in range(n)]
     for block, need in zip(m.part.values(), program.requirements, strict=True):
-        length, size = _unit(rng), _unit(rng)
+        length, size = any_unit(rng), any_unit(rng)
         block.t = si.Interval(need.box[0][0] * length, need.box[0][1] * length)
         a, b = need.formula(pyo, block.t / length)
         block.holds = pyo.Constraint(expr=size * np.dot(a, x) >= size * b)
@@ -152,7 +118,7 @@ def units(rng: Random) -> Case:
 
 def half_lines(rng: Random) -> Case:
     """Scarf's newsvendor, who knows only the mean and the variance of demand."""
-    mean, price, sign = _unit(rng, 12), rng.uniform(0.1, 0.6), rng.choice([-1, 1])
+    mean, price, sign = any_unit(rng, 12), rng.uniform(0.1, 0.6), rng.choice([-1, 1])
     deviation, m = mean * rng.uniform(0.1, 0.6), pyo.ConcreteModel()
     m.q, m.y, m.t = (
         pyo.Var(bounds=(0, None)),
@@ -169,7 +135,7 @@ def half_lines(rng: Random) -> Case:
 def balls(rng: Random) -> Case:
     """A linear cost on a ball, which is stated in one of four ways. The least is minus the cost's length."""
     n, kind = int(rng.integers(2, 6)), rng.integers(4)
-    unit, size, cost = _unit(rng, size=n), _unit(rng), rng.normal(size=n) * _unit(rng, 11)
+    unit, size, cost = any_unit(rng, size=n), any_unit(rng), rng.normal(size=n) * any_unit(rng, 11)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(n), bounds={j: _wide(rng, 1 / unit[j]) for j in range(n)})
     x = [unit[j] * m.x[j] for j in range(n)]
@@ -178,7 +144,7 @@ def balls(rng: Random) -> Case:
             [[size, *(size * v for v in x)], *([size * v, *(size * row)] for v, row in zip(x, np.eye(n), strict=True))]
         )
     elif kind == 1:
-        lengths = _unit(rng, size=n)
+        lengths = any_unit(rng, size=n)
         m.u = si.Ellipsoid(np.zeros(n), lengths)
         m.ball = pyo.Constraint(expr=sum(size / lengths[j] * m.u[j] * x[j] for j in range(n)) <= size)
     else:
@@ -196,7 +162,7 @@ def linear(rng: Random) -> Case:
     plain = {"presolve": False}
     found = linprog(cost, A, b, bounds=bounds, options=plain)
     feasible = linprog(0 * cost, A, b, bounds=bounds, options=plain).status == 0
-    unit, sizes, money = _unit(rng, 12, n), _unit(rng, 12, count), _unit(rng, 11)
+    unit, sizes, money = any_unit(rng, 12, n), any_unit(rng, 12, count), any_unit(rng, 11)
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(n), bounds={j: (low, high and high / unit[j]) for j, (low, high) in enumerate(bounds)})
     x, m.rows = [unit[j] * m.x[j] for j in range(n)], pyo.ConstraintList()
@@ -242,10 +208,4 @@ def knapsacks(rng: Random) -> Case:
     return Case(m, value, 2e-8 * abs(value))
 
 
-KINDS: dict[str, Callable[[Random], Case]] = {
-    each.__name__: each for each in (graphs, vanishing, fits, units, half_lines, balls, linear, charges, knapsacks)
-}
-
-
-def case(kind: str, seed: int) -> Case:
-    return KINDS[kind](np.random.default_rng([seed, list(KINDS).index(kind)]))
+FAMILIES = graphs, vanishing, fits, units, half_lines, balls, linear, charges, knapsacks

@@ -1,0 +1,16 @@
+"""Seeded families of small programs that invite a false answer. Each case has an independent one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.programs.traps import scaling
+from benchmarks.programs.traps.case import Case, Random
+
+KINDS: dict[str, Callable[[Random], Case]] = {each.__name__: each for each in (*scaling.FAMILIES,)}
+
+
+def seeded(kind: str, seed: int) -> Case:
+    return KINDS[kind](np.random.default_rng([seed, list(KINDS).index(kind)]))
