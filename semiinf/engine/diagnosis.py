@@ -20,6 +20,8 @@ _ILL_CONDITIONED = 1e7
 #: A row this much smaller than others of its family stands out.
 _STANDS_OUT = 1e-3
 
+NOT_STRICTLY_FEASIBLE = "No strictly feasible point was found near the optimum."
+
 
 def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str]:
     """What the check of the bound cannot see: violations that hide from the oracles."""
@@ -39,8 +41,9 @@ def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str
 
 def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility) -> Iterator[str]:
     state = verdict.state
-    if feasibility is Feasibility.WITHIN_TOLERANCE and state.best is None:
-        yield "No strictly feasible point was found, so the objective is not a guaranteed bound."
+    if feasibility is Feasibility.WITHIN_TOLERANCE:
+        amounts = [(cut.violation(x), state.problem.families[cut.family].name) for cut in state.found]
+        yield tolerated(*max(amounts, default=(0.0, None))[::-1])
     elif feasibility is Feasibility.NONE:
         yield "No feasible point was found. The variables hold the last point that was tried."
     if status is Status.STALLED:
@@ -57,6 +60,12 @@ def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility
         yield f"The variables grew to {np.abs(x).max():.1e}. The optimum may be approached but not attained."
     if state.relaxation.conic is None:
         yield from _vanishing(state)
+
+
+def tolerated(name: str | None, amount: float) -> str:
+    """The warning that goes with ``within_tolerance``."""
+    violation = f"The point violates {name} by {amount:.3g}" if amount > 0 else "The violation that was measured is 0"
+    return f"{NOT_STRICTLY_FEASIBLE} {violation}, and the objective is not a guaranteed bound."
 
 
 def _cause(verdict: Verdict, x: Array) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.relaxation import Relaxation, stack_points
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
+from semiinf.engine.separation import Cut
 from semiinf.engine.verdict import Verdict, answer
 
 #: A cut with more than this share of the weight binds, whatever its slack.
@@ -28,6 +29,13 @@ class Outcome(Summary):
     x: Array | None
     #: The relaxation that gave the bound, with its cuts, its weights and, if unbounded, its ray.
     relaxation: Relaxation
+    _: KW_ONLY
+    #: The cuts that the oracles found at x.
+    violated: tuple[Cut, ...] = ()
+    #: The natural size of each variable. It is empty after a run without cuts.
+    unit: Array = field(default_factory=lambda: np.zeros(0))
+    #: The widest gap at x that counts as closed.
+    widest_gap: float = 0.0
 
     def duals(self, family: int) -> Duals:
         """The weights on a family's points, merged into atoms if its oracle can do that."""
@@ -91,4 +99,8 @@ def conclude(verdict: Verdict, status: Status) -> Outcome:
     if objective is not None and x is not None and 0 < problem.sign * (bound - objective) <= state.gap_allowed(x):
         bound = objective  # a weaker bound is still one, and the point meets ordinary rows only to a tolerance
     summary = status, feasibility, objective, bound, violation, tuple(warnings), tuple(state.history)
-    return Outcome(*summary, problem, x, relaxation, optimality=optimality)
+    outcome = Outcome(*summary, problem, x, relaxation, optimality=optimality, unit=state.unit)
+    if x is None:
+        return outcome
+    violated = () if x is state.best else tuple(state.found)
+    return replace(outcome, violated=violated, widest_gap=state.gap_excused(x))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from semiinf.engine.cones.program import Program
+from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.problem import Problem
 from semiinf.engine.result import Duals, Status
@@ -45,6 +45,23 @@ class Relaxation:
 
     def family_weight(self, family: int) -> float:
         return self._family_weights.get(family, 0.0)
+
+    def reduced_costs(self, problem: Problem) -> Array:
+        """What the weights leave of the cost, in the problem's own sense. It is zero towards a missing bound."""
+        n = len(problem.cost)
+        if self.conic is None:
+            program = assemble(problem, self.cuts)
+            z = (
+                program.duals(self.weights, self.row_weights)
+                if len(self.weights) + len(self.row_weights)
+                else 0 * program.h
+            )
+        else:
+            program, _, z = self.conic
+        r = (program.cost - program.G.T @ z)[:n]
+        held = np.isfinite(np.where(r > 0, problem.lower, problem.upper))
+        held[problem.integers] = True
+        return problem.sign * r * held + 0.0
 
     def data_size(self, problem: Problem) -> float:
         """The size of the constants that add up to the bound, which sets the size of its rounding."""

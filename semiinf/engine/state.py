@@ -23,8 +23,6 @@ _RESOLUTION = 2.0**-46
 _BLUR = 1e-3
 #: When precision runs out, a gap this many times the allowed one still counts as closed, with a warning.
 _LENIENCE = 100
-#: The gap for an optimum of zero, and the one that is then excused, as shares of the objective's natural size.
-_ZERO, _NEARLY_ZERO = 1e-12, 1e-9
 
 
 @dataclass
@@ -70,20 +68,19 @@ class State:
         return math.inf if x is None else self.problem.sign * (self.problem.objective(x) - self.bound)
 
     def gap_allowed(self, x: Array) -> float:
-        objective, (data, natural) = abs(self.problem.objective(x)), self._measured()
-        allowed = max(
-            self.options.absolute_gap, self.options.gap * objective, min(self.resolution(), _BLUR * objective)
-        )
-        # An optimum of zero has no size of its own. The natural size is a guess, so it can only narrow the gap.
-        return max(allowed, min(max(_RESOLUTION * data, _ZERO * natural), _ZERO)) if self._holds_zero(x) else allowed
+        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)), self._rounding_gap(x))
 
     def gap_excused(self, x: Array) -> float:
         """The gap that still counts as closed once no more can be done."""
-        objective, (data, natural) = abs(self.problem.objective(x)), self._measured()
-        gap = _LENIENCE * max(self.options.absolute_gap, self.options.gap * objective)
-        gap = max(gap, self.gap_allowed(x), min(4 * self.resolution(), _BLUR * objective))
-        zero = max(4 * self.resolution(), _NEARLY_ZERO * min(natural, max(data, 1.0)))
-        return max(gap, zero) if self._holds_zero(x) else gap
+        wanted = max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
+        return max(_LENIENCE * wanted, self._rounding_gap(x, 4))
+
+    def _rounding_gap(self, x: Array, factor: float = 1.0) -> float:
+        """The gap that is only rounding. An objective counts as zero only if all of it is, and the bound too."""
+        objective, zero = abs(self.problem.objective(x)), factor * self._measured()[1]
+        if max(objective, abs(self.bound)) <= zero:
+            return 2 * zero
+        return min(factor * self.resolution(), _BLUR * objective)
 
     def is_blurred(self, x: Array) -> bool:
         """Whether the gap is closed only thanks to the resolution, although the optimum is clearly not zero."""
@@ -97,7 +94,7 @@ class State:
 
     def finest_gap(self) -> float:
         """What a solver should aim at if the objective turns out to be zero."""
-        return min(max(self.resolution(), _ZERO * self._measured()[1]), _ZERO, _BLUR * abs(self.bound) or math.inf)
+        return min(self._measured()[1], _BLUR * abs(self.bound) or math.inf)
 
     def worth(self, cut: Cut, x: Array) -> float:
         """Roughly what mending a violation would cost: its size times its family's dual weight."""
@@ -127,17 +124,15 @@ class State:
         if self.nearly is not None and not self._tolerable(self.nearly, cuts):
             self.nearly = None
 
-    def _holds_zero(self, x: Array) -> bool:
-        ends = sorted([self.bound, self.problem.objective(x)])
-        return ends[0] <= (rounding := min(self.resolution(), _ZERO)) and ends[1] >= -rounding
-
     def _measured(self) -> tuple[float, float]:
-        """The size of the data in the bound, and the natural size of the objective."""
+        """The size of the data in the bound, and the objective that is zero but for rounding."""
         if self._sizes is None or self._sizes[0] is not self.relaxation:
-            costs = np.abs(self.problem.cost) * self.unit if self.unit.size else self.unit
-            least = float(costs[costs > 0].min()) if costs.any() else 0.0
             data = self.relaxation.data_size(self.problem)
-            self._sizes = self.relaxation, data, max(min(data, 1e6 * least), least)
+            # Without such data, the variables' rounding decides. That of a square is the square of its argument's.
+            costs = np.abs(self.problem.cost) * (self.unit if self.unit.size else 0.0)
+            square = np.isin(np.arange(len(costs)), self.problem.squares)
+            least = [min(costs[(costs > 0) & kind], default=0.0) for kind in (~square, square)]
+            self._sizes = self.relaxation, data, _RESOLUTION * max(data, least[0], _RESOLUTION * least[1])
         return self._sizes[1:]
 
     def _admits(self, x: Array) -> bool:

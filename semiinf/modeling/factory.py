@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import Bunch
-from pyomo.core import ComponentUID, ConcreteModel
+from pyomo.core import ConcreteModel
 from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
@@ -118,10 +118,12 @@ def _store(result: Result, results: Any) -> None:
     """In the form that ``model.solutions.load_from(results)`` reads, which only ``store_to`` can start."""
     blank = ConcreteModel().solutions
     blank.solutions.append(ModelSolution())
-    blank.store_to(results, cuid=True)
+    blank.store_to(results)
     solution = results.solution(0)
     solution.status = SolutionStatus.optimal if result.status is Status.OPTIMAL else SolutionStatus.feasible
     for variable, value in values(result):
-        solution.variable[ComponentUID(variable)] = {"Value": value}
+        solution.variable[variable.name] = {"Value": value}
+    for variable, weight in result.reduced_costs.items():
+        solution.variable[variable.name]["Rc"] = weight
     for constraint, weight in multipliers(result).items():
-        solution.constraint[ComponentUID(constraint)] = {"Dual": weight}
+        solution.constraint[constraint.name] = {"Dual": weight}

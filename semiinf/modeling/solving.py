@@ -1,4 +1,4 @@
-"""``solve``: compile the model, run the loop, load the answer."""
+"""``solve``: compile the model, run the loop, check and load the answer."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from semiinf.engine import Memory, Options, run
 from semiinf.modeling.compiling.builder import Source
 from semiinf.modeling.compiling.compiler import compile_model
 from semiinf.modeling.reporting.result import Result, load, result_of
+from semiinf.modeling.reporting.verification import verified
 
 #: For each constraint that was solved, by side and part, the points to start the next solve from.
 _MEMORY: WeakKeyDictionary[Any, dict[tuple[str, int], Memory]] = WeakKeyDictionary()
@@ -46,7 +47,7 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
 
     for k, source in enumerate(compiled.sources):
         _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
-    return result_of(compiled, outcome)
+    return result_of(compiled, verified(compiled, outcome, settings.tolerance))
 
 
 def _owner(source: Source) -> Any:

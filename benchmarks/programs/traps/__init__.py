@@ -6,10 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.programs.traps import scaling
+from benchmarks.programs.traps import cancellation, quadratics, scaling
 from benchmarks.programs.traps.case import Case, Random
 
-KINDS: dict[str, Callable[[Random], Case]] = {each.__name__: each for each in (*scaling.FAMILIES,)}
+KINDS: dict[str, Callable[[Random], Case]] = {
+    each.__name__: each for each in (*scaling.FAMILIES, *quadratics.FAMILIES, *cancellation.FAMILIES)
+}
 
 
 def seeded(kind: str, seed: int) -> Case:

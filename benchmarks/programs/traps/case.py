@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import semiinf as si
 
 Random = np.random.Generator
+VERDICTS = "right", "unclaimed", "false"
 
 
 @dataclass(frozen=True)
@@ -21,16 +23,25 @@ class Case:
     value: float
     tolerance: float
     options: dict[str, Any] = field(default_factory=dict)
+    #: The same program in another spelling, which must get the same answer.
+    twin: Any = None
+    #: What else must be true of a result that has a point.
+    holds: Callable[[si.Result], bool] = lambda _: True
+    #: Whether its basis cancels by more than doubles can hold, so that no claim is expected.
+    beyond_doubles: bool = False
 
     def judge(self) -> str:
-        """ "right", "unclaimed" or "false". A bound or a feasible point that passes the value is false too."""
-        result = si.solve(self.model, time_limit=20, **self.options)
+        """The worse verdict on the model and its twin: "right", "unclaimed" or "false"."""
+        models = [self.model] if self.twin is None else [self.model, self.twin]
+        return max((self._verdict(si.solve(m, time_limit=20, **self.options)) for m in models), key=VERDICTS.index)
+
+    def _verdict(self, result: si.Result) -> str:
+        """A bound or a feasible point that passes the value is false too."""
         if result.optimality != "none" and result.bound > self.value + self.tolerance:
             return "false"
-        if (
-            result.feasibility == "proved"
-            and result.objective is not None
-            and result.objective < self.value - self.tolerance
+        if result.objective is not None and (
+            not self.holds(result)
+            or (result.feasibility == "proved" and result.objective < self.value - self.tolerance)
         ):
             return "false"
         if result.status not in ("optimal", "infeasible", "unbounded"):

@@ -13,6 +13,7 @@ import scipy.sparse
 
 from semiinf.engine import Array, Family, ModelError, Oracle, Rows
 from semiinf.modeling.compiling.splitter import CONSTANT, Columns, Form
+from semiinf.oracles.sets.region import Region
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Builder:
     families: list[tuple[Source, Family]] = field(default_factory=list)
     #: The columns of the variables that are not the user's.
     extra: set[int] = field(default_factory=set)
+    #: By the id of a constraint or an objective, each of its indices with its set.
+    indices: dict[int, list[tuple[Any, Region]]] = field(default_factory=dict)
+    #: The names of those whose quadratic has lost a direction in rounding.
+    truncated: list[str] = field(default_factory=list)
+    #: The columns that bound a sum of squares from above.
+    squares: set[int] = field(default_factory=set)
     _parts: dict[tuple[int, str], int] = field(default_factory=dict)
 
     def new_column(self, name: str, lower: float | None = None, upper: float | None = None) -> int:

@@ -40,9 +40,13 @@ class Compiled:
     warnings: tuple[str, ...]
     #: Components lose their names once their model is gone.
     model: Any
+    objective: Any
+    #: These two are as in ``Builder``.
+    indices: dict[int, list[tuple[Any, Any]]]
+    truncated: list[str]
 
-    def users(self, values: Any) -> list[tuple[Any, float]]:
-        """The user's variables, each with its entry of a vector."""
+    def users(self, values: Array) -> list[tuple[Any, Any]]:
+        """The user's variables, each with its entry of a vector or its row of a matrix."""
         pairs = enumerate(zip(self.variables, values.tolist(), strict=True))
         return [pair for j, pair in pairs if j not in self.extra]
 
@@ -75,9 +79,11 @@ def compile_model(model: Any) -> Compiled:
         integers,
         cost.get(CONSTANT, 0.0),
         any(not objective.is_minimizing() for objective in objectives),
+        squares=np.array(sorted(builder.squares - {CONSTANT}), dtype=int),
     )
     rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
-    return Compiled(problem, variables, rows, sources, builder.extra, tuple(_unused(model, sets)), model)
+    parts = variables, rows, sources, builder.extra, tuple(_unused(model, sets))
+    return Compiled(problem, *parts, model, next(iter(objectives), None), builder.indices, builder.truncated)
 
 
 def _require_supported(model: Any) -> None:
@@ -85,6 +91,13 @@ def _require_supported(model: Any) -> None:
         raise ModelError("models from pyomo.kernel are not supported; write a ConcreteModel from pyomo.environ")
     if not hasattr(model, "collect_ctypes") or not model.is_constructed():
         raise ModelError("solve needs a ConcreteModel, or an instance made from an AbstractModel")
+    if not model.active:
+        raise ModelError("the model is deactivated, so none of its constraints would count; call its activate() first")
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "sosno" and any(suffix.values()):
+            raise ModelError(
+                f"the suffix {suffix.name} declares special ordered sets; state them with binary variables"
+            )
     unknown = [kind for kind in model.collect_ctypes(active=True) if kind.__name__ not in _UNDERSTOOD]
     if names := sorted(
         kind.__name__ for kind in unknown if next(model.component_data_objects(kind, active=True), None) is not None
@@ -125,12 +138,13 @@ def _columns(variables: list[Any]) -> tuple[Array, Array, Array]:
             ends.append((-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)))
         except ModelError:
             raise
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, ArithmeticError):
             ends.append((math.nan, math.nan))
     table = np.array(ends)
     for j in np.flatnonzero(np.isnan(table).any(axis=1)).tolist():
         raise ModelError(
-            f"variable {variables[j].name}: a bound, or the value it is fixed at, is missing or depends on an index"
+            f"variable {variables[j].name}: a bound, or the value it is fixed at, "
+            "is missing or undefined, or depends on an index"
         )
     return table[:, 0], table[:, 1], np.array(integers, dtype=int)
 

@@ -11,9 +11,10 @@ from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter
 from semiinf.oracles import convex
 from semiinf.oracles.epigraphs import Curve, SecondOrder
 
+#: On the forms (ceiling, factor, argument).
 _CURVES: dict[str, convex.Convex] = {
-    "exp": convex.Exp(convex.Linear(1)),
-    "log": convex.MinusLog(convex.Linear(1, -1.0)),
+    "exp": convex.Weighted(1, convex.Exp(convex.Linear(2))),
+    "log": convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0))),
 }
 
 
@@ -30,8 +31,7 @@ class Lifter:
             if not curved or term is not curved[0]:
                 rest[self._variable(term[1])] = -term[0]
         if curved:
-            size, atom = curved[0]
-            self._bound(atom, self._splitter.times(1 / size, rest), self._source)
+            self._bound(curved[0][1], rest, self._source, curved[0][0])
         else:
             self._builder.add_row(self._source, rest)
 
@@ -59,9 +59,10 @@ class Lifter:
             else:
                 terms.append((float(curvature.strength(weight, atom, splitter)), atom))
         if quadratic:
-            squares, linear = quadratics.as_squares(quadratic, splitter)
-            rest = splitter.difference(rest, linear)
-            terms += [(1.0, Atom("squares", squares, quadratic[0][1].node))] * bool(squares)
+            squares = quadratics.as_squares(quadratic, splitter)
+            rest = splitter.difference(rest, squares.rest)
+            terms += [(1.0, Atom("squares", squares.forms, quadratic[0][1].node, squares.exact))] * bool(squares.forms)
+            self._builder.truncated += [self._source.constraint.name] * bool(squares.truncated)
         return rest, terms
 
     def _variable(self, atom: Atom) -> int:
@@ -69,7 +70,8 @@ class Lifter:
         self._bound(atom, {column: 1.0}, self._hidden)
         return column
 
-    def _bound(self, atom: Atom, ceiling: Form, source: Source) -> None:
+    def _bound(self, atom: Atom, ceiling: Form, source: Source, factor: float = 1.0) -> None:
+        """Add ceiling ≥ factor · atom. The factor stays with the atom, so that the dual is in the ceiling's units."""
         splitter, forms = self._splitter, atom.forms
         if atom.kind in ("abs", "norm"):
             curvature.require_monotone(atom, splitter)
@@ -79,6 +81,12 @@ class Lifter:
                 self._builder.add_row(source, splitter.difference(ceiling, self._above(form)))
             return
         arguments: Sequence[Form] = [self.below(form) if atom.kind == "log" else self._above(form) for form in forms]
+        if atom.kind in _CURVES:
+            arguments = [{CONSTANT: factor}, *arguments]
+        elif factor != 1:
+            arguments = [splitter.times(factor, form) for form in arguments]
+        if atom.kind == "squares":
+            self._builder.squares.update(ceiling)
         columns = self._builder.columns_of(ceiling, *arguments)
         F = matrix_of([ceiling, *arguments], columns)
         oracle = (

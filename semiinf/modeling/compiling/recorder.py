@@ -134,5 +134,5 @@ class Recorder:
         return position
 
 
-def equals(term: Term, number: float) -> bool:
+def equals(term: Term | None, number: float) -> bool:
     return isinstance(term, float) and term == number

@@ -22,7 +22,7 @@ from semiinf.engine import ModelError
 from semiinf.modeling.compiling.recorder import Recorder, Term, equals
 from semiinf.modeling.declaring.constraints import GUARD
 from semiinf.modeling.declaring.indices import Index
-from semiinf.modeling.declaring.terms import Function, Norm, operation_of
+from semiinf.modeling.declaring.terms import Function, Norm, is_external, operation_of
 from semiinf.oracles.formulas.tape import ARRAYS
 
 #: The key of a form's constant term. Keys above it are columns, and keys below it are atoms.
@@ -37,6 +37,8 @@ class Atom(NamedTuple):
     forms: Sequence[Form]
     #: The user's expression, for messages.
     node: Any
+    #: Whether the forms are the user's own, and not mixtures of them with rounding of unknown size.
+    exact: bool = True
 
 
 class Columns:
@@ -78,6 +80,10 @@ class Splitter:
                 done[id(stack.pop())] = node, self._linear(node.args)
             elif type(node) in native_numeric_types or not _is_operation(node):
                 done[id(stack.pop())] = node, self._leaf(node)
+            elif isinstance(node, numeric.Expr_ifExpression) and (branch := self._branch(node)) is not None:
+                done[id(stack.pop())] = node, self.split(branch)
+            elif is_external(node):
+                done[id(stack.pop())] = node, self._external(node)
             elif waiting := [operand for operand in node.args if id(operand) not in done]:
                 stack += reversed(waiting)
             else:
@@ -102,17 +108,34 @@ class Splitter:
                     factor = float(factor)
                 elif type(factor) is ParamData:
                     factor = self._parameter(factor)
-                else:
-                    factor = (done[id(factor)][1] if id(factor) in done else self.split(factor))[CONSTANT]
+                elif (factor := constant_of(done[id(factor)][1] if id(factor) in done else self.split(factor))) is None:
+                    total = self.sum([total, self.split(term)])
+                    continue
                 key, self.met_variable = number(pair[1]), True
             elif type(term) is VarData and not term.fixed:
                 key, factor, self.met_variable = number(term), 1.0, True
             elif type(term) in native_numeric_types:
                 key, factor = CONSTANT, float(term)
             else:
-                ((key, factor),) = self.split(term).items()
+                for key, factor in self.split(term).items():
+                    total[key] = add(total[key], factor) if key in total else factor
+                continue
             total[key] = add(total[key], factor) if key in total else factor
         return total
+
+    def _branch(self, choice: Any) -> Any:
+        """The branch that a constant condition takes, or None. The other branch need not even be defined."""
+        condition = constant_of(self.split(choice.args[0]))
+        return choice.args[1 if condition else 2] if isinstance(condition, float) else None
+
+    def _external(self, node: Any) -> Form:
+        if (value := pyo.value(node, exception=False) if node.is_fixed() else None) is None:
+            raise ModelError(
+                f"the ExternalFunction {node.getname()} can take only constants, as nothing is known of its shape. "
+                "For a function of an index, use si.function"
+            )
+        self.met_variable |= node.is_potentially_variable()
+        return {CONSTANT: float(value)}
 
     def _leaf(self, node: Any) -> Form:
         if type(node) in native_numeric_types:
@@ -143,6 +166,8 @@ class Splitter:
         if isinstance(node, numeric.NegationExpression):
             return self.times(-1.0, forms[0])
         terms = [constant_of(form) for form in forms]
+        if _is_at_a_pole(node, terms):
+            raise ModelError(f"the term {shown(node)} is undefined: it divides by zero, or takes the logarithm of zero")
         if isinstance(node, numeric.ProductExpression):
             for factor, other in zip(terms, reversed(forms), strict=True):
                 if factor is not None:
@@ -162,7 +187,11 @@ class Splitter:
         if isinstance(node, numeric.PowExpression) and isinstance(terms[0], float) and terms[0] > 0:
             return self.atom("exp", [self.times(math.log(terms[0]), forms[1])], node)
         if isinstance(node, numeric.ProductExpression):
-            return self.atom("square", forms[:1], node) if _same(*forms) else self.atom("product", forms, node)
+            (p, left), (q, right) = map(self._as_multiple, node.args)
+            atom = (
+                self.atom("square", [left], node) if _same(left, right) else self.atom("product", [left, right], node)
+            )
+            return self.times(self.recorder.multiply(p, q), atom)
         if isinstance(node, numeric.PowExpression) and isinstance(terms[1], float) and terms[1] in (0.5, 1, 2):
             return forms[0] if terms[1] == 1 else self.atom("square" if terms[1] == 2 else "sqrt", forms[:1], node)
         if isinstance(node, numeric.MinExpression):
@@ -176,6 +205,24 @@ class Splitter:
             f"it is nonlinear in the variables: the term {shown(node)} is not known to be convex. Variables may "
             "appear in convex quadratics, abs, si.maximum, si.norm, exp and log"
         )
+
+    def _as_multiple(self, node: Any) -> tuple[Term, Form]:
+        """An operand as a coefficient times a form. Multiplying them would round, and hide that 3·r·r is a square."""
+        factor: Term = 1.0
+        while type(node) is not numeric.LinearExpression and _is_operation(node) and len(node.args) <= 2:
+            terms = [constant_of(self.split(operand)) for operand in node.args]
+            if isinstance(node, numeric.NegationExpression) or node.is_named_expression_type():
+                factor, node = (
+                    self.recorder.multiply(1.0 if node.is_named_expression_type() else -1.0, factor),
+                    node.args[0],
+                )
+            elif isinstance(node, numeric.DivisionExpression) and terms[1] is not None:
+                factor, node = self.recorder.apply("/", factor, terms[1]), node.args[0]
+            elif isinstance(node, numeric.ProductExpression) and (known := [t for t in terms if t is not None]):
+                factor, node = self.recorder.multiply(factor, known[0]), node.args[terms.index(None)]
+            else:
+                break
+        return factor, self.split(node)
 
     def _function(self, node: Any, terms: list[Term]) -> Term:
         apply = self.recorder.apply
@@ -213,8 +260,6 @@ class Splitter:
         return {key: self.recorder.multiply(factor, term) for key, term in form.items()}
 
     def _choice(self, condition: Term, p: Form, q: Form) -> Form:
-        if isinstance(condition, float):
-            return p if condition else q
         return {key: self.recorder.apply("if", condition, p.get(key, 0.0), q.get(key, 0.0)) for key in p | q}
 
 
@@ -225,6 +270,15 @@ def _value_of(node: Any) -> float:
     if value is None:
         raise ModelError(f"{node} has no value")
     return float(value)
+
+
+def _is_at_a_pole(node: Any, terms: list[Term | None]) -> bool:
+    """Doubles would give infinity, and a constraint with an infinite bound would be dropped."""
+    if isinstance(node, numeric.PowExpression):
+        return equals(terms[0], 0) and isinstance(terms[1], float) and terms[1] < 0
+    if isinstance(node, numeric.UnaryFunctionExpression):
+        return node.getname() in ("log", "log10") and equals(terms[0], 0)
+    return isinstance(node, numeric.DivisionExpression) and equals(terms[1], 0)
 
 
 def _is_operation(node: Any) -> bool:

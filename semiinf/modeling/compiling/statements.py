@@ -41,7 +41,7 @@ class Sets:
         if id(index) not in self.regions:
             try:
                 self.regions[id(index)] = index.region()
-            except (ValueError, TypeError) as error:
+            except (ValueError, TypeError, ArithmeticError) as error:
                 raise ModelError(f"index {index.name}: {error}") from None
         return self.regions[id(index)]
 
@@ -101,6 +101,8 @@ class Statement:
             source = Source(self._component, side, self._indices)
             for piece in shaper.pieces(Lifter(builder, self._splitter, source).below(form)):
                 forms, f = shaper.shape(piece)
+                if any(atom.kind == "square" for _, _, atom in curvature.atoms_of(piece, self._splitter)):
+                    builder.squares.update(forms[0])
                 sources.append(source)
                 requirements.append(Requirement(forms, f, builder.columns_of(*forms)))
         for weight, atom in shaper.weights:
@@ -179,6 +181,7 @@ class Statement:
     @cached_property
     def _space(self) -> Space:
         regions = [self._sets.region(index) for index in self._indices]
+        self._builder.indices[id(self._component)] = list(zip(self._indices, regions, strict=True))
         return Space(self._splitter, self._indices, regions, self._sets.expansions)
 
 

@@ -46,7 +46,12 @@ def operation_of(node: Any) -> Any:
     """The function of an external function's expression, which Pyomo gives no attribute for."""
     if not isinstance(node, ExternalFunctionExpression):
         return None
-    return node.create_node_with_local_data(node.args, _Revealing).operation
+    return ExternalFunctionExpression.create_node_with_local_data(node, node.args, _Revealing).operation
+
+
+def is_external(node: Any) -> bool:
+    """Whether this calls a ``pyo.ExternalFunction``, of which nothing is known but its value."""
+    return isinstance(node, ExternalFunctionExpression) and not isinstance(operation_of(node), Operation)
 
 
 class Norm(Operation):

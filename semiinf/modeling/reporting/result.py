@@ -43,6 +43,14 @@ class Result(Summary):
         return pyo.ComponentMap((constraint, _joined(pieces)) for constraint, pieces in parts.items())
 
     @cached_property
+    def reduced_costs(self) -> Any:
+        """The duals of the variables' bounds: the rate at which the optimum changes with the bound that binds."""
+        if not self._has_duals:
+            return pyo.ComponentMap()
+        costs = self._compiled.users(self._outcome.relaxation.reduced_costs(self._outcome.problem))
+        return pyo.ComponentMap(pair for pair in costs if not pair[0].fixed)
+
+    @cached_property
     def ray(self) -> Any:
         """If unbounded, each variable's rate along a direction that improves the objective without end."""
         ray = self._outcome.relaxation.ray
@@ -61,6 +69,11 @@ class Result(Summary):
         from semiinf.modeling.reporting.plot import draw
 
         return draw(self._compiled, self._outcome, path)
+
+    @property
+    def _has_duals(self) -> bool:
+        """Only a checked bound on a known optimum has any."""
+        return not (self.optimality is Optimality.NONE or self.objective is None or self.status is Status.UNBOUNDED)
 
     def _row_weights(self) -> list[tuple[Any, float]]:
         weights = self._outcome.relaxation.row_weights.tolist() or [0.0] * len(self._compiled.rows)
@@ -82,9 +95,9 @@ def values(result: Result) -> list[tuple[Any, float]]:
 
 
 def multipliers(result: Result) -> Any:
-    """The duals of the constraints without an index, signed as Pyomo's. Only a checked bound has any."""
+    """The duals of the constraints without an index, signed as Pyomo's."""
     found, compiled = pyo.ComponentMap(), result._compiled
-    if result.optimality is Optimality.NONE or result.objective is None or result.status is Status.UNBOUNDED:
+    if not result._has_duals:
         return found
     weights = result._row_weights()
     for k, source in enumerate(compiled.sources):
@@ -97,13 +110,13 @@ def multipliers(result: Result) -> Any:
 
 
 def load(model: Any, result: Result) -> None:
-    """Set the variables, and the ``dual`` suffix if the model imports one. No earlier dual is left in it."""
+    """Set the variables, and the suffixes ``dual`` and ``rc`` if the model imports them. No earlier value is left."""
     for variable, value in values(result):
         variable.set_value(value, skip_validation=True)
-    suffix = model.component("dual")
-    if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
-        suffix.clear_all_values()
-        suffix.update(multipliers(result))
+    for name in "dual", "rc":
+        if isinstance(suffix := model.component(name), pyo.Suffix) and suffix.import_enabled():
+            suffix.clear_all_values()
+            suffix.update(multipliers(result) if name == "dual" else result.reduced_costs)
 
 
 def _joined(pieces: list[tuple[Array, Array, str]]) -> ConstraintDuals:

@@ -1,0 +1,255 @@
+"""Measures a point, or follows a ray, on the user's own constraints and objective.
+
+Each constraint is a few slacks, which must not be negative. A violation is measured against what does not
+grow with the point: the constraint's constants, and its terms at the sizes that the model's data give to the
+variables. So a point cannot pass by being large.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat
+
+from semiinf.modeling.checking.evaluation import Evaluator
+from semiinf.modeling.checking.membership import contains
+from semiinf.modeling.declaring.constraints import MatrixInequality
+from semiinf.numerics.definite import proves_all_definite
+from semiinf.numerics.rounding import UNIT_ROUNDOFF, Array, gamma, halving_powers
+from semiinf.oracles.formulas.balls import precision
+
+#: Bits to evaluate with, beyond twice those of a double. The later ones are for terms that cancel.
+_EXTRA_BITS = (22, 400, 4000)
+#: This gives a little less than a double has, so that a radius shows the noise in a function of the index.
+_COARSE_BITS = -56
+#: A variable counts in a constraint's terms only up to this multiple of its size.
+_GROWTH = 1e3
+#: The least violation that is ever held against a point, as a share of those terms.
+_ROUNDING = 1e-13
+#: A violation may be this many times the tolerance, as a share of the terms.
+_OF_TERMS = 10
+#: But it may be no more than this many times the tolerance, as a share of the constants.
+_OF_CONSTANTS = 1000
+#: The share to which an index point is taken to be known.
+_INDEX_ROUNDING = 4 * UNIT_ROUNDOFF
+#: A ray is followed to these multiples of the point's size.
+_DISTANCES = (1e3, 1e7, 1e11, 1e15)
+#: Its entries are taken to be known to this share.
+_RAY_ROUNDING = 1e-12
+
+
+class Variable(NamedTuple):
+    component: Any
+    value: float
+    #: Its usual size, which must come from the model's data and not from the point.
+    size: float
+    #: Its rate along the ray.
+    rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A constraint or the objective, with the index points to evaluate it at."""
+
+    component: Any
+    #: Each index with its set. A point lists their coordinates in this order.
+    indices: Sequence[tuple[Any, Any]] = ()
+    points: Array = field(default_factory=lambda: np.zeros((1, 0)))
+
+
+class Violation(NamedTuple):
+    component: Any
+    amount: float
+    tolerable: bool
+
+
+class Check:
+    def __init__(self, variables: Sequence[Variable], tolerance: float) -> None:
+        self._variables, self._tolerance = variables, tolerance
+        self._point = {id(each.component): arb(each.value) for each in variables}
+
+    def objective(self, statement: Statement) -> float:
+        """Its value, or with an index its worst one. NaN if it has none."""
+        for bits in _EXTRA_BITS:
+            with precision(1, bits):
+                values = np.atleast_1d(_evaluator(self._point, statement)(statement.component.expr))
+            if all(each.rad() <= UNIT_ROUNDOFF * abs(each.mid()) for each in values if each.is_finite()):
+                break
+        worst = max if statement.component.is_minimizing() else min
+        return worst((float(each) for each in values if each.is_finite()), default=math.nan)
+
+    def noise(self, objective: Statement) -> float:
+        """By how much rounding may move an objective. It is infinite at a limit, such as that of sin(t) / t."""
+        with precision(1, _COARSE_BITS):
+            values = _evaluator(self._blurred, objective, _INDEX_ROUNDING)(objective.component.expr)
+            return max(float(each.rad()) if each.is_finite() else math.inf for each in np.atleast_1d(values))
+
+    def violations(self, constraints: Sequence[Statement]) -> list[Violation]:
+        """Of the variables' domains and of the constraints."""
+        with precision(1, _EXTRA_BITS[0]):
+            found = [self._violation(each) for each in constraints]
+        return [*self._domains(), *filter(None, found)]
+
+    def stops_ray(self, constraints: Sequence[Statement], objective: Statement) -> Violation | None:
+        """The first constraint that fails along the ray, or the objective if it does not improve."""
+        step = max(1.0, *(abs(v.value) / v.size for v in self._variables))
+        step /= max(abs(v.rate) / v.size for v in self._variables) or 1.0
+        sign, start = 1 if objective.component.is_minimizing() else -1, self.objective(objective)
+        for v in self._variables:
+            if v.rate and (end := v.component.ub if v.rate > 0 else v.component.lb) is not None:
+                return Violation(v.component, abs(v.value + _DISTANCES[-1] * step * v.rate - end), False)
+        with precision(1, _EXTRA_BITS[1]):
+            for distance in _DISTANCES:
+                along = arb(distance * step) * arb(1, _RAY_ROUNDING)
+                far = {id(v.component): arb(v.value) + along * v.rate for v in self._variables}
+                for statement in constraints:
+                    if (found := self._violation(statement, far)) and not found.tolerable:
+                        return found
+                for value in np.atleast_1d(_evaluator(far, objective)(objective.component.expr)):
+                    if (loss := sign * (value - start)) >= 0:
+                        return Violation(objective.component, float(loss), False)
+        return None
+
+    def _domains(self) -> Iterator[Violation]:
+        for variable, value, *_ in self._variables:
+            lower, upper = variable.bounds
+            outside = max(0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)
+            if (amount := max(outside, value % 1 and variable.is_integer() * abs(value - round(value)))) > 0:
+                yield Violation(variable, amount, False)
+
+    def _violation(self, statement: Statement, x: Mapping[int, Any] | None = None) -> Violation | None:
+        evaluate = _evaluator(x or self._point, statement)
+        if isinstance(statement.component, MatrixInequality):
+            slacks: _Slacks = _Eigenvalues(statement, evaluate, exact=x is None)
+        else:
+            slacks = _Slacks(statement)
+        values = slacks(evaluate)
+        if not statement.indices and x is None and not all(each.is_finite() or each > 0 for each in values):
+            return Violation(statement.component, math.inf, False)
+        # At an index, NaN is a limit such as that of sin(t) / t, which the neighbouring points stand for.
+        if not (violated := [k for k, each in enumerate(values) if each < 0]) and not slacks.doubt:
+            return None
+        amounts = [-values[k].upper() for k in violated]
+        allowed = self._allowed(statement, slacks)
+        tolerable = not any(slacks.doubt - each.upper() > limit for each, limit in zip(values, allowed, strict=True))
+        return Violation(
+            statement.component, float(max(amounts, default=0.0) + slacks.doubt * (not tolerable)), tolerable
+        )
+
+    def _allowed(self, statement: Statement, slacks: _Slacks) -> list[Any]:
+        """The violation that each slack may have. Balls measure the terms: a radius grows with each of them."""
+        constants = slacks.constants(_evaluator(self._origin, statement))
+        with precision(1, _COARSE_BITS):
+            noisy = slacks(_evaluator(self._blurred, statement, _INDEX_ROUNDING))
+        terms = [each.rad() / _ROUNDING for each in noisy]
+        # Constants that are only rounding beside their terms say nothing. One that is small at some index
+        # says nothing either, if it is large at another.
+        shares = [c / t for sizes, t in zip(constants, terms, strict=True) if (c := _least(sizes, _ROUNDING * t))]
+        share = min(_OF_TERMS, _OF_CONSTANTS * max(map(float, shares), default=1.0))
+        return [each * max(_ROUNDING, share * self._tolerance) for each in terms]
+
+    @cached_property
+    def _origin(self) -> dict[int, Any]:
+        return dict.fromkeys(self._point, arb(0))
+
+    @cached_property
+    def _blurred(self) -> dict[int, Any]:
+        balls = {}
+        for variable, value, size, _ in self._variables:
+            capped = min(abs(value), _GROWTH * size)
+            # An integer at zero is exactly that, whatever the big M that multiplies it.
+            radius = _ROUNDING * (capped if variable.is_integer() else max(capped, size))
+            balls[id(variable)] = arb(math.copysign(capped, value), radius)
+        return balls
+
+
+def outside(statement: Statement) -> Any:
+    """An index whose set does not hold all of the statement's points, or None."""
+    start = 0
+    for index, region in statement.indices:
+        if not contains(region, statement.points[:, start : (start := start + index.dimension)]):
+            return index
+        if index.conditions:
+            with precision(1):
+                evaluate = _evaluator({}, statement, _ROUNDING)
+                if any(g < 0 for each in index.conditions for g in np.atleast_1d(evaluate(each))):
+                    return index
+    return None
+
+
+class _Slacks:
+    """Of an equality or an inequality: one for each side and index point."""
+
+    #: By how much the least slack may be lower than any of these.
+    doubt = 0.0
+
+    def __init__(self, statement: Statement) -> None:
+        parts = statement.component.expr.args
+        self._pairs = [parts, parts[::-1]] if statement.component.equality else [parts[:2], parts[1:]][: len(parts) - 1]
+        self._pairs = [pair[:2] for pair in self._pairs if pair[0] is not None and pair[1] is not None]
+        self._count = len(statement.points)
+
+    def __call__(self, evaluate: Evaluator) -> list[Any]:
+        return [ball for low, high in self._pairs for ball in self._each(evaluate(high) - evaluate(low))]
+
+    def constants(self, at_zero: Evaluator) -> list[tuple[Any, ...]]:
+        """For each slack, what its sides and their difference are without the variables."""
+        sides = [[ball for pair in self._pairs for ball in self._each(at_zero(pair[k]))] for k in (0, 1)]
+        return [(low, high, high - low) for low, high in zip(*sides, strict=True)]
+
+    def _each(self, value: Any) -> Sequence[Any]:
+        return value if isinstance(value, np.ndarray) else [value] * self._count  # type: ignore[return-value]
+
+
+class _Eigenvalues(_Slacks):
+    """Of a matrix inequality F ⪰ 0: uᵀFu for the lowest eigenvector u at each index point where F may fail."""
+
+    def __init__(self, statement: Statement, evaluate: Evaluator, exact: bool) -> None:
+        self._matrix, self._count = statement.component, len(statement.points)
+        self._entries, self._vectors = self._matrix.contents(), {}
+        n = math.isqrt(len(self._matrix.numbers))
+        for k, balls in enumerate(self._table(evaluate)):
+            F = self._matrix.numbers.copy()
+            F[self._matrix.places] = list(map(float, balls))
+            F = (F.reshape(n, n) + F.reshape(n, n).T) / 2
+            if not np.isfinite(F).all() or proves_all_definite(F, gamma(0) * np.abs(F)):
+                continue
+            scale = np.ldexp(1.0, halving_powers(np.abs(F).max(axis=1)))
+            values, vectors = np.linalg.eigh(F * scale * scale[:, None])
+            length = np.linalg.norm(u := scale * vectors[:, 0])
+            self._vectors[k] = u / length
+            # Beside huge entries, doubles cannot tell which direction is the lowest.
+            self.doubt = max(self.doubt, exact * gamma(n) * np.abs(values).max() / length**2)
+
+    def __call__(self, evaluate: Evaluator) -> list[Any]:
+        table = self._table(evaluate) if self._vectors else []
+        return [self._form(table[k], u) for k, u in self._vectors.items()]
+
+    def constants(self, at_zero: Evaluator) -> list[tuple[Any, ...]]:
+        table = self._table(at_zero)
+        return [(self._form(table[k], u, abs),) for k, u in self._vectors.items()]
+
+    def _table(self, evaluate: Evaluator) -> list[Sequence[Any]]:
+        return list(zip(*(self._each(evaluate(each)) for each in self._entries), strict=True)) or [()]
+
+    def _form(self, balls: Sequence[Any], u: Array, size: Any = lambda each: each) -> Any:
+        entries, v = self._matrix.numbers.tolist(), arb_mat(len(u), 1, list(map(size, u.tolist())))
+        for place, ball in zip(self._matrix.places.tolist(), balls, strict=True):
+            entries[place] = ball
+        return (v.transpose() * arb_mat(len(u), len(u), list(map(size, entries))) * v)[0, 0]
+
+
+def _evaluator(x: Mapping[int, Any], statement: Statement, blur: float = 0.0) -> Evaluator:
+    """``blur`` is the relative radius of the index's coordinates."""
+    keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
+    rows = [[arb(t, blur * abs(t)) if blur else arb(t) for t in point] for point in statement.points.tolist()]
+    return Evaluator(x, dict(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True)))
+
+
+def _least(constants: Sequence[Any], noise: Any) -> Any:
+    return min((abs(each) for each in constants if each.is_finite() and abs(each) > noise > 0), default=None)

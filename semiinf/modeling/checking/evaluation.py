@@ -1,0 +1,137 @@
+"""Pyomo expressions in ball arithmetic. Each value is a midpoint and a radius that enclose the exact one."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from flint import arb
+from pyomo.common.numeric_types import native_numeric_types as _NUMBERS
+from pyomo.core.expr import numeric_expr as numeric
+from pyomo.core.expr import relational_expr as relational
+
+from semiinf.modeling.declaring.terms import Norm, is_external, operation_of
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
+
+_ZERO, _ONE, _EITHER, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
+
+
+class Evaluator:
+    """``given`` has the values of variables and of an index's coordinates, by their ``id``.
+
+    A coordinate may have an array of balls, one for each index point. Shared subexpressions are walked once.
+    """
+
+    def __init__(self, given: Mapping[int, Any], coordinates: Mapping[int, Any] | None = None) -> None:
+        self._given, self._done = given, dict(coordinates or {})
+
+    def __call__(self, expression: Any) -> Any:
+        if type(expression) in _NUMBERS:
+            return arb(float(expression))
+        given, done, stack = self._given, self._done, [expression]
+        while stack:
+            if id(node := stack[-1]) in done:
+                stack.pop()
+            elif (operation := _ARITHMETIC.get(type(node))) is None and (
+                not node.is_expression_type() or is_external(node)
+            ):
+                done[id(stack.pop())] = given[id(node)] if id(node) in given else _constant(node)
+            else:
+                values = []
+                for each in (operands := node.args):
+                    if type(each) in _NUMBERS:
+                        values.append(arb(float(each)))
+                    elif (value := given.get(id(each))) is not None or (value := done.get(id(each))) is not None:
+                        values.append(value)
+                    else:
+                        stack.append(each)
+                if len(values) == len(operands):
+                    done[id(stack.pop())] = (operation or _operation(node))(*values)
+        return done[id(expression)]
+
+
+def _constant(node: Any) -> Any:
+    """A leaf without a value can only stand in a branch that is not taken."""
+    value = pyo.value(node, exception=False)
+    return arb(float(value)) if type(value) in _NUMBERS else _NAN
+
+
+def _total(*terms: Any) -> Any:
+    return sum(terms, _ZERO)
+
+
+#: These work on arrays of balls as they are. A subclass is added when it is first met.
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    numeric.SumExpression: _total,
+    numeric.ProductExpression: operator.mul,
+    numeric.DivisionExpression: operator.truediv,
+    numeric.NegationExpression: operator.neg,
+}
+
+
+def _operation(node: Any) -> Callable[..., Any]:
+    if node.is_named_expression_type():
+        return _total
+    for kind in type(node).__mro__:
+        if kind in _ARITHMETIC:
+            return _ARITHMETIC.setdefault(type(node), _ARITHMETIC[kind])
+    function = _function(node)
+
+    def on_arrays(*values: Any) -> Any:
+        if count := max((len(each) for each in values if isinstance(each, np.ndarray)), default=0):
+            columns = (each if isinstance(each, np.ndarray) else [each] * count for each in values)
+            return np.fromiter(map(function, *columns), dtype=object, count=count)
+        return function(*values)
+
+    return on_arrays
+
+
+def _function(node: Any) -> Callable[..., Any]:
+    if isinstance(node, numeric.UnaryFunctionExpression):
+        return _UNARY.get(node.getname()) or getattr(arb, node.getname())
+    if isinstance(node, numeric.PowExpression):
+        return _power
+    if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
+        return lambda *terms: reduce(getattr(arb, node.getname()), terms)
+    if isinstance(node, numeric.Expr_ifExpression):
+        return lambda condition, p, q: p if condition != 0 else q if condition == 0 else p.union(q)
+    if isinstance(node, relational.InequalityExpression):
+        return lambda p, q: _less(p, q, node.strict)
+    if isinstance(node, relational.RangedExpression):
+        return lambda p, q, r: _less(p, q, node.strict[0]) * _less(q, r, node.strict[1])
+    if isinstance(node, relational.EqualityExpression):
+        return lambda p, q: _ONE if p == q else _ZERO if p != q else _EITHER
+    if isinstance(operation_of(node), Norm):
+        return lambda *terms: _total(*(term * term for term in terms)).nonnegative_part().sqrt()
+    return lambda *terms: _in_doubles(node, terms)
+
+
+_UNARY: dict[str, Callable[[Any], Any]] = {"abs": abs, "log10": lambda p: p.log() / arb(10).log()}
+
+
+def _power(p: Any, q: Any) -> Any:
+    """Flint's own power is NaN for a ball around zero."""
+    if q.is_integer() and q > 0 and p.contains(0):
+        return arb(0, p.abs_upper() ** q)
+    return p**q
+
+
+def _less(p: Any, q: Any, strict: bool) -> Any:
+    """A comparison of balls is true only if it is certain."""
+    yes, no = (p < q, p >= q) if strict else (p <= q, p > q)
+    return _ONE if yes else _ZERO if no else _EITHER
+
+
+def _in_doubles(node: Any, terms: tuple[Any, ...]) -> Any:
+    """A user's function takes only doubles. Its values at the ends of the balls stand in for an enclosure."""
+    try:
+        with np.errstate(all="ignore"):
+            ends = ([float(end(term)) for term in terms] for end in (arb.lower, arb.upper))
+            low, high = (arb(float(pyo.value(node.create_node_with_local_data(tuple(each))))) for each in ends)
+    except (ArithmeticError, ValueError):
+        return _NAN
+    return low.union(high) * arb(1, UNIT_ROUNDOFF)

@@ -1,0 +1,49 @@
+"""Whether index points lie in their sets, from the sets' data alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from semiinf.numerics.rounding import Array
+from semiinf.oracles.sets.boxes import BoxRegion, BudgetRegion, FiniteRegion
+from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
+
+#: A point may be outside by this share of the set's own size.
+_OUTSIDE = 1e-7
+#: It may also be outside by this share of its coordinates, which covers their rounding.
+_ROUNDING = 1e-14
+
+
+def contains(region: Any, points: Array) -> bool:
+    """For the rows of ``points``. The conditions of ``where=`` are expressions, and are checked as such."""
+    rounding = _ROUNDING * np.abs(points)
+    if isinstance(region, BoxRegion):
+        return bool(((region.lower - rounding <= points) & (points <= region.upper + rounding)).all())
+    if isinstance(region, FiniteRegion):
+        return all((region.points == t).all(axis=1).any() for t in points)
+    if isinstance(region, BudgetRegion):
+        z = _in_units(points - region.center, region.deviation, rounding)
+        return bool(z.max() <= 1 + _OUTSIDE and z.sum(axis=1).max() <= region.budget + _OUTSIDE * max(region.budget, 1))
+    if isinstance(region, EllipsoidRegion):
+        return _in_ellipsoid(points - region.center, region.axes, rounding)
+    terms = abs(region.A) @ np.abs(points.T)
+    # A face through the origin has no size of its own, and takes that of the point.
+    size = np.where(region.b[:, None] != 0, terms, abs(region.A).sum(axis=1)[:, None] * np.abs(points).max(axis=1))
+    return bool((region.A @ points.T - region.b[:, None] <= _OUTSIDE * size).all())
+
+
+def _in_units(offsets: Array, units: Array, rounding: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.maximum(np.abs(offsets) - rounding, 0.0) / np.maximum(units, np.finfo(float).tiny)
+
+
+def _in_ellipsoid(offsets: Array, axes: Array, rounding: Array) -> bool:
+    if axes.ndim == 1:
+        return bool(np.hypot.reduce(_in_units(offsets, axes, rounding), axis=1).max() <= 1 + _OUTSIDE)
+    # With z = Aᵀ(AAᵀ + E²)⁻¹ offset, the set is widened by the diagonal E, so that a flat one has an inverse.
+    widths = _OUTSIDE * np.abs(axes).max(axis=1) + 10 * np.sqrt(len(axes)) * rounding.max(axis=0)
+    widths = np.maximum(widths, np.finfo(float).tiny)
+    R = np.linalg.qr(np.vstack([(axes / widths[:, None]).T, np.eye(len(axes))]), mode="r")
+    return bool(np.linalg.norm(np.linalg.solve(R.T, (offsets / widths).T), axis=0).max() <= 1.01)

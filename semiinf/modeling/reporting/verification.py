@@ -1,0 +1,184 @@
+"""Puts the engine's answer to the final check, and withdraws each claim that the user's model does not bear out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from semiinf import deadline
+from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
+from semiinf.engine.separation import Cut
+from semiinf.modeling.checking.check import Check, Statement, Variable, outside
+from semiinf.modeling.compiling.compiler import Compiled
+from semiinf.modeling.declaring.constraints import OracleConstraint
+
+#: Index points to check in a family that is proved. Only a fault in compiling is then left, which shows at any.
+_FEW = 3
+#: The proved ceiling of a worst case stands for its value if it is above by no more than this share.
+_TIGHT = 1e-8
+#: The most searches for the worst case of an objective. Each starts from the value that the last one found.
+_SEARCHES = 4
+#: Seconds for those searches, and again for the proof of their result.
+_WORST_CASE_TIME = 0.25
+
+
+def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
+    """The outcome with the objective and the violation of the user's model, and the status that they allow."""
+    if outcome.x is not None:
+        outcome = _Verification(compiled, outcome, tolerance).result()
+    for name in compiled.truncated:
+        outcome = _without_bound(
+            outcome,
+            f"The factors of the quadratic in {name} are too badly conditioned for doubles. "
+            "Shift and scale the data, or use orthogonal functions such as Chebyshev polynomials.",
+        )
+    return outcome
+
+
+class _Verification:
+    def __init__(self, compiled: Compiled, outcome: Outcome, tolerance: float) -> None:
+        self._compiled, self._outcome, x = compiled, outcome, np.asarray(outcome.x)
+        ray = outcome.relaxation.ray if outcome.status is Status.UNBOUNDED else None
+        table = np.column_stack(
+            [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray]
+        )
+        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], tolerance)
+        self._cuts = self._telling_cuts()
+        self._statements: dict[int, Statement] = {}
+        for each in compiled.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
+            if statement := self._statement(each):
+                self._statements[id(each)] = statement
+        self._objective = self._statements.pop(id(compiled.objective), None)
+
+    def result(self) -> Outcome:
+        outcome = self._with_violations(self._outcome)
+        for statement in filter(None, [self._objective, *self._statements.values()]):
+            if (index := outside(statement)) is not None:
+                text = f"A worst case of {statement.component.name} lies outside the set of {index.name}."
+                outcome = _without_bound(outcome, text)
+        if outcome.objective is None or self._objective is None:
+            return outcome
+        if outcome.status is Status.UNBOUNDED:
+            if (found := self._check.stops_ray(list(self._statements.values()), self._objective)) is None:
+                return outcome
+            text = (
+                f"The solver's ray is no ray of the model: {found.component.name} fails along it by {found.amount:.3g}."
+            )
+            outcome = _without_bound(outcome, text)
+        return self._with_objective(outcome, self._objective)
+
+    def _with_violations(self, outcome: Outcome) -> Outcome:
+        """``max_violation`` is that of the infinite and curved constraints, and of any other that fails."""
+        compiled, feasibility = self._compiled, outcome.feasibility
+        families = {id(source.constraint) for source in compiled.sources}
+        found = self._check.violations(list(self._statements.values()))
+        amounts = [(v.amount, v.component.name) for v in found if id(v.component) in families or not v.tolerable]
+        for cut in outcome.violated:
+            if isinstance(constraint := compiled.sources[cut.family].constraint, OracleConstraint):
+                amounts.append((cut.violation(np.asarray(outcome.x)), constraint.name))
+        amount, name = max(amounts, default=(0.0, None))
+        outcome = replace(outcome, max_violation=max(amount, 0.0))
+        warnings = tuple(text for text in outcome.warnings if not text.startswith(diagnosis.NOT_STRICTLY_FEASIBLE))
+        if feasibility is not Feasibility.NONE and (failed := [v for v in found if not v.tolerable]):
+            worst = max(failed, key=lambda v: v.amount)
+            text = (
+                f"On the model as written, the point violates {worst.component.name} by {worst.amount:.3g}. The model "
+                "may be infeasible, or its terms may cancel by more than doubles can hold."
+            )
+            changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": (text, *warnings)}
+            return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
+        if feasibility is Feasibility.WITHIN_TOLERANCE:
+            return replace(outcome, warnings=(*warnings, diagnosis.tolerated(name, amount)))
+        return replace(outcome, feasibility=Feasibility.SEARCHED) if amount > 0 and feasibility == "proved" else outcome
+
+    def _with_objective(self, outcome: Outcome, objective: Statement) -> Outcome:
+        value, sign, name = self._check.objective(objective), outcome.problem.sign, objective.component.name
+        if objective.indices:
+            outcome, value = self._worst_case(outcome, objective, value)
+        if not math.isfinite(value):
+            warnings = f"The objective {name} has no finite value at the point.", *outcome.warnings
+            changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": warnings}
+            return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
+        gap, outcome = sign * (value - outcome.bound), replace(outcome, objective=value)
+        text = f"On the model as written, the objective {name} is {value:.9g} at the point, which is {abs(gap):.3g}"
+        if gap < -outcome.widest_gap:
+            return _without_bound(outcome, f"{text} better than the bound, so that was withdrawn.")
+        if gap > outcome.widest_gap and outcome.status is Status.OPTIMAL:
+            warning = (
+                f"{text} from the bound. Its terms cancel by more than doubles can hold: shift and scale the data."
+            )
+            return replace(outcome, status=Status.UNRELIABLE, warnings=(warning, *outcome.warnings))
+        return replace(outcome, bound=value) if gap < 0 else outcome  # a weaker bound is still one
+
+    def _worst_case(self, outcome: Outcome, objective: Statement, value: float) -> tuple[Outcome, float]:
+        """The value of an objective with an index. The engine has only a ceiling on it, which may be loose."""
+        problem, x = outcome.problem, np.array(outcome.x)
+        sign, column, ceiling = problem.sign, problem.cost != 0, problem.objective(x)
+        if abs(ceiling - value) <= _TIGHT * abs(value):
+            return outcome, ceiling
+        if not abs(ceiling - value) > (noise := self._check.noise(objective)):
+            return outcome, ceiling
+        own = [k for k, each in enumerate(self._compiled.sources) if each.constraint is objective.component]
+        own = [k for k in own if self._compiled.sources[k].indices]
+        try:
+            with deadline.until(time.perf_counter() + max(_WORST_CASE_TIME, 3 * outcome.history[0].seconds)):
+                for _ in range(_SEARCHES):
+                    x[column] = value
+                    if not (cuts := separation.separate(problem, x, own)):
+                        break
+                    found = self._check.objective(replace(objective, points=self._points(cuts)))
+                    value = found if sign * found > sign * value else value
+                x[column] = value = value + sign * max(_TIGHT * abs(value) / 10, noise)
+                if outcome.feasibility is Feasibility.PROVED:
+                    alone = replace(problem, families=[problem.families[k] for k in own])
+                    if not separation.certify(alone, x, _WORST_CASE_TIME)[0]:
+                        outcome = replace(outcome, feasibility=Feasibility.SEARCHED)
+        except deadline.DeadlinePassed:
+            return outcome, ceiling
+        return outcome, value
+
+    def _telling_cuts(self) -> dict[int, list[Cut]]:
+        """By the id of a constraint: its cuts that are violated, and those that bind, or else any one."""
+        outcome, sources, relaxation = self._outcome, self._compiled.sources, self._outcome.relaxation
+        cuts, last = defaultdict(list), {cut.family: cut for cut in relaxation.cuts}
+        few = outcome.feasibility is Feasibility.PROVED and outcome.status is not Status.UNBOUNDED
+        for cut in outcome.violated:
+            cuts[id(sources[cut.family].constraint)].append(cut)
+        for k, source in enumerate(sources):
+            if source.indices and k in last:
+                binding = sorted(relaxation.weighted(k), key=lambda pair: -pair[1])[: _FEW if few else None]
+                if outcome.status is Status.UNBOUNDED:
+                    binding = [(cut, 0.0) for cut in relaxation.cuts if cut.family == k]
+                cuts[id(source.constraint)] += [cut for cut, _ in binding] or [last[k]]
+        return cuts
+
+    def _statement(self, component: Any) -> Statement | None:
+        """None if there is nothing to evaluate: an oracle's cuts have no expression, and an index needs a point."""
+        if isinstance(component, OracleConstraint):
+            return None
+        if not (indices := self._compiled.indices.get(id(component))):
+            return Statement(component)
+        points = self._points(self._cuts.get(id(component), []))
+        return Statement(component, indices, points) if len(points) else None
+
+    def _points(self, cuts: list[Cut]) -> Any:
+        pairs = ((self._compiled.sources[cut.family], cut.point) for cut in cuts)
+        points = [each.embed(t[None])[0] if each.embed else t for each, t in pairs if each.indices]
+        return np.array(list({t.tobytes(): t for t in points}.values()), dtype=float)
+
+
+def _without_bound(outcome: Outcome, warning: str) -> Outcome:
+    bound, warnings = -outcome.problem.sign * math.inf, (warning, *outcome.warnings)
+    return replace(
+        outcome, status=_unvouched(outcome.status), optimality=Optimality.NONE, bound=bound, warnings=warnings
+    )
+
+
+def _unvouched(status: Status) -> Status:
+    return Status.UNRELIABLE if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) else status
