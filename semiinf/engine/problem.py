@@ -12,6 +12,10 @@ from semiinf.engine.contracts import Array, Oracle
 
 #: The error allowed in ordinary rows and bounds, relative to their terms.
 _ROW_TOLERANCE = 1e-8
+#: The error must also be below this share of the side that it misses, unless that is lost in rounding.
+_OF_SIDE = 5e-7
+#: A variable counts in a row's terms only up to this multiple of its unit, so that no point passes by being large.
+GROWTH = 1e3
 #: Terms in integers count only up to this size, so that a miss by one unit is never allowed.
 _WHOLE_SIZE = 1e5
 #: Where the terms vanish, it is relative to their usual size: the first below one, the second far above.
@@ -88,7 +92,9 @@ class Problem:
         if (rows := self.rows) is None:
             return True
         sizes, whole = abs(rows.matrix), np.zeros(len(x))
-        size = sizes @ np.abs(x)
+        capped = np.minimum(np.abs(x), GROWTH * unit)
+        capped[self.integers] = np.abs(x[self.integers])
+        size = sizes @ capped
         if self.integers.size:
             whole[self.integers] = np.abs(x[self.integers])
             size -= np.maximum(sizes @ whole - _WHOLE_SIZE, 0.0)
@@ -97,4 +103,6 @@ class Problem:
 
 def _within(values: Array, lower: Array, upper: Array, size: Array, usual: Array) -> bool:
     allowed = _ROW_TOLERANCE * size + np.maximum(_NEAR_ZERO * np.minimum(usual, 1.0), _NOISE * usual)
-    return bool((np.maximum(lower - values, values - upper) <= allowed).all())
+    violation, side = np.maximum(lower - values, values - upper), np.abs(np.where(values < lower, lower, upper))
+    rounding = 5 * _NOISE * np.maximum(size, usual)
+    return bool((violation <= np.where(side > rounding, np.clip(_OF_SIDE * side, rounding, allowed), allowed)).all())

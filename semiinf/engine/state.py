@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.engine.problem import Problem
+from semiinf.engine.problem import GROWTH, Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Iteration
 from semiinf.engine.separation import Cut
@@ -73,14 +73,21 @@ class State:
     def gap_excused(self, x: Array) -> float:
         """The gap that still counts as closed once no more can be done."""
         wanted = max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
-        return max(_LENIENCE * wanted, self._rounding_gap(x, 4))
+        # The terms of a poor basis are larger than the data, and so is their rounding.
+        terms = sum(
+            w * cut.size(self._capped(x))
+            for cut, w in zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
+            if w
+        )
+        return max(_LENIENCE * wanted, self._rounding_gap(x, 4, _ROUNDING * terms))
 
-    def _rounding_gap(self, x: Array, factor: float = 1.0) -> float:
-        """The gap that is only rounding. An objective counts as zero only if all of it is, and the bound too."""
-        objective, zero = abs(self.problem.objective(x)), factor * self._measured()[1]
-        if max(objective, abs(self.bound)) <= zero:
+    def _rounding_gap(self, x: Array, factor: float = 1.0, noise: float = 0.0) -> float:
+        """The gap that is only rounding. That is all of it if objective and bound enclose zero that closely."""
+        low, high = sorted([self.problem.objective(x), self.bound])
+        zero = max(factor * self._measured()[1], noise)
+        if -zero <= low <= zero / 64 and -zero / 64 <= high <= zero:
             return 2 * zero
-        return min(factor * self.resolution(), _BLUR * objective)
+        return min(factor * self.resolution(), _BLUR * abs(self.problem.objective(x)))
 
     def is_blurred(self, x: Array) -> bool:
         """Whether the gap is closed only thanks to the resolution, although the optimum is clearly not zero."""
@@ -135,6 +142,9 @@ class State:
             self._sizes = self.relaxation, data, _RESOLUTION * max(data, least[0], _RESOLUTION * least[1])
         return self._sizes[1:]
 
+    def _capped(self, x: Array) -> Array:
+        return np.minimum(np.abs(x), GROWTH * self.unit) if self.unit.size else np.abs(x)
+
     def _admits(self, x: Array) -> bool:
         return self.problem.admits(x, self.unit if self.unit.size else None)
 
@@ -143,15 +153,15 @@ class State:
 
     def _tolerable(self, x: Array, cuts: Sequence[Cut]) -> bool:
         """The tolerance is relative to a row's terms, or to its family's if they vanish."""
+        capped = self._capped(x)
         for cut in cuts:
-            if (violation := cut.violation(x)) > self.options.tolerance * max(1.0, size := cut.size(x)):
+            if (violation := cut.violation(x)) > self.options.tolerance * max(1.0, size := cut.size(capped)):
                 return False
             if violation > self.options.tolerance * size:
                 others = (each for each in self.relaxation.cuts if each.family == cut.family)
-                sizes = (
-                    abs(each.b) + np.abs(each.a) @ np.maximum(np.abs(x), self.unit)[each.columns] for each in others
-                )
-                if not any(violation <= self.options.tolerance * size for size in sizes):
+                if not any(
+                    violation <= self.options.tolerance * each.size(np.maximum(capped, self.unit)) for each in others
+                ):
                     return False
         return True
 

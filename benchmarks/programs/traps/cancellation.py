@@ -51,7 +51,7 @@ def plants(rng: Random) -> Case:
 
 def schedules(rng: Random) -> Case:
     """Jobs in a row, in Unix time. One time in three the deadline is a little too early."""
-    start, step = 1.7e9 + float(rng.integers(10**6)), [1.0, 60.0, 0.125][rng.integers(3)]
+    start, step = 1.7e9 + float(rng.integers(10**6)), [1.0, 60.0, 0.125, 2.0**-8][rng.integers(4)]
     lengths, spare = step * rng.integers(1, 9, int(rng.integers(2, 7))), step * rng.choice([-1, 0, 3])
     m = pyo.ConcreteModel()
     m.at, m.order = pyo.Var(range(len(lengths) + 1)), pyo.ConstraintList()

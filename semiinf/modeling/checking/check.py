@@ -8,7 +8,7 @@ variables. So a point cannot pass by being large.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -90,10 +90,8 @@ class Check:
             return max(float(each.rad()) if each.is_finite() else math.inf for each in np.atleast_1d(values))
 
     def violations(self, constraints: Sequence[Statement]) -> list[Violation]:
-        """Of the variables' domains and of the constraints."""
         with precision(1, _EXTRA_BITS[0]):
-            found = [self._violation(each) for each in constraints]
-        return [*self._domains(), *filter(None, found)]
+            return list(filter(None, map(self._violation, constraints)))
 
     def stops_ray(self, constraints: Sequence[Statement], objective: Statement) -> Violation | None:
         """The first constraint that fails along the ray, or the objective if it does not improve."""
@@ -115,14 +113,7 @@ class Check:
                         return Violation(objective.component, float(loss), False)
         return None
 
-    def _domains(self) -> Iterator[Violation]:
-        for variable, value, *_ in self._variables:
-            lower, upper = variable.bounds
-            outside = max(0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)
-            if (amount := max(outside, value % 1 and variable.is_integer() * abs(value - round(value)))) > 0:
-                yield Violation(variable, amount, False)
-
-    def _violation(self, statement: Statement, x: Mapping[int, Any] | None = None) -> Violation | None:
+    def _violation(self, statement: Statement, x: dict[int, Any] | None = None) -> Violation | None:
         evaluate = _evaluator(x or self._point, statement)
         if isinstance(statement.component, MatrixInequality):
             slacks: _Slacks = _Eigenvalues(statement, evaluate, exact=x is None)
@@ -132,14 +123,14 @@ class Check:
         if not statement.indices and x is None and not all(each.is_finite() or each > 0 for each in values):
             return Violation(statement.component, math.inf, False)
         # At an index, NaN is a limit such as that of sin(t) / t, which the neighbouring points stand for.
-        if not (violated := [k for k, each in enumerate(values) if each < 0]) and not slacks.doubt:
+        amount = max((max(float(-each.upper()), math.ulp(0.0)) for each in values if each < 0), default=0.0)
+        if not (amount or slacks.doubt):
             return None
-        amounts = [-values[k].upper() for k in violated]
-        allowed = self._allowed(statement, slacks)
-        tolerable = not any(slacks.doubt - each.upper() > limit for each, limit in zip(values, allowed, strict=True))
-        return Violation(
-            statement.component, float(max(amounts, default=0.0) + slacks.doubt * (not tolerable)), tolerable
-        )
+        if amount + slacks.doubt > _ROUNDING * slacks.bound:
+            pairs = zip(values, self._allowed(statement, slacks), strict=True)
+            if any(slacks.doubt - each.upper() > limit for each, limit in pairs):
+                return Violation(statement.component, amount + slacks.doubt, False)
+        return Violation(statement.component, amount, True)
 
     def _allowed(self, statement: Statement, slacks: _Slacks) -> list[Any]:
         """The violation that each slack may have. Balls measure the terms: a radius grows with each of them."""
@@ -187,12 +178,17 @@ class _Slacks:
 
     #: By how much the least slack may be lower than any of these.
     doubt = 0.0
+    #: The size of a side that is a plain number.
+    bound = 0.0
 
     def __init__(self, statement: Statement) -> None:
         parts = statement.component.expr.args
         self._pairs = [parts, parts[::-1]] if statement.component.equality else [parts[:2], parts[1:]][: len(parts) - 1]
         self._pairs = [pair[:2] for pair in self._pairs if pair[0] is not None and pair[1] is not None]
         self._count = len(statement.points)
+        self.bound = min(
+            (abs(each) for each in parts if type(each) in (int, float) and abs(each) < math.inf), default=0.0
+        )
 
     def __call__(self, evaluate: Evaluator) -> list[Any]:
         return [ball for low, high in self._pairs for ball in self._each(evaluate(high) - evaluate(low))]
@@ -244,11 +240,12 @@ class _Eigenvalues(_Slacks):
         return (v.transpose() * arb_mat(len(u), len(u), list(map(size, entries))) * v)[0, 0]
 
 
-def _evaluator(x: Mapping[int, Any], statement: Statement, blur: float = 0.0) -> Evaluator:
-    """``blur`` is the relative radius of the index's coordinates."""
+def _evaluator(x: dict[int, Any], statement: Statement, blur: float = 0.0) -> Evaluator:
+    """Puts the index's coordinates into x, beside the variables. ``blur`` is their relative radius."""
     keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
     rows = [[arb(t, blur * abs(t)) if blur else arb(t) for t in point] for point in statement.points.tolist()]
-    return Evaluator(x, dict(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True)))
+    x.update(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
+    return Evaluator(x)
 
 
 def _least(constants: Sequence[Any], noise: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -21,37 +21,46 @@ _ZERO, _ONE, _EITHER, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
 
 
 class Evaluator:
-    """``given`` has the values of variables and of an index's coordinates, by their ``id``.
+    """``given`` has the values of the variables and of an index's coordinates, by their ``id``.
 
     A coordinate may have an array of balls, one for each index point. Shared subexpressions are walked once.
     """
 
-    def __init__(self, given: Mapping[int, Any], coordinates: Mapping[int, Any] | None = None) -> None:
-        self._given, self._done = given, dict(coordinates or {})
+    def __init__(self, given: Mapping[int, Any]) -> None:
+        self._given, self._done = given, dict[int, Any]()
 
     def __call__(self, expression: Any) -> Any:
         if type(expression) in _NUMBERS:
             return arb(float(expression))
         given, done, stack = self._given, self._done, [expression]
         while stack:
-            if id(node := stack[-1]) in done:
+            node = stack[-1]
+            operation = _ARITHMETIC.get(type(node))
+            if id(node) in done:
                 stack.pop()
-            elif (operation := _ARITHMETIC.get(type(node))) is None and (
-                not node.is_expression_type() or is_external(node)
-            ):
+            elif operation is None and (not node.is_expression_type() or is_external(node)):
                 done[id(stack.pop())] = given[id(node)] if id(node) in given else _constant(node)
-            else:
-                values = []
-                for each in (operands := node.args):
-                    if type(each) in _NUMBERS:
-                        values.append(arb(float(each)))
-                    elif (value := given.get(id(each))) is not None or (value := done.get(id(each))) is not None:
-                        values.append(value)
-                    else:
-                        stack.append(each)
-                if len(values) == len(operands):
-                    done[id(stack.pop())] = (operation or _operation(node))(*values)
+            elif (values := self._known(node.args, stack)) is not None:
+                done[id(stack.pop())] = (operation or _operation(node))(*values)
         return done[id(expression)]
+
+    def _known(self, operands: Sequence[Any], stack: list[Any]) -> list[Any] | None:
+        """The operands' values, or None if some had to be put on the stack first."""
+        given, done, values = self._given.get, self._done.get, []
+        for each in operands:
+            # Most operands are a number or an index times a variable, which is worth a short cut.
+            if type(each) is numeric.MonomialTermExpression and (x := given(id((pair := each.args)[1]))) is not None:
+                factor = pair[0]
+                if type(factor) in (int, float) or (factor := given(id(factor), done(id(factor)))) is not None:
+                    values.append(x * factor)
+                    continue
+            if type(each) in _NUMBERS:
+                values.append(arb(float(each)))
+            elif (value := given(id(each))) is not None or (value := done(id(each))) is not None:
+                values.append(value)
+            else:
+                stack.append(each)
+        return values if len(values) == len(operands) else None
 
 
 def _constant(node: Any) -> Any:

@@ -45,5 +45,5 @@ def _in_ellipsoid(offsets: Array, axes: Array, rounding: Array) -> bool:
     # With z = Aᵀ(AAᵀ + E²)⁻¹ offset, the set is widened by the diagonal E, so that a flat one has an inverse.
     widths = _OUTSIDE * np.abs(axes).max(axis=1) + 10 * np.sqrt(len(axes)) * rounding.max(axis=0)
     widths = np.maximum(widths, np.finfo(float).tiny)
-    R = np.linalg.qr(np.vstack([(axes / widths[:, None]).T, np.eye(len(axes))]), mode="r")
+    R: Any = np.linalg.qr(np.vstack([(axes / widths[:, None]).T, np.eye(len(axes))]), mode="r")
     return bool(np.linalg.norm(np.linalg.solve(R.T, (offsets / widths).T), axis=0).max() <= 1.01)

@@ -18,8 +18,8 @@ from semiinf.modeling.checking.check import Check, Statement, Variable, outside
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.modeling.declaring.constraints import OracleConstraint
 
-#: Index points to check in a family that is proved. Only a fault in compiling is then left, which shows at any.
-_FEW = 3
+#: The most points of a constraint to check. One will do if it is proved, as a fault in compiling shows at any.
+_MOST_POINTS = 32
 #: The proved ceiling of a worst case stands for its value if it is above by no more than this share.
 _TIGHT = 1e-8
 #: The most searches for the worst case of an objective. Each starts from the value that the last one found.
@@ -144,18 +144,18 @@ class _Verification:
         return outcome, value
 
     def _telling_cuts(self) -> dict[int, list[Cut]]:
-        """By the id of a constraint: its cuts that are violated, and those that bind, or else any one."""
+        """By the id of a constraint: its violated cuts, and those with the most dual weight."""
         outcome, sources, relaxation = self._outcome, self._compiled.sources, self._outcome.relaxation
-        cuts, last = defaultdict(list), {cut.family: cut for cut in relaxation.cuts}
-        few = outcome.feasibility is Feasibility.PROVED and outcome.status is not Status.UNBOUNDED
+        most = (
+            1 if outcome.feasibility is Feasibility.PROVED and outcome.status is not Status.UNBOUNDED else _MOST_POINTS
+        )
+        weights = relaxation.weights if relaxation.weights.size else np.zeros(len(relaxation.cuts))
+        cuts: dict[int, list[Cut]] = defaultdict(list)
+        for cut in map(relaxation.cuts.__getitem__, np.argsort(weights, kind="stable")[::-1]):
+            if sources[cut.family].indices and len(own := cuts[id(sources[cut.family].constraint)]) < most:
+                own.append(cut)
         for cut in outcome.violated:
             cuts[id(sources[cut.family].constraint)].append(cut)
-        for k, source in enumerate(sources):
-            if source.indices and k in last:
-                binding = sorted(relaxation.weighted(k), key=lambda pair: -pair[1])[: _FEW if few else None]
-                if outcome.status is Status.UNBOUNDED:
-                    binding = [(cut, 0.0) for cut in relaxation.cuts if cut.family == k]
-                cuts[id(source.constraint)] += [cut for cut, _ in binding] or [last[k]]
         return cuts
 
     def _statement(self, component: Any) -> Statement | None:
