@@ -76,4 +76,4 @@ def _value(node: Any) -> Value | Unread | None:
         items = None if kind == "S4" else [(_string if kind == "STR" else _value)(item) for item in node.value]
     else:
         return Unread("is an R environment, which is not read") if kind == "ENV" else None
-    return Value(items, {name: _value(each) for name, each in _pairs(node.attributes)})
+    return r_values.decoded(Value(items, {name: _value(each) for name, each in _pairs(node.attributes)}))

@@ -13,11 +13,13 @@ import numpy as np
 
 from semiinf.readers import limits
 from semiinf.readers.request import ReadError
-from semiinf.readers.variables.r_values import Value
+from semiinf.readers.variables.r_values import Value, decoded
 
 CALL = r"(?:matrix|structure|array|[rc]bind|t|as\.matrix|data\.frame|list)\s*\(\s*(?!\[)"
 _NUMBER = r"[-+−]?\s*(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?|Inf\b)"
 _TOKEN = re.compile(rf"""({_NUMBER})|("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|([\w.]+|`[^`]*`|\S)""")
+#: dput shows a data.table's address in memory, which is no R syntax.
+_POINTER = re.compile(r",\s*\.internal\.selfref\s*=\s*<pointer:[^>]*>")
 _CONSTANTS = {"TRUE": 1.0, "T": 1.0, "FALSE": 0.0, "F": 0.0} | dict.fromkeys(
     ("NA", "NaN", "NA_real_", "NA_integer_"), np.nan
 )
@@ -32,7 +34,7 @@ class _NotLiteralError(Exception):
 
 def parse(expression: str, known: Callable[[str], Value | None]) -> Value | None:
     """None if the expression would have to be evaluated. ``known`` gives earlier literals by name."""
-    tokens = [("", "", ""), *reversed(_TOKEN.findall(expression))]
+    tokens = [("", "", ""), *reversed(_TOKEN.findall(_POINTER.sub("", expression)))]
     try:
         value = _expression(tokens, known)
     except (_NotLiteralError, RecursionError, IndexError):
@@ -135,7 +137,10 @@ def _structure(arguments: Arguments) -> Value:
     (_, data), *attributes = arguments
     if data is None:
         raise _NotLiteralError
-    return Value(data.items, data.attributes | {_OLD_ATTRIBUTES.get(name, name): value for name, value in attributes})
+    named = {_OLD_ATTRIBUTES.get(name, name): value for name, value in attributes}
+    if not isinstance(value := decoded(Value(data.items, data.attributes | named)), Value):
+        raise ReadError(f"it {value.reason}")
+    return value
 
 
 def _rbind(arguments: Arguments) -> Value:

@@ -17,6 +17,11 @@ from semiinf.readers.request import ReadError
 from semiinf.readers.variables.catalogue import Unread, Variable, sound
 from semiinf.readers.variables.matlab_values import stacked
 
+#: bit64's NA is the least integer, whose bits are those of the double −0.
+_MISSING_INTEGER = -(2**63)
+#: The bits of the doubles that the words NaN and NA are read as.
+_NOT_NUMBERS = (0x7FF8000000000000, 0x7FF00000000007A2, 0x7FF80000000007A2)
+
 
 @dataclass(frozen=True)
 class Value:
@@ -27,6 +32,26 @@ class Value:
     def attribute(self, name: str) -> list[Any]:
         found = self.attributes.get(name)
         return list(found.items) if isinstance(found, Value) and found.items is not None else []
+
+
+def decoded(value: Value) -> Value | Unread:
+    """An integer64 vector as plain numbers, and any other value as it is.
+
+    Its integers are kept in the bits of doubles. Negative ones are then NaNs, which all print alike.
+    """
+    classes = value.attribute("class")
+    if "integer64" not in classes or not (isinstance(value.items, np.ndarray) and value.items.dtype == float):
+        return value
+    integers = value.items.view(np.int64)
+    if np.isin(integers, _NOT_NUMBERS).any():
+        return Unread(
+            "has integer64 numbers that R wrote as NaN, as it does with negative ones "
+            "(convert them with as.numeric first, or use saveRDS without ascii)"
+        )
+    plain = Value([name for name in classes if name != "integer64"])
+    missing = integers == _MISSING_INTEGER
+    items = np.where(missing, np.nan, integers) if missing.any() else integers
+    return Value(items, value.attributes | {"class": plain})
 
 
 def flatten(name: str, value: Value | Unread | None) -> Iterator[tuple[str, Variable | Unread]]:
@@ -74,6 +99,8 @@ def _array(items: np.ndarray, dim: list[Any], dimnames: list[Any], value: Value)
 def _frame(frame: Value) -> Variable | Unread:
     columns = []
     for column in frame.items:
+        if isinstance(column, Unread):
+            return column
         if not isinstance(column, Value) or column.items is None or column.attribute("dim"):
             return Unread("is a data frame with a column that is itself a table")
         levels = column.attribute("levels")

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,10 @@ def read(text: str, request: Request) -> LabelledMatrix:
     variables: dict[str, Variable | Unread] = {}
     for name, value in values.items():
         variables |= {name: value} if isinstance(value, Variable) else r_values.flatten(name, value)
-    return catalogue.read(variables, request)
+    found = catalogue.read(variables, request)
+    if '"integer64"' in text and (found.values == 0).sum():
+        return replace(found, notes=(*found.notes, "dput writes an integer64 NA as 0, so a zero may be an NA"))
+    return found
 
 
 class _Script:
