@@ -27,11 +27,10 @@ from semiinf.engine.checks import reach
 from semiinf.engine.checks.correction import DenseCorrection, corrector, suits_thinning
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
+from semiinf.numerics.accurate import AccurateMatrix, dot
 from semiinf.numerics.blas import threads_for
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
 
-#: Sums are taken in the platform's longest float. This is its rounding, in units of a double's.
-_LONG = float(np.finfo(np.longdouble).eps) / 2 / UNIT_ROUNDOFF
 _PASSES = 6
 #: A weight that a correction shrinks by this factor was noise, and becomes zero.
 _VANISHED = 1e-6
@@ -65,18 +64,15 @@ class _Weights:
         self.program, self.z = program, program.cones.raised(z)
         self.lower, self.upper = reach.implied_bounds(program)
         self.x = np.clip(x, program.lower, program.upper)
-        G, self._sizes = program.G, program.sizes.T
-        self._long, self._errors = G.astype(np.longdouble), program.G_error.T
-        self._column_rounding = _LONG * gamma(np.bincount(G.indices, minlength=len(x)))
-        self.slack = (self._long @ self.x.astype(np.longdouble) + program.h).astype(float)
-        terms = program.sizes @ np.abs(self.x) + np.abs(program.h)
-        self.slack_error = program.G_error @ np.abs(self.x) + program.h_error + UNIT_ROUNDOFF * np.abs(self.slack)
-        self.slack_error += _LONG * gamma(np.diff(G.indptr)) * terms
-        self._long = self._long.T
+        self._columns, self._sizes, self._errors = AccurateMatrix(program.G.T), program.sizes.T, program.G_error.T
+        self.slack, rounding = AccurateMatrix(program.G).affine(self.x, program.h)
+        self.slack_error = program.G_error @ np.abs(self.x) + program.h_error + rounding
+        self._objective, self._objective_error = dot(program.cost, self.x)
         self._measure()
 
     def bound(self, allowed: float) -> DualBound:
-        usual = abs(self.z @ self.slack) / max(np.count_nonzero(self.z * self.program.cones.identity()), 1)
+        weighted = int(np.count_nonzero(self.z * self.program.cones.identity()))
+        usual = abs(float(self.z @ self.slack)) / max(weighted, 1)
         share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
         opened = self._unabsorbed(share)
         if not opened.any():
@@ -101,9 +97,9 @@ class _Weights:
     def _measure(self) -> None:
         """The residual of z, a bound on its error, and the size of its terms."""
         cost = self.program.cost
-        self.r = (cost - self._long @ self.z.astype(np.longdouble)).astype(float)
+        self.r, rounding = self._columns.affine(-self.z, cost)
         self.size = np.abs(cost) + self._sizes @ self.program.cones.envelope(self.z)
-        self.r_error = self._errors @ np.abs(self.z) + self._column_rounding * self.size + UNIT_ROUNDOFF * abs(self.r)
+        self.r_error = self._errors @ np.abs(self.z) + rounding
 
     def _correct(self, share: float) -> tuple[Array, Any]:
         """Cancel the residuals that the bounds cannot absorb cheaply. Return which, and the last correction."""
@@ -153,8 +149,8 @@ class _Weights:
         losses = self._losses(1.01 * (self.r_error + self._sizes @ radius + self._errors @ radius))[~opened]
         doubt = (np.abs(z) + radius) @ self.slack_error + radius @ np.abs(self.slack) + np.maximum(losses, 0).sum()
         doubt += gamma(len(z)) * (np.abs(z) @ np.abs(self.slack)) + gamma(len(z) + len(cost)) * doubt
-        doubt += _LONG * gamma(len(cost)) * (np.abs(cost) @ np.abs(self.x))
-        objective, used = float(cost.astype(np.longdouble) @ self.x), z @ self.slack
+        doubt += self._objective_error
+        objective, used = self._objective, z @ self.slack
         return float(objective - used - doubt - 4 * UNIT_ROUNDOFF * (abs(objective) + abs(used) + doubt))
 
     def _weighed(self, opened: Array, allowed: float, correction: Any = None) -> float:
@@ -162,7 +158,7 @@ class _Weights:
         if self._worst(opened) > _UNCANCELLED:
             return -math.inf
         residual = (np.abs(self.r) + self.r_error)[opened]
-        moves = reach.Moves(self.program, opened, self.slack)
+        moves = reach.Moves(self.program, opened, self.slack, self.size)
         gain = moves.gain(self.r[opened], self.r_error[opened], allowed, correction and correction.step)
         value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
         return value - gain if gain <= max(4 * allowed, _CREDIBLE * abs(value)) else -math.inf

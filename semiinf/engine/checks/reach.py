@@ -17,6 +17,9 @@ from semiinf.numerics.rounding import gamma
 #: with a repeated column, if the others are above the second share. Otherwise the basis is too ill
 #: conditioned to tell.
 _NULL, _SOUND = 1e-14, 1e-6
+#: Dependent columns that were computed in doubles leave a residual in such a direction. It is forgiven up to
+#: this share of the worst rounding in a plain sum of its terms.
+_USUAL_ROUNDING = 0.05
 #: Rows that are all tight are still taken to allow this much movement, relative to their constants.
 _LEAST_ROOM = 1e-6
 #: Weights must add up to a residual but for this share, within so many tries.
@@ -50,9 +53,10 @@ class Moves:
     """The moves d of the open variables that the rows allow.
 
     The rows are scaled to one size, and each may change by as much as a usual slack.
+    ``terms`` is the size of the terms in each variable's residual.
     """
 
-    def __init__(self, program: Program, opened: Array, slack: Array) -> None:
+    def __init__(self, program: Program, opened: Array, slack: Array, terms: Array) -> None:
         A = program.G[:, np.flatnonzero(opened)]
         self._opened, self._rows = opened, np.flatnonzero(row_maxima(A, np.abs(A.data)))
         A = A[self._rows]
@@ -63,6 +67,8 @@ class Moves:
             columns = np.where((lengths := transposed @ factors) > 0, 1 / lengths, 1.0)
         self._A = with_data(A, A.data * columns[A.indices] * np.repeat(factors, np.diff(A.indptr)))
         self._factors, self._columns = factors, columns
+        counts = np.bincount(A.indices, minlength=A.shape[1])
+        self._data_rounding = _USUAL_ROUNDING * gamma(counts) * terms[opened] * columns
         # A row's constant is its size in the user's units. Those without one get it from the columns.
         constant = np.maximum(np.abs(program.h), np.abs(slack))[self._rows]
         moves = factors * np.maximum(np.abs(slack[self._rows]), _LEAST_ROOM * constant)
@@ -102,7 +108,7 @@ class Moves:
         if not seen.all() and values[seen][-1] < _SOUND * values[0]:
             return math.inf
         hidden = np.linalg.norm((V @ r)[~seen])
-        if hidden > np.linalg.norm(error) * 100:
+        if hidden > np.linalg.norm(100 * error + self._data_rounding):
             return math.inf
         inverse = V[seen] / values[seen, None]
         return float(self._room * (np.linalg.norm(inverse @ r) + np.linalg.norm(inverse * error)))
