@@ -2,6 +2,7 @@
 
 No exception may cross a solver's callback, and Python raises KeyboardInterrupt only in the main
 thread. So the solver gets a thread of its own, and its callbacks do nothing but read a flag.
+Neither solver can be stopped at every moment, so the thread is a daemon, which a script does not wait for.
 """
 
 from __future__ import annotations
@@ -10,6 +11,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from semiinf.numerics.native import is_failure, safe_at_exit
+
 #: Seconds for which a solver that was told to stop is waited for. Then it is left to end by itself.
 _GRACE = 0.5
 _POLL = 0.1
@@ -17,19 +20,22 @@ _POLL = 0.1
 
 def run_until(deadline: float, work: Callable[[], object], stop: threading.Event) -> bool:
     """Do the work, which should watch ``stop``. Return whether it has ended, so that its answer can be read."""
+    if time.perf_counter() >= deadline:
+        return False
     done = threading.Event()
     failures: list[BaseException] = []
 
     def guarded() -> None:
         try:
-            work()
+            with safe_at_exit():
+                work()
         except BaseException as failure:  # a panic in Rust is no Exception
             failures.append(failure)
         finally:
             done.set()
 
-    threading.Thread(target=guarded, name="semiinf solver").start()
     try:
+        threading.Thread(target=guarded, name="semiinf solver", daemon=True).start()
         while not done.wait(min(_POLL, max(deadline - time.perf_counter(), 0.0))) and time.perf_counter() < deadline:
             pass
     finally:
@@ -42,8 +48,8 @@ def run_here(work: Callable[[], object]) -> bool:
     """For work that is brief and has no callbacks. Return whether it has ended well."""
     try:
         work()
-    except KeyboardInterrupt:
-        raise
-    except BaseException:
+    except BaseException as error:
+        if not is_failure(error):
+            raise
         return False
     return True

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -59,11 +61,13 @@ class Answer:
 
 
 def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> Answer:
+    if time.perf_counter() >= deadline:
+        return _unsolved(problem, request)
     n, whole = len(unit), problem.integers
     program = assemble(problem, request.cuts, request.described).holding(whole, request.origin[whole])
     form = Standard(program, unit, np.append(request.origin, np.zeros(len(program.cost) - n)))
     dense = (request.careful and form.kept <= _CHEAP) or _suits_dense(form)
-    if not (len(form.c) and form.cones.identity().any()):
+    if not (len(form.c) and form.cones.identity().any() and time.perf_counter() < deadline):
         found = Solution(False, 0 * form.c, 0 * form.h)
     elif dense:
         guess = None
@@ -97,6 +101,12 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
     ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
     alternative = not dense and form.kept <= _CHEAP
     return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, alternative, ray)
+
+
+def _unsolved(problem: Problem, request: Request) -> Answer:
+    x = np.clip(request.origin, problem.lower, problem.upper)
+    relaxation = Relaxation(Status.TIME_LIMIT, -problem.sign * math.inf, x, described=request.described)
+    return Answer(False, relaxation, offered={}, centre=None, margin_cost=0.0, dense=False, alternative=False, ray=None)
 
 
 def _suits_dense(form: Standard) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,8 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float, care
 
     Refining its linear systems takes a third of its time. Few programs need that, so it comes second.
     """
-    if not careful and (found := _solve(form, tolerance, margin, deadline, refine=False)).solved:
+    found = _solve(form, tolerance, margin, deadline, refine=careful)
+    if careful or found.solved or time.perf_counter() >= deadline:
         return found
     return _solve(form, tolerance, margin, deadline, refine=True)
 
@@ -64,14 +66,17 @@ def _solve(form: Standard, tolerance: float, margin: float, deadline: float, ref
         data = P, form.c, A, b if packing is None else packing @ b, cones, settings
         solver = clarabel.DefaultSolver(*data)
         factor = solver.get_info().linsolver
-        if factor.name != "qdldl" and factor.nnzL**2 < _SUPERNODAL * sum(A.shape):
+        if not stop.is_set() and factor.name != "qdldl" and factor.nnzL**2 < _SUPERNODAL * sum(A.shape):
             settings.direct_solve_method = "qdldl"
             solver = clarabel.DefaultSolver(*data)
         if not brief:
+            _prepare_callbacks()
             solver.set_termination_callback(lambda _: stop.is_set())
-        answers.append(solver.solve())
+        if not stop.is_set():
+            answers.append(solver.solve())
 
-    if not (background.run_here(work) if brief else background.run_until(deadline, work, stop)):
+    ended = background.run_here(work) if brief else background.run_until(deadline, work, stop)
+    if not (ended and answers):
         return Solution(False, np.zeros(n), 0 * form.h)
     x, z = (np.nan_to_num(np.array(each)) for each in (answers[0].x, answers[0].z))
     z = z if packing is None else packing.T @ z
@@ -80,6 +85,18 @@ def _solve(form: Standard, tolerance: float, margin: float, deadline: float, ref
         return Solution(False, x, z, ray=x)
     solved = status == "Solved" and (refine or max(answers[0].r_prim, answers[0].r_dual) < _ROUGHEST)
     return Solution(solved, x, z, float(form.c @ x - z @ (form.G @ x + form.h)) if solved else -math.inf)
+
+
+@cache
+def _prepare_callbacks() -> None:
+    """Clarabel's first callback in a process panics if the interpreter is shutting down, so have it now."""
+    import clarabel
+
+    one, settings = scipy.sparse.csc_matrix([[1.0]]), clarabel.DefaultSettings()
+    settings.verbose = False
+    solver = clarabel.DefaultSolver(one, np.ones(1), one, np.ones(1), [clarabel.NonnegativeConeT(1)], settings)
+    solver.set_termination_callback(lambda _: True)
+    solver.solve()
 
 
 def _packing(form: Standard) -> Any:

@@ -11,6 +11,7 @@ from xml.parsers import expat
 import numpy as np
 from python_calamine import CalamineWorkbook, PasswordError
 
+from semiinf.numerics.native import is_failure
 from semiinf.readers import limits, numerals
 from semiinf.readers.grids import formulas
 from semiinf.readers.grids.grid import MISSING, Grid, as_text, classify, column_number
@@ -29,9 +30,9 @@ def to_grids(data: bytes, request: Request) -> list[Grid]:
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except PasswordError:
         raise ReadError("the workbook is protected by a password; save a copy without one") from None
-    except (ReadError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # a panic in the library's Rust code is not an Exception
+    except BaseException as error:
+        if isinstance(error, ReadError) or not is_failure(error):
+            raise
         raise ReadError(f"it is not a readable xlsx, xls or ods workbook ({error})") from None
     uncomputed = formulas.uncomputed(data)
     grids = [_grid(name, rows, uncomputed.get(name, []), request) for name, rows in sheets.items()]
