@@ -26,6 +26,8 @@ _CONNECT_SECONDS = 10
 #: After a silence this long a Dask scheduler is asked whether it is there, and has so long to answer.
 _SILENT_SECONDS = 1
 _ANSWER_SECONDS = 20
+#: The loggers of other libraries that Dask sets up as it is imported.
+_SET_BY_DASK = ("bokeh", "tornado", "tornado.application")
 
 _NO_MAIN_GUARD = (
     "the worker processes failed as they started. On this system each of them imports the main script, so the "
@@ -82,22 +84,59 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        from distributed import Client
+        with _loggers_restored():
+            from distributed import Client
     except ImportError:
         raise ImportError("a scheduler needs Dask: pip install distributed, or the extra semiinf[dask]") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from None
-    # Once its scheduler is lost, the client and its event loop log a traceback for everything that they try.
-    disabled = logging.root.manager.disable
-    logging.disable(logging.ERROR)
+    with _quiet_once_lost(client):
+        try:
+            yield client.get_executor(pure=False)
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_SILENT_SECONDS)
+
+
+def _loggers() -> list[logging.Logger]:
+    return [each for each in list(logging.root.manager.loggerDict.values()) if isinstance(each, logging.Logger)]
+
+
+@contextmanager
+def _loggers_restored() -> Iterator[None]:
+    """Importing Dask sets up loggers. Undo that for the user's, and for those of other libraries."""
+    loggers = {logging.root, *_loggers(), *map(logging.getLogger, _SET_BY_DASK)}
+    before = [(each, each.level, list(each.handlers), each.propagate, each.disabled) for each in loggers]
     try:
-        yield client.get_executor(pure=False)
+        yield
     finally:
-        with suppress(OSError):
-            client.close(timeout=_SILENT_SECONDS)
-        logging.disable(disabled)
+        for logger, level, handlers, propagate, disabled in before:
+            logger.handlers, logger.propagate, logger.disabled = handlers, propagate, disabled
+            if logger.level != level:
+                logger.setLevel(level)
+
+
+@contextmanager
+def _quiet_once_lost(client: Any) -> Iterator[None]:
+    """Once its scheduler is lost, a client and its event loop log a traceback for everything that they try."""
+    connection = client.scheduler_comm
+    loop_thread: list[int] = []
+    client.loop.add_callback(lambda: loop_thread.append(threading.get_ident()))
+
+    def passes(record: logging.LogRecord) -> bool:
+        connected = client.status == "running" and client.scheduler_comm is connection and not connection.closed()
+        return connected or threading.get_ident() not in loop_thread
+
+    noisy = [each for each in _loggers() if each.name.partition(".")[0] in ("distributed", "tornado", "asyncio")]
+    for logger in noisy:
+        logger.addFilter(passes)
+    try:
+        yield
+    finally:
+        for logger in noisy:
+            logger.removeFilter(passes)
 
 
 def _drain(
@@ -175,6 +214,8 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
 def _prepare_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A forked worker inherits the parent's handler, whose SystemExit would only fail the current task.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
