@@ -44,7 +44,8 @@ def test_a_bad_cell_far_down_is_found_in_its_line(read, cell):
 
 
 def test_the_text_is_not_held(tmp_path):
-    (tmp_path / "m.csv").write_text((",".join(["-0.12345678901234567"] * 600) + "\n") * 600)
+    """The numerals are long, since the array of numbers may count twice while it grows."""
+    (tmp_path / "m.csv").write_text((",".join(["-0.1234567890123456789012345678"] * 600) + "\n") * 600)
     tracemalloc.start()
     read_matrix(tmp_path / "m.csv")
     peak = tracemalloc.get_traced_memory()[1]
