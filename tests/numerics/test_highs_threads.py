@@ -5,8 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import highspy
 import numpy as np
 import pytest
+import scipy.sparse
 
+import semiinf as si
+from models import chebyshev
 from semiinf.numerics.highs_threads import scheduler_for
+from semiinf.numerics.small_lp import SmallLP
 
 
 def program():
@@ -26,7 +30,15 @@ def one_run():
         assert highs.run() == highspy.HighsStatus.kOk
 
 
-@pytest.mark.parametrize("ours", [one_run])
+def a_solve():
+    assert si.solve(chebyshev.build()).status == "optimal"
+
+
+def a_small_lp():
+    assert SmallLP(scipy.sparse.csr_array([[1.0]]), np.ones(1)).solve(-np.ones(1))[0] == [1]
+
+
+@pytest.mark.parametrize("ours", [one_run, a_solve, a_small_lp])
 @pytest.mark.parametrize("user_first", [False, True])
 def test_the_user_chooses_the_count(ours, user_first):
     def session():
