@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from semiinf.numerics.highs_threads import scheduler_for
 from semiinf.numerics.rounding import Array
 
 _OPTIONS = {
@@ -40,7 +41,8 @@ class SmallLP:
         warm = getattr(_held, "program", None) is self
         highs = _held.highs if warm else self._load()
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        highs.run()
+        with scheduler_for(highs):
+            highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0)

@@ -129,7 +129,7 @@ def test_the_shortest_weights_are_those_of_the_pseudoinverse(few, repeated, monk
     A /= np.linalg.norm(A, axis=0)
     r = A.T @ rng.normal(size=len(A))
     found = correction.normal_solver(scipy.sparse.csr_array(A))(r)
-    assert found == pytest.approx(np.linalg.pinv(A.T) @ r, abs=1e-9)
+    assert found == pytest.approx(np.linalg.pinv(A.T, rcond=1e-10) @ r, abs=1e-9)
 
 
 @pytest.mark.parametrize("dense", [False, True])

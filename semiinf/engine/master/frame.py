@@ -26,6 +26,7 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.separation import Cut
+from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
 
 #: Rows whose condition is worse than this get a change of basis.
@@ -84,7 +85,7 @@ class Frame:
         """Right sides, less the rows' values at the origin, where most digits cancel."""
         if not self.origin.any():
             return sides
-        return (sides - matrix.astype(np.longdouble) @ self.origin.astype(np.longdouble)).astype(float)
+        return AccurateMatrix(matrix).affine(-self.origin, sides)[0]
 
 
 def first_frame(problem: Problem, cuts: Sequence[Cut], unit: Array) -> Frame:

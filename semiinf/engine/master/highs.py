@@ -16,6 +16,7 @@ import numpy as np
 from semiinf.engine import background
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.result import Status
+from semiinf.numerics.highs_threads import scheduler_for
 
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -98,7 +99,8 @@ class LinearProgram:
             remaining = max(self._deadline - time.perf_counter(), 0.0)
             # HiGHS's clock runs on from one solve to the next.
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + min(remaining, seconds))
-            self._highs.run()
+            with scheduler_for(self._highs):
+                self._highs.run()
             info = self._highs.getInfo()
             self.pivots += max(info.simplex_iteration_count, 0)
             status = _STATUSES.get(self._highs.getModelStatus(), Status.NUMERICAL_ERROR)
@@ -168,7 +170,8 @@ class LinearProgram:
     def farkas(self) -> Iterator[Array]:
         """Row weights, signed as duals, that may show the program infeasible."""
         if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            _, exists, ray = self._highs.getDualRay()
+            with scheduler_for(self._highs):
+                _, exists, ray = self._highs.getDualRay()
             if exists:
                 yield np.asarray(ray)
         # HiGHS has no ray for an empty row, and often gives up on its own with free variables.
