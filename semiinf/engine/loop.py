@@ -99,13 +99,14 @@ class _Loop:
         described = separation.describe(problem) if conic and time.perf_counter() < state.deadline else {}
         self.rule, reason = choose(problem, seeds, described) if rule is None else (rule, "as asked")
         self._note(f"method {type(self.rule).__name__}: {reason}")
-        state.unit = scaling.units(problem, seeds)
         if isinstance(self.rule, Interior):
             # A copy, so that one instance can serve several solves at once.
             self.rule = self.interior = copy.copy(self.rule)
         if problem.integers.size and self.interior:
-            self.master = ExtendedMaster(problem, seeds, state.unit, state.deadline, described)
+            self.master = ExtendedMaster(problem, seeds, state.deadline, described)
+            state.unit = self.master.unit
         else:
+            state.unit = scaling.units(problem, seeds)
             self.master = Master(problem, seeds, state.unit, state.deadline)
         state.inner, state.cuts = self.master.inner, lambda: self.master.cuts if self.master else ()
         if self.interior:
@@ -138,6 +139,7 @@ class _Loop:
             return
         if isinstance(self.master, ExtendedMaster):
             self.master.touch(query.x)  # the rule held the integers, so its bound is no bound
+            self.state.unit = self.master.unit
         else:
             self.state.relaxation = query.relaxation
             self.state.tighten(query.relaxation.bound)
