@@ -117,7 +117,7 @@ class _Loop:
         state = self.state
         if self.master is None or not getattr(self.rule, "needs_master", True):
             return state.relaxation
-        relaxation = self.master.solve()
+        relaxation = self.master.solve(state.objective)
         self.verdict.offer(relaxation)
         if relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
             # Dropping cuts only while the gap shrinks keeps the method convergent.

@@ -24,6 +24,8 @@ _NEAR_ONE = 2.0**6
 WIDE = 2.0**20
 #: A right side of this size stands for "none" in any units.
 _NONE = 1e20
+#: Units are kept between this and its reciprocal, so that products of two do not overflow.
+LARGEST_UNIT = 1e150
 _WAVES = 50
 
 
@@ -46,6 +48,7 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     return _balancing_costs(problem, unit)
 
 
+@np.errstate(over="ignore")
 def natural_units(
     row: Array, column: Array, value: Array, sides: Array, lower: Array, upper: Array, integers: Array
 ) -> Array:
@@ -72,19 +75,22 @@ def natural_units(
         else:
             break
     # A variable cannot be smaller than its bounds let it be.
-    unit = power_of_two(np.maximum(np.clip(unit, 1e-150, 1e150) * (unit > 0), np.maximum(lower, -upper)))
+    unit = power_of_two(
+        np.maximum(np.clip(unit, 1 / LARGEST_UNIT, LARGEST_UNIT) * (unit > 0), np.maximum(lower, -upper))
+    )
     unit[(unit <= _NEAR_ONE) & (unit >= 1 / _NEAR_ONE)] = 1.0
     unit[integers] = 1.0
     return unit
 
 
+@np.errstate(all="ignore")
 def _balancing_costs(problem: Problem, unit: Array) -> Array:
     """Tiny coefficients need not mean a huge variable. Its cost must not drown all the others."""
     costs = np.abs(problem.cost) * unit
     if not costs.any():
         return unit
     affordable = WIDE * costs[costs > 0].min()
-    shrink = power_of_two(np.clip(costs / affordable, 1.0, None))
+    shrink = power_of_two(np.clip(costs / affordable, 1.0, LARGEST_UNIT**2))
     shrink[problem.integers] = 1.0
     return np.maximum(unit / shrink, np.minimum(unit, 1.0))
 

@@ -86,7 +86,11 @@ def few_regressors(rng: Random) -> Case:
 def lattices(rng: Random) -> Case:
     """Free integers: the nearest point of a lattice, or the best point in an ellipsoid, which may hold none."""
     n, scale = int(rng.integers(1, 4)), _scale(rng)
-    A = scale * np.linalg.qr(rng.normal(size=(n + rng.integers(3), n)))[0] @ (np.eye(n) + rng.uniform(-0.2, 0.2, (n, n)))
+    A = (
+        scale
+        * np.linalg.qr(rng.normal(size=(n + rng.integers(3), n)))[0]
+        @ (np.eye(n) + rng.uniform(-0.2, 0.2, (n, n)))
+    )
     centre = rng.uniform(-1, 1, n) * 10 ** rng.integers(4)
     b = A @ centre + 0.1 * scale * rng.normal(size=len(A)) * (len(A) > n)
     points = np.round(centre) + np.array(list(itertools.product(range(-5, 6), repeat=n)))
@@ -121,7 +125,10 @@ def generators(rng: Random) -> Case:
         value = np.minimum(charge - price**2 / (4 * curvature), 0).sum()
         return _case(m, cost - price * sum(m.x.values()), value, money)
     most = int(rng.integers(n + 1))
-    m.demand, m.few = pyo.Constraint(expr=sum(m.x.values()) >= scale), pyo.Constraint(expr=sum(m.on.values()) <= most + 0.5)
+    m.demand, m.few = (
+        pyo.Constraint(expr=sum(m.x.values()) >= scale),
+        pyo.Constraint(expr=sum(m.on.values()) <= most + 0.5),
+    )
     values = [charge[on].sum() + scale**2 / (1 / curvature[on]).sum() for on in _subsets(n, most)]
     return _case(m, cost, min(values, default=math.inf))
 
@@ -153,7 +160,9 @@ def steep_rows(rng: Random) -> Case:
     m.on, m.top = pyo.Var(range(n), domain=pyo.Binary), pyo.Var(bounds=(0, None))
     m.above = pyo.Constraint(range(n), rule=lambda m, i: m.top >= float(heights[i]) * m.on[i])
     m.total = pyo.Constraint(expr=_dot(weights, m.on.values()) == total)
-    return _case(m, m.top, min((heights[on].max() for on in _subsets(n, n) if weights[on].sum() == total), default=math.inf))
+    return _case(
+        m, m.top, min((heights[on].max() for on in _subsets(n, n) if weights[on].sum() == total), default=math.inf)
+    )
 
 
 FAMILIES = few_assets, few_regressors, lattices, generators, penalties, steep_rows

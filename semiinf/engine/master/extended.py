@@ -9,15 +9,17 @@ large cone, so the search needs few rounds. For ‖v‖² ≤ s the small cones 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine import scaling
+from semiinf.engine import scaling, separation
 from semiinf.engine.cones.layout import Cones
 from semiinf.engine.cones.program import row_maxima
+from semiinf.engine.conic import _cuts as described_cuts
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.master import frame
 from semiinf.engine.master.master import Master
@@ -33,9 +35,12 @@ _STEP = 1.5
 _OUTGROWN = 64.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Cone:
-    """(s, v) = matrix @ x[columns] + constant, and ρ are the variables from ``first`` on."""
+    """(s, v) = matrix @ x[columns] + constant, and ρ are the variables from ``first`` on.
+
+    The point of each of its cuts is (cone, i, γ), with i = None for the budget Σρᵢ ≤ s.
+    """
 
     columns: Array
     matrix: Array
@@ -62,7 +67,8 @@ class _Cone:
 
     def budget(self) -> Cut:
         a = np.append(self.matrix[0], -np.ones(self.size))
-        return Cut(-1, np.append(self.columns, self.first + np.arange(self.size)), a, -self.constant[0], None, None)
+        columns = np.append(self.columns, self.first + np.arange(self.size))
+        return Cut(-1, columns, a, -self.constant[0], (self, None, 0.0), None)
 
     def tangents(self, slopes: Array) -> list[Cut]:
         top, height = (0 * self.matrix[0], 1.0) if self.squared else (self.matrix[0], self.constant[0])
@@ -71,13 +77,14 @@ class _Cone:
             g = slopes[i]
             a, b = g * g * top - 2 * g * self.matrix[i + 1], 2 * g * self.constant[i + 1] - g * g * height
             held = np.flatnonzero(a)
-            cuts.append(Cut(-1, np.append(self.columns[held], self.first + i), np.append(a[held], 1.0), b, None, None))
+            columns = np.append(self.columns[held], self.first + i)
+            cuts.append(Cut(-1, columns, np.append(a[held], 1.0), b, (self, i, g), None))
         return cuts
 
     def first_tangents(self, unit: Array) -> list[Cut]:
         """They bound each vᵢ on both sides, so a search over free integers cannot follow a ray of the master."""
         slopes = _STEP ** -np.arange(2 + np.log(self.size) / np.log(_STEP) / 2)
-        slopes *= self._length(unit) if self.squared else 1.0
+        slopes *= np.sqrt(unit[self.first]) if self.squared else 1.0
         return [cut for g in slopes for sign in (1, -1) for cut in self.tangents(np.full(self.size, sign * g))]
 
     def touching(self, own: Array) -> list[Cut]:
@@ -85,18 +92,44 @@ class _Cone:
         length = np.linalg.norm(v) or 1.0
         return self.tangents(np.round(v / length, 7) * (length if self.squared else 1.0))
 
-    def units(self, problem: Problem, unit: Array, x: Array | None) -> tuple[Array, Array]:
-        """Of the cone's columns, and of ρ. A variable that only bounds a square must have the square's size."""
-        own, s = unit[self.columns], self.matrix[0]
+    def duals(self, description: Description, weighted: Sequence[tuple[Cut, float]]) -> Array:
+        """The weights on the description's rows that the weights on this cone's cuts add up to."""
+        on_s, on_top, on_v = 0.0, 0.0, np.zeros(self.size)
+        for (_, i, g), weight in ((cut.point, weight) for cut, weight in weighted):
+            if i is None:
+                on_s += weight
+            else:
+                on_top, on_v[i] = on_top + weight * g * g, on_v[i] - 2 * weight * g
         if not self.squared:
-            size = np.maximum(np.abs(self.matrix) @ own, np.abs(self.constant))[1:].max()
-            return own, np.full(self.size, 2.0 ** np.round(np.log2(size or 1.0)))
-        v = np.zeros(1) if x is None else (self.matrix @ x[self.columns] + self.constant)[1:]
-        size = max(self._length(unit) ** 2, v @ v)
-        free = np.isinf(np.where(s > 0, problem.upper[self.columns], problem.lower[self.columns]))
-        bounding = free & (s != 0) & ~self.matrix[1:].any(axis=0) & ~np.isin(self.columns, problem.integers)
-        own[bounding] = power_of_two(size / np.abs(s[bounding]))
-        return own, np.full(self.size, power_of_two(size))
+            return np.append(on_s + on_top, on_v)
+        sigma = -np.diff(np.asarray(description.constant)[:2])[0]
+        return np.append([on_s + on_top / sigma, on_s - on_top / sigma], on_v / np.sqrt(sigma))
+
+    def probe(self, unit: Array, x: Array) -> Array:
+        """A point near x at which a square has about its usual size, even if it is zero at x."""
+        return x[self.columns] + unit[self.columns] * np.sqrt(unit[self.first]) / (8 * self._length(unit))
+
+    def resize(self, problem: Problem, unit: Array, x: Array, spent: float) -> float:
+        """Put the units of a square's variables into ``unit``, and return that of ρ.
+
+        They are large enough for x. A square is no larger than the objective's terms, ``spent``, can pay for.
+        """
+        columns, s, slopes = self.columns, self.matrix[0], np.abs(self.matrix[1:]).max(axis=0)
+        if not self.squared:
+            size = np.maximum(np.abs(self.matrix) @ unit[columns], np.abs(self.constant))[1:].max()
+            return float(2.0 ** np.round(np.log2(size or 1.0)))
+        continuous = ~np.isin(columns, problem.integers)
+        free = np.isinf(np.where(s > 0, problem.upper[columns], problem.lower[columns]))
+        bounding, moving = continuous & free & (s != 0) & (slopes == 0), continuous & (slopes > 0)
+        price = (problem.sign * problem.cost[columns][bounding] / s[bounding]).min(initial=math.inf)
+        most = spent / price if 0 < price < math.inf else math.inf
+        natural, v = unit[columns[moving]], (self.matrix @ x[columns] + self.constant)[1:]
+        affordable = np.clip(math.sqrt(most) / slopes[moving], natural / scaling.WIDE**2, natural)
+        unit[columns[moving]] = power_of_two(np.maximum(affordable, np.abs(x[columns[moving]])))
+        size = self._length(unit) ** 2
+        size = max(min(size, most), size / scaling.WIDE, v @ v if spent < math.inf else 0.0)
+        unit[columns[bounding]] = power_of_two(size / np.abs(s[bounding]))
+        return float(power_of_two(size))
 
     def _length(self, unit: Array) -> float:
         """How far v moves when the variables move by their units. If s is a constant, v stays within its root."""
@@ -108,17 +141,20 @@ class ExtendedMaster(Master):
     def __init__(
         self, problem: Problem, seeds: Sequence[Cut], deadline: float, described: Mapping[int, Description]
     ) -> None:
-        self._n, self._cones, self._least = len(problem.cost), dict[int, _Cone](), math.inf
-        cuts, floors = list(seeds), [problem.lower]
+        self._n, self._cones = len(problem.cost), dict[int, _Cone]()
+        self._described = described
+        self._best: Array | None = None
+        floors = [problem.lower]
         for k, each in described.items():
             columns, (height, width) = problem.families[k].columns, np.shape(each.matrix)
             if list(each.cones) == [("second_order", height)] and width == len(columns) and height > 1:
                 self._cones[k] = _Cone.of(each, columns, sum(map(len, floors)))
                 floors.append(np.zeros(self._cones[k].size))
-        # A square without constants looks the same at every scale, so its seeds say nothing about units.
-        scale_free = {k for k, cone in self._cones.items() if cone.squared and not cone.constant.any()}
-        self._natural = scaling.units(problem, [cut for cut in seeds if cut.family not in scale_free])
-        units = [self._sized(problem, None)]
+        # A square without constants looks the same at every scale, so the size of its seeds is arbitrary.
+        squares = {k: cone for k, cone in self._cones.items() if cone.squared}
+        cuts = [cut for cut in seeds if cut.family not in squares or squares[cut.family].constant.any()]
+        self._natural = scaling.units(replace(problem, cost=0 * problem.cost) if squares else problem, cuts)
+        units = [self._sized(problem, np.zeros(self._n), math.inf)]
         for cone in self._cones.values():
             cuts += [cone.budget(), *cone.first_tangents(units[0])]
         for k, each in described.items():
@@ -139,23 +175,41 @@ class ExtendedMaster(Master):
         return super().add([*cuts, *(each for cut in cuts for each in self._touching(cut.family, cut.query))])
 
     def touch(self, x: Array) -> None:
-        """Add the tangents at a point. If it is the best so far, and far from the units, take its size."""
+        """Add the tangents at x, the best point for one choice of the integers. Squares take the size of the best."""
         super().add([each for k, cone in self._cones.items() for each in self._touching(k, x[cone.columns])])
-        if (value := self._problem.sign * self._problem.cost[: self._n] @ x) < self._least:
-            self._least, unit = value, self._sized(self._problem, x)
-            if np.abs(np.log(unit / self._unit[: len(unit)])).max() > np.log(_OUTGROWN):
-                self._unit = np.append(unit, self._unit[len(unit) :])
-                self._set_up(frame.first_frame(self._problem, self.cuts, self._unit))
+        cost = self._problem.sign * self._problem.cost[: self._n]
+        if self._best is None or cost @ x < cost @ self._best:
+            self._best = x
+        # The optimum lies between the values of these two points.
+        spent = max(np.abs(cost) @ np.abs(each[: self._n]) for each in (self._best, self._root))
+        unit = self._sized(self._problem, self._best, spent or math.inf)
+        if np.abs(np.log(unit / self._unit[: len(unit)])).max() > np.log(_OUTGROWN):
+            self._unit = np.append(unit, self._unit[len(unit) :])
+            super().add([cut for cone in self._cones.values() for cut in cone.first_tangents(unit)])
+            self._set_up(frame.first_frame(self._problem, self.cuts, self._unit))
 
-    def solve(self) -> Relaxation:
-        full = super().solve()
-        own = [i for i, cut in enumerate(full.cuts) if cut.family >= 0]
+    def solve(self, objective: float | None = None) -> Relaxation:
+        full = super().solve(objective)
+        pairs = list(zip(full.cuts, full.weights if full.weights.size else np.zeros(len(full.cuts)), strict=True))
+        own, split = [pair for pair in pairs if pair[0].family >= 0], defaultdict(list)
+        for cut, weight in pairs:
+            if cut.family < 0 and cut.point is not None and weight > 0:
+                split[cut.point[0]].append((cut, weight))
+        for k, cone in self._cones.items():
+            family = self._problem.families[k]
+            if cone.squared and cone.matrix[0].any() and full.x.size:
+                # An oracle describes a square at the scale of its last query, and the rule's solve comes next.
+                separation.separate_family(family, cone.probe(self._unit, full.x))
+            if cone in split and full.status is Status.OPTIMAL:
+                description = family.oracle.describe() if cone.squared else self._described[k]  # type: ignore[attr-defined]
+                cuts, weights = described_cuts(description, cone.duals(description, split[cone]), len(cone.columns))
+                own += zip(separation.adopt(self._problem, {k: cuts}), weights, strict=True)
         return replace(
             full,
             x=full.x[: self._n],
             ray=None if full.ray is None else full.ray[: self._n],
-            cuts=tuple(full.cuts[i] for i in own),
-            weights=full.weights[own] if full.weights.size else full.weights,
+            cuts=tuple(cut for cut, _ in own),
+            weights=np.array([weight for _, weight in own]) if full.weights.size else full.weights,
             # The Farkas weights have passed their check, on rows that are left out here.
             vouched=full.vouched or (full.status is Status.INFEASIBLE and bool(full.weights.size)),
         )
@@ -165,17 +219,14 @@ class ExtendedMaster(Master):
         return None if x is None else x[: self._n]
 
     def mend(self, reach: Array | None = None) -> bool:
+        if reach is None and self._mendings and any(cone.squared for cone in self._cones.values()):
+            return False  # the other remedies choose units that know nothing of squares
         return super().mend(None if reach is None else np.append(reach, np.zeros(len(self._unit) - len(reach))))
 
-    def _sized(self, problem: Problem, x: Array | None) -> Array:
-        """The units of the problem's own variables and of each ρ, large enough for x if it is given."""
-        unit, extra = self._natural.copy(), []
-        for cone in self._cones.values():
-            if cone.squared and x is not None:
-                moving = np.setdiff1d(cone.columns, problem.integers)
-                unit[moving] = power_of_two(np.maximum(unit[moving], np.abs(x[moving])))
-            unit[cone.columns], own = cone.units(problem, unit, x)
-            extra.append(own)
+    def _sized(self, problem: Problem, x: Array, spent: float) -> Array:
+        """The units of the problem's own variables, and of each ρ."""
+        unit = self._natural.copy()
+        extra = [np.full(cone.size, cone.resize(problem, unit, x, spent)) for cone in self._cones.values()]
         return np.concatenate([unit, *extra])
 
     def _touching(self, family: int, own: Array | None) -> list[Cut]:

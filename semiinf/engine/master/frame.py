@@ -101,7 +101,9 @@ def mended(problem: Problem, cuts: Sequence[Cut], frame: Frame, last: Relaxation
     if turn >= len(_REMEDIES):
         return None
     source, zoom, boost = _REMEDIES[turn]
-    unit = power_of_two(np.clip(_units(problem, cuts, frame.unit, last, source), 1e-150, 1e150))
+    with np.errstate(all="ignore"):
+        unit = _units(problem, cuts, frame.unit, last, source)
+    unit = power_of_two(np.clip(unit, 1 / scaling.LARGEST_UNIT, scaling.LARGEST_UNIT))
     unit[problem.integers] = 1.0
     movable = problem.lower < problem.upper
     movable[problem.integers] = False

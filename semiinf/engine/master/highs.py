@@ -41,6 +41,8 @@ _SEARCH: dict[str, Any] = {"output_flag": False, "small_matrix_value": 1e-12, "m
 _SEARCH |= {"mip_allow_cut_separation_at_nodes": False, "mip_allow_restart": False}
 # This heuristic has crashed on free variables without presolve.
 _SEARCH |= {"mip_heuristic_run_feasibility_jump": False}
+#: The search's tolerance on rows, on integers, and on the objective when it prunes.
+SEARCH_TOLERANCE = 1e-6
 #: Seconds after which the simplex method returns and is resumed, so that Python can see Ctrl-C.
 _SLICE = 0.5
 _STATUSES = {
@@ -65,6 +67,9 @@ class Solution:
     duals: Array
     activity: Array
     bound: float
+
+
+_TOO_LATE = Solution(Status.TIME_LIMIT, np.zeros(0), np.zeros(0), np.zeros(0), -math.inf)
 
 
 class LinearProgram:
@@ -93,6 +98,8 @@ class LinearProgram:
         self.rows = np.delete(self.rows[0], ascending), np.delete(self.rows[1], ascending)
 
     def solve(self) -> Solution:
+        if time.perf_counter() >= self._deadline:
+            return _TOO_LATE
         last, seconds = self.pivots + self._pivot_limit(), _SLICE
         while True:
             self._highs.setOptionValue("simplex_iteration_limit", max(last - self.pivots, 0))
@@ -128,8 +135,10 @@ class LinearProgram:
             self._configure({name: _OPTIONS[name] for name in _RELAXED})
         yield solution
 
-    def search(self, integers: Array, presolve: bool = True, tolerance: float = 1e-6) -> Solution:
+    def search(self, integers: Array, presolve: bool = True, tolerance: float = SEARCH_TOLERANCE) -> Solution:
         """Solve with integers, on a copy. At a limit or Ctrl-C, x is the incumbent if there is one."""
+        if time.perf_counter() >= self._deadline:
+            return _TOO_LATE
         mip: Any = highspy.Highs()
         stop, nothing = threading.Event(), np.zeros(0)
         seen = {"x": nothing, "bound": -math.inf}

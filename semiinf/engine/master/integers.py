@@ -2,7 +2,8 @@
 
 HiGHS takes 1e-7 for zero, and times a large coefficient that is a real amount. So its point is
 rounded, and the LP is solved with the integers held. If that is worse than HiGHS said, the search
-is split on the variable whose rounding did the harm.
+is split on the variable whose rounding did the harm. If it is better than HiGHS's bound, the
+search is not believed.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.engine.master.highs import Bounds, LinearProgram, Solution
+from semiinf.engine.master.highs import SEARCH_TOLERANCE, Bounds, LinearProgram, Solution
 from semiinf.engine.result import Status
 
 #: The relative difference up to which the search and the LP agree.
@@ -64,9 +65,13 @@ def _examine(lp: LinearProgram, integers: Array, columns: Bounds) -> tuple[Solut
     """One search, and the LP with its integers held. A doubtful answer gets a second opinion."""
     with lp.altered(columns=columns):
         found = lp.search(integers)
-        if found.status not in (Status.OPTIMAL, *_LIMITS):
-            found = lp.search(integers, presolve=False)
         held = _held(lp, integers, found)
+        if found.status not in (Status.OPTIMAL, *_LIMITS) or _passes(lp, held, found):
+            first, found = held, lp.search(integers, presolve=False)
+            held = _held(lp, integers, found)
+            if _passes(lp, first, found) or _passes(lp, held, found):
+                status = found.status if found.status in _LIMITS else Status.NUMERICAL_ERROR
+                return replace(found, status=status, bound=-math.inf), None
         if (
             found.status is Status.OPTIMAL
             and held
@@ -76,12 +81,10 @@ def _examine(lp: LinearProgram, integers: Array, columns: Bounds) -> tuple[Solut
         ):
             # The point passes only by the tolerance on rows.
             again = lp.search(integers, tolerance=_TIGHT)
-            if (
-                again.status is Status.OPTIMAL
-                and held is not None
-                and again.bound <= held.bound + _slack(lp, held) < math.inf
-            ):
-                found, held = again, _held(lp, integers, again) or held
+            if again.status is Status.OPTIMAL:
+                better = _held(lp, integers, again) or held
+                if not (_passes(lp, held, again) or _passes(lp, better, again)):
+                    found, held = again, better
     return found, held
 
 
@@ -98,6 +101,13 @@ def _held(lp: LinearProgram, integers: Array, found: Solution) -> Solution | Non
             if attempt and held.status is Status.INFEASIBLE:
                 return replace(held, x=found.x, bound=math.inf)
     return None
+
+
+def _passes(lp: LinearProgram, held: Solution | None, found: Solution) -> bool:
+    """Whether a feasible point is better than the search said that any could be."""
+    if held is None or held.bound == math.inf:
+        return False
+    return found.status is Status.INFEASIBLE or found.bound - held.bound > _slack(lp, held) + SEARCH_TOLERANCE
 
 
 def _agree(lp: LinearProgram, found: Solution, held: Solution | None) -> bool:

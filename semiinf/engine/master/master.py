@@ -31,9 +31,17 @@ _RAY_DEPTHS = (1e-2, 1e-5, 0.0)
 _PLAIN = 1e-14
 #: Entries of a ray below this share of its largest are rounding.
 _STILL = 1e-14
-#: A search is magnified by the first factor, at most down to the second, while its tolerances are worth
-#: more than the third as a share of the objective, and more than the fourth outright.
-_ZOOM, _MOST_ZOOM, _BLUR, _SHARP = 2.0**-10, 2.0**-45, 1e-5, 1e-10
+#: A search is magnified while its tolerances are worth more than this share of the objective.
+_BLUR = 1e-5
+#: If the objective may be zero, they must be worth less than this share of the smallest cost.
+_ZERO = 1e-10
+#: The factor of one magnification.
+_ZOOM = 2.0**-10
+#: Beyond this magnification the variables have no digits left.
+_MOST_ZOOM = 2.0**-45
+#: The LP with its integers held is checked within so many units of its point, which absorbs rounding in its
+#: weights. It has no rays but those of the continuous LP, which is checked without such a box.
+_ROOM = 2.0**10
 #: An optimum of zero is held to this share of the largest cost.
 _NEGLIGIBLE = 1e-3
 
@@ -48,7 +56,10 @@ class Master:
         self._live: ScaledProgram | None = None
         self._last: Relaxation | None = None
         self._optimum: Relaxation | None = None
+        self._sharp: tuple[Relaxation, float | None, Relaxation] | None = None
         self._removed: Array | None = None
+        #: The point of the continuous LP before the latest search.
+        self._root = 0 * unit
         self._mendings = self._earlier_pivots = 0
 
     @property
@@ -64,6 +75,8 @@ class Master:
         new, last = self._pool.admit(cuts), self._last
         if self._live:
             self._live.add(new)
+        if self._sharp and any(cut.violation(self._sharp[2].x) > 0 for cut in new if self._sharp[2].x.size):
+            self._sharp = None
         if new and last and last.status is not Status.OPTIMAL:
             self._last = None
         elif last and (violated := [cut for cut in new if cut.violation(last.x) > 0]):
@@ -78,15 +91,26 @@ class Master:
         if not self._problem.integers.size and len(gone := self._pool.evict(rounds)):
             self._scaled.delete(gone)
 
-    def solve(self) -> Relaxation:
-        """The relaxation's solution. It is reused for as long as no new cut removes it."""
-        return self._solution()
+    def solve(self, objective: float | None = None) -> Relaxation:
+        """The relaxation's solution. It is reused for as long as no new cut removes it.
+
+        ``objective`` is the best value so far, which tells a search over integers how fine its bound must be.
+        """
+        rough = self._solution()
+        if not self._problem.integers.size:
+            return rough
+        if self._sharp is None or self._sharp[0] is not rough or self._sharp[1] != objective:
+            self._sharp = rough, objective, self._sharpened(rough, objective)
+            self._last = rough
+        return self._sharp[2]
 
     def _solution(self) -> Relaxation:
         while self._last is None:
             relaxation = self._solve_continuous()
             if self._problem.integers.size and relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED):
-                relaxation = self._sharpened(self._solve_integer(relaxation))
+                self._root, relaxation = relaxation.x, self._solve_integer(relaxation)
+                if relaxation.status is Status.OPTIMAL and self.mend(self._scaled.shortfall(relaxation.x)):
+                    continue
             # If a cut was too fine for HiGHS to notice, the first mending magnifies it.
             unmoved = not self._mendings and self._removed is not None and np.array_equal(relaxation.x, self._removed)
             if not ((unmoved or relaxation.status is Status.NUMERICAL_ERROR) and self.mend()):
@@ -171,30 +195,40 @@ class Master:
         # The search inherits the LP's faults, so it is believed only if the LP's weights pass.
         vouched = self._bears_out(problem, continuous)
         if not found.duals.size and scaled.lp.rows[0].size:
-            return Relaxation(found.status, bound, x, cuts=self.cuts, vouched=vouched)
+            weights = scaled.weights(np.zeros(len(scaled.lp.rows[0])))
+            return Relaxation(found.status, bound, x, None, self.cuts, *weights, vouched=vouched)
         held = self._optimal(replace(found, bound=float(scaled.lp.cost @ found.x)))
-        lower, upper = problem.lower.copy(), problem.upper.copy()
+        room = _ROOM * np.maximum(scaled.frame.unit, np.abs(x))
+        lower, upper = np.maximum(problem.lower, x - room), np.minimum(problem.upper, x + room)
         lower[problem.integers] = upper[problem.integers] = x[problem.integers]
         vouched = vouched and self._bears_out(replace(problem, lower=lower, upper=upper), held)
         return replace(held, status=found.status, bound=bound, vouched=vouched)
 
-    def _sharpened(self, rough: Relaxation) -> Relaxation:
-        """An objective far below its terms is lost in the search's tolerances. Magnify, and search again."""
-        scaled = self._scaled
-        while rough.status is Status.OPTIMAL and rough.vouched and scaled.blur > max(_BLUR * abs(rough.bound), _SHARP):
-            old, blur = scaled.frame, scaled.blur
-            if old.zoom < _MOST_ZOOM:
-                return replace(rough, bound=rough.bound - self._problem.sign * blur)
-            scaled = self._set_up(replace(old, origin=rough.x, zoom=old.zoom * _ZOOM, whole=self._problem.integers))
+    def _sharpened(self, rough: Relaxation, objective: float | None) -> Relaxation:
+        """An objective far below its terms is lost in the search's tolerances. Magnify, and search again.
+
+        A magnified view suits only the surroundings of its origin, so it must agree with the view before it, and
+        the next round starts without it. What is still too coarse has its bound weakened by the tolerances.
+        """
+        problem, plain = self._problem, self._scaled
+        costs = np.abs(problem.cost) * plain.frame.unit
+        zero = _ZERO * costs[costs > 0].min(initial=math.inf)
+        while rough.status is Status.OPTIMAL and rough.vouched:
+            old, blur = self._scaled.frame, self._scaled.blur
+            if blur <= (_BLUR * abs(rough.bound) if abs(rough.bound) > blur else zero):
+                break
+            rough = replace(rough, bound=rough.bound - problem.sign * blur)
+            if objective is None or blur <= _BLUR * abs(objective) or old.zoom < _MOST_ZOOM:
+                break
+            self._set_up(replace(old, origin=rough.x, zoom=old.zoom * _ZOOM, whole=problem.integers))
             sharp = self._solve_continuous()
             sharp = self._solve_integer(sharp) if sharp.status is Status.OPTIMAL else sharp
             if sharp.status is Status.INTERRUPTED:
-                return replace(rough, status=sharp.status, vouched=False)
-            worse = self._problem.sign * (sharp.bound - rough.bound) > 1e3 * blur
-            if sharp.status is not Status.OPTIMAL or worse:
-                self._set_up(old)
-                return replace(rough, bound=rough.bound - self._problem.sign * blur)
+                raise KeyboardInterrupt
+            if not (sharp.status is Status.OPTIMAL and sharp.vouched and abs(sharp.bound - rough.bound) <= 1e3 * blur):
+                break
             rough = sharp
+        self._earlier_pivots, self._live = self.pivots - plain.lp.pivots, plain
         return rough
 
     def _bears_out(self, problem: Problem, relaxation: Relaxation) -> bool:

@@ -11,9 +11,9 @@ import scipy.sparse
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array
 from semiinf.engine.master.frame import Frame
-from semiinf.engine.master.highs import Bounds, LinearProgram
+from semiinf.engine.master.highs import SEARCH_TOLERANCE, Bounds, LinearProgram
 from semiinf.engine.problem import Problem
-from semiinf.engine.scaling import WIDE
+from semiinf.engine.scaling import LARGEST_UNIT, WIDE
 from semiinf.engine.separation import Cut, stack
 from semiinf.numerics.rounding import power_of_two
 
@@ -27,7 +27,8 @@ _COST_RANGE = 2.0**-10, 2.0**26
 _NOISE = 1e-14
 #: The most by which the terms in integers may exceed the size that a row is scaled to.
 _WHOLE_RANGE = 2.0**16
-_SEARCH_TOLERANCE = 1e-6
+#: The search overlooks smaller entries of a scaled row.
+_VISIBLE = 1e-9
 #: Smaller rows are not scaled any further, or the factor would overflow.
 _TINIEST = 1e-300
 
@@ -39,21 +40,29 @@ class ScaledProgram:
     that HiGHS drops, can go unnoticed.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, problem: Problem, frame: Frame, deadline: float) -> None:
         self._problem, self.frame = problem, frame
         n, step = len(frame.unit), frame.step
         cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         self._cost_factor = frame.boost * _cost_factor(cost)
-        if len(frame.whole) and (others := np.delete(cost, frame.whole)).any():
-            self._cost_factor = min(_cost_factor(others), _COST_RANGE[1] / np.abs(cost).max())
+        if len(frame.whole):
+            # A cost that only presses its variable against a bound may be capped, and the bound stays valid.
+            pressed = frame.origin == np.where(cost > 0, problem.lower, problem.upper)
+            pressed[frame.mixed] = False
+            largest = np.abs(cost[~pressed]).max(initial=0.0)
+            wanted = frame.boost * _cost_factor(cost * frame.unit / step) / frame.zoom
+            self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
+            cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
         lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
         upper = np.where(problem.upper - frame.origin > WIDE * frame.unit, np.inf, problem.upper)
         whole = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
         lower[whole], upper[whole] = problem.lower[whole], problem.upper[whole]
         columns = (lower - frame.origin) / step, (upper - frame.origin) / step
         columns[0][frame.mixed], columns[1][frame.mixed] = -np.inf, np.inf
-        self.lp = LinearProgram(cost * self._cost_factor, columns, deadline)
-        self._factors, self._lengths = np.zeros(0), np.zeros(0)
+        columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
+        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0.0, neginf=0.0), columns, deadline)
+        self._factors, self._lengths, self._blind = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
         self._ordinary = len(self._factors)
@@ -84,14 +93,28 @@ class ScaledProgram:
     def blur(self) -> float:
         """Roughly what the tolerances of HiGHS's search are worth in the objective."""
         costs = np.abs(self.lp.cost)
-        costs[self._problem.integers] = 0.0
-        return float(_SEARCH_TOLERANCE * (costs.any() + costs.sum() / SIZE) / self._cost_factor)
+        continuous = np.delete(costs, self._problem.integers).sum()
+        return float(SEARCH_TOLERANCE * (costs.any() + continuous / SIZE) / self._cost_factor)
 
+    @np.errstate(over="ignore")
     def weights(self, duals: Array) -> tuple[Array, Array]:
         """On the cuts and on the ordinary rows. A dual whose sign points to a missing side is noise."""
         lower, upper = self.lp.rows
-        y = np.where(np.isfinite(np.where(duals > 0, lower, upper)), duals, 0.0) * self._factors / self._cost_factor
+        y = duals * self._factors / self._cost_factor
+        # A weight that overflows is left out too, and the check then finds it missing.
+        y[~(np.isfinite(np.where(duals > 0, lower, upper)) & np.isfinite(y))] = 0.0
         return y[self.first_cut :], y[: self._ordinary]
+
+    @np.errstate(over="ignore")
+    def shortfall(self, x: Array) -> Array:
+        """How far each variable would have to move to meet the ordinary rows that HiGHS cannot see it in."""
+        moves, rows = np.zeros(len(x)), self._problem.rows
+        if rows is not None and (blind := np.flatnonzero(self._blind[: self._ordinary])).size:
+            matrix = scipy.sparse.csr_array(rows.matrix, dtype=float)[blind]
+            misses = np.maximum(rows.lower[blind] - matrix @ x, matrix @ x - rows.upper[blind])
+            row, column, value = scipy.sparse.find(matrix)
+            np.maximum.at(moves, column, misses[row] / np.abs(value))
+        return np.minimum(moves, LARGEST_UNIT)
 
     def holding(self, columns: Array, x: Array) -> Bounds:
         lower, upper = (side.copy() for side in self.lp.columns)
@@ -104,13 +127,14 @@ class ScaledProgram:
         lower[self.first_cut :] += depths * self._lengths[self.first_cut :]
         return lower, rows[1]
 
+    @np.errstate(all="ignore")
     def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
         scaled = self.frame.rows(matrix)
         lower, upper = self.frame.sides(matrix, lower), self.frame.sides(matrix, upper)
         largest = row_maxima(scaled, np.abs(scaled.data))
         # Only a side that excludes the origin must stay finite for HiGHS.
         size = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
-        factors = SIZE / size
+        factors, given = SIZE / size, scaled.copy()
         if self._problem.integers.size:
             # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
             scaled.data[np.abs(scaled.data) < _NOISE * np.repeat(largest, np.diff(scaled.indptr))] = 0.0
@@ -120,14 +144,32 @@ class ScaledProgram:
             exact = (others == 0) & (row_maxima(scaled, 1.0 * (scaled.data % 1 != 0)) == 0)
             seen = np.where(exact, SIZE, np.where(others > 100 * _NOISE * size, power_of_two(others), size))
             factors = SIZE / np.clip(seen, size / _WHOLE_RANGE, size)
+            lower, upper = self._without_unseen(given, others * factors < _VISIBLE, lower, upper)
         values = scaled.data * np.repeat(factors, np.diff(scaled.indptr))
-        with np.errstate(over="ignore"):
-            lower, upper = lower * factors, upper * factors
+        # A row that overflows is left out.
+        overflowed = np.repeat(~np.isfinite(largest), np.diff(scaled.indptr))
+        values[overflowed], factors[~np.isfinite(largest)] = 0.0, np.nan
+        lower, upper = lower * factors, upper * factors
         far = 1e3 * SIZE * _WIDEST_RATIO
-        bounds = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+        bounds = np.where(np.abs(lower) < far, lower, -np.inf), np.where(np.abs(upper) < far, upper, np.inf)
         self.lp.add_rows(scaled.indptr[:-1], scaled.indices, values, bounds)
         self._factors = np.append(self._factors, factors)
         self._lengths = np.append(self._lengths, factors * power_of_two(largest) * (largest > 0) / self.frame.zoom)
+
+    def _without_unseen(self, scaled: Any, blind: Array, lower: Array, upper: Array) -> Bounds:
+        """Widen the rows in which the search sees no continuous variable, by all that those variables could add.
+
+        HiGHS would take t ≥ 10¹⁸ z for z = 0, and cut off feasible points.
+        """
+        row, column, value = scipy.sparse.find(scaled)
+        lost = blind[row] & ~np.isin(column, self._problem.integers)
+        row, ends = row[lost], np.array(self.lp.columns)[:, column[lost]] * value[lost]
+        if not self._factors.size:
+            self._blind = np.bincount(row, minlength=len(lower)) > 0
+        lower, upper = lower.copy(), upper.copy()
+        np.subtract.at(lower, row, np.maximum(ends.max(axis=0), 0.0))
+        np.subtract.at(upper, row, np.minimum(ends.min(axis=0), 0.0))
+        return lower, upper
 
 
 def _cost_factor(cost: Array) -> float:

@@ -10,16 +10,20 @@ run to ``InOut`` on the master, which by then holds the cuts from the solver's d
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from semiinf.engine import separation
+from semiinf.engine.cones.program import with_data
 from semiinf.engine.cones.standard import Accuracy
 from semiinf.engine.conic import Answer, Request, relax
 from semiinf.engine.contracts import Array, Description
+from semiinf.engine.problem import Problem
 from semiinf.engine.relaxation import Relaxation
 from semiinf.engine.result import Status
 from semiinf.engine.rules.contracts import Query
@@ -77,7 +81,8 @@ class Interior:
         if self._slow:
             self._cuts += separation.adopt(state.problem, separation.surround(state.problem, state.relaxation.duals))
         answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
-        if not (answer.solved or answer.dense) and self._margin and not self._failures:
+        in_time = time.perf_counter() < state.deadline
+        if not (answer.solved or answer.dense) and self._margin and not self._failures and in_time:
             # The margin may be what fails, as with an equality for all values of an index.
             self._margin = 0.0
             answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
@@ -164,7 +169,7 @@ class Interior:
         request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin, careful)
         if self._latest is not None and not (careful or described):
             request = replace(request, earlier=self._latest.relaxation)
-        return relax(problem, request, state.unit, state.deadline)
+        return relax(_holding(problem, origin), request, state.unit, state.deadline)
 
     def _asked(self, state: State, answer: Answer) -> Array:
         out = answer.relaxation.x
@@ -230,15 +235,40 @@ class Interior:
         return list(self._cuts)
 
     def _with_integers(self, state: State) -> Query:
-        """For each choice of the integers, first its best point, and then the master's own."""
+        """For each choice of the integers and the units, first its best point, and then the master's own."""
         out, whole = state.relaxation.x, state.problem.integers
-        self._visits[choice := out[whole].tobytes()] += 1
+        self._visits[choice := out[whole].tobytes() + state.unit.tobytes()] += 1
         if state.relaxation.ray is not None or len(whole) == len(out) or self._visits[choice] > 2:
             return self._fallback.query(state)
         answer = self._solve(state, out if self._visits[choice] > 1 else out * np.isin(np.arange(len(out)), whole))
         if not answer.solved:
             return Query(out, answer.offered)
+        # Staying inside the cones must not cost the next solve more than its share of the gap.
+        affordable = _INSIDE * state.gap_allowed(answer.relaxation.x)
+        if answer.margin_cost > affordable:
+            self._margin *= max(affordable / answer.margin_cost, 0.01)
         return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
+
+
+def _holding(problem: Problem, x: Array) -> Problem:
+    """With the integers held at x, a row with one other variable is a bound. Make it one.
+
+    A switch that is off then fixes its variable exactly, where as a row it would leave the solver no interior.
+    """
+    if problem.rows is None or not problem.integers.size:
+        return problem
+    rows, whole = problem.rows, np.isin(np.arange(len(x)), problem.integers)
+    matrix = scipy.sparse.csr_array(rows.matrix, dtype=float)
+    others = with_data(matrix, matrix.data * ~whole[matrix.indices]).copy()
+    others.eliminate_zeros()
+    single = np.diff(others.indptr) == 1
+    entries = others[single]
+    ends = np.sort((np.array([rows.lower, rows.upper]) - matrix @ (x * whole))[:, single] / entries.data, axis=0)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    np.maximum.at(lower, entries.indices, ends[0])
+    np.minimum.at(upper, entries.indices, ends[1])
+    rest = replace(rows, lower=np.where(single, -np.inf, rows.lower), upper=np.where(single, np.inf, rows.upper))
+    return replace(problem, lower=np.minimum(lower, upper), upper=upper, rows=rest)
 
 
 def _complete(state: State, described: Mapping[int, Description]) -> bool:
