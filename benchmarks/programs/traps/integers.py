@@ -31,7 +31,7 @@ def _length(rng: Random, A: Any, x: Any, b: Any = 0.0) -> tuple[Any, int]:
 
 
 def _dot(left: Any, right: Any) -> Any:
-    return sum((float(a) if np.isscalar(a) else a) * b for a, b in zip(left, right, strict=True))
+    return sum((a.item() if isinstance(a, np.generic) else a) * b for a, b in zip(left, right, strict=True))
 
 
 def _subsets(n: int, most: int) -> list[list[int]]:
@@ -68,7 +68,7 @@ def few_assets(rng: Random) -> Case:
         return _case(m, risk, risks.min() ** power)
     limit = risks.min() * rng.uniform(0.8, 1.5)
     m.safe = pyo.Constraint(expr=risk <= limit**power)
-    return _case(m, sum(m.on.values()), min(np.flatnonzero(risks <= limit), default=math.inf))
+    return _case(m, sum(m.on.values()), min(np.flatnonzero(risks <= limit).tolist(), default=math.inf))
 
 
 def few_regressors(rng: Random) -> Case:

@@ -113,6 +113,7 @@ class _Cone:
         """Put the units of a square's variables into ``unit``, and return that of ρ.
 
         They are large enough for x. A square is no larger than the objective's terms, ``spent``, can pay for.
+        While those are unknown, x is only a guess, and its square need only stay in sight.
         """
         columns, s, slopes = self.columns, self.matrix[0], np.abs(self.matrix[1:]).max(axis=0)
         if not self.squared:
@@ -127,7 +128,7 @@ class _Cone:
         affordable = np.clip(math.sqrt(most) / slopes[moving], natural / scaling.WIDE**2, natural)
         unit[columns[moving]] = power_of_two(np.maximum(affordable, np.abs(x[columns[moving]])))
         size = self._length(unit) ** 2
-        size = max(min(size, most), size / scaling.WIDE, v @ v if spent < math.inf else 0.0)
+        size = max(min(size, most), size / scaling.WIDE, v @ v / (1.0 if spent < math.inf else scaling.WIDE))
         unit[columns[bounding]] = power_of_two(size / np.abs(s[bounding]))
         return float(power_of_two(size))
 
@@ -181,7 +182,7 @@ class ExtendedMaster(Master):
         if self._best is None or cost @ x < cost @ self._best:
             self._best = x
         # The optimum lies between the values of these two points.
-        spent = max(np.abs(cost) @ np.abs(each[: self._n]) for each in (self._best, self._root))
+        spent = max(float(np.abs(cost) @ np.abs(each[: self._n])) for each in (self._best, self._root))
         unit = self._sized(self._problem, self._best, spent or math.inf)
         if np.abs(np.log(unit / self._unit[: len(unit)])).max() > np.log(_OUTGROWN):
             self._unit = np.append(unit, self._unit[len(unit) :])

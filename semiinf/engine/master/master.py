@@ -213,12 +213,13 @@ class Master:
         problem, plain = self._problem, self._scaled
         costs = np.abs(problem.cost) * plain.frame.unit
         zero = _ZERO * costs[costs > 0].min(initial=math.inf)
-        while rough.status is Status.OPTIMAL and rough.vouched:
-            old, blur = self._scaled.frame, self._scaled.blur
+        while rough.vouched and math.isfinite(rough.bound):
+            old, blur = self._scaled.frame, self._scaled.blur(rough.x if rough.x.size else self._root)
             if blur <= (_BLUR * abs(rough.bound) if abs(rough.bound) > blur else zero):
                 break
             rough = replace(rough, bound=rough.bound - problem.sign * blur)
-            if objective is None or blur <= _BLUR * abs(objective) or old.zoom < _MOST_ZOOM:
+            fine_enough = objective is None or blur <= _BLUR * abs(objective)
+            if fine_enough or rough.status is not Status.OPTIMAL or old.zoom < _MOST_ZOOM:
                 break
             self._set_up(replace(old, origin=rough.x, zoom=old.zoom * _ZOOM, whole=problem.integers))
             sharp = self._solve_continuous()

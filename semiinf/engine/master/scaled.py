@@ -45,13 +45,14 @@ class ScaledProgram:
         self._problem, self.frame = problem, frame
         n, step = len(frame.unit), frame.step
         cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
+        cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
         self._cost_factor = frame.boost * _cost_factor(cost)
         if len(frame.whole):
             # A cost that only presses its variable against a bound may be capped, and the bound stays valid.
             pressed = frame.origin == np.where(cost > 0, problem.lower, problem.upper)
             pressed[frame.mixed] = False
             largest = np.abs(cost[~pressed]).max(initial=0.0)
-            wanted = frame.boost * _cost_factor(cost * frame.unit / step) / frame.zoom
+            wanted = frame.boost * _cost_factor(cost * (frame.unit / step)) / frame.zoom
             self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
             cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
         lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
@@ -61,7 +62,7 @@ class ScaledProgram:
         columns = (lower - frame.origin) / step, (upper - frame.origin) / step
         columns[0][frame.mixed], columns[1][frame.mixed] = -np.inf, np.inf
         columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
-        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0.0, neginf=0.0), columns, deadline)
+        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, deadline)
         self._factors, self._lengths, self._blind = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
@@ -89,12 +90,13 @@ class ScaledProgram:
     def bound(self, value: float) -> float:
         return self._problem.sign * value / self._cost_factor + self._problem.objective(self.frame.origin)
 
-    @property
-    def blur(self) -> float:
-        """Roughly what the tolerances of HiGHS's search are worth in the objective."""
-        costs = np.abs(self.lp.cost)
-        continuous = np.delete(costs, self._problem.integers).sum()
-        return float(SEARCH_TOLERANCE * (costs.any() + continuous / SIZE) / self._cost_factor)
+    def blur(self, x: Array) -> float:
+        """Roughly what the tolerances of HiGHS's search are worth in the objective, at its point x."""
+        costs, whole = np.abs(self.lp.cost), self._problem.integers
+        # An integer cannot be rescaled. If it is large, a slope that the search overlooks adds up.
+        drift = np.abs(x[whole[costs[whole] < _COST_RANGE[0]]]).max(initial=0.0)
+        continuous = np.delete(costs, whole).sum()
+        return float(SEARCH_TOLERANCE * costs.any() * (max(drift, 1.0) + continuous / SIZE) / self._cost_factor)
 
     @np.errstate(over="ignore")
     def weights(self, duals: Array) -> tuple[Array, Array]:
