@@ -41,7 +41,7 @@ _ZOOM = 2.0**-10
 _MOST_ZOOM = 2.0**-45
 #: The LP with its integers held is checked within so many units of its point, which absorbs rounding in its
 #: weights. It has no rays but those of the continuous LP, which is checked without such a box.
-_ROOM = 2.0**10
+_ROOM = 16.0
 #: An optimum of zero is held to this share of the largest cost.
 _NEGLIGIBLE = 1e-3
 
@@ -60,6 +60,8 @@ class Master:
         self._removed: Array | None = None
         #: The point of the continuous LP before the latest search.
         self._root = 0 * unit
+        #: Its bound, if that has passed its check.
+        self._floor: float | None = None
         self._mendings = self._earlier_pivots = 0
 
     @property
@@ -193,7 +195,8 @@ class Master:
             return replace(continuous, x=x) if found.status is Status.OPTIMAL else self._without_point(found.status)
         bound = problem.sign * max(problem.sign * scaled.bound(found.bound), problem.sign * continuous.bound)
         # The search inherits the LP's faults, so it is believed only if the LP's weights pass.
-        vouched = self._bears_out(problem, continuous)
+        self._floor = self._bears_out(problem, continuous)
+        vouched = self._floor is not None
         if not found.duals.size and scaled.lp.rows[0].size:
             weights = scaled.weights(np.zeros(len(scaled.lp.rows[0])))
             return Relaxation(found.status, bound, x, None, self.cuts, *weights, vouched=vouched)
@@ -201,7 +204,7 @@ class Master:
         room = _ROOM * np.maximum(scaled.frame.unit, np.abs(x))
         lower, upper = np.maximum(problem.lower, x - room), np.minimum(problem.upper, x + room)
         lower[problem.integers] = upper[problem.integers] = x[problem.integers]
-        vouched = vouched and self._bears_out(replace(problem, lower=lower, upper=upper), held)
+        vouched = vouched and self._bears_out(replace(problem, lower=lower, upper=upper), held) is not None
         return replace(held, status=found.status, bound=bound, vouched=vouched)
 
     def _sharpened(self, rough: Relaxation, objective: float | None) -> Relaxation:
@@ -217,7 +220,8 @@ class Master:
             old, blur = self._scaled.frame, self._scaled.blur(rough.x if rough.x.size else self._root)
             if blur <= (_BLUR * abs(rough.bound) if abs(rough.bound) > blur else zero):
                 break
-            rough = replace(rough, bound=rough.bound - problem.sign * blur)
+            floor = -math.inf if self._floor is None else problem.sign * self._floor
+            rough = replace(rough, bound=problem.sign * max(problem.sign * rough.bound - blur, floor))
             fine_enough = objective is None or blur <= _BLUR * abs(objective)
             if fine_enough or rough.status is not Status.OPTIMAL or old.zoom < _MOST_ZOOM:
                 break
@@ -232,10 +236,12 @@ class Master:
         self._earlier_pivots, self._live = self.pivots - plain.lp.pivots, plain
         return rough
 
-    def _bears_out(self, problem: Problem, relaxation: Relaxation) -> bool:
+    def _bears_out(self, problem: Problem, relaxation: Relaxation) -> float | None:
+        """The bound that the weights give, or None if it falls short of the solver's."""
         allowed = integers.ACCURACY * (abs(relaxation.bound) + relaxation.data_size(problem))
         allowed += integers.ACCURACY * _NEGLIGIBLE * np.abs(problem.cost * self._scaled.frame.step).max()
-        return problem.sign * (relaxation.bound - claims.check(problem, relaxation, allowed, False).bound) <= allowed
+        bound = claims.check(problem, relaxation, allowed, False).bound
+        return bound if problem.sign * (relaxation.bound - bound) <= allowed else None
 
     def _optimal(self, solution: Solution) -> Relaxation:
         scaled = self._scaled
