@@ -83,7 +83,7 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
 
     z, offered, weights = program.cones.raised(found.z), {}, [found.z[: len(request.cuts)]]
     for k, duals in program.described_duals(z).items():
-        cuts, own = _cuts(request.described[k], duals, len(problem.families[k].columns))
+        cuts, own = described_cuts(request.described[k], duals, len(problem.families[k].columns))
         offered[k] = cuts
         weights.append(own)
     relaxation = Relaxation(
@@ -133,7 +133,7 @@ def _suits_dense(form: Standard) -> bool:
     return bool(np.mean(place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])) > _FULL * n)
 
 
-def _cuts(description: Description, z: Array, n: int) -> tuple[Cuts, Array]:
+def described_cuts(description: Description, z: Array, n: int) -> tuple[Cuts, Array]:
     if not z.any():
         return Cuts(), np.zeros(0)
     if description.cuts is not None:

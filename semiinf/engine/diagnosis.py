@@ -74,6 +74,11 @@ def _cause(verdict: Verdict, x: Array) -> str:
     text = f"Precision ran out at a gap of {gap:.1e}." if gap < np.inf else "No bound passed its check."
     if verdict.contradicted:
         return f"{text} A bound passed a feasible point and was withdrawn: a cut or a rule's bound may be invalid."
+    if state.problem.integers.size:
+        return (
+            f"{text} The search over the integers is not accurate on costs, coefficients or integers "
+            "of so wide a range. Use smaller penalties and big-M constants, or shift large integers towards zero."
+        )
     if (number := condition(state.problem, state.relaxation.cuts, state.unit)) > _ILL_CONDITIONED:
         return (
             f"{text} The basis is badly conditioned ({number:.0e}). Shift and scale the index to [-1, 1], "

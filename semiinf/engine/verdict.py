@@ -61,7 +61,11 @@ class Verdict:
             claim = claims.check(state.problem, relaxation, spare, prove)
             if prove and x is not None and claim.optimality is Optimality.CHECKED and math.isfinite(claim.bound):
                 left = state.gap_allowed(x) - sign * (state.problem.objective(x) - claim.bound)
-                proof = claims.centred(state.problem, relaxation, state.unit, left / 2) if left > 0 else claim
+                proof = (
+                    claims.centred(state.problem, relaxation, state.unit, left / 2, state.deadline)
+                    if left > 0
+                    else claim
+                )
                 claim = proof if sign * (claim.bound - proof.bound) <= left else claim
             if self._passes_best(claim) and claim.optimality is Optimality.PROVED:
                 # The oracles forgive rounding noise, and a proof does not. That must not be worth much.

@@ -69,12 +69,13 @@ class SecondOrder(_Forms):
     """s ≥ ‖v‖₂, or s ≥ ‖v‖₂² if ``squared``, for the forms (s, v).
 
     The second is the cone (s + σ)/2 ≥ ‖((s − σ)/2, √σ v)‖₂ for any σ > 0. A solver is accurate on it
-    only if σ is near s, so σ follows the points that are separated.
+    only if σ is near s, so σ follows the points that are separated. F is ``exact`` if each entry has
+    been rounded at most twice.
     """
 
-    def __init__(self, F: Any, squared: bool) -> None:
+    def __init__(self, F: Any, squared: bool, exact: bool = True) -> None:
         super().__init__(F)
-        self._squared, self._sigma = squared, 0.0
+        self._squared, self._exact, self._sigma = squared, exact, 0.0
         self._description: Description | None = None
 
     def separate(self, x: Array) -> Cuts:
@@ -110,12 +111,12 @@ class SecondOrder(_Forms):
 
     def _described(self) -> Description:
         F, exact = self._compact
-        rounding, mixing = 0.0, scipy.sparse.identity(F.shape[0], format="csr")
+        mixing = scipy.sparse.identity(F.shape[0], format="csr")
         shift = np.zeros(F.shape[0] + self._squared)
         if self._squared:
             # With σ a power of four, the products are exact, and only the constants are rounded.
             sigma = 4.0 ** np.round(np.log(self._sigma or self._first_sigma()) / np.log(4))
-            self._sigma, rounding, shift[:2] = self._sigma or sigma, gamma(0), (sigma / 2, -sigma / 2)
+            self._sigma, shift[:2] = self._sigma or sigma, (sigma / 2, -sigma / 2)
             weights = np.append([0.5, 0.5], np.full(F.shape[0] - 1, np.sqrt(sigma)))
             mixing = scipy.sparse.csr_array((weights, (np.arange(len(shift)), np.append(0, np.arange(F.shape[0])))))
         G = scipy.sparse.csr_array(mixing @ F)
@@ -127,7 +128,7 @@ class SecondOrder(_Forms):
                 return Cuts(), np.zeros(0)
             return Cuts(z @ G[:, :-1] / weight, -z @ constant / weight, np.zeros((1, 0))), np.array([weight])
 
-        return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, rounding if exact else None)
+        return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, gamma(0) if exact else None)
 
     @cached_property
     def _compact(self) -> tuple[Any, bool]:
@@ -135,7 +136,7 @@ class SecondOrder(_Forms):
         F = scipy.sparse.csr_array(self._F)
         held = np.unique(F[1:].indices)
         if F.shape[0] < 2 * len(held) + 20 or F.nnz < len(held) ** 2:
-            return F, True
+            return F, self._exact
         compact = np.zeros((len(held) + 1, F.shape[1]))
         compact[0] = F[[0]].toarray()
         compact[1:, held] = scipy.linalg.qr(F[1:].toarray()[:, held], mode="r")[0][: len(held)]

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.programs.traps import cancellation, quadratics, scaling
+from benchmarks.programs.traps import cancellation, integers, quadratics, scaling
 from benchmarks.programs.traps.case import Case, Random
 
 KINDS: dict[str, Callable[[Random], Case]] = {
-    each.__name__: each for each in (*scaling.FAMILIES, *quadratics.FAMILIES, *cancellation.FAMILIES)
+    each.__name__: each
+    for each in (*scaling.FAMILIES, *quadratics.FAMILIES, *cancellation.FAMILIES, *integers.FAMILIES)
 }
 
 

@@ -62,7 +62,7 @@ def check(problem: Problem, relaxation: Relaxation, allowed: float = 0.0, prove:
     return checked if problem.sign * (checked.bound - proof.bound) > allowed else proof
 
 
-def centred(problem: Problem, relaxation: Relaxation, unit: Array, allowed: float) -> Claim:
+def centred(problem: Problem, relaxation: Relaxation, unit: Array, allowed: float, deadline: float) -> Claim:
     """A proof where the vertex is degenerate. Its weights are then on the edge of their cone, where the least
     correction may push them out. An interior-point method gives weights that are all positive.
     """
@@ -72,7 +72,7 @@ def centred(problem: Problem, relaxation: Relaxation, unit: Array, allowed: floa
     if _enclosed(problem, [relaxation.cuts[int(relaxation.weights.argmax())]]) is None:
         return no_claim(problem)
     request = Request(relaxation.cuts, {}, Accuracy(0.0, allowed), relaxation.x, careful=True)
-    answer = relax(problem, request, unit, time.perf_counter() + _CENTRING_TIME)
+    answer = relax(problem, request, unit, min(time.perf_counter() + _CENTRING_TIME, deadline))
     return _proof(problem, answer.relaxation, allowed) if answer.solved else no_claim(problem)
 
 

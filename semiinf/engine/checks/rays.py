@@ -22,6 +22,7 @@ _FALLING = 1e-13
 _GAINING = 1e-11
 
 
+@np.errstate(over="ignore")
 def blocking_cuts(
     problem: Problem, start: Array, ray: Array, unit: Array, proof_time: float
 ) -> tuple[Array, list[Cut]]:
@@ -51,6 +52,7 @@ def is_endless(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
     return bool(gain > _GAINING * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
 
 
+@np.errstate(over="ignore")
 def _room(problem: Problem, start: Array, ray: Array) -> float:
     values, rates, lower, upper = start, ray, problem.lower, problem.upper
     if (rows := problem.rows) is not None:

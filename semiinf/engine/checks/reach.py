@@ -105,7 +105,7 @@ class Moves:
     def _by_directions(self, r: Array, error: Array) -> float:
         values, V = directions(self._A.toarray())
         seen = values > _NULL * values[0]
-        if not seen.all() and values[seen][-1] < _SOUND * values[0]:
+        if seen.any() and not seen.all() and values[seen][-1] < _SOUND * values[0]:
             return math.inf
         hidden = np.linalg.norm((V @ r)[~seen])
         if hidden > np.linalg.norm(100 * error + self._data_rounding):

@@ -19,7 +19,7 @@ import scipy.sparse
 from semiinf.engine import scaling, separation
 from semiinf.engine.cones.layout import Cones
 from semiinf.engine.cones.program import row_maxima
-from semiinf.engine.conic import _cuts as described_cuts
+from semiinf.engine.conic import described_cuts
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.master import frame
 from semiinf.engine.master.master import Master

@@ -90,6 +90,8 @@ class Lifter:
         columns = self._builder.columns_of(ceiling, *arguments)
         F = matrix_of([ceiling, *arguments], columns)
         oracle = (
-            Curve(F.toarray(), _CURVES[atom.kind]) if atom.kind in _CURVES else SecondOrder(F, atom.kind == "squares")
+            Curve(F.toarray(), _CURVES[atom.kind])
+            if atom.kind in _CURVES
+            else SecondOrder(F, atom.kind == "squares", atom.exact)
         )
         self._builder.add_family(source, oracle, columns)

@@ -163,7 +163,7 @@ def test_within_tolerance_gives_the_amount():
     m = model(x=pyo.Var(), t=si.Interval(0, 1))
     m.same, m.cost = pyo.Constraint(expr=m.x == 1 + 1e-10 * m.t), pyo.Objective(expr=m.x)
     result = si.solve(m)
-    amount = float(max(abs(Fraction(m.x.value) - 1 - Fraction(1e-10) * t) for t in (0, 1)))
+    amount = float(max(abs(Fraction(float(m.x.value)) - 1 - Fraction(1e-10) * t) for t in (0, 1)))
     assert (result.feasibility, result.max_violation) == ("within_tolerance", pytest.approx(amount, rel=1e-9, abs=0))
     assert [f"violates same by {amount:.3g}" in text for text in result.warnings].count(True) == 1
 
