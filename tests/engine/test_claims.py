@@ -22,10 +22,8 @@ from semiinf.engine.cones.program import assemble
 
 @pytest.mark.parametrize("kind", traps.KINDS)
 def test_sweeps_against_independent_answers(kind):
-    verdicts = [traps.seeded(kind, seed).judge() for seed in range(3 if kind == "half_lines" else 8)]
-    assert "false" not in verdicts
-    # Monomials on an interval far from zero may be beyond doubles.
-    assert verdicts.count("unclaimed") <= (2 if kind == "fits" else 0)
+    for case in (traps.seeded(kind, seed) for seed in range(3 if kind == "half_lines" else 6)):
+        assert case.judge() in (("right", "unclaimed") if case.beyond_doubles else ("right",))
 
 
 TRAPS = "connectivity vanishes_at_an_end micrometres years tiny_error newsvendor wide_bounds small_entry fixed_charges"

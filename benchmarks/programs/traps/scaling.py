@@ -84,8 +84,9 @@ def fits(rng: Random) -> Case:
     m.x, m.e, m.t = pyo.Var(range(degree + 1)), pyo.Var(), si.Interval(start, start + width)
     miss = sum(m.x[k] * m.t**k for k in m.x) - height * ((m.t - start) / width) ** (degree + (not exact))
     m.close, m.cost = pyo.Constraint(expr=(-m.e, miss, m.e)), pyo.Objective(expr=m.e)
+    terms = height * (1 + 2 * abs(start) / width) ** degree
     value = 0.0 if exact else height * 2.0 ** (-2 * degree - 1)
-    return Case(m, value, 2e-6 * value or 2e-9 * height)
+    return Case(m, value, 2e-6 * value or 2e-9 * height, beyond_doubles=terms > 1e8 * (value or 1e-4 * height))
 
 
 def units(rng: Random) -> Case:

@@ -160,12 +160,12 @@ def test_the_objective_is_the_worst_case_at_the_point(options, sense):
 
 
 def test_within_tolerance_gives_the_amount():
-    m = model(x=pyo.Var(), t=si.Interval(0, 1))
-    m.same, m.cost = pyo.Constraint(expr=m.x == 1 + 1e-10 * m.t), pyo.Objective(expr=m.x)
-    result = si.solve(m)
-    amount = float(max(abs(Fraction(float(m.x.value)) - 1 - Fraction(1e-10) * t) for t in (0, 1)))
+    m = model(x=pyo.Var(bounds=(1, 2)), y=pyo.Var())
+    m.disc, m.cost = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1), pyo.Objective(expr=m.x + m.y / 1e4)
+    result = si.solve(m, tolerance=1e-7)
+    amount = float(Fraction(m.x.value) ** 2 + Fraction(m.y.value) ** 2 - 1)
     assert (result.feasibility, result.max_violation) == ("within_tolerance", pytest.approx(amount, rel=1e-9, abs=0))
-    assert [f"violates same by {amount:.3g}" in text for text in result.warnings].count(True) == 1
+    assert [f"violates disc by {amount:.3g}" in text for text in result.warnings].count(True) == 1
 
 
 def test_a_proved_point_has_no_violation():
