@@ -1,15 +1,22 @@
-"""Small linear programs that are solved for many costs. SciPy's ``linprog`` would spend ten times as long on set-up."""
+"""Small linear programs that are solved for many costs. SciPy's ``linprog`` would spend ten times as long on set-up.
+
+HiGHS drops small entries and has absolute tolerances, so its answer is only a proposal. It is accepted by its
+componentwise backward error: each row, each column of the dual, and the duality gap must hold to a small share of
+their own terms. That test has no units. An answer that fails it is improved by iterative refinement, which solves
+for the magnified error, and failing that the program is solved in other units.
+"""
 
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 import highspy
 import numpy as np
 
-from semiinf.numerics.highs_threads import scheduler_for
-from semiinf.numerics.rounding import Array
+from semiinf import deadline
+from semiinf.numerics.rounding import Array, gamma, power_of_two
 
 _OPTIONS = {
     "output_flag": False,
@@ -22,7 +29,16 @@ _CAUSES = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
-#: One instance of HiGHS for each thread, and the program that it holds.
+#: The backward error that is accepted, in roundings for each variable.
+_ROUNDINGS = 32
+_REFINEMENTS = 12
+#: A refinement may lower a weight by this many times the dual error.
+_WEIGHT_STEP = 1e3
+#: A refinement may use up slack of this many times the primal error.
+_POINT_STEP = 1e6
+#: HiGHS reads a side of this size as no bound, which is also what people mean by it.
+_INFINITE = 1e20
+#: One instance of HiGHS for each thread, and the program and the sides that it holds.
 _held = threading.local()
 
 
@@ -35,33 +51,122 @@ class SmallLP:
 
     def __init__(self, A: Any, b: Array) -> None:
         self._A, self._b = A, b
+        self._scalings = [_Scaled(A, b, next(_units(A, b)))]
 
     def solve(self, cost: Array) -> tuple[Array, Array]:
-        """The optimum, and the weights y ≥ 0 with Aᵀy = −cost. Only a cold start is believed about failure."""
+        """The optimum, and the weights y ≥ 0 with Aᵀy = −cost."""
+        causes = set()
+        for scaled in self._each_scaling():
+            try:
+                return scaled.solve(cost)
+            except NoOptimumError as error:
+                causes.add(error.args[0])
+        causes.discard("failed")
+        raise NoOptimumError(causes.pop() if len(causes) == 1 else "failed")
+
+    def _each_scaling(self) -> Iterator[_Scaled]:
+        """The others are made when the first fails. The latest to be tried goes first next time."""
+        yield self._scalings[0]
+        if len(self._scalings) == 1:
+            self._scalings += [_Scaled(self._A, self._b, unit) for unit in list(_units(self._A, self._b))[1:]]
+        for scaled in self._scalings[1:]:
+            self._scalings = [scaled, *(other for other in self._scalings if other is not scaled)]
+            yield scaled
+
+
+def _units(A: Any, b: Array) -> Iterator[Array]:
+    """Guesses at the size of each variable, mostly from where the rows meet its axis."""
+    n, sides = A.shape[1], np.repeat(np.abs(b), np.diff(A.indptr))
+    telling = (sides > 0) & (A.data != 0)
+    columns, logs = A.indices[telling], np.log2(sides[telling]) - np.log2(np.abs(A.data[telling]))
+
+    def unit(exponents: Array) -> Array:
+        known = np.isfinite(exponents)
+        return 2.0 ** np.where(known, exponents, exponents[known].mean() if known.any() else 0.0).round().clip(
+            -500, 500
+        )
+
+    # Tiny entries and huge sides do not mislead the nearest intercept, but tiny sides do.
+    nearest = np.full(n, np.inf)
+    np.minimum.at(nearest, columns, logs)
+    yield unit(nearest)
+    largest, finite = abs(A).max(axis=0).toarray().ravel(), np.abs(b[np.abs(b) < _INFINITE])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        by_entries = np.log2(finite.max(initial=0.0)) - np.log2(largest)
+        mean = np.bincount(columns, logs, n) / np.bincount(columns, minlength=n)
+    yield from (unit(by_entries), unit(mean), np.ones(n))
+
+
+class _Scaled:
+    """The program with these units for its variables, and rows near one. Powers of two keep it exact."""
+
+    def __init__(self, A: Any, b: Array, unit: Array) -> None:
+        self._starts, self._columns = A.indptr[:-1].astype(np.int32), A.indices.astype(np.intp)
+        self._rows, self._unit = np.repeat(np.arange(len(b)), np.diff(A.indptr)), unit
+        values = A.data * unit[self._columns]
+        self._factors = 1 / power_of_two(np.bincount(self._rows, np.abs(values), len(b)).clip(1e-300))
+        with np.errstate(over="ignore"):
+            self._values, self._b = values * self._factors[self._rows], (b * self._factors).clip(-1e300, 1e300)
+        self._tolerance = gamma(_ROUNDINGS * len(unit))
+
+    def solve(self, cost: Array) -> tuple[Array, Array]:
+        size = np.abs(cost * self._unit).max() or 1.0
+        cost = cost * self._unit / size
+        x, y = self._run(cost, self._b)
+        primal_scale = dual_scale = 1.0
+        for _ in range(_REFINEMENTS):
+            slack, terms = self._sums(self._rows, -self._values * x[self._columns], self._b)
+            residual = self._sums(self._columns, self._values * y[self._rows], cost)[0]
+            gap_closed = y @ slack <= self._tolerance * (y @ terms)
+            if gap_closed and slack.min(initial=0.0) >= 0 and not residual.any():
+                return x * self._unit, y * self._factors * size
+            primal_scale = np.where((y > 0) & ~gap_closed, np.abs(slack), -slack).max(initial=0.0) or primal_scale
+            dual_scale = np.abs(residual).max() or dual_scale
+            # The bulk of each weight is set aside with its part of the cost, so that the rest can be magnified.
+            free = np.minimum(y, _WEIGHT_STEP * dual_scale)
+            rest = residual - np.bincount(self._columns, self._values * free[self._rows], len(x))
+            step, weights = self._run(rest / dual_scale, np.minimum(slack, _POINT_STEP * primal_scale) / primal_scale)
+            step *= primal_scale
+            x = np.where(np.abs(x + step) > self._tolerance * np.abs(step), x + step, 0.0)
+            y = y - free + dual_scale * weights
+        raise NoOptimumError("failed")
+
+    def _sums(self, places: Array, terms: Array, constant: Array) -> tuple[Array, Array]:
+        """The sums, as zero where they are within the tolerance, and the sizes of their terms."""
+        sums = constant + np.bincount(places, terms, len(constant))
+        sizes = np.abs(constant) + np.bincount(places, np.abs(terms), len(constant))
+        sums[np.abs(sums) <= self._tolerance * sizes] = 0.0
+        return sums, sizes
+
+    def _run(self, cost: Array, b: Array) -> tuple[Array, Array]:
+        """HiGHS's answer. Only a cold start is believed about failure."""
+        deadline.check()
         warm = getattr(_held, "program", None) is self
-        highs = _held.highs if warm else self._load()
+        highs = _held.highs if warm else self._load(b)
+        for i in np.flatnonzero(b != _held.b).tolist() if b is not _held.b else ():
+            highs.changeRowBounds(i, -np.inf, b[i])
+        _held.b = b
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        with scheduler_for(highs):
-            highs.run()
+        highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0)
         _held.program = None
         if warm:
-            return self.solve(cost)
+            return self._run(cost, b)
         raise NoOptimumError(_CAUSES.get(status, "failed"))
 
-    def _load(self) -> Any:
+    def _load(self, b: Array) -> Any:
         if not hasattr(_held, "highs"):
             highs: Any = highspy.Highs()
             for option in _OPTIONS.items():
                 highs.setOptionValue(*option)
             _held.highs = highs
-        highs, A, (m, n), _held.program = _held.highs, self._A, self._A.shape, None
+        highs, m, n, _held.program = _held.highs, len(b), len(self._unit), None
         highs.clearModel()
         highs.addVars(n, np.full(n, -np.inf), np.full(n, np.inf))
-        starts, columns = A.indptr[:-1].astype(np.int32), A.indices.astype(np.int32)
-        if highs.addRows(m, np.full(m, -np.inf), self._b, A.nnz, starts, columns, A.data) == highspy.HighsStatus.kError:
+        matrix = len(self._values), self._starts, self._columns.astype(np.int32), self._values
+        if highs.addRows(m, np.full(m, -np.inf), b, *matrix) == highspy.HighsStatus.kError:
             raise NoOptimumError("failed")
-        _held.program = self
+        _held.program, _held.b = self, b
         return highs

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF, gamma
 from semiinf.oracles import noise
@@ -28,6 +29,7 @@ class Affine:
         return g[0] + points @ g[1:]
 
     def separate(self, x: Array) -> Cuts:
+        deadline.check()
         g = self._slopes(self._C.value, x)
         t = self.region.lowest(g[1:])
         if g[0] + t @ g[1:] >= 0:

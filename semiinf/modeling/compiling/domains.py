@@ -23,8 +23,12 @@ from semiinf.oracles.sets.region import Region
 
 #: The most dimensions of a round or cornered set that are searched.
 _MOST_DIMENSIONS = 8
-#: A polytope's box is widened by this share, since it comes from an LP. A face that leaves less room is an equality.
-_PADDING, _FLAT = 1e-7, 1e-9
+#: A polytope's box is widened by this share, so that the search meets the faces before the box.
+_PADDING = 1e-7
+#: A face is thin if the set leaves it less room than this share of the box.
+_THIN = 1e-9
+#: A face is an equality if that room is only rounding, which is below this share of its terms.
+_FLAT = 2e-14
 
 
 @dataclass
@@ -75,19 +79,24 @@ def _unit_box(center: Array, axes: Array, conditions: Callable[[Recorder, Sequen
 
 def _polytope(region: PolytopeRegion) -> Domain:
     A, b, d = region.A.toarray(), region.b, region.A.shape[1]
-    lower, upper = region.box.T
-    widths = upper - lower
+    widths = np.diff(region.box)[:, 0]
     room = np.array([side - row @ region.lowest(row) for row, side in zip(A, b, strict=True)])
-    flat = (room <= _FLAT * (np.abs(A) @ widths) + 1e-15 * np.abs(b)) & A.any(axis=1)
-    if not flat.any():
-        box = np.column_stack([lower - _PADDING * widths, upper + _PADDING * widths])
+    flat = (room <= _FLAT * (np.abs(A) @ np.abs(region.box).max(axis=1))) & A.any(axis=1)
+    if not (flat | (room < _THIN * (np.abs(A) @ widths)) & A.any(axis=1)).any():
+        box = region.enclosure + _PADDING * np.outer(widths, [-1, 1])
         for row, side in zip(A, b, strict=True):  # a face such as t ≥ 0 is kept exactly
             if np.count_nonzero(row) == 1 and abs(row[j := int(np.abs(row).argmax())]) == 1:
                 box[j] = np.clip(box[j], *((-np.inf, side) if row[j] > 0 else (-side, np.inf)))
         return Domain([box], np.zeros(d), np.eye(d), _faces(A, b))
-    # Equalities, as for shares that add up to one, leave a smaller polytope in their own plane.
-    scale = np.where(widths > 0, widths, 1.0)
-    basis, point = scale[:, None] * scipy.linalg.null_space(A[flat] * scale), region.lowest(np.ones(d))
+    scale, point = np.where(widths > 0, widths, 1.0), region.lowest(np.ones(d))
+    if flat.any():
+        # Equalities, as for shares that add up to one, leave a smaller polytope in their own plane.
+        normals = A[flat] * scale
+        basis = scale[:, None] * scipy.linalg.null_space(normals / np.abs(normals).max(axis=1, keepdims=True))
+    else:
+        # A thin set is stretched until every face has about the same room.
+        normals = A * scale / np.where(room > 0, room, 1.0)[:, None]
+        basis = scale[:, None] * np.linalg.inv(np.linalg.qr(normals, mode="r"))
     if not basis.size:
         return _unit_box(point, np.zeros((d, 1)), _ball)
     inner = _polytope(PolytopeRegion(A[~flat] @ basis, (b - A @ point)[~flat]))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from semiinf import deadline
 from semiinf.engine import Array, ModelError, Oracle
 from semiinf.modeling.compiling import domains
 from semiinf.modeling.compiling.recorder import Recorder, Term
@@ -107,7 +108,10 @@ class Space:
         tape = recorder.tape(functions.terms, self._places)
         regions = (corners := self._corners(requirements)) or self._regions
         parts = [domains.domain(region, index.name) for region, index in zip(regions, self._indices, strict=True)]
-        boxes = [np.vstack(choice) for choice in itertools.product(*(part.boxes for part in parts))]
+        boxes = []
+        for choice in itertools.product(*(part.boxes for part in parts)):
+            deadline.check()
+            boxes.append(np.vstack(choice))
         if all(isinstance(region, FiniteRegion) for region in regions):
             points = np.array(boxes)[:, :, 0]
             return [[(FiniteExpression(Formulas(tape), forms, points, bool(corners)), None)] for forms in every]

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly, arb_series, ctx, fmpz_poly
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array
 from semiinf.oracles.convex import Arithmetic
 from semiinf.oracles.formulas.tape import FIELD, FUNCTIONS, INVERSES
@@ -233,6 +234,7 @@ def coefficients(value: Any, terms: int) -> list[Any]:
 
 def at_a_point(evaluate: Callable[[Sequence[Any]], list[Any]], point: Array) -> Array:
     """The values of a tape that is bound to balls, and their radii."""
+    deadline.check()
     with precision(1, _CANCELLING):
         balls = evaluate([arb(value) for value in point.tolist()])
         return np.array([(float(ball), float(ball.rad())) if ball.is_finite() else (np.nan,) * 2 for ball in balls]).T

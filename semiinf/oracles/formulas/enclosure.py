@@ -14,6 +14,7 @@ from typing import Any
 
 from flint import arb, arb_series
 
+from semiinf import deadline
 from semiinf.oracles.convex import Arithmetic
 from semiinf.oracles.formulas.balls import BALLS, SERIES, coefficients, lower_end, span
 from semiinf.oracles.formulas.tape import Tape
@@ -33,6 +34,7 @@ def function_of(tape: Tape, combine: Callable[[list[Any], Arithmetic], Any]) -> 
 
 def expansion(function: Function, start: Sequence[Any], direction: dict[int, Any], terms: int) -> list[Any]:
     """The Taylor coefficients along a direction, which is given by its nonzero entries."""
+    deadline.check()
     index = [arb_series([t, direction[i]], prec=terms) if i in direction else t for i, t in enumerate(start)]
     return coefficients(function(index, SERIES), terms)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
@@ -16,13 +17,17 @@ from semiinf.oracles.formulas.balls import BALLS, precision
 from semiinf.oracles.formulas.enclosure import Box
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.formulas.underflow import TinyRows
+from semiinf.oracles.search.descent import descend
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.oracle import Search
-from semiinf.oracles.search.table import Table, undefined_at
+from semiinf.oracles.search.table import Table, spread, undefined_at
 
 #: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
 #: gets only as many as make the second number of steps.
 _LEAST_BOXES, _LEAST_STEPS = 100, 4000
+#: Seconds by which those boxes may overrun the time for the proof.
+_OVERTIME = 0.5
 #: A dip binds if its slack is below this share of the terms. It then takes about so many boxes for each
 #: function, since a closer fit cancels more, but a number within the given range.
 _BINDING, _BOXES_FOR_A_FUNCTION, _BOXES_FOR_A_POINT = 1e-7, 8, (150, 600)
@@ -32,6 +37,10 @@ _SOUND, _SEEN = 1e-10, 1e-14
 _TELLING = 1e-6
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
+#: Where rows underflow they are computed in balls, which is slow. About so many are sampled there.
+_TINY_SAMPLE = 256
+#: The dips among those that are refined.
+_TINY_DIPS = 2
 
 
 class Expression(Search):
@@ -42,19 +51,30 @@ class Expression(Search):
         assert isinstance(table.functions, Formulas)
         self.forms, self._formulas, self._where = forms, table.functions, where
         self.provable = provable and not self._formulas.tape.opaque and not (where and where.opaque)
-        self._known = np.zeros((0, len(self.chart.box)))
+        self._known, self._tiny = np.zeros((0, len(self.chart.box))), TinyRows(self._formulas.tape, forms)
+
+    def separate(self, x: Array) -> Cuts:
+        return super().separate(x) or self._where_rows_underflow(x)
 
     def seed(self, points: Array | None) -> Cuts:
-        cuts = super().seed(points)
+        cuts = self._tiny.rescaled(super().seed(points))
         if self.forms.f is not None:
             self._known = np.vstack([self.table.grid(self.forms.which.shape[1] + 8), *self._remembered(points)])
         return cuts
 
     def violated(self, points: Array, x: Array) -> Cuts:
-        cuts = super().violated(points, x)
+        cuts = self._tiny.rescaled(super().violated(points, x), x)
         if cuts.points is not None and len(cuts) and self.forms.f is not None:
             self._known = np.vstack([self._known, cuts.points])
         return cuts
+
+    def surround(self, points: Array, weights: Array) -> Cuts:
+        return self._tiny.rescaled(super().surround(points, weights))
+
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        tiny = self._tiny.among(self.table.at(points))
+        atoms, masses = super().merge(points[~tiny], weights[~tiny])
+        return np.vstack([atoms, points[tiny]]), np.append(masses, self._tiny.as_written(points[tiny], weights[tiny]))
 
     def describe(self) -> Description | None:
         if self.forms.f is None or not len(self._known):
@@ -74,9 +94,12 @@ class Expression(Search):
                 evaluate = self._where.bind(BALLS)
                 if not all(g >= 0 for point in points.tolist() for g in evaluate([arb(value) for value in point])):
                     return None
-        return slack.enclosed_rows(self._formulas.tape, self.forms, points)
+        return self._tiny.enclosed(points, slack.enclosed_rows(self._formulas.tape, self.forms, points))
 
     def certify(self, x: Array, seconds: float) -> bool | Cuts:
+        return self._prove(x, seconds) or super().certify(x, seconds)
+
+    def _prove(self, x: Array, seconds: float) -> bool | Cuts:
         if self._formulas.tape.opaque or (self._where and self._where.opaque):
             return False
         sizes = self.forms.weights(x, len(self.table.usual))[1]
@@ -95,13 +118,50 @@ class Expression(Search):
         corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
         whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
         size = float(np.median(np.abs(self.table.sampled[0][::16]) @ sizes)) or 1.0
+        end = time.perf_counter() + seconds + _OVERTIME
         for function in slack.enclosures(self._formulas, self.forms, x, whole, self._where, size):
-            if (answer := proof.prove(function, whole, effort)) is not True:
+            deadline.check()
+            try:
+                with deadline.until(end):  # in many dimensions a single box takes seconds
+                    answer = proof.prove(function, whole, effort)
+            except deadline.DeadlinePassed:
+                return False
+            if answer is not True:
                 return answer and self._expose(*answer, x)
         return self.provable and self.chart.bounded
 
     def doubt(self, x: Array) -> str | None:
         return _doubt_at_a_limit(self._formulas, self.forms, x) or super().doubt(x)
+
+    def _where_rows_underflow(self, x: Array) -> Cuts:
+        """A search of its own, on the rescaled rows. In doubles the slack is zero there, and shows no dips."""
+        s, rows, spacing = self._tiny_sample
+        if not len(s):
+            return Cuts()
+        extended = np.append(x, 1.0)
+
+        def relative(rows: Array) -> Array:
+            terms = np.abs(rows) @ np.abs(extended)
+            return np.divide(rows @ extended, terms, out=np.ones(len(rows)), where=terms > 0)
+
+        def function(s: Array) -> tuple[Array, Array]:
+            points, inside = self.table.placed(s)
+            slacks = spread(relative(self._tiny.rows(points)[0]), inside, len(s), 1.0)
+            return slacks, np.full(len(s), 8 * UNIT_ROUNDOFF)
+
+        starts = s[np.argsort(relative(rows))[:_TINY_DIPS]]
+        s, slacks = descend(function, starts, np.full(len(starts), spacing))
+        return self._tiny.violated(self.table.placed(s[slacks < 0])[0], x)
+
+    @cached_property
+    def _tiny_sample(self) -> tuple[Array, Array, float]:
+        """Points of the cube at which the row underflows, the rescaled rows, and the points' spacing."""
+        sample, (values, found) = self.table.sample, self.table.sampled
+        s = sample.points[found][self._tiny.among(values)]
+        stride = len(s) // _TINY_SAMPLE + 1
+        rows = self._tiny.rows(self.table.placed(s := s[::stride])[0])[0]
+        real = rows.any(axis=1)
+        return s[real], rows[real], min(stride ** (1 / max(sample.dimension, 1)) * sample.spacing.max(), 0.5)
 
     def _boxes_needed(self, x: Array, sizes: Array) -> int:
         """In more than one dimension, every point at which the constraint binds takes a long descent."""
@@ -150,7 +210,7 @@ class FiniteExpression:
 
     def __init__(self, formulas: Formulas, forms: Forms, points: Array, corners: bool = False) -> None:
         self._formulas, self._forms, self._points = formulas, forms, points
-        self._no_box = np.zeros((points.shape[1], 2))
+        self._no_box, self._tiny = np.zeros((points.shape[1], 2)), TinyRows(formulas.tape, forms)
         #: The index set, if the points are only its corners.
         self.box = np.column_stack([points.min(axis=0), points.max(axis=0)]) if corners else None
 
@@ -163,10 +223,11 @@ class FiniteExpression:
         worst = np.flatnonzero(slacks < 0)
         worst = worst[np.argsort(slacks[worst])]
         for start in range(0, len(worst), count := 2 * len(x) + 8):
+            deadline.check()
             some = worst[start : start + count]
-            if cuts := noise.violated(*self._rows(some, x), x, self._points[some]):
+            if cuts := self._tiny.rescaled(noise.violated(*self._rows(some, x), x, self._points[some]), x):
                 return cuts
-        return Cuts()
+        return noise.violated(*self._tiny_rows[1:], x, self._tiny_rows[0])
 
     def seed(self, points: Array | None) -> Cuts:
         some = np.arange(0, len(self._points), len(self._points) // (4 * self._forms.which.shape[1]) + 1)
@@ -175,7 +236,12 @@ class FiniteExpression:
             some = np.union1d(some, [k for k, t in enumerate(self._points) if t.tobytes() in known]).astype(int)
         parts = [self._rows(some, x, gentle=True) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
         rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
-        return noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1)))
+        return self._tiny.rescaled(noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1))))
+
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        tiny, weights = self._tiny.among(self._at(points)), weights.copy()
+        weights[tiny] = self._tiny.as_written(points[tiny], weights[tiny])
+        return points, weights
 
     def describe(self) -> Description | None:
         return self._description
@@ -184,16 +250,18 @@ class FiniteExpression:
         return self._forms.coefficients(self._values[:: len(self._values) // 64 + 1])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        return None if self._formulas.stand_ins else slack.enclosed_rows(self._formulas.tape, self._forms, points)
+        if self._formulas.stand_ins:
+            return None
+        return self._tiny.enclosed(points, slack.enclosed_rows(self._formulas.tape, self._forms, points))
 
     def certify(self, x: Array, seconds: float) -> bool:
         if self._formulas.tape.opaque:
             return False
-        deadline = time.perf_counter() + seconds
+        end = time.perf_counter() + seconds
         with precision(1, 2 * min(len(self._formulas.tape.steps), 500)):
             return all(
                 function([arb(value) for value in point], BALLS) >= 0
-                and (k < _LEAST_BOXES or time.perf_counter() < deadline)
+                and (k < _LEAST_BOXES or time.perf_counter() < end)
                 for function in slack.conditions(self._formulas.tape, self._forms, x)
                 for k, point in enumerate(self._points.tolist())
             )
@@ -211,10 +279,19 @@ class FiniteExpression:
         whole = cones_at.described(self._forms, self._values, self._points)
         return whole and Description(whole.matrix, whole.constant, whole.cones, whole.cuts)
 
+    def _at(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._formulas.mended(points, self._formulas.raw(points), self._no_box)
+
+    @cached_property
+    def _tiny_rows(self) -> tuple[Array, Array, Array]:
+        """The points at which the row underflows, the rescaled rows, and their errors."""
+        points = self._points[self._tiny.among(self._values)]
+        return points, *self._tiny.rows(points)[:2]
+
     @cached_property
     def _values(self) -> Array:
-        with np.errstate(all="ignore"):
-            values = self._formulas.mended(self._points, self._formulas.raw(self._points), self._no_box)
+        values = self._at(self._points)
         for k in np.flatnonzero(~np.isfinite(values).all(axis=1)):
             raise undefined_at(self._points[k])
         return values

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, at_a_point, precision
@@ -194,6 +195,7 @@ def _directions(point: Array, box: Array) -> Array:
 
 
 def _beside(tape: Tape, point: Array, direction: Array, step: float) -> Array:
+    deadline.check()
     if tape.opaque:
         return tape((point + step * direction)[None])[0]
     with precision(1, _LIMIT_BITS):

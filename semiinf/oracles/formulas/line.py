@@ -60,7 +60,7 @@ class Line(Enclosure):
         remainder = self._remainders.get(box[self._axis], math.inf)
         if self._degree == _DEGREES[0] or not 0 < remainder < math.inf:
             return 2
-        return min(max(math.ceil((remainder / _AIM / self._size) ** (1 / self._degree)), 2), _MOST_PARTS)
+        return max(math.ceil(min((remainder / _AIM / self._size) ** (1 / self._degree), _MOST_PARTS)), 2)
 
     def floor(self, box: Box) -> float:
         lower, upper = side = box[self._axis]

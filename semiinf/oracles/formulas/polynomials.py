@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles.formulas.balls import fewer_bits
@@ -46,7 +47,7 @@ class Local:
 
     def part(self, centre: Any, radius: Any) -> Local:
         """The polynomial on a part of [−1, 1], in that part's own variable, with no more bits than it needs."""
-        bits = math.log2(max(np.abs(self.c).sum() / self.negligible, 1.0)) + 40
+        bits = math.log2(max(float(np.abs(self.c).sum()) / max(self.negligible, math.ulp(0.0)), 1.0)) + 40
         with fewer_bits(bits):
             return Local.of(self.p(arb_poly([centre, radius])), self.negligible)
 
@@ -87,6 +88,7 @@ def _in_doubles(p: Local) -> list[tuple[Array, float, float, float]]:
     """Pieces that cover [−1, 1]: their coefficients, their error, and their centre and radius."""
     pieces, waiting = [], [(p, 0.0, 1.0)]
     while waiting:
+        deadline.check()
         p, centre, radius = waiting.pop()
         c = p.c
         size, tail = np.abs(c).sum(), np.abs(c[_DEGREE + 1 :]).sum()

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from semiinf import deadline
 from semiinf.oracles.formulas.balls import precision
 from semiinf.oracles.formulas.enclosure import Box, Enclosure
 
@@ -23,7 +24,7 @@ _HOPEFUL = 2.0
 @dataclass(frozen=True)
 class Effort:
     deadline: float
-    #: Boxes that are examined whatever the time.
+    #: Boxes that are examined even after that deadline.
     least: int
     #: A value of this size at a point may be rounding in x itself, and splitting will not settle it.
     noise: Callable[[list[float]], float]
@@ -47,6 +48,7 @@ def prove(function: Enclosure, whole: Box, effort: Effort) -> bool | tuple[list[
             ):
                 proved = False
                 break
+            deadline.check()
             floor, _, box = heapq.heappop(heap)
             centre = [middle(*side) for side in box]
             for point in [*function.suspects, centre]:

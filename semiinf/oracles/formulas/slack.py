@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import convex
@@ -55,7 +56,10 @@ def enclosed_rows(tape: Tape, forms: Forms, points: Array) -> tuple[Cuts, Cuts] 
         return None
     with precision(1, 2 * min(len(tape.steps), 500)):
         evaluate = tape.bind(BALLS)
-        balls = [ball for point in points.tolist() for ball in evaluate([arb(value) for value in point])]
+        balls = []
+        for point in points.tolist():
+            deadline.check()
+            balls += evaluate([arb(value) for value in point])
         values = np.array([float(ball) for ball in balls]).reshape(len(points), -1)
         radii = np.array([float((ball - value).abs_upper()) for ball, value in zip(balls, values.flat, strict=True)])
     rows, errors = forms.rows(values, radii.reshape(values.shape), None)

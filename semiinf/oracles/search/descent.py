@@ -20,6 +20,8 @@ SETTLED = 0.02
 _STEPS_PER_DIMENSION = 80
 #: Steps below this no longer move a coordinate of size one.
 _SMALLEST_STEP = 2.0**-54
+#: Rows of the cube that are evaluated at once.
+_BATCH = 20_000
 
 #: Maps rows of the cube to their values and the size of the rounding in each.
 Function = Callable[[Array], tuple[Array, Array]]
@@ -57,6 +59,18 @@ class Sample:
                 mark[:-1] &= line[:-1] <= line[1:]
         found = np.flatnonzero(lowest)
         return found[np.argsort(values[found], kind="stable")[:most]]
+
+
+def in_batches(function: Function) -> Function:
+    """The same function, in bounded memory however many rows it gets."""
+
+    def batched(s: Array) -> tuple[Array, Array]:
+        if len(s) <= _BATCH:
+            return function(s)
+        values, noise = zip(*(function(s[k : k + _BATCH]) for k in range(0, len(s), _BATCH)), strict=True)
+        return np.concatenate(values), np.concatenate(noise)
+
+    return batched
 
 
 def at_angles(angles: Array) -> Array:
@@ -111,5 +125,5 @@ def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
         pairs = [p + q for p, q in itertools.combinations(axes, 2)] if dimension <= 8 else []
         offsets, spacing = np.unique(np.vstack([np.zeros(dimension), axes, *pairs]), axis=0), 1.0
     offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]
-    near = np.abs(offsets[:, None] - offsets).max(axis=2) <= 1.01 * spacing
+    near = np.array([np.abs(offsets - each).max(axis=1) <= 1.01 * spacing for each in offsets])
     return offsets, np.abs(offsets).max(axis=1) == 1, near, min(spacing, 0.5)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array
 from semiinf.oracles.search.chart import Chart
 
@@ -17,6 +18,8 @@ _MOST_STEPS = 24
 _DIFFERENCE = 1e-7
 #: Steps aim this far inside, on the cube. It doubles with each step, so that rounding cannot win.
 _INSIDE = 2.0**-54
+#: Each point needs a square matrix. Points are pulled in batches with about this many entries in all.
+_ENTRIES = 2**20
 
 
 class Edge:
@@ -32,6 +35,12 @@ class Edge:
 
     def pull(self, s: Array) -> tuple[Array, Array]:
         """Nearby points of the set, by Gauss-Newton steps, and for which of them that succeeded."""
+        count = _ENTRIES // (s.shape[1] ** 2 + 1) + 1
+        with np.errstate(all="ignore"):
+            points, inside = zip(*(self._pull(s[k : k + count]) for k in range(0, len(s) or 1, count)), strict=True)
+        return np.concatenate(points), np.concatenate(inside)
+
+    def _pull(self, s: Array) -> tuple[Array, Array]:
         s, d = s.copy(), s.shape[1]
         g = self._on_cube(s)
         inside, held, pinned = np.asarray((g >= 0).all(axis=1)), g < 0, np.zeros(s.shape, dtype=bool)
@@ -44,7 +53,7 @@ class Edge:
             J = np.nan_to_num(
                 (beside.reshape(len(live), d, -1) - g[live, None]) / steps[:, :, None], posinf=0, neginf=0
             )
-            lengths = np.maximum(np.linalg.norm(J, axis=1), 1e-300)
+            lengths = np.maximum(np.hypot.reduce(np.abs(J), axis=1), 1e-300)
             J = J / lengths[:, None] * held[live, None] * ~pinned[live, :, None]
             wanted = np.clip(_INSIDE * 2.0**turn - g[live] / lengths, -1.0, 1.0)
             normal = J @ J.swapaxes(1, 2) + 1e-12 * np.eye(d)
@@ -60,4 +69,5 @@ class Edge:
         return s, inside
 
     def _on_cube(self, s: Array) -> Array:
+        deadline.check()
         return self.values(self._chart.points(s))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, ModelError
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.search import interpolation, newton
+from semiinf.oracles.search import interpolation, newton, quasi_newton
 from semiinf.oracles.search.chart import Chart
-from semiinf.oracles.search.descent import Function, descend, lattice
+from semiinf.oracles.search.descent import Function, descend, in_batches, lattice
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.table import Table, spread
 
@@ -32,6 +35,10 @@ _SHALLOW, _LIGHT = 0.01, 0.3
 _BEYOND = 1e3
 #: Stands for the slack where a point of the cube leads to no index.
 _NOWHERE = 1e300
+#: The lowest dips that are followed to convergence: this many, and one more for each variable.
+_FOLLOWED = 8
+#: Seconds for which ``doubt`` follows them, if the run has ended without doing so.
+_LAST_LOOK = 0.5
 
 
 class Search:
@@ -46,6 +53,10 @@ class Search:
         self._hints = np.zeros((0, self.chart.dimension))
         self._hint_radii, self._dips = np.zeros(0), self._hints
         self._cut_at = self._depths = np.zeros(0)
+        #: Whether zooming in has been seen to stop short of a violation.
+        self._stops_short = False
+        #: The last x whose dips were followed to convergence, the cuts from that, and whether all converged.
+        self._followed: tuple[Array, Cuts, bool] | None = None
 
     @property
     def chart(self) -> Chart:
@@ -68,14 +79,7 @@ class Search:
         values, found = table.sampled
         if self.forms.which.shape[1] != len(x) + 1:
             raise ModelError(f"a(t) has {self.forms.which.shape[1] - 1} columns, but there are {len(x)} variables")
-        V, sizes = self.forms.weights(x, values.shape[1])
-
-        def function(s: Array) -> tuple[Array, Array]:
-            points, inside = table.placed(s)
-            factors = self._factors(there := table.at(points))
-            slack, rounding = self.forms.slack(there, V) * factors, np.abs(there) @ sizes * factors
-            return spread(slack, inside, len(s), _NOWHERE), 8 * UNIT_ROUNDOFF * spread(rounding, inside, len(s), 0.0)
-
+        V, function = self.forms.weights(x, values.shape[1])[0], self._on_cube(x, weighted=True)
         sampled = spread(self.forms.slack(values, V) * self._factors(values), found, len(sample.points), _NOWHERE)
         dips, spacing = table.dips(sampled, max(_MOST_DIPS // (1 if table.edge is None else 4), 4 * len(x)))
         # In a valley, the sample's dips say little about where the slack is least. The last round's do.
@@ -84,7 +88,7 @@ class Search:
         radii = np.concatenate([spacing, np.full(len(starts) - len(dips), sample.spacing[0]), self._hint_radii])
         slack = np.zeros(len(s))
         rough = np.ones(len(s), dtype=bool)
-        costly = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(sizes) > _COSTLY)
+        costly = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(V) > _COSTLY)
         if costly and table.edge is None:
             if sample.crowded:
                 s[: len(dips)], slack[: len(dips)], settled = interpolation.refine(function, sampled, dips)
@@ -108,7 +112,12 @@ class Search:
             # A valley has one dip, and cutting that alone would move the violation along it.
             below = np.flatnonzero(sampled < 0)
             s = np.vstack([s, sample.points[np.random.default_rng(len(below)).permutation(below)[: len(x) // 2]]])
-        return self.violated(table.placed(s)[0], x)
+        cuts = self.violated(table.placed(s)[0], x)
+        return self._follow(x)[0] if self._stops_short and not cuts else cuts
+
+    def certify(self, x: Array, seconds: float) -> bool | Cuts:
+        """A search proves nothing, but it must have converged before its point is the answer."""
+        return self._follow(x)[0] or False
 
     def violated(self, points: Array, x: Array) -> Cuts:
         if not len(points):
@@ -169,12 +178,52 @@ class Search:
 
     def doubt(self, x: Array) -> str | None:
         """Why x may be infeasible although it has passed. The words follow the constraint's name."""
-        if not self._fails_beyond(x):
+        if self._fails_beyond(x):
+            return (
+                "is violated beyond the range of indices that is searched. "
+                "It may grow without end, so that the problem is infeasible."
+            )
+        try:
+            with deadline.until(time.perf_counter() + _LAST_LOOK):
+                cuts, converged = self._follow(x)
+        except deadline.DeadlinePassed:
+            cuts, converged = Cuts(), False
+        if converged and not cuts:
             return None
-        return (
-            "is violated beyond the range of indices that is searched. "
-            "It may grow without end, so that the problem is infeasible."
-        )
+        return "may be violated: the search for its worst index has not converged. A smaller index set may help."
+
+    def _on_cube(self, x: Array, weighted: bool) -> Function:
+        """The slack at x, with or without the weights of ``_factors``."""
+        V, sizes = self.forms.weights(x, len(self.table.usual))
+
+        def function(s: Array) -> tuple[Array, Array]:
+            points, inside = self.table.placed(s)
+            there = self.table.at(points)
+            factors = self._factors(there) if weighted else 1.0
+            slack, rounding = self.forms.slack(there, V) * factors, np.abs(there) @ sizes * factors
+            return spread(slack, inside, len(s), _NOWHERE), 8 * UNIT_ROUNDOFF * spread(rounding, inside, len(s), 0.0)
+
+        return in_batches(function)
+
+    def _follow(self, x: Array) -> tuple[Cuts, bool]:
+        """Cuts from following the lowest dips to convergence, and whether they all got there.
+
+        Zooming in stalls in a narrow valley, and cannot tell that from a minimum. A line has no valleys.
+        """
+        if self.chart.dimension < 2:
+            return Cuts(), True
+        if self._followed is None or not np.array_equal(self._followed[0], x):
+            function, count = self._on_cube(x, weighted=False), _FOLLOWED + len(x)
+            starts = self._dips[:count]
+            if not self.chart.bounded:
+                central = self.table.central()
+                starts = np.vstack([starts, central[self.table.sample.dips(function(central)[0], _FOLLOWED)]])
+            s, slack, converged = quasi_newton.minimise(function, starts)
+            cuts = self.violated(self.table.placed(s[slack < 0])[0], x)
+            if cuts:
+                self._stops_short, self._dips, self._depths = True, s[slack.argsort()], -np.sort(slack)
+            self._followed = x.copy(), cuts, bool(converged.all())
+        return self._followed[1:]
 
     def _fails_beyond(self, x: Array) -> bool:
         """Whether the constraint is plainly violated past the end of an unbounded side."""

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.oracles.search import horizon
-from semiinf.oracles.search.descent import Sample, at_angles, descend, lattice
+from semiinf.oracles.search.descent import Sample, at_angles, descend, in_batches, lattice
 from semiinf.oracles.search.edge import Edge
 
 #: Points of a line's sample for each function, and in all if it is unbounded.
@@ -23,6 +25,10 @@ _MOST_PEAKS = 64
 _POLE_WIDTHS = 1e-12, 1e-8
 #: A peak that stands less than this above its neighbours in the sample is round, and no pole.
 _ROUND = 0.02
+#: The functions get at most this many indices at once, until their speed is known.
+_FIRST_BATCH = 512
+#: Later batches take about this many seconds, since the clock is read only between them.
+_BATCH_SECONDS = 0.2
 
 
 class Functions(Protocol):
@@ -44,13 +50,13 @@ class Functions(Protocol):
 
 class Table:
     def __init__(self, functions: Functions, box: Array, conditions: Callable[[Array], Array] | None = None) -> None:
-        self.functions = functions
-        self.chart, self._first_chart = horizon.charts(functions.raw, box)
+        self.functions, self._batch = functions, _FIRST_BATCH
+        self.chart, self._first_chart = horizon.charts(self._raw, box)
         self.edge = None if conditions is None else Edge(conditions, self.chart)
 
     def at(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = self.functions.mended(points, self.functions.raw(points), self.chart.box)
+            values = self.functions.mended(points, self._raw(points), self.chart.box)
             finite = np.isfinite(values.sum(axis=1))
         if not finite.all():
             raise undefined_at(points[np.argmin(finite)])
@@ -93,6 +99,10 @@ class Table:
             t = self._first_chart.points(self.sample.points[:count])
         return t if self.edge is None else np.unique(self.placed(self.chart.cube(t))[0], axis=0)
 
+    def central(self) -> Array:
+        """Rows of the cube for a sample of the near part of an unbounded box, of which the usual one has little."""
+        return self.chart.cube(self._first_chart.points(self.sample.points))
+
     @cached_property
     def sample(self) -> Sample:
         with np.errstate(all="ignore"):
@@ -116,12 +126,23 @@ class Table:
     def usual(self) -> Array:
         return np.abs(self.sampled[0]).max(axis=0)
 
+    def _raw(self, points: Array) -> Array:
+        parts, done = list[Array](), 0
+        while done < len(points) or not parts:
+            deadline.check()
+            began = time.perf_counter()
+            parts.append(self.functions.raw(points[done : done + self._batch]))
+            done += len(parts[-1])
+            self._batch = max(self._batch, int(len(parts[-1]) * _BATCH_SECONDS / (time.perf_counter() - began + 1e-6)))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
     def _size(self, values: Array) -> Array:
         """Of the functions that can have no pole only the largest counts, or many would drown a logarithm."""
         sizes, risky = np.abs(values), self.functions.may_have_poles
         return np.where(risky, sizes, 0.0).sum(axis=1) + np.where(risky, 0.0, sizes).max(axis=1)
 
     def _refuse_poles(self, sizes: Array, found: Array | slice) -> None:
+        @in_batches
         def minus_size(s: Array) -> tuple[Array, Array]:
             points, inside = self.placed(s)
             return spread(-self._size(self.at(points)), inside, len(s), 0.0), np.zeros(len(s))

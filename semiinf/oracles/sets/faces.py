@@ -19,13 +19,16 @@ _NEAR = 1e3
 class Faces:
     def __init__(self, A: Entries, b: Array, d: int) -> None:
         self._b, single = b, np.bincount(A.row, minlength=len(b))[A.row] == 1
-        ends = b[A.row] / A.value
+        with np.errstate(over="ignore"):
+            ends = b[A.row] / A.value
         #: The tightest ends that single faces give.
         self.lower, self.upper, nearest = np.full(d, -np.inf), np.full(d, np.inf), np.full(d, np.inf)
         np.maximum.at(self.lower, A.column[single & (A.value < 0)], ends[single & (A.value < 0)])
         np.minimum.at(self.upper, A.column[single & (A.value > 0)], ends[single & (A.value > 0)])
         np.minimum.at(nearest, A.column[ends != 0], np.abs(ends[ends != 0]))
-        low, high = (np.isfinite(end) & (np.abs(end) <= _NEAR * nearest) for end in (self.lower, self.upper))
+        #: How far from zero each axis first meets a face that does not pass through zero.
+        self.nearest = nearest
+        low, high = (np.isfinite(end) & (np.abs(end) / _NEAR <= nearest) for end in (self.lower, self.upper))
         pushed_up = np.bincount(A.column[~single], np.sign(A.value[~single]), d) < 0
         #: One where the anchor is a lower end, minus one at an upper end, and zero without one.
         self._side = np.where(high & (pushed_up | ~low), -1.0, np.where(low, 1.0, 0.0))

@@ -10,12 +10,19 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine.contracts import Array, ModelError
-from semiinf.numerics.rounding import gamma, power_of_two
+from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.numerics.small_lp import NoOptimumError, SmallLP
 from semiinf.oracles.sets.faces import Faces
 from semiinf.oracles.sets.region import MEMBERSHIP, Counterpart, Entries, Region
 
-_CAUSES = {"infeasible": "is empty", "unbounded": "is unbounded; add bounds to it", "failed": "defeats the LP solver"}
+_CAUSES = {
+    "infeasible": "is empty",
+    "unbounded": "is unbounded; add bounds to it",
+    "failed": "is too badly scaled for the LP solver, whose answers fail their check. Give its coordinates "
+    "similar sizes, and leave out entries that stand for zero and faces that stand for no bound",
+}
+#: A bound on the coordinates is too loose to use if it overshoots some face by this factor.
+_LOOSE = 1e6
 #: A point from a solver's duals may be this far outside, relatively, and still stand for one of the set.
 _FROM_DUALS = 1e-8
 
@@ -25,63 +32,66 @@ class PolytopeRegion(Region):
         self.A, self.b = scipy.sparse.csr_array(A, dtype=float, copy=True), b
         self.A.sum_duplicates()
         self.A.eliminate_zeros()
-        (m, d), rows = self.A.shape, np.repeat(np.arange(len(b)), np.diff(self.A.indptr))
-        columns, sizes = self.A.indices, np.abs(self.A.data)
-        self._sizes, self._faces = abs(self.A), Faces(Entries(rows, columns, self.A.data), b, d)
-        # The LP solver's tolerances are absolute, so it gets columns and rows near one.
-        telling = b[rows] != 0
-        logs = np.log2(np.abs(b[rows[telling]]) / sizes[telling])
-        counts = np.bincount(columns[telling], minlength=d)
-        means = np.bincount(columns[telling], logs, d) / np.maximum(counts, 1)
-        self._unit = 2.0 ** np.round(np.where(counts > 0, means, logs.mean() if len(logs) else 0.0))
-        self._factors = 1 / power_of_two(self._sizes @ self._unit)
-        scaled = self.A.data * self._unit[columns] * self._factors[rows]
-        self._scaled = scipy.sparse.csr_array((scaled, columns, self.A.indptr), (m, d))
-        self._program = SmallLP(self._scaled, b * self._factors)
+        rows = np.repeat(np.arange(len(b)), np.diff(self.A.indptr))
+        self._entries, self._sizes = Entries(rows, self.A.indices, self.A.data), abs(self.A)
+        self._faces, self._program = Faces(self._entries, b, self.A.shape[1]), SmallLP(self.A, b)
+        self._rounding = gamma(sum(self.A.shape) + 2)
+
+    @property
+    def box(self) -> Array:
+        """The least and the greatest value of each coordinate, to within rounding."""
+        return self._extremes[0]
 
     @cached_property
-    def box(self) -> Array:
-        """The least box around the set, from 2d linear programs and so only to their tolerance."""
-        axes = np.eye(self.A.shape[1])
-        return np.array([[self.lowest(sign * e) @ e for sign in (1, -1)] for e in axes])
+    def enclosure(self) -> Array:
+        """A box that holds the set for certain.
+
+        The duals give |t| ≤ c + R|t|, where R holds their residuals. So any w with c + Rw < w bounds |t|.
+        """
+        _, floors, residuals = self._extremes
+        w = c = np.abs(floors).max(axis=1)
+        for _ in range(4):
+            w = 2 * (c + (residuals @ w).max(axis=1)) + UNDERFLOW
+        if not (1.01 * (c + (residuals @ w).max(axis=1)) < w).all():
+            raise _refusal("failed")
+        return np.nextafter(floors - 1.01 * residuals @ w, -np.inf) * [1, -1]
 
     @cached_property
     def reach(self) -> Array:
-        """Doubled, to be safe from the LP's tolerances. Rows that bound single coordinates save the LPs."""
+        """Faces that bound single coordinates save the 2d linear programs of the enclosure."""
         lower, upper = self._faces.lower, self._faces.upper
-        if np.isfinite(lower).all() and not np.isfinite(upper).all():
-            upper = np.minimum(upper, lower + self._unit * ((self.lowest(-1 / self._unit) - lower) / self._unit).sum())
+        if self._is_tight(lower) and not self._is_tight(upper):
+            upper = np.minimum(upper, self._upper_ends(lower))
         reach = np.maximum(np.abs(lower), np.abs(upper))
-        return 2 * (reach if np.isfinite(reach).all() else np.abs(self.box).max(axis=1))
+        return 1.01 * (reach if self._is_tight(reach) else np.abs(self.enclosure).max(axis=1))
 
     @cached_property
     def centre(self) -> Array:
         """A point as deep inside the faces as can be."""
-        S, (m, d) = self._scaled, self.A.shape
-        padded = (
-            np.insert(S.data, S.indptr[1:], 1.0),
-            np.insert(S.indices, S.indptr[1:], d),
-            S.indptr + np.arange(m + 1),
+        A, (m, d) = self.A, self.A.shape
+        depths = np.insert(A.data, A.indptr[1:], self._sizes @ self.reach)
+        padded = scipy.sparse.csr_array(
+            (depths, np.insert(A.indices, A.indptr[1:], d), A.indptr + np.arange(m + 1)), (m, d + 1)
         )
-        program = SmallLP(scipy.sparse.csr_array(padded, (m, d + 1)), self.b * self._factors)
-        return self._unit * _solved(program, np.append(np.zeros(d), -1.0))[0][:d]
+        try:
+            return SmallLP(padded, self.b).solve(np.append(np.zeros(d), -1.0))[0][:d]
+        except NoOptimumError:  # its depth is checked where it is used, so any point is safe
+            return self.lowest(np.zeros(d))
 
     def lowest(self, g: Array) -> Array:
         return self._solve(g)[0]
 
     def floor(self, g: Array) -> float:
-        """By weak duality: g·t ≥ −y·b + (g + Aᵀy)·t for any y ≥ 0."""
-        y = self._solve(g)[1]
-        rounding = gamma(sum(self.A.shape) + 2)
-        residual = np.abs(g + y @ self.A) + rounding * (np.abs(g) + y @ self._sizes)
-        return float(-y @ self.b - rounding * (y @ np.abs(self.b)) - residual @ self.reach)
+        floor, residual = self._dual_bound(g, self._solve(g)[1])
+        return float(floor - 1.01 * residual @ self.reach)
 
     def distance(self, t: Array) -> Array:
         share = self._share_to_centre(t)
         return np.full(len(t), np.inf) if share > 1 else 1.01 * share * np.abs(self.centre - t)
 
     def contains(self, t: Array, tolerance: float = MEMBERSHIP) -> bool:
-        return bool((self.A @ t - self.b <= tolerance * (self._sizes @ np.maximum(np.abs(t), self._unit))).all())
+        sizes = np.maximum(np.abs(t), np.minimum(self._faces.nearest, self.reach))
+        return bool((self.A @ t - self.b <= tolerance * (self._sizes @ sizes)).all())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
         dual = self._faces.counterpart(g, first)
@@ -107,14 +117,50 @@ class PolytopeRegion(Region):
             1.01 * float((np.maximum(over, 0) / (np.maximum(over, 0) - under)).max()) if (under < 0).all() else np.inf
         )
 
+    @cached_property
+    def _extremes(self) -> tuple[Array, Array, Array]:
+        """For each coordinate and its negative: the coordinate at the minimum, and the two parts of the dual bound."""
+        d = self.A.shape[1]
+        ends, floors, residuals = np.empty((d, 2)), np.empty((d, 2)), np.empty((d, 2, d))
+        for j, side in np.ndindex(d, 2):
+            t, y = self._solve(g := (np.arange(d) == j) * (-1.0) ** side)
+            ends[j, side], (floors[j, side], residuals[j, side]) = t[j], self._dual_bound(g, y)
+        return ends, floors, residuals
+
+    def _upper_ends(self, lower: Array) -> Array:
+        """From one linear program, whose dual bounds a weighted sum of the distances from the lower ends."""
+        nearest = self._faces.nearest
+        g = -1 / np.where(np.isfinite(nearest), nearest, 1.0)
+        floor, residual = self._dual_bound(g, self._solve(g)[1])
+        if not (residual < -g / 4).all():
+            return np.full(len(g), np.inf)
+        # With s = t − lower ≥ 0, the bound gives (−g − residual)·s ≤ total.
+        total = g @ lower - floor + (residual - self._rounding * g) @ np.abs(lower)
+        return lower + 2 * abs(total) / -g
+
+    def _is_tight(self, ends: Array) -> bool:
+        """Whether no term at these ends dwarfs the side of its face or, if that is zero, the face's other terms."""
+        if not np.isfinite(ends).all():
+            return False
+        row, column, value = self._entries
+        terms, smallest = np.abs(value * ends[column]), np.full(len(self.b), np.inf)
+        np.minimum.at(smallest, row[terms > 0], terms[terms > 0])
+        return bool((terms / _LOOSE <= np.where(self.b != 0, np.abs(self.b), smallest)[row]).all())
+
+    def _dual_bound(self, g: Array, y: Array) -> tuple[float, Array]:
+        """A number f and a residual r with g·t ≥ f − r·|t| on the set. Weak duality gives them for any y ≥ 0."""
+        row, column, value = self._entries
+        terms = y[row] * value
+        sizes = np.abs(g) + np.bincount(column, np.abs(terms), len(g))
+        residual = np.abs(g + np.bincount(column, terms, len(g))) + self._rounding * sizes
+        return float(-y @ self.b - self._rounding * (y @ np.abs(self.b))), residual
+
     def _solve(self, g: Array) -> tuple[Array, Array]:
-        size = np.abs(g * self._unit).max() or 1.0
-        t, y = _solved(self._program, g * self._unit / size)
-        return t * self._unit, y * self._factors * size
+        try:
+            return self._program.solve(g)
+        except NoOptimumError as error:
+            raise _refusal(error.args[0]) from None
 
 
-def _solved(program: SmallLP, cost: Array) -> tuple[Array, Array]:
-    try:
-        return program.solve(cost)
-    except NoOptimumError as error:
-        raise ModelError(f"the index set, a polytope, {_CAUSES[error.args[0]]}") from None
+def _refusal(cause: str) -> ModelError:
+    return ModelError(f"the index set, a polytope, {_CAUSES[cause]}")
