@@ -29,13 +29,13 @@ _CAUSES = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
-#: The backward error that is accepted, in roundings for each variable.
-_ROUNDINGS = 32
-_REFINEMENTS = 12
-#: A refinement may lower a weight by this many times the dual error.
-_WEIGHT_STEP = 1e3
-#: A refinement may use up slack of this many times the primal error.
-_POINT_STEP = 1e6
+#: The backward error that is accepted, beyond the rounding in its own sums.
+_TOLERANCE = 2e-13
+_REFINEMENTS = 16
+#: After this many, a row is measured against its terms at all the optima so far. At a vertex they may all vanish.
+_STRICT = 4
+#: A refinement may lower a weight by this many times the dual error, and a slack by its square times the primal one.
+_STEP = 1e3
 #: HiGHS reads a side of this size as no bound, which is also what people mean by it.
 _INFINITE = 1e20
 #: One instance of HiGHS for each thread, and the program and the sides that it holds.
@@ -52,15 +52,20 @@ class SmallLP:
     def __init__(self, A: Any, b: Array) -> None:
         self._A, self._b = A, b
         self._scalings = [_Scaled(A, b, next(_units(A, b)))]
+        #: The largest size that each variable has had at an optimum.
+        self.attained = np.zeros(A.shape[1])
 
     def solve(self, cost: Array) -> tuple[Array, Array]:
         """The optimum, and the weights y ≥ 0 with Aᵀy = −cost."""
         causes = set()
         for scaled in self._each_scaling():
             try:
-                return scaled.solve(cost)
+                x, y = scaled.solve(cost, self.attained)
             except NoOptimumError as error:
                 causes.add(error.args[0])
+            else:
+                self.attained = np.maximum(self.attained, np.abs(x))
+                return x, y
         causes.discard("failed")
         raise NoOptimumError(causes.pop() if len(causes) == 1 else "failed")
 
@@ -107,34 +112,41 @@ class _Scaled:
         self._factors = 1 / power_of_two(np.bincount(self._rows, np.abs(values), len(b)).clip(1e-300))
         with np.errstate(over="ignore"):
             self._values, self._b = values * self._factors[self._rows], (b * self._factors).clip(-1e300, 1e300)
-        self._tolerance = gamma(_ROUNDINGS * len(unit))
+        self._tolerance = _TOLERANCE + gamma(len(unit))
 
-    def solve(self, cost: Array) -> tuple[Array, Array]:
+    def solve(self, cost: Array, attained: Array) -> tuple[Array, Array]:
         size = np.abs(cost * self._unit).max() or 1.0
         cost = cost * self._unit / size
         x, y = self._run(cost, self._b)
-        primal_scale = dual_scale = 1.0
-        for _ in range(_REFINEMENTS):
-            slack, terms = self._sums(self._rows, -self._values * x[self._columns], self._b)
-            residual = self._sums(self._columns, self._values * y[self._rows], cost)[0]
+        primal_scale, dual_scale, sides = 1.0, 1.0, np.abs(self._b)
+        for turn in range(_REFINEMENTS):
+            if turn == _STRICT:
+                sides += np.bincount(self._rows, np.abs(self._values) * (attained / self._unit)[self._columns], len(y))
+            slack, terms = self._sums(self._rows, -self._values * x[self._columns], self._b, sides)
+            residual = self._sums(self._columns, self._values * y[self._rows], cost, np.abs(cost))[0]
             gap_closed = y @ slack <= self._tolerance * (y @ terms)
             if gap_closed and slack.min(initial=0.0) >= 0 and not residual.any():
                 return x * self._unit, y * self._factors * size
-            primal_scale = np.where((y > 0) & ~gap_closed, np.abs(slack), -slack).max(initial=0.0) or primal_scale
-            dual_scale = np.abs(residual).max() or dual_scale
+            error = -slack.min(initial=0.0) or (0.0 if gap_closed else slack[np.argmax(y * slack)])
+            primal_scale = error or primal_scale
+            # If only the point is at fault, the weights get more room, so that it can leave a face.
+            dual_scale = np.abs(residual).max() or min(_STEP * dual_scale, 1.0)
             # The bulk of each weight is set aside with its part of the cost, so that the rest can be magnified.
-            free = np.minimum(y, _WEIGHT_STEP * dual_scale)
+            free = np.minimum(y, _STEP * dual_scale)
             rest = residual - np.bincount(self._columns, self._values * free[self._rows], len(x))
-            step, weights = self._run(rest / dual_scale, np.minimum(slack, _POINT_STEP * primal_scale) / primal_scale)
+            try:
+                step, weights = self._run(rest / dual_scale, np.minimum(slack, _STEP**2 * primal_scale) / primal_scale)
+            except NoOptimumError:
+                break
             step *= primal_scale
             x = np.where(np.abs(x + step) > self._tolerance * np.abs(step), x + step, 0.0)
             y = y - free + dual_scale * weights
         raise NoOptimumError("failed")
 
-    def _sums(self, places: Array, terms: Array, constant: Array) -> tuple[Array, Array]:
+    def _sums(self, places: Array, terms: Array, constant: Array, size: Array) -> tuple[Array, Array]:
         """The sums, as zero where they are within the tolerance, and the sizes of their terms."""
         sums = constant + np.bincount(places, terms, len(constant))
-        sizes = np.abs(constant) + np.bincount(places, np.abs(terms), len(constant))
+        sizes = size + np.bincount(places, np.abs(terms), len(constant))
         sums[np.abs(sums) <= self._tolerance * sizes] = 0.0
         return sums, sizes
 

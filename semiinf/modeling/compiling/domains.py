@@ -27,8 +27,10 @@ _MOST_DIMENSIONS = 8
 _PADDING = 1e-7
 #: A face is thin if the set leaves it less room than this share of the box.
 _THIN = 1e-9
-#: A face is an equality if that room is only rounding, which is below this share of its terms.
-_FLAT = 2e-14
+#: A thin face is an equality if that room is below this share of its terms, which is the accuracy of an LP.
+_FLAT = 1e-12
+#: So is any face whose room is mere rounding, as when the set is one point.
+_ROUNDING = 4e-15
 
 
 @dataclass
@@ -81,8 +83,9 @@ def _polytope(region: PolytopeRegion) -> Domain:
     A, b, d = region.A.toarray(), region.b, region.A.shape[1]
     widths = np.diff(region.box)[:, 0]
     room = np.array([side - row @ region.lowest(row) for row, side in zip(A, b, strict=True)])
-    flat = (room <= _FLAT * (np.abs(A) @ np.abs(region.box).max(axis=1))) & A.any(axis=1)
-    if not (flat | (room < _THIN * (np.abs(A) @ widths)) & A.any(axis=1)).any():
+    terms, thin = np.abs(A) @ np.abs(region.box).max(axis=1), room < _THIN * (np.abs(A) @ widths)
+    flat = (room <= np.where(thin, _FLAT, _ROUNDING) * terms) & A.any(axis=1)
+    if not (flat | thin & A.any(axis=1)).any():
         box = region.enclosure + _PADDING * np.outer(widths, [-1, 1])
         for row, side in zip(A, b, strict=True):  # a face such as t ≥ 0 is kept exactly
             if np.count_nonzero(row) == 1 and abs(row[j := int(np.abs(row).argmax())]) == 1:

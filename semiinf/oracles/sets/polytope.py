@@ -23,6 +23,8 @@ _CAUSES = {
 }
 #: A bound on the coordinates is too loose to use if it overshoots some face by this factor.
 _LOOSE = 1e6
+#: Solutions are remembered until they hold this many numbers.
+_REMEMBERED = 2**17
 #: A point from a solver's duals may be this far outside, relatively, and still stand for one of the set.
 _FROM_DUALS = 1e-8
 
@@ -36,6 +38,8 @@ class PolytopeRegion(Region):
         self._entries, self._sizes = Entries(rows, self.A.indices, self.A.data), abs(self.A)
         self._faces, self._program = Faces(self._entries, b, self.A.shape[1]), SmallLP(self.A, b)
         self._rounding = gamma(sum(self.A.shape) + 2)
+        # Every constraint on the set starts from the same two directions, and proves the last one that it tried.
+        self._solved: dict[bytes, tuple[Array, Array]] = {}
 
     @property
     def box(self) -> Array:
@@ -79,7 +83,7 @@ class PolytopeRegion(Region):
             return self.lowest(np.zeros(d))
 
     def lowest(self, g: Array) -> Array:
-        return self._solve(g)[0]
+        return self._solve(g)[0].copy()
 
     def floor(self, g: Array) -> float:
         floor, residual = self._dual_bound(g, self._solve(g)[1])
@@ -90,7 +94,7 @@ class PolytopeRegion(Region):
         return np.full(len(t), np.inf) if share > 1 else 1.01 * share * np.abs(self.centre - t)
 
     def contains(self, t: Array, tolerance: float = MEMBERSHIP) -> bool:
-        sizes = np.maximum(np.abs(t), np.minimum(self._faces.nearest, self.reach))
+        sizes = np.max([np.abs(t), np.minimum(self._faces.nearest, self.reach), self._program.attained], axis=0)
         return bool((self.A @ t - self.b <= tolerance * (self._sizes @ sizes)).all())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
@@ -156,10 +160,15 @@ class PolytopeRegion(Region):
         return float(-y @ self.b - self._rounding * (y @ np.abs(self.b))), residual
 
     def _solve(self, g: Array) -> tuple[Array, Array]:
-        try:
-            return self._program.solve(g)
-        except NoOptimumError as error:
-            raise _refusal(error.args[0]) from None
+        if (found := self._solved.get(key := g.tobytes())) is None:
+            try:
+                found = self._program.solve(g)
+            except NoOptimumError as error:
+                raise _refusal(error.args[0]) from None
+            if len(self._solved) * sum(self.A.shape) > _REMEMBERED:
+                self._solved.clear()
+            self._solved[key] = found
+        return found
 
 
 def _refusal(cause: str) -> ModelError:
