@@ -18,6 +18,8 @@ _SCATTERED = 20_000
 #: A dip is settled once the values around it differ by less than this share of its own value.
 SETTLED = 0.02
 _STEPS_PER_DIMENSION = 80
+#: Without a full stencil, starts crawl along valleys. After one dimension's steps only so many, the lowest, go on.
+_CRAWLING = 4
 #: Steps below this no longer move a coordinate of size one.
 _SMALLEST_STEP = 2.0**-54
 #: Rows of the cube that are evaluated at once.
@@ -95,7 +97,9 @@ def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Ar
         return s, function(s)[0]
     stencil, rim, near, shrink = _stencil(s.shape[1])
     values, live = np.zeros(len(s)), np.arange(len(s))
-    for _ in range(_STEPS_PER_DIMENSION * s.shape[1]):
+    for turn in range(_STEPS_PER_DIMENSION * s.shape[1]):
+        if turn == _STEPS_PER_DIMENSION and s.shape[1] not in _STENCIL:
+            live = live[np.argsort(values[live], kind="stable")[:_CRAWLING]]
         trial = (s[live, None] + radius[live, None, None] * stencil).clip(0, 1)
         value, noise = (v.reshape(len(live), -1) for v in function(trial.reshape(-1, s.shape[1])))
         each, best = np.arange(len(live)), value.argmin(axis=1)

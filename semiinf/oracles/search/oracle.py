@@ -113,7 +113,7 @@ class Search:
             below = np.flatnonzero(sampled < 0)
             s = np.vstack([s, sample.points[np.random.default_rng(len(below)).permutation(below)[: len(x) // 2]]])
         cuts = self.violated(table.placed(s)[0], x)
-        return self._follow(x)[0] if self._stops_short and not cuts else cuts
+        return (self._follow(x)[0] or cuts) if self._stops_short else cuts
 
     def certify(self, x: Array, seconds: float) -> bool | Cuts:
         """A search proves nothing, but it must have converged before its point is the answer."""
