@@ -55,5 +55,12 @@ class Chart:
         moving[:, self._open] = np.arcsinh((moving[:, self._open] - self._origin[self._open]) / self._near)
         return np.clip((moving - self._start) / (self._end - self._start), 0, 1)
 
+    def to_linear(self, s: Array) -> Array:
+        """Rows of the cube with the sinh of unbounded sides applied, so that lines of indices are straight."""
+        return np.where(self._open, np.sinh((self._start * (1 - s) + self._end * s) * self._open), s)
+
+    def from_linear(self, z: Array) -> Array:
+        return z if self.bounded else np.where(self._open, (np.arcsinh(z) - self._start) / (self._end - self._start), z)
+
     def contains(self, t: Array) -> Array:
         return ((self.lower <= t) & (t <= self.upper)).all(axis=1)

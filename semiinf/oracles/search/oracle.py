@@ -10,7 +10,7 @@ from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, ModelError
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.search import interpolation, newton, quasi_newton
+from semiinf.oracles.search import interpolation, newton, valleys
 from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import Function, descend, in_batches, lattice
 from semiinf.oracles.search.forms import Forms
@@ -53,8 +53,8 @@ class Search:
         self._hints = np.zeros((0, self.chart.dimension))
         self._hint_radii, self._dips = np.zeros(0), self._hints
         self._cut_at = self._depths = np.zeros(0)
-        #: Whether zooming in has been seen to stop short of a violation.
-        self._stops_short = False
+        #: Whether zooming in is known to stop short of violations. With the thin stencil of many dimensions, it does.
+        self._stops_short = self.chart.dimension > 4
         #: The last x whose dips were followed to convergence, the cuts from that, and whether all converged.
         self._followed: tuple[Array, Cuts, bool] | None = None
 
@@ -214,11 +214,17 @@ class Search:
             return Cuts(), True
         if self._followed is None or not np.array_equal(self._followed[0], x):
             function, count = self._on_cube(x, weighted=False), _FOLLOWED + len(x)
-            starts = self._dips[:count]
+            # A box that is far too wide usually stands round the origin.
+            starts = np.vstack([self._dips[:count], self.chart.cube(np.clip(0.0, *self.chart.box.T)[None])])
             if not self.chart.bounded:
                 central = self.table.central()
                 starts = np.vstack([starts, central[self.table.sample.dips(function(central)[0], _FOLLOWED)]])
-            s, slack, converged = quasi_newton.minimise(function, starts)
+            chart = self.chart
+            bounds = chart.to_linear(np.outer([0.0, 1.0], np.ones(chart.dimension)))
+            z, slack, converged = valleys.minimise(
+                lambda z: function(chart.from_linear(z).clip(0, 1)), chart.to_linear(starts), *bounds
+            )
+            s = chart.from_linear(z).clip(0, 1)
             cuts = self.violated(self.table.placed(s[slack < 0])[0], x)
             if cuts:
                 self._stops_short, self._dips, self._depths = True, s[slack.argsort()], -np.sort(slack)
