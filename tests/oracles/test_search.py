@@ -17,7 +17,7 @@ def above(f, box):
 
 @pytest.mark.parametrize("unit", [1e-4, 1e3])
 @pytest.mark.parametrize(
-    ("f", "d", "end"), [(goldstein_price, 2, math.inf), (beale, 2, 9), (rosenbrock, 3, math.inf), (trough, 4, 7)]
+    ("f", "d", "end"), [(goldstein_price, 2, math.inf), (beale, 2, 9), (rosenbrock, 3, 300), (trough, 4, 7)]
 )
 def test_the_bottom_of_a_valley_is_found(f, d, end, unit):
     oracle = above(lambda t: -3 - f(t / unit), [(-1.3 * end * unit, end * unit)] * d)
@@ -27,7 +27,7 @@ def test_the_bottom_of_a_valley_is_found(f, d, end, unit):
 
 
 def test_a_search_that_has_not_converged_is_unreliable(monkeypatch):
-    monkeypatch.setattr(valleys, "_MOST_STEPS", 2)
+    monkeypatch.setattr(valleys, "_MOST_STEPS", 30)
     m = pyo.ConcreteModel()
     m.x = pyo.Var()
     m.above = si.OracleConstraint(

@@ -18,6 +18,8 @@ from semiinf.oracles.search.descent import SETTLED, Function
 #: The multiples of Newton's step that are tried, all at once.
 _LENGTHS = np.concatenate([8.0 ** np.arange(-8, -1), 2.0 ** np.arange(-3, 3.5, 0.5), 4.0 ** np.arange(2, 9)])
 _MOST_STEPS = 600
+#: The pace of each start is measured over this many steps.
+_LAP = 40
 #: A step has stalled if it gains less than this share of the value.
 _STALLED = 1e-6
 #: The length of the first differences.
@@ -51,10 +53,14 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
     count, d = z.shape
     values, noise = function(z)
     B, width = _FIRST_LENGTH * np.eye(d) * (1 + np.abs(z))[:, None], np.full(count, _WIDEST)
-    live = np.arange(count)
+    live, before = np.arange(count), np.full(count, np.inf)
     for turn in range(_MOST_STEPS):
-        if turn == _MOST_STEPS // 2:
-            halfway = values.copy()
+        if turn % _LAP == 0:
+            # A start is given up if at its pace it cannot reach zero in the steps left. The lowest must be at rest.
+            pace = np.where(
+                values == values.min(), 0.1 * SETTLED * np.abs(values), values * _LAP / (_MOST_STEPS - turn)
+            )
+            width[before - values < pace], before = 0.0, values.copy()
         here, room = z[live, None], 1 + np.abs(z[live]).max(axis=1, keepdims=True)
         around = here + _stencil(d)[0] @ B[live].swapaxes(1, 2)
         beside, beside_noise = function(around)
@@ -69,9 +75,10 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
         z[moved], values[moved] = np.concatenate([along, around], axis=1)[best], trial[best]
         noise[moved] = np.concatenate([there_noise, beside_noise], axis=1)[best]
         width[live[stalled]] /= _NARROWING
+        falling = live[~stalled & (width[live] >= _NARROWEST)]
         if not len(live := live[width[live] >= _NARROWEST]):
-            return z, values, np.ones(count, dtype=bool)
-    return z, values, (width < _NARROWEST) | (halfway - values <= SETTLED * np.abs(values))
+            break
+    return z, values, ~np.isin(np.arange(count), falling)
 
 
 def _fitted(B: Array, rises: Array, aim: Array, room: Array) -> tuple[Array, Array]:
