@@ -91,7 +91,11 @@ def valleys(rng: Random, dimensions: tuple[int, int] = (2, 4)) -> Case:
     f = [rosenbrock, trough, beale, goldstein_price][rng.integers(4)]
     d = int(rng.integers(*dimensions)) if f in (rosenbrock, trough) else 2
     units = any_unit(rng, 6) * any_unit(rng, 1, d)
-    ends = rng.uniform(4, 12, (d, 2)) * [-1, 1] * [1, 1, [1, math.inf], math.inf][rng.integers(4)]
+    ends = (
+        rng.uniform(4, 12, (d, 2))
+        * [-1, 1]
+        * np.array([[1, 1], [1, 1], [1, math.inf], [math.inf] * 2])[rng.integers(4)]
+    )
     index = si.Box((ends * units[:, None]).tolist())
     return _highest(rng, index, lambda t: -3 - f([t[j] / units[j] for j in range(d)]), -3.0, 1.0)
 

@@ -150,7 +150,7 @@ class Expression(Search):
             return slacks, np.full(len(s), 8 * UNIT_ROUNDOFF)
 
         starts = s[np.argsort(relative(rows))[:_TINY_DIPS]]
-        s, slacks = descend(function, starts, np.full(len(starts), spacing))
+        s, slacks, _ = descend(function, starts, np.full(len(starts), spacing))
         return self._tiny.violated(self.table.placed(s[slacks < 0])[0], x)
 
     @cached_property

@@ -66,7 +66,7 @@ class TinyRows:
         rows, radii, _ = self.rows(points := cuts.points[tiny])
         new = noise.trusted(rows, radii, points) if x is None else noise.violated(rows, radii, x, points)
         parts = (cuts.a, new.a), (cuts.b, new.b), (cuts.points, new.points)
-        return Cuts(*(np.concatenate([old[~tiny], fresh]) for old, fresh in parts))  # type: ignore[arg-type]
+        return Cuts(*(np.concatenate([old[~tiny], fresh]) for old, fresh in parts))
 
     def enclosed(self, points: Array, found: tuple[Cuts, Cuts] | None) -> tuple[Cuts, Cuts] | None:
         """The enclosures of the rows at the points, with the tiny ones rescaled as their cuts are."""

@@ -86,15 +86,15 @@ def lattice(axis: Array, dimension: int) -> Array:
     return np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
 
 
-def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Array]:
+def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, bool]:
     """Refine each start to a local minimum, as accurately as the sign of its value requires.
 
     A stencil of the given radius moves to its lowest point, and shrinks unless that point is on its
-    rim. No derivatives are used, so kinks and jumps do no harm.
+    rim. No derivatives are used, so kinks and jumps do no harm. The last result says whether the steps sufficed.
     """
     s, radius = starts.copy(), radius.copy()
     if s.shape[1] == 0:
-        return s, function(s)[0]
+        return s, function(s)[0], True
     stencil, rim, near, shrink = _stencil(s.shape[1])
     values, live = np.zeros(len(s)), np.arange(len(s))
     for turn in range(_STEPS_PER_DIMENSION * s.shape[1]):
@@ -113,7 +113,7 @@ def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Ar
         live = live[(travelling | unsettled) & (radius[live] > _SMALLEST_STEP)]
         if not live.size:
             break
-    return s, values
+    return s, values, not live.size
 
 
 @cache

@@ -100,7 +100,8 @@ class Search:
             if (worst := slack[~rough].min(initial=0.0)) < 0:
                 rough[: len(starts)] &= slack[: len(starts)] < worst
         if rough.any():
-            s[rough], slack[rough] = descend(function, s[rough], radii[rough])
+            s[rough], slack[rough], finished = descend(function, s[rough], radii[rough])
+            self._stops_short |= not finished
         if len(self._cut_at) and not (slack < 0).any():
             again = descend(function, *self._between_cuts(function))
             s, slack = np.vstack([s, again[0]]), np.append(slack, again[1])

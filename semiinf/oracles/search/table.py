@@ -154,7 +154,7 @@ class Table:
             sizes = np.where(sizes - np.minimum(padded[2:], padded[:-2]) > _ROUND * sizes, sizes, 0.0)
             if not sizes.any():
                 return
-        s, values = descend(minus_size, *self.dips(-sizes, _MOST_PEAKS if self.edge is None else _MOST_PEAKS // 8))
+        s, values, _ = descend(minus_size, *self.dips(-sizes, _MOST_PEAKS if self.edge is None else _MOST_PEAKS // 8))
         near, further = (
             np.minimum(*(minus_size((s + side * width).clip(0, 1))[0] for side in (-1, 1))) for width in _POLE_WIDTHS
         )
