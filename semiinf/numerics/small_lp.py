@@ -15,7 +15,6 @@ from typing import Any
 import highspy
 import numpy as np
 
-from semiinf import deadline
 from semiinf.numerics.rounding import Array, gamma, power_of_two
 
 _OPTIONS = {
@@ -152,7 +151,6 @@ class _Scaled:
 
     def _run(self, cost: Array, b: Array) -> tuple[Array, Array]:
         """HiGHS's answer. Only a cold start is believed about failure."""
-        deadline.check()
         warm = getattr(_held, "program", None) is self
         highs = _held.highs if warm else self._load(b)
         for i in np.flatnonzero(b != _held.b).tolist() if b is not _held.b else ():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf import deadline
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.numerics.small_lp import NoOptimumError, SmallLP
@@ -160,6 +161,7 @@ class PolytopeRegion(Region):
         return float(-y @ self.b - self._rounding * (y @ np.abs(self.b))), residual
 
     def _solve(self, g: Array) -> tuple[Array, Array]:
+        deadline.check()
         if (found := self._solved.get(key := g.tobytes())) is None:
             try:
                 found = self._program.solve(g)
