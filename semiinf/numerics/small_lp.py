@@ -15,6 +15,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from semiinf.numerics.highs_threads import scheduler_for
 from semiinf.numerics.rounding import Array, gamma, power_of_two
 
 _OPTIONS = {
@@ -157,7 +158,8 @@ class _Scaled:
             highs.changeRowBounds(i, -np.inf, b[i])
         _held.b = b
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        highs.run()
+        with scheduler_for(highs):
+            highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0)

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+from fractions import Fraction
 
 import numpy as np
 import pyomo.environ as pyo
@@ -132,3 +133,16 @@ def test_results_are_written_as_json_and_loaded_with_their_suffixes():
     assert json.loads(text.getvalue())["Solution"][1]["Variable"]["y"] == {"Value": 3}
     m.solutions.load_from(results)
     assert (m.y.value, m.rc[m.x], m.dual[m.cap]) == (3, -1, -0.5)
+
+
+@pytest.mark.parametrize("degree", [4, 7])
+def test_a_fit_beyond_doubles_reports_the_value_at_its_point(degree):
+    m, years = pyo.ConcreteModel(), range(2000, 2021)
+    m.c, y = pyo.Var(range(degree + 1)), np.tanh(np.linspace(-3, 3, 21)).tolist()
+    rows = [[float(year) ** k for k in m.c] for year in years]
+    m.cost = pyo.Objective(expr=sum((np.dot(row, list(m.c.values())) - v) ** 2 for row, v in zip(rows, y, strict=True)))
+    result = si.solve(m)
+    fitted = [sum(Fraction(a) * Fraction(m.c[k].value) for k, a in enumerate(row)) for row in rows]
+    assert result.objective == pytest.approx(float(sum((f - Fraction(v)) ** 2 for f, v in zip(fitted, y, strict=True))))
+    best = np.polynomial.Chebyshev.fit(years, y, degree, full=True)[1][0][0]
+    assert result.objective == pytest.approx(best, rel=1e-3) if result.status == "optimal" else result.warnings

@@ -6,12 +6,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.programs.traps import cancellation, integers, quadratics, scaling
+from benchmarks.programs.traps import cancellation, index_sets, integers, quadratics, scaling
 from benchmarks.programs.traps.case import Case, Random
 
 KINDS: dict[str, Callable[[Random], Case]] = {
     each.__name__: each
-    for each in (*scaling.FAMILIES, *quadratics.FAMILIES, *cancellation.FAMILIES, *integers.FAMILIES)
+    for each in (
+        *scaling.FAMILIES,
+        *quadratics.FAMILIES,
+        *cancellation.FAMILIES,
+        *integers.FAMILIES,
+        *index_sets.FAMILIES,
+    )
 }
 
 

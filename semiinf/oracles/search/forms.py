@@ -52,7 +52,9 @@ class Forms:
         """Values of x at which to take the first tangents: each variable weighs about as much as the constants."""
         if self.f is None:
             return [None]
-        sizes = np.abs(usual[self.which] * self.factor)[1:].max(axis=0)
-        step = np.random.default_rng(0).uniform(0.5, 2, len(sizes) - 1) * (sizes[-1] or 1.0)
+        table = np.abs(usual[self.which] * self.factor)[1:]
+        # A form without variables is usually the factor of a term, and says nothing of their size.
+        sizes, constant = table.max(axis=0), table[table[:, :-1].any(axis=1), -1].max(initial=0.0)
+        step = np.random.default_rng(0).uniform(0.5, 2, len(sizes) - 1) * (constant or sizes[-1] or 1.0)
         step /= np.where(sizes[:-1] > 0, sizes[:-1], np.inf)
         return [step, -step]
