@@ -111,7 +111,8 @@ def _ran_away(state: State, x: Array, growth: float) -> bool:
     first = np.asarray(tried[0].x)
     unit = state.unit if state.unit.size else np.ones(len(x))
     j = int(np.abs(x / unit).argmax())
-    if abs(x[j] / unit[j]) <= growth * max(1.0, np.abs(first / unit).max()):
+    # An integer has the unit one, whatever its size.
+    if j in state.problem.integers or abs(x[j] / unit[j]) <= growth * max(1.0, np.abs(first / unit).max()):
         return False
     cuts = [cut for cut in state.relaxation.cuts if cut.a[cut.columns == j].any()]
     scaled = [(np.abs(cut.a) * unit[cut.columns], cut) for cut in cuts]

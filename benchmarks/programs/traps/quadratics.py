@@ -1,4 +1,4 @@
-"""Quadratics far from the origin or near zero, in the ways that people write them. Answers are from exact arithmetic."""
+"""Quadratics far from the origin or near zero, in many spellings. The answers are from exact arithmetic."""
 
 from __future__ import annotations
 

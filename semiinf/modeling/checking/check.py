@@ -26,7 +26,7 @@ from semiinf.oracles.formulas.balls import precision
 #: Bits to evaluate with, beyond twice those of a double. The later ones are for terms that cancel.
 _EXTRA_BITS = (22, 400, 4000)
 #: This gives a little less than a double has, so that a radius shows the noise in a function of the index.
-_COARSE_BITS = -56
+_COARSE_BITS = -58
 #: A variable counts in a constraint's terms only up to this multiple of its size.
 _GROWTH = 1e3
 #: The least violation that is ever held against a point, as a share of those terms.

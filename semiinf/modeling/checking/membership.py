@@ -28,9 +28,9 @@ def contains(region: Any, points: Array) -> bool:
         return bool(z.max() <= 1 + _OUTSIDE and z.sum(axis=1).max() <= region.budget + _OUTSIDE * max(region.budget, 1))
     if isinstance(region, EllipsoidRegion):
         return _in_ellipsoid(points - region.center, region.axes, rounding)
-    terms = abs(region.A) @ np.abs(points.T)
-    # A face through the origin has no size of its own, and takes that of the point.
-    size = np.where(region.b[:, None] != 0, terms, abs(region.A).sum(axis=1)[:, None] * np.abs(points).max(axis=1))
+    # A face through the origin has no size of its own, and takes that of the whole point.
+    whole = abs(region.A).sum(axis=1)[:, None] * np.abs(points).max(axis=1)
+    size = np.where(np.abs(region.b[:, None]) > _ROUNDING * whole, abs(region.A) @ np.abs(points.T), whole)
     return bool((region.A @ points.T - region.b[:, None] <= _OUTSIDE * size).all())
 
 

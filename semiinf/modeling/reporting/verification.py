@@ -120,25 +120,24 @@ class _Verification:
         """The value of an objective with an index. The engine has only a ceiling on it, which may be loose."""
         problem, x = outcome.problem, np.array(outcome.x)
         sign, column, ceiling = problem.sign, problem.cost != 0, problem.objective(x)
-        if abs(ceiling - value) <= _TIGHT * abs(value):
-            return outcome, ceiling
-        if not abs(ceiling - value) > (noise := self._check.noise(objective)):
-            return outcome, ceiling
-        own = [k for k, each in enumerate(self._compiled.sources) if each.constraint is objective.component]
-        own = [k for k in own if self._compiled.sources[k].indices]
+        sources = enumerate(self._compiled.sources)
+        own = [k for k, each in sources if each.constraint is objective.component and each.indices]
         try:
             with deadline.until(time.perf_counter() + max(_WORST_CASE_TIME, 3 * outcome.history[0].seconds)):
                 for _ in range(_SEARCHES):
+                    if abs(ceiling - value) <= _TIGHT * abs(value):
+                        return outcome, ceiling
+                    if not abs(ceiling - value) > (noise := self._check.noise(objective)):
+                        return outcome, ceiling
                     x[column] = value
                     if not (cuts := separation.separate(problem, x, own)):
                         break
-                    found = self._check.objective(replace(objective, points=self._points(cuts)))
-                    value = found if sign * found > sign * value else value
+                    objective = replace(objective, points=np.vstack([objective.points, self._points(cuts)]))
+                    value = self._check.objective(objective)
                 x[column] = value = value + sign * max(_TIGHT * abs(value) / 10, noise)
-                if outcome.feasibility is Feasibility.PROVED:
-                    alone = replace(problem, families=[problem.families[k] for k in own])
-                    if not separation.certify(alone, x, _WORST_CASE_TIME)[0]:
-                        outcome = replace(outcome, feasibility=Feasibility.SEARCHED)
+                alone = replace(problem, families=[problem.families[k] for k in own])
+                if outcome.feasibility == "proved" and not separation.certify(alone, x, _WORST_CASE_TIME)[0]:
+                    outcome = replace(outcome, feasibility=Feasibility.SEARCHED)
         except deadline.DeadlinePassed:
             return outcome, ceiling
         return outcome, value
