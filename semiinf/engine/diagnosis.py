@@ -9,6 +9,7 @@ import numpy as np
 from semiinf.engine.contracts import Array
 from semiinf.engine.master.frame import condition
 from semiinf.engine.result import Feasibility, Status
+from semiinf.engine.settings import Settings
 from semiinf.engine.state import State
 from semiinf.engine.verdict import Verdict
 
@@ -19,7 +20,10 @@ _RUNAWAY, _RUNAWAY_IF_INFEASIBLE = 1e6, 1e3
 _ILL_CONDITIONED = 1e7
 #: A row this much smaller than others of its family stands out.
 _STANDS_OUT = 1e-3
+#: An optimum that counts as zero gets a warning if its gap is above this.
+_WORTH_A_WARNING = 1e-12
 
+PRECISION_RAN_OUT = "The solver's precision ran out"
 NOT_STRICTLY_FEASIBLE = "No strictly feasible point was found near the optimum."
 
 
@@ -49,11 +53,8 @@ def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility
     if status is Status.STALLED:
         names = ", ".join(sorted({state.problem.families[cut.family].name for cut in state.found}))
         yield f"The cuts of {names or 'the oracles'} no longer move the master's solution."
-    elif status is Status.OPTIMAL and state.gap_at(x) > state.gap_allowed(x):
-        yield f"The solver's precision ran out at a gap of {state.gap_at(x):.1e}."
-    elif status is Status.OPTIMAL and state.is_blurred(x):
-        share = state.gap_at(x) / abs(state.problem.objective(x))
-        yield f"The gap is {share:.0e} of the objective. That is the rounding in its data, so doubles can do no better."
+    elif status is Status.OPTIMAL:
+        yield from reduced_accuracy(state.options, state.problem.objective(x), state.bound)
     if status is Status.UNRELIABLE and not verdict.closed(excusing=True):
         yield _cause(verdict, x)
     if feasibility is Feasibility.PROVED and _ran_away(state, x, _RUNAWAY):
@@ -64,8 +65,20 @@ def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility
 
 def tolerated(name: str | None, amount: float) -> str:
     """The warning that goes with ``within_tolerance``."""
-    violation = f"The point violates {name} by {amount:.3g}" if amount > 0 else "The violation that was measured is 0"
-    return f"{NOT_STRICTLY_FEASIBLE} {violation}, and the objective is not a guaranteed bound."
+    return (
+        f"{NOT_STRICTLY_FEASIBLE} The point violates {name} by {amount:.3g}, so the objective is no guaranteed bound."
+    )
+
+
+def reduced_accuracy(options: Settings, objective: float, bound: float) -> Iterator[str]:
+    """The warning for an optimum whose gap is wider than was asked for, if it is."""
+    gap, size = abs(objective - bound), min(abs(objective), abs(bound))
+    if gap <= max(options.absolute_gap, options.gap * abs(objective)):
+        return
+    if gap < size:
+        yield f"{PRECISION_RAN_OUT} at a gap of {gap:.1e}, which is {gap / size:.0e} of the objective."
+    elif gap > _WORTH_A_WARNING:
+        yield f"{PRECISION_RAN_OUT} at a gap of {gap:.1e}. The optimum is zero to within that rounding in the data."
 
 
 def _cause(verdict: Verdict, x: Array) -> str:

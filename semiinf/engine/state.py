@@ -89,12 +89,6 @@ class State:
             return 2 * zero
         return min(factor * self.resolution(), _BLUR * abs(self.problem.objective(x)))
 
-    def is_blurred(self, x: Array) -> bool:
-        """Whether the gap is closed only thanks to the resolution, although the optimum is clearly not zero."""
-        objective = abs(self.problem.objective(x))
-        wanted = _LENIENCE * max(self.options.absolute_gap, self.options.gap * objective)
-        return 0 < wanted < self.gap_at(x) < objective / 4
-
     def resolution(self) -> float:
         """The gap that is only rounding in the data. It has the objective's units, whatever they are."""
         return _RESOLUTION * self._measured()[0]

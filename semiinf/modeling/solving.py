@@ -47,7 +47,7 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
 
     for k, source in enumerate(compiled.sources):
         _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
-    return result_of(compiled, verified(compiled, outcome, settings.tolerance))
+    return result_of(compiled, verified(compiled, outcome, settings))
 
 
 def _owner(source: Source) -> Any:

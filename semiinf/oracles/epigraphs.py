@@ -11,12 +11,15 @@ import scipy.sparse
 from flint import arb
 
 from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles import convex
 from semiinf.oracles.formulas.balls import BALLS, precision
 
 #: A sum of squares is described anew when its value is this factor from the one that was expected.
 _MISJUDGED = 4.0
+#: A triangular factor has lost too many digits if a pivot is below this share of its column.
+_CANCELLED = 1e-6
 
 
 class _Forms:
@@ -27,16 +30,6 @@ class _Forms:
         """Such a constraint has one multiplier, as an ordinary one does."""
         return np.zeros((1, 0)), weights.sum(keepdims=True)
 
-    def _values(self, x: Array) -> Array:
-        return self._F @ np.append(x, 1.0)
-
-    def _errors(self, x: Array) -> Array:
-        return gamma(self._n + 1) * (abs(self._F) @ np.append(np.abs(x), 1.0)) + UNDERFLOW
-
-    def _cuts(self, U: Array, c: Array) -> Cuts:
-        rows = U @ self._F
-        return Cuts(rows[:, :-1], -rows[:, -1] - c, np.zeros((len(rows), 0)))
-
 
 class Curve(_Forms):
     """S₀ ≥ f(S), for a convex function of one form."""
@@ -44,6 +37,13 @@ class Curve(_Forms):
     def __init__(self, F: Any, f: convex.Convex) -> None:
         super().__init__(F)
         self._f = f
+
+    def _values(self, x: Array) -> Array:
+        return self._F @ np.append(x, 1.0)
+
+    def _cuts(self, U: Array, c: Array) -> Cuts:
+        rows = U @ self._F
+        return Cuts(rows[:, :-1], -rows[:, -1] - c, np.zeros((len(rows), 0)))
 
     def separate(self, x: Array) -> Cuts:
         S = self._values(x)[None]
@@ -60,8 +60,9 @@ class Curve(_Forms):
         return self._cuts(-U, -c)
 
     def certify(self, x: Array, seconds: float) -> bool:
+        errors = gamma(self._n + 1) * (abs(self._F) @ np.append(np.abs(x), 1.0)) + UNDERFLOW
         with precision(1):
-            S = [arb(value, error) for value, error in zip(self._values(x), self._errors(x), strict=True)]
+            S = [arb(value, error) for value, error in zip(self._values(x), errors, strict=True)]
             return all(condition(S, BALLS) >= 0 for condition in convex.conditions(self._f))
 
 
@@ -69,17 +70,18 @@ class SecondOrder(_Forms):
     """s ≥ ‖v‖₂, or s ≥ ‖v‖₂² if ``squared``, for the forms (s, v).
 
     The second is the cone (s + σ)/2 ≥ ‖((s − σ)/2, √σ v)‖₂ for any σ > 0. A solver is accurate on it
-    only if σ is near s, so σ follows the points that are separated. F is ``exact`` if each entry has
-    been rounded at most twice.
+    only if σ is near s, so σ follows the points that are separated. ``rounding`` bounds the relative error
+    of F's entries, if that is known. The residuals of a fit cancel, so all products with F are accurate ones.
     """
 
-    def __init__(self, F: Any, squared: bool, exact: bool = True) -> None:
+    def __init__(self, F: Any, squared: bool, rounding: float | None = 0.0) -> None:
         super().__init__(F)
-        self._squared, self._exact, self._sigma = squared, exact, 0.0
+        self._squared, self._rounding, self._sigma = squared, rounding, 0.0
+        self._rows, self._columns = AccurateMatrix(F), AccurateMatrix(F.T)
         self._description: Description | None = None
 
     def separate(self, x: Array) -> Cuts:
-        S = self._values(x)
+        S = self._values(x)[0]
         length = float(scipy.linalg.norm(S[1:], check_finite=False))
         if self._squared and length and not 1 / _MISJUDGED < length**2 / (self._sigma or length**2) < _MISJUDGED:
             self._sigma, self._description = max(length**2, 1e-6 * self._sigma), None
@@ -92,7 +94,7 @@ class SecondOrder(_Forms):
     def seed(self, points: Array | None) -> Cuts:
         """s ≥ 0, and two tangents in one direction, which show the size of each variable."""
         v = np.random.default_rng(0).standard_normal(self._F.shape[0] - 1)
-        at_zero = self._values(np.zeros(self._n))[1:]
+        at_zero = self._F[:, [-1]].toarray()[1:, 0]
         size = np.linalg.norm(at_zero) or 1.0
         v = v / np.linalg.norm(v) + at_zero / size
         v *= (size if self._squared else 1.0) / (np.linalg.norm(v) or 1.0)
@@ -100,7 +102,8 @@ class SecondOrder(_Forms):
         return self._cuts(np.c_[np.ones(3), slopes], np.array([0, 1, 1]) * (v @ v) * self._squared)
 
     def certify(self, x: Array, seconds: float) -> bool:
-        S, errors = self._values(x), self._errors(x)
+        S, errors = self._values(x)
+        errors += gamma(0) * (abs(self._F) @ np.append(np.abs(x), 1.0)) * (self._rounding != 0) + UNDERFLOW
         length = scipy.linalg.norm(np.abs(S[1:]) + errors[1:]) * (1 + gamma(2 * len(S)))
         return bool(S[0] - 1.01 * errors[0] >= (length**2 if self._squared else length))
 
@@ -109,8 +112,18 @@ class SecondOrder(_Forms):
             self._description = self._described()
         return self._description
 
+    def _values(self, x: Array) -> tuple[Array, Array]:
+        """The forms at x, and bounds on their errors."""
+        return self._rows.affine(np.append(x, 1.0), np.zeros(self._F.shape[0]))
+
+    def _cuts(self, U: Array, c: Array) -> Cuts:
+        rows = np.array(
+            [self._columns.affine(u, np.append(np.zeros(self._n), k))[0] for u, k in zip(U, c, strict=True)]
+        )
+        return Cuts(rows[:, :-1], -rows[:, -1], np.zeros((len(rows), 0)))
+
     def _described(self) -> Description:
-        F, exact = self._compact
+        F, rounding = self._compact
         mixing = scipy.sparse.identity(F.shape[0], format="csr")
         shift = np.zeros(F.shape[0] + self._squared)
         if self._squared:
@@ -121,26 +134,34 @@ class SecondOrder(_Forms):
             mixing = scipy.sparse.csr_array((weights, (np.arange(len(shift)), np.append(0, np.arange(F.shape[0])))))
         G = scipy.sparse.csr_array(mixing @ F)
         constant = G[:, [-1]].toarray()[:, 0] + shift
+        if rounding == 0 and self._squared and F[0, -1]:
+            rounding = gamma(0)
 
         def cuts(z: Array) -> tuple[Cuts, Array]:
             weight = float((z @ mixing)[0])
             if not weight > 0:
                 return Cuts(), np.zeros(0)
-            return Cuts(z @ G[:, :-1] / weight, -z @ constant / weight, np.zeros((1, 0))), np.array([weight])
+            u = z / weight
+            row = (self._columns if F is self._F else AccurateMatrix(F.T)).affine(
+                u @ mixing, np.append(np.zeros(self._n), u @ shift)
+            )[0]
+            return Cuts(row[:-1], -row[-1], np.zeros((1, 0))), np.array([weight])
 
-        return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, gamma(0) if exact else None)
+        return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, rounding)
 
     @cached_property
-    def _compact(self) -> tuple[Any, bool]:
-        """The forms, with a tall v replaced by its triangular factor, and whether they are unchanged."""
-        F = scipy.sparse.csr_array(self._F)
+    def _compact(self) -> tuple[Any, float | None]:
+        """The forms, with a tall v replaced by its triangular factor, and their rounding."""
+        F = self._F
         held = np.unique(F[1:].indices)
         if F.shape[0] < 2 * len(held) + 20 or F.nnz < len(held) ** 2:
-            return F, self._exact
+            return F, self._rounding
         compact = np.zeros((len(held) + 1, F.shape[1]))
         compact[0] = F[[0]].toarray()
-        compact[1:, held] = scipy.linalg.qr(F[1:].toarray()[:, held], mode="r")[0][: len(held)]
-        return scipy.sparse.csr_array(compact), False
+        compact[1:, held] = R = scipy.linalg.qr(F[1:].toarray()[:, held], mode="r")[0][: len(held)]
+        if (np.abs(R.diagonal()) < _CANCELLED * np.abs(R).max(axis=0)).any():
+            return F, self._rounding
+        return scipy.sparse.csr_array(compact), None
 
     def _first_sigma(self) -> float:
         """A constant right side, or else the least sum of squares without constraints if that is telling."""

@@ -53,19 +53,24 @@ def _residuals(m: Any, A: Any, y: Any) -> list[Any]:
 
 def products(rng: Random) -> Case:
     """A weighted fit to dates, times or map coordinates. A second spelling of the sum must give the same."""
-    start, step, degree = [(0, 1, 2), (2000, 1, 1), (1990, 2, 2), (1.7e9, 3600, 1), (5.4e6, 10, 0)][rng.integers(5)]
-    count, height = int(rng.integers(degree + 2, 12)), any_unit(rng, 6)
+    start, step, degree = [(0, 1, 2), (2000, 1, 1), (1990, 2, 2), (1.7e9, 3600, 1), (1.7e9, 10, 1), (5.4e6, 10, 0)][
+        rng.integers(6)
+    ]
+    count, height = int(rng.integers(degree + 2, [12, 32][rng.integers(2)])), any_unit(rng, 6)
     A = np.vander(start + step * np.arange(count, dtype=float), degree + 1)
-    y = height * (rng.normal(size=count) + rng.choice([0, 20, 5e4]))
+    y = height * (
+        rng.normal(size=count) + rng.choice([0, 20, 5e4]) + rng.choice([0, 300]) * np.arange(count) * (degree > 0)
+    )
     full = rng.random() < 0.4
-    W = any_unit(rng, 4) * (_definite(rng, count) if full else np.diag(rng.uniform(0.2, 3, count)))
+    W = any_unit(rng, 4) * (_definite(rng, count) if full else np.diag(rng.uniform(0.2, 3, count) ** rng.integers(2)))
     models = []
     for k in rng.permutation(len(FORMS if full else SUMS))[:2]:
         models.append(m := pyo.ConcreteModel())
         r = _residuals(m, A, y)
         m.cost = pyo.Objective(expr=FORMS[k](r, W) if full else SUMS[k](r, W.diagonal()))
     value = least_squares(A, y, W)
-    return Case(models[0], value, 1e-6 * value, twin=models[1])
+    terms = (np.abs(A) @ np.abs(np.polyfit(A[:, -2], y, degree) if degree else y[:1])).max()
+    return Case(models[0], value, 1e-6 * value, twin=models[1], beyond_doubles=terms > 1e8 * height)
 
 
 def ellipses(rng: Random) -> Case:

@@ -13,6 +13,7 @@ from semiinf.engine.cones.layout import Cones
 from semiinf.engine.cones.program import Program, Solution, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.engine.scaling import WIDE
+from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
 
 #: Entries of a solver's ray below this share of the largest are what is left of its starting point.
@@ -56,7 +57,8 @@ class Standard:
             data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % n)
             starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
             G = scipy.sparse.csr_array((data, indices, starts), shape=(self.cones.size, n))
-        h = np.append(program.G @ self._origin + program.h, room[ends])
+        slack = AccurateMatrix(program.G).affine(self._origin, program.h)[0] if self._origin.any() else program.h
+        h = np.append(slack, room[ends])
 
         sizes, counts = np.abs(G.data), np.diff(G.indptr)
         # At an earlier solution, a matrix's own diagonal is the best guide to the size of its rows.

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from semiinf.engine import ModelError
 from semiinf.modeling.compiling.recorder import Term, equals
 from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter, shown
+from semiinf.numerics.rounding import gamma
 
 #: Atoms that are convex and never negative. Of the others, max is convex and log is concave.
 _NON_NEGATIVE = ("square", "abs", "norm", "exp")
@@ -101,4 +102,5 @@ def _as_norm(root: Atom, splitter: Splitter) -> Atom:
             "as a root is accepted only of a sum of squares"
         )
     forms = [splitter.times(float(weight) ** 0.5, atom.forms[0]) for _, weight, atom in terms]
-    return Atom("norm", [*forms, {CONSTANT: float(form.get(CONSTANT, 0.0)) ** 0.5}], root.node)
+    rounding = 0.0 if all(weight == 1 for _, weight, _ in terms) and not form.get(CONSTANT) else gamma(0)
+    return Atom("norm", [*forms, {CONSTANT: float(form.get(CONSTANT, 0.0)) ** 0.5}], root.node, rounding)

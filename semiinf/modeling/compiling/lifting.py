@@ -8,6 +8,7 @@ from dataclasses import replace
 from semiinf.modeling.compiling import curvature, quadratics
 from semiinf.modeling.compiling.builder import Builder, Source, matrix_of
 from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter
+from semiinf.numerics.rounding import gamma
 from semiinf.oracles import convex
 from semiinf.oracles.epigraphs import Curve, SecondOrder
 
@@ -61,7 +62,9 @@ class Lifter:
         if quadratic:
             squares = quadratics.as_squares(quadratic, splitter)
             rest = splitter.difference(rest, squares.rest)
-            terms += [(1.0, Atom("squares", squares.forms, quadratic[0][1].node, squares.exact))] * bool(squares.forms)
+            terms += [(squares.factor, Atom("squares", squares.forms, quadratic[0][1].node, squares.rounding))] * bool(
+                squares.forms
+            )
             self._builder.truncated += [self._source.constraint.name] * bool(squares.truncated)
         return rest, terms
 
@@ -84,7 +87,8 @@ class Lifter:
         if atom.kind in _CURVES:
             arguments = [{CONSTANT: factor}, *arguments]
         elif factor != 1:
-            arguments = [splitter.times(factor, form) for form in arguments]
+            arguments = [splitter.times(factor if atom.kind == "norm" else factor**0.5, form) for form in arguments]
+            atom = atom._replace(rounding=None if atom.rounding is None else gamma(0))
         if atom.kind == "squares":
             self._builder.squares.update(ceiling)
         columns = self._builder.columns_of(ceiling, *arguments)
@@ -92,6 +96,6 @@ class Lifter:
         oracle = (
             Curve(F.toarray(), _CURVES[atom.kind])
             if atom.kind in _CURVES
-            else SecondOrder(F, atom.kind == "squares", atom.exact)
+            else SecondOrder(F, atom.kind == "squares", atom.rounding)
         )
         self._builder.add_family(source, oracle, columns)

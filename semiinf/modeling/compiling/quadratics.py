@@ -28,12 +28,13 @@ _ILL_CONDITIONED = 1e9
 
 
 class Squares(NamedTuple):
-    """The squares of ``forms``, plus ``rest``, add up to the quadratic."""
+    """The quadratic is ``factor`` times the squares of ``forms``, plus ``rest``."""
 
     forms: list[Form]
     rest: Form
-    #: Whether each form is a multiple of one that the user wrote, so that its rounding is known.
-    exact: bool = True
+    factor: float = 1.0
+    #: A bound on the relative error of the forms' entries, or None if they are mixtures of the user's.
+    rounding: float | None = 0.0
     #: Whether a direction was left out that may matter, so that no bound on the result holds for the model.
     truncated: bool = False
 
@@ -41,6 +42,10 @@ class Squares(NamedTuple):
 def as_squares(terms: Sequence[tuple[float, Atom]], splitter: Splitter) -> Squares:
     """For weighted squares and products."""
     plain = all(atom.kind == "square" and weight > 0 for weight, atom in terms)
+    if plain and len({weight for weight, _ in terms}) == 1:
+        for _, atom in terms:
+            curvature.require_monotone(atom, splitter)
+        return Squares([atom.forms[0] for _, atom in terms], {}, terms[0][0])
     squares, others = [], []
     for weight, atom in terms:
         if plain or not all(map(curvature.is_linear, atom.forms)):
@@ -52,7 +57,7 @@ def as_squares(terms: Sequence[tuple[float, Atom]], splitter: Splitter) -> Squar
             squares.append(atom.forms[0] if weight == 1 else splitter.times(weight**0.5, atom.forms[0]))
         else:
             others.append((weight, atom))
-    found = _factored(others) if others else Squares([], {})
+    found = _factored(others) if others else Squares([], {}, rounding=gamma(0))
     return found._replace(forms=squares + found.forms)
 
 
@@ -97,7 +102,7 @@ def _factored(terms: Sequence[tuple[float, Atom]]) -> Squares:
         dict(zip([*columns, CONSTANT], row, strict=True)) for row in [*squares.tolist(), rest.tolist()]
     ]
     dropped = rank < len(singular) or not curved.all()
-    return Squares(forms[:-1], forms[-1], False, dropped and conditions.max(initial=0.0) > _ILL_CONDITIONED)
+    return Squares(forms[:-1], forms[-1], 1.0, None, dropped and conditions.max(initial=0.0) > _ILL_CONDITIONED)
 
 
 def _distinct_factors(terms: Sequence[tuple[float, Atom]]) -> tuple[list[Form], Array, Array]:

@@ -37,8 +37,8 @@ class Atom(NamedTuple):
     forms: Sequence[Form]
     #: The user's expression, for messages.
     node: Any
-    #: Whether the forms are the user's own, and not mixtures of them with rounding of unknown size.
-    exact: bool = True
+    #: A bound on the relative error that rewriting has left in the forms, if one is known.
+    rounding: float | None = 0.0
 
 
 class Columns:

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from semiinf import deadline
-from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
+from semiinf.engine import Feasibility, Optimality, Options, Outcome, Status, diagnosis, separation
 from semiinf.engine.separation import Cut
 from semiinf.modeling.checking.check import Check, Statement, Variable, outside
 from semiinf.modeling.compiling.compiler import Compiled
@@ -28,10 +28,10 @@ _SEARCHES = 4
 _WORST_CASE_TIME = 0.25
 
 
-def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
+def verified(compiled: Compiled, outcome: Outcome, options: Options) -> Outcome:
     """The outcome with the objective and the violation of the user's model, and the status that they allow."""
     if outcome.x is not None:
-        outcome = _Verification(compiled, outcome, tolerance).result()
+        outcome = _Verification(compiled, outcome, options).result()
     for name in compiled.truncated:
         outcome = _without_bound(
             outcome,
@@ -42,13 +42,13 @@ def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
 
 
 class _Verification:
-    def __init__(self, compiled: Compiled, outcome: Outcome, tolerance: float) -> None:
-        self._compiled, self._outcome, x = compiled, outcome, np.asarray(outcome.x)
+    def __init__(self, compiled: Compiled, outcome: Outcome, options: Options) -> None:
+        self._compiled, self._outcome, self._options, x = compiled, outcome, options, np.asarray(outcome.x)
         ray = outcome.relaxation.ray if outcome.status is Status.UNBOUNDED else None
         table = np.column_stack(
             [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray]
         )
-        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], tolerance)
+        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], options.tolerance)
         self._cuts = self._telling_cuts()
         self._statements: dict[int, Statement] = {}
         for each in compiled.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
@@ -93,6 +93,9 @@ class _Verification:
             )
             changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": (text, *warnings)}
             return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
+        if feasibility is Feasibility.WITHIN_TOLERANCE and amount <= 0:
+            # Only the extra variable of a convex term fell short, and that is no part of the model.
+            return replace(outcome, feasibility=Feasibility.SEARCHED, warnings=warnings)
         if feasibility is Feasibility.WITHIN_TOLERANCE:
             return replace(outcome, warnings=(*warnings, diagnosis.tolerated(name, amount)))
         return replace(outcome, feasibility=Feasibility.SEARCHED) if amount > 0 and feasibility == "proved" else outcome
@@ -105,7 +108,8 @@ class _Verification:
             warnings = f"The objective {name} has no finite value at the point.", *outcome.warnings
             changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": warnings}
             return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
-        gap, outcome = sign * (value - outcome.bound), replace(outcome, objective=value)
+        warnings = tuple(text for text in outcome.warnings if not text.startswith(diagnosis.PRECISION_RAN_OUT))
+        gap, outcome = sign * (value - outcome.bound), replace(outcome, objective=value, warnings=warnings)
         text = f"On the model as written, the objective {name} is {value:.9g} at the point, which is {abs(gap):.3g}"
         if gap < -outcome.widest_gap:
             return _without_bound(outcome, f"{text} better than the bound, so that was withdrawn.")
@@ -114,7 +118,10 @@ class _Verification:
                 f"{text} from the bound. Its terms cancel by more than doubles can hold: shift and scale the data."
             )
             return replace(outcome, status=Status.UNRELIABLE, warnings=(warning, *outcome.warnings))
-        return replace(outcome, bound=value) if gap < 0 else outcome  # a weaker bound is still one
+        if outcome.status is Status.OPTIMAL:
+            warnings += tuple(diagnosis.reduced_accuracy(self._options, value, outcome.bound))
+        # A weaker bound is still one.
+        return replace(outcome, bound=value if gap < 0 else outcome.bound, warnings=warnings)
 
     def _worst_case(self, outcome: Outcome, objective: Statement, value: float) -> tuple[Outcome, float]:
         """The value of an objective with an index. The engine has only a ceiling on it, which may be loose."""
