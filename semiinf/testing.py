@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run, separation
+from semiinf.engine.backends.conic import Request, relax
+from semiinf.engine.backends.standard import Accuracy
 from semiinf.engine.cones.program import assemble
-from semiinf.engine.cones.standard import Accuracy
-from semiinf.engine.conic import Request, relax
 
 __all__ = ["check_oracle"]
 
@@ -127,7 +127,7 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
                 <= _TOLERANCE * abs(program.G).max()
             )
             and np.allclose(program.h[rows], program.h[rows.swapaxes(1, 2)])
-            for rows in program.cones.matrices
+            for rows in program.cones.semidefinite
         ),
         "a semidefinite run of its description is not a symmetric matrix in full",
     )

@@ -13,10 +13,10 @@ from semiinf.engine.contracts import (
 from semiinf.engine.loop import run
 from semiinf.engine.options import Options
 from semiinf.engine.outcome import Outcome
+from semiinf.engine.plugins import Query, QueryRule, StoppingRule
 from semiinf.engine.problem import Family, Memory, Problem, Rows
+from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.result import Duals, Feasibility, Iteration, Optimality, Status, Summary
-from semiinf.engine.rules.contracts import Query, QueryRule, StoppingRule
-from semiinf.engine.rules.interior import Interior
 from semiinf.engine.rules.queries import InOut, Vertex
 from semiinf.engine.state import State
 

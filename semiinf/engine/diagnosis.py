@@ -1,4 +1,4 @@
-"""Warnings in words: why an answer is not vouched for, and the signs of an irregular problem."""
+"""Warnings in words: why an answer is not verified, and the signs of an irregular problem."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
-from semiinf.engine.master.frame import condition
+from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.settings import Settings
 from semiinf.engine.state import State
-from semiinf.engine.verdict import Verdict
 
 #: Growth of the variables during a run that suggests that they have no finite limit. Without a
 #: feasible point there is no verdict to spoil, so less growth is worth a warning.
@@ -27,13 +27,13 @@ PRECISION_RAN_OUT = "The solver's precision ran out"
 NOT_STRICTLY_FEASIBLE = "No strictly feasible point was found near the optimum."
 
 
-def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str]:
+def doubts(ledger: Ledger, x: Array, feasibility: Feasibility) -> Iterator[str]:
     """What the check of the bound cannot see: violations that hide from the oracles."""
-    state = verdict.state
-    if verdict.noisy and feasibility is not Feasibility.PROVED:
+    state = ledger.state
+    if ledger.noisy and feasibility is not Feasibility.PROVED:
         yield "A constraint binds where its terms cancel, and their rounding is worth more than the gap."
     for family in state.problem.families if feasibility is Feasibility.SEARCHED else ():
-        if doubt := getattr(family.oracle, "doubt", lambda _: None)(x[family.columns]):
+        if doubt := getattr(family.oracle, "caveat", lambda _: None)(x[family.columns]):
             yield f"Constraint {family.name} {doubt}"
     growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
     if feasibility is not Feasibility.PROVED and _ran_away(state, x, growth):
@@ -43,8 +43,8 @@ def doubts(verdict: Verdict, x: Array, feasibility: Feasibility) -> Iterator[str
         )
 
 
-def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility) -> Iterator[str]:
-    state = verdict.state
+def remarks(ledger: Ledger, x: Array, status: Status, feasibility: Feasibility) -> Iterator[str]:
+    state = ledger.state
     if feasibility is Feasibility.WITHIN_TOLERANCE:
         amounts = [(cut.violation(x), state.problem.families[cut.family].name) for cut in state.found]
         yield tolerated(*max(amounts, default=(0.0, None))[::-1])
@@ -55,8 +55,8 @@ def remarks(verdict: Verdict, x: Array, status: Status, feasibility: Feasibility
         yield f"The cuts of {names or 'the oracles'} no longer move the master's solution."
     elif status is Status.OPTIMAL:
         yield from reduced_accuracy(state.options, state.problem.objective(x), state.bound)
-    if status is Status.UNRELIABLE and not verdict.closed(excusing=True):
-        yield _cause(verdict, x)
+    if status is Status.UNRELIABLE and not ledger.closed(excusing=True):
+        yield _cause(ledger, x)
     if feasibility is Feasibility.PROVED and _ran_away(state, x, _RUNAWAY):
         yield f"The variables grew to {np.abs(x).max():.1e}. The optimum may be approached but not attained."
     if state.relaxation.conic is None:
@@ -81,11 +81,11 @@ def reduced_accuracy(options: Settings, objective: float, bound: float) -> Itera
         yield f"{PRECISION_RAN_OUT} at a gap of {gap:.1e}. The optimum is zero to within that rounding in the data."
 
 
-def _cause(verdict: Verdict, x: Array) -> str:
-    state = verdict.state
+def _cause(ledger: Ledger, x: Array) -> str:
+    state = ledger.state
     gap = abs(state.gap_at(x))
     text = f"Precision ran out at a gap of {gap:.1e}." if gap < np.inf else "No bound passed its check."
-    if verdict.contradicted:
+    if ledger.contradicted:
         return f"{text} A bound passed a feasible point and was withdrawn: a cut or a rule's bound may be invalid."
     if state.problem.integers.size:
         return (
@@ -116,7 +116,7 @@ def _vanishing(state: State) -> Iterator[str]:
 def _ran_away(state: State, x: Array, growth: float) -> bool:
     """Whether a variable has grown far beyond its unit, and weighs less and less in the new cuts."""
     tried = [record for record in state.history if record.x is not None]
-    if any(getattr(family.oracle, "scale_free", False) for family in state.problem.families):
+    if any(getattr(family.oracle, "unbounded_index", False) for family in state.problem.families):
         # On a half-line no unit is natural, so only growth after the bound has settled counts.
         tried = [
             each for each in tried if abs(each.bound - tried[-1].bound) <= _STANDS_OUT * abs(each.bound) < np.inf

@@ -15,23 +15,23 @@ from collections.abc import Sequence
 
 from semiinf import deadline
 from semiinf.engine import log, scaling, separation
-from semiinf.engine.checks import rays
+from semiinf.engine.certificates import rays
+from semiinf.engine.certificates.ledger import Ledger, answer
 from semiinf.engine.contracts import Array
-from semiinf.engine.master.extended import ExtendedMaster
-from semiinf.engine.master.master import Master
 from semiinf.engine.options import Options
 from semiinf.engine.outcome import Outcome, conclude
+from semiinf.engine.plugins import Query, QueryRule, StoppingRule
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
+from semiinf.engine.relaxations.extended import ExtendedMaster
+from semiinf.engine.relaxations.interior import Interior
+from semiinf.engine.relaxations.simplex import Master
 from semiinf.engine.result import Iteration, Status
-from semiinf.engine.rules.choice import choose
-from semiinf.engine.rules.contracts import Query, QueryRule, StoppingRule
-from semiinf.engine.rules.interior import Interior
 from semiinf.engine.rules.stopping import GapClosed, Limits, Stalled
 from semiinf.engine.separation import Cut
 from semiinf.engine.settings import or_infinite, proof_seconds
 from semiinf.engine.state import State
-from semiinf.engine.verdict import Verdict, answer
+from semiinf.engine.strategy import choose
 
 #: Seconds for which the final proof may overrun the time limit.
 _LEAST_PROOF_TIME = 0.05
@@ -51,8 +51,8 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
                 pass
     except (KeyboardInterrupt, deadline.DeadlinePassed) as cause:
         status = Status.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Status.TIME_LIMIT
-        loop.verdict.check_bound(prove=False)
-    outcome = conclude(loop.verdict, status)
+        loop.ledger.check_bound(prove=False)
+    outcome = conclude(loop.ledger, status)
     if loop.options.tee:
         print(outcome)
     return outcome
@@ -84,16 +84,16 @@ class _Loop:
         self.pivots = 0
         self.called_off = False
         unknown = -problem.sign * math.inf
-        self.state = State(problem, options, Relaxation(Status.OPTIMAL, unknown), lambda *_: None, unknown)
+        self.state = State(problem, options, Proposal(Status.OPTIMAL, unknown), lambda *_: None, unknown)
         self.state.deadline = self.began + or_infinite(options.time_limit)
-        self.verdict = Verdict(self.state)
+        self.ledger = Ledger(self.state)
 
     def start(self) -> None:
         problem, state, rule = self.problem, self.state, self.options.query
         self.stops: list[StoppingRule] = [GapClosed(), Stalled(), Limits()]
         conic = rule is None or isinstance(rule, Interior)
         if rule is not None and not conic and not getattr(rule, "needs_master", True):
-            self.rule, self.verdict.trusting = rule, True
+            self.rule, self.ledger.trusting = rule, True
             return
         seeds = separation.seed(problem)
         described = separation.describe(problem) if conic and time.perf_counter() < state.deadline else {}
@@ -113,12 +113,12 @@ class _Loop:
             self.interior.start(state)
             self.stops.insert(1, self.interior)
 
-    def _solve_master(self) -> Relaxation:
+    def _solve_master(self) -> Proposal:
         state = self.state
         if self.master is None or not getattr(self.rule, "needs_master", True):
             return state.relaxation
         relaxation = self.master.solve(state.objective)
-        self.verdict.offer(relaxation)
+        self.ledger.offer(relaxation)
         if relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
             # Dropping cuts only while the gap shrinks keeps the method convergent.
             if self.options.drop_after is not None and self._progressing(relaxation):
@@ -128,12 +128,12 @@ class _Loop:
             state.tighten(relaxation.bound)
         return relaxation
 
-    def _progressing(self, relaxation: Relaxation) -> bool:
+    def _progressing(self, relaxation: Proposal) -> bool:
         better_bound = self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound
         return better_bound or len({record.objective for record in self.state.history[-2:]}) == 2
 
     def _learn(self, query: Query) -> None:
-        if query.bound is not None and not self.verdict.withdrawn:
+        if query.bound is not None and not self.ledger.withdrawn:
             self.state.tighten(query.bound)
         if query.relaxation is None:
             return
@@ -143,9 +143,9 @@ class _Loop:
         else:
             self.state.relaxation = query.relaxation
             self.state.tighten(query.relaxation.bound)
-            self.verdict.offer(query.relaxation)
+            self.ledger.offer(query.relaxation)
 
-    def _end_without_optimum(self, relaxation: Relaxation) -> Status | None:
+    def _end_without_optimum(self, relaxation: Proposal) -> Status | None:
         """The master is infeasible, has failed or was cut short. An incumbent may still pass the oracles."""
         if relaxation.x.size:
             cuts = separation.separate(self.problem, relaxation.x)
@@ -178,20 +178,20 @@ class _Loop:
 
     def _finish(self, status: Status, final: bool = False) -> Status | None:
         """Check the bound, then the point. Return None if the run goes on because a check failed."""
-        state, verdict = self.state, self.verdict
-        verdict.check_bound()
-        if status is Status.INFEASIBLE and state.best is not None and not verdict.refutes_best():
+        state, ledger = self.state, self.ledger
+        ledger.check_bound()
+        if status is Status.INFEASIBLE and state.best is not None and not ledger.refutes_best():
             status = Status.NUMERICAL_ERROR
         if status in _MENDABLE and not final:
             # Where an interior-point method has done what it can, cuts would take long to do better.
             exhausted = self.interior is not None and self.interior.is_exhausted(state)
-            if not verdict.closed(excusing=exhausted) and self._limit() is None and self._mend():
+            if not ledger.closed(excusing=exhausted) and self._limit() is None and self._mend():
                 return None
-            status = verdict.grade(status)
+            status = ledger.grade(status)
             if status is not Status.OPTIMAL:
                 status = self._limit() or status
         while status is not Status.INFEASIBLE and (x := answer(state)) is not None:
-            verdict.proved, cuts = separation.certify(self.problem, x, self._proof_time())
+            ledger.proved, cuts = separation.certify(self.problem, x, self._proof_time())
             state.discard(cuts)
             if answer(state) is x:
                 break

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from semiinf.engine.plugins import QueryRule, StoppingRule
 from semiinf.engine.result import Iteration
-from semiinf.engine.rules.contracts import QueryRule, StoppingRule
 from semiinf.engine.settings import Settings
 
 

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from semiinf.engine import diagnosis
+from semiinf.engine.certificates.ledger import Ledger, answer
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Memory, Problem
-from semiinf.engine.relaxation import Relaxation, stack_points
+from semiinf.engine.proposal import Proposal, stack_points
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
 from semiinf.engine.separation import Cut
-from semiinf.engine.verdict import Verdict, answer
 
 #: A cut with more than this share of the weight binds, whatever its slack.
 _FAINT = 1e-6
@@ -28,7 +28,7 @@ class Outcome(Summary):
     #: The best feasible point. Failing that, the last point separated, if the problem may have any.
     x: Array | None
     #: The relaxation that gave the bound, with its cuts, its weights and, if unbounded, its ray.
-    relaxation: Relaxation
+    relaxation: Proposal
     _: KW_ONLY
     #: The cuts that the oracles found at x.
     violated: tuple[Cut, ...] = ()
@@ -45,7 +45,7 @@ class Outcome(Summary):
         return duals
 
     @cached_property
-    def _binding(self) -> Relaxation:
+    def _binding(self) -> Proposal:
         """An interior-point method leaves a little weight on every cut. Those with more slack than weight lose it."""
         relaxation = self.relaxation
         if relaxation.conic is None or not relaxation.weights.any():
@@ -62,9 +62,9 @@ class Outcome(Summary):
         return Memory(stack_points(cuts) if cuts else None, list(queries.values()))
 
 
-def conclude(verdict: Verdict, status: Status) -> Outcome:
-    state = verdict.state
-    problem, bound, optimality = state.problem, verdict.claim.bound, verdict.claim.optimality
+def conclude(ledger: Ledger, status: Status) -> Outcome:
+    state = ledger.state
+    problem, bound, optimality = state.problem, ledger.claim.bound, ledger.claim.optimality
     x = None if status is Status.INFEASIBLE else answer(state)
     objective = None if x is None else problem.objective(x)
     violation: float | None = 0.0
@@ -74,13 +74,13 @@ def conclude(verdict: Verdict, status: Status) -> Outcome:
         if tried and status is not Status.INFEASIBLE:
             x, violation = tried[-1].x, tried[-1].violation
     elif x is state.best:
-        feasibility = Feasibility.PROVED if verdict.proved else Feasibility.SEARCHED
+        feasibility = Feasibility.PROVED if ledger.proved else Feasibility.SEARCHED
     else:
         feasibility = Feasibility.WITHIN_TOLERANCE
         violation = max([0.0] + [cut.violation(x) for cut in state.found])
 
     warnings: list[str] = []
-    relaxation = state.relaxation if optimality is Optimality.NONE else verdict.evidence
+    relaxation = state.relaxation if optimality is Optimality.NONE else ledger.evidence
     if status is Status.UNBOUNDED:
         objective = bound = -problem.sign * math.inf
         relaxation = state.relaxation
@@ -88,10 +88,10 @@ def conclude(verdict: Verdict, status: Status) -> Outcome:
     if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) and optimality is Optimality.NONE:
         status = Status.UNRELIABLE
     if x is not None and status is not Status.UNBOUNDED:
-        doubts = list(diagnosis.doubts(verdict, x, feasibility))
+        doubts = list(diagnosis.doubts(ledger, x, feasibility))
         if doubts and status is Status.OPTIMAL:
             status = Status.UNRELIABLE
-        warnings = doubts + list(diagnosis.remarks(verdict, x, status, feasibility))
+        warnings = doubts + list(diagnosis.remarks(ledger, x, status, feasibility))
     if status is Status.NUMERICAL_ERROR:
         warnings.append("HiGHS gave no answer that passes its check, in any coordinates. Try rescaling the model.")
         if objective is None:

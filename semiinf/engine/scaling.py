@@ -26,7 +26,7 @@ WIDE = 2.0**20
 _NONE = 1e20
 #: Units are kept between this and its reciprocal, so that products of two do not overflow.
 LARGEST_UNIT = 1e150
-_WAVES = 50
+_PROPAGATIONS = 50
 
 
 def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
@@ -60,7 +60,7 @@ def natural_units(
     # An integer that stands beside continuous variables is often a switch, whose unit says little.
     unit[integers] = 1.0
     unit[lower == upper] = np.abs(lower[lower == upper])
-    for _ in range(_WAVES):
+    for _ in range(_PROPAGATIONS):
         size = np.zeros(len(sides))
         np.maximum.at(size, row, value * unit[column])
         size = np.where(sides > 0, sides, size)

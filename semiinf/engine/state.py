@@ -10,7 +10,7 @@ import numpy as np
 
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import GROWTH, Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Iteration
 from semiinf.engine.separation import Cut
 from semiinf.engine.settings import Settings
@@ -32,7 +32,7 @@ class State:
     problem: Problem
     options: Settings
     #: The latest solution of the master, or of a rule's own relaxation.
-    relaxation: Relaxation
+    relaxation: Proposal
     #: ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative
     #: depth, or None if nothing is left that deep. With ``hold``, integers stay as in ``relaxation.x``.
     inner: Callable[[float, bool], Array | None]
@@ -54,7 +54,7 @@ class State:
     deadline: float = math.inf
     #: The number of rounds before the master was last mended.
     restarted: int = 0
-    _sizes: tuple[Relaxation, float, float] | None = None
+    _sizes: tuple[Proposal, float, float] | None = None
 
     @property
     def objective(self) -> float | None:

@@ -16,7 +16,7 @@ from benchmarks.problems import PROGRAMS
 from benchmarks.programs import traps
 from models import chebyshev
 from semiinf.engine import Cuts, Family, Options, Problem, Query, Rows, run
-from semiinf.engine.checks.duality import dual_bound
+from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones.program import assemble
 
 

@@ -10,9 +10,8 @@ import scipy.sparse
 import scipy.spatial
 
 import semiinf as si
-from semiinf.engine import conic
-from semiinf.engine.checks import correction
-from semiinf.engine.cones import elimination, normal
+from semiinf.engine.backends import conic, elimination, normal_equations
+from semiinf.engine.certificates import correction
 
 
 def corners_of_budget(a, width, budget):
@@ -106,14 +105,16 @@ def test_single_precision_gives_way_to_double(spread, monkeypatch):
     A, centre = rng.normal(size=(60, 10)), rng.normal(size=10)
     U, V = np.linalg.qr(rng.normal(size=(2, 10, 10))).Q
     basis = U * np.logspace(0, -spread, 10) @ V
-    m, tried, real = pyo.ConcreteModel(), [], normal.lapack.spotrf
+    m, tried, real = pyo.ConcreteModel(), [], normal_equations.lapack.spotrf
     m.x = pyo.Var(range(10))
     v = basis @ np.array(list(m.x.values()))
     m.rows = pyo.Constraint(range(60), rule=lambda m, i: A[i] @ v <= 100)
     m.ball, m.cost = pyo.Constraint(expr=si.norm(list(v)) <= 1), pyo.Objective(expr=centre @ v)
     solved_forms(monkeypatch, True)
-    monkeypatch.setattr(normal, "_LEAST_FOR_SINGLE", 1)
-    monkeypatch.setattr(normal.lapack, "spotrf", lambda *given, **named: tried.append(1) or real(*given, **named))
+    monkeypatch.setattr(normal_equations, "_LEAST_FOR_SINGLE", 1)
+    monkeypatch.setattr(
+        normal_equations.lapack, "spotrf", lambda *given, **named: tried.append(1) or real(*given, **named)
+    )
     result = si.solve(m)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-np.linalg.norm(centre), abs=1e-6))
     assert tried

@@ -12,8 +12,7 @@ import pytest
 import semiinf as si
 from benchmarks.programs.models import Inventory, LowPass, ManyRows, Portfolio, Semidefinite
 from models.custom_oracle import NormBall
-from semiinf.engine import conic
-from semiinf.engine.cones import sparse
+from semiinf.engine.backends import clarabel, conic
 
 cp = pytest.importorskip("cvxpy")
 
@@ -68,7 +67,7 @@ def coefficients(cone, x):
 
 @pytest.mark.parametrize("failure", ["panic", "nonsense"])
 def test_cuts_take_over_when_the_solver_fails(failure, monkeypatch, capsys):
-    real = sparse.solve
+    real = clarabel.solve
 
     def inaccurate(*arguments):
         found = real(*arguments)
@@ -78,7 +77,7 @@ def test_cuts_take_over_when_the_solver_fails(failure, monkeypatch, capsys):
     if failure == "panic":
         monkeypatch.setattr("clarabel.DefaultSolver", lambda *_: 1 / 0)
     else:
-        monkeypatch.setattr(sparse, "solve", inaccurate)
+        monkeypatch.setattr(clarabel, "solve", inaccurate)
     result = si.solve(Portfolio(5).model(), tee=True)
     assert "method Interior" in capsys.readouterr().out
     assert (result.status, result.objective) == (

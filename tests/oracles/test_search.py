@@ -23,7 +23,7 @@ def test_the_bottom_of_a_valley_is_found(f, d, end, unit):
     oracle = above(lambda t: -3 - f(t / unit), [(-1.3 * end * unit, end * unit)] * d)
     below, over = np.array([-3 - 3e-8]), np.array([-3 + 3e-8])
     assert oracle.separate(below) or oracle.certify(below, 1.0)
-    assert not (oracle.separate(over) or oracle.certify(over, 1.0) or oracle.doubt(over))
+    assert not (oracle.separate(over) or oracle.certify(over, 1.0) or oracle.caveat(over))
 
 
 def test_a_search_that_has_not_converged_is_unreliable(monkeypatch):

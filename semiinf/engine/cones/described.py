@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.layout import Cones
+from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.sharing import Sharing, is_first, twins_in
 from semiinf.engine.contracts import Array, Description, ModelError
 from semiinf.engine.problem import Problem

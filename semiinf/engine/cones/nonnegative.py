@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.engine.cones.mixed import MixedRows
 from semiinf.engine.contracts import Array
+from semiinf.numerics.mixed_rows import MixedRows
 
 
-class Linear(MixedRows):
+class NonnegativeCone(MixedRows):
     def __init__(self, G: Any, rows: slice) -> None:
         super().__init__(G)
         self.rows, self.degree = rows, G.shape[0]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine.cones.described import Described, Origins
-from semiinf.engine.cones.layout import Cones
+from semiinf.engine.cones.product import Cones
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.problem import Problem
 from semiinf.engine.separation import Cut, stack
@@ -64,7 +64,7 @@ class Program:
         span, rows, signs = self.ordinary
         z = np.zeros(len(self.h))
         z[: span.start], z[span] = weights, signs * row_weights[rows]
-        return self.cones.raised(z)
+        return self.cones.shifted_inside(z)
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def row_maxima(matrix: Any, values: Array) -> Array:
 
 
 def _stacked(matrices: Sequence[Any]) -> Any:
-    """Matrices in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
+    """PSDCones in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
     if len(filled := [each for each in matrices if each.shape[0]] or matrices[:1]) == 1:
         return filled[0]
     starts = np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in filled)]))

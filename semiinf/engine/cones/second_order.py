@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.mixed import MixedRows
 from semiinf.engine.contracts import Array
+from semiinf.numerics.mixed_rows import MixedRows
 
 
-class Round(MixedRows):
+class SecondOrderCones(MixedRows):
     def __init__(self, G: Any, rows: slice, sizes: Array) -> None:
         super().__init__(G)
         self.rows, self.degree, self._sizes = rows, len(sizes), sizes

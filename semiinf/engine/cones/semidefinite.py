@@ -16,7 +16,7 @@ LARGE = 24
 _CHUNK = 2**20
 
 
-class Matrices:
+class PSDCones:
     """A stack of n × n matrices S ⪰ 0, where H maps ΔS to sym(Z ΔS W) with W = S⁻¹."""
 
     def __init__(self, G: Any, rows: slice, n: int) -> None:

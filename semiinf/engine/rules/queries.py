@@ -6,7 +6,7 @@ import numpy as np
 
 from semiinf.engine import separation
 from semiinf.engine.contracts import Array
-from semiinf.engine.rules.contracts import Query
+from semiinf.engine.plugins import Query
 from semiinf.engine.state import State
 
 #: Depths at which a first feasible point is sought, down to what the LP can tell from zero.

@@ -130,8 +130,8 @@ class Expression(Search):
                 return answer and self._expose(*answer, x)
         return self.provable and self.chart.bounded
 
-    def doubt(self, x: Array) -> str | None:
-        return _doubt_at_a_limit(self._formulas, self.forms, x) or super().doubt(x)
+    def caveat(self, x: Array) -> str | None:
+        return _doubt_at_a_limit(self._formulas, self.forms, x) or super().caveat(x)
 
     def _where_rows_underflow(self, x: Array) -> Cuts:
         """A search of its own, on the rescaled rows. In doubles the slack is zero there, and shows no dips."""
@@ -266,7 +266,7 @@ class FiniteExpression:
                 for k, point in enumerate(self._points.tolist())
             )
 
-    def doubt(self, x: Array) -> str | None:
+    def caveat(self, x: Array) -> str | None:
         return _doubt_at_a_limit(self._formulas, self._forms, x)
 
     def _rows(self, some: Array, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ class Search:
         return self.table.chart
 
     @property
-    def scale_free(self) -> bool:
+    def unbounded_index(self) -> bool:
         return not self.chart.bounded
 
     def rows(self, points: Array) -> tuple[Array, Array]:
@@ -177,7 +177,7 @@ class Search:
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
 
-    def doubt(self, x: Array) -> str | None:
+    def caveat(self, x: Array) -> str | None:
         """Why x may be infeasible although it has passed. The words follow the constraint's name."""
         if self._fails_beyond(x):
             return (

@@ -10,7 +10,7 @@ import pytest
 
 import semiinf as si
 from benchmarks.programs.traps import integers
-from semiinf.engine.master import highs
+from semiinf.engine.backends import highs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

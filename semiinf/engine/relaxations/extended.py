@@ -17,14 +17,14 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine import scaling, separation
-from semiinf.engine.cones.layout import Cones
+from semiinf.engine.backends.conic import described_cuts
+from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import row_maxima
-from semiinf.engine.conic import described_cuts
 from semiinf.engine.contracts import Array, Description
-from semiinf.engine.master import frame
-from semiinf.engine.master.master import Master
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
+from semiinf.engine.relaxations import coordinates
+from semiinf.engine.relaxations.simplex import Master
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import power_of_two
@@ -187,9 +187,9 @@ class ExtendedMaster(Master):
         if np.abs(np.log(unit / self._unit[: len(unit)])).max() > np.log(_OUTGROWN):
             self._unit = np.append(unit, self._unit[len(unit) :])
             super().add([cut for cone in self._cones.values() for cut in cone.first_tangents(unit)])
-            self._set_up(frame.first_frame(self._problem, self.cuts, self._unit))
+            self._set_up(coordinates.first_frame(self._problem, self.cuts, self._unit))
 
-    def solve(self, objective: float | None = None) -> Relaxation:
+    def solve(self, objective: float | None = None) -> Proposal:
         full = super().solve(objective)
         pairs = list(zip(full.cuts, full.weights if full.weights.size else np.zeros(len(full.cuts)), strict=True))
         own, split = [pair for pair in pairs if pair[0].family >= 0], defaultdict(list)
@@ -212,7 +212,7 @@ class ExtendedMaster(Master):
             cuts=tuple(cut for cut, _ in own),
             weights=np.array([weight for _, weight in own]) if full.weights.size else full.weights,
             # The Farkas weights have passed their check, on rows that are left out here.
-            vouched=full.vouched or (full.status is Status.INFEASIBLE and bool(full.weights.size)),
+            trusted=full.trusted or (full.status is Status.INFEASIBLE and bool(full.weights.size)),
         )
 
     def inner(self, depth: float, hold: bool) -> Array | None:

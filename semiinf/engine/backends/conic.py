@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine import separation
-from semiinf.engine.cones import path, sparse
+from semiinf.engine.backends import clarabel, path_following
+from semiinf.engine.backends.standard import Accuracy, Standard
 from semiinf.engine.cones.program import Solution, assemble
-from semiinf.engine.cones.standard import Accuracy, Standard
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
 from semiinf.numerics.blas import threads_for
@@ -41,13 +41,13 @@ class Request:
     #: Asks for more accuracy: the dense solver if it is affordable, or else refinement in the sparse one.
     careful: bool = False
     #: The solution at the origin with only the first of the cuts, to start from.
-    earlier: Relaxation | None = None
+    earlier: Proposal | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
     solved: bool
-    relaxation: Relaxation
+    relaxation: Proposal
     #: The cuts that the descriptions' duals stand for, by family.
     offered: dict[int, Cuts]
     #: A point well inside, if the solver met one, and what the margin has cost the objective.
@@ -75,18 +75,18 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
             padded = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
             guess = form.scaled_duals(program.duals(padded, earlier.row_weights))
         with threads_for(form.kept):
-            found = path.solve(form, request.accuracy, deadline, guess)
+            found = path_following.solve(form, request.accuracy, deadline, guess)
     else:
-        found = sparse.solve(form, request.accuracy.relative / 30, request.margin, deadline, request.careful)
+        found = clarabel.solve(form, request.accuracy.relative / 30, request.margin, deadline, request.careful)
     margin_cost = 0.0 if dense else request.margin * form.worth * float(form.inward @ found.z)
     found = form.restored(found)
 
-    z, offered, weights = program.cones.raised(found.z), {}, [found.z[: len(request.cuts)]]
+    z, offered, weights = program.cones.shifted_inside(found.z), {}, [found.z[: len(request.cuts)]]
     for k, duals in program.described_duals(z).items():
         cuts, own = described_cuts(request.described[k], duals, len(problem.families[k].columns))
         offered[k] = cuts
         weights.append(own)
-    relaxation = Relaxation(
+    relaxation = Proposal(
         Status.OPTIMAL,
         problem.sign * found.bound + problem.offset,
         found.x[:n],
@@ -105,14 +105,14 @@ def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> A
 
 def _unsolved(problem: Problem, request: Request) -> Answer:
     x = np.clip(request.origin, problem.lower, problem.upper)
-    relaxation = Relaxation(Status.TIME_LIMIT, -problem.sign * math.inf, x, described=request.described)
+    relaxation = Proposal(Status.TIME_LIMIT, -problem.sign * math.inf, x, described=request.described)
     return Answer(False, relaxation, offered={}, centre=None, margin_cost=0.0, dense=False, alternative=False, ray=None)
 
 
 def _suits_dense(form: Standard) -> bool:
     """Whether the normal equations are affordable, and a sparse factor would be nearly full anyway."""
     G, n = form.G if form.plan is None else form.G[:, : form.kept], form.kept
-    if n > _MOST_DENSE or form.cones.matrices:
+    if n > _MOST_DENSE or form.cones.semidefinite:
         return n <= _MOST_DENSE
     if G.nnz < _ENTRIES * n:
         return False
@@ -122,7 +122,7 @@ def _suits_dense(form: Standard) -> bool:
 
     # The rows of one cone are joined. A few long rows are left out, as a sparse solver puts them last.
     group = np.arange(G.shape[0])
-    for rows in form.cones.round:
+    for rows in form.cones.second_order:
         group[rows] = rows[:, :1]
     pattern = scipy.sparse.csr_matrix((np.ones(G.nnz), (np.repeat(group, np.diff(G.indptr)), G.indices)), G.shape)
     long = np.diff(pattern.indptr) > n / 20

@@ -33,8 +33,10 @@ class Cones:
             self.size += size**2 if kind == "semidefinite" else size
         #: Positions of rows. The last two hold arrays of shapes (count, size) and (count, size, size).
         self.zero, self.linear = np.concatenate(flat["zero"]), np.concatenate(flat["nonnegative"])
-        self.round = [np.add.outer(at, np.arange(n)) for (kind, n), at in starts.items() if kind == "second_order"]
-        self.matrices = [
+        self.second_order = [
+            np.add.outer(at, np.arange(n)) for (kind, n), at in starts.items() if kind == "second_order"
+        ]
+        self.semidefinite = [
             np.add.outer(at, np.arange(n * n).reshape(n, n))
             for (kind, n), at in starts.items()
             if kind == "semidefinite"
@@ -44,39 +46,39 @@ class Cones:
         """The centre of the cones."""
         e = np.zeros(self.size)
         e[self.linear] = 1.0
-        for rows in self.round:
+        for rows in self.second_order:
             e[rows[:, 0]] = 1.0
-        for rows in self.matrices:
+        for rows in self.semidefinite:
             e[_diagonal(rows)] = 1.0
         return e
 
     def envelope(self, z: Array) -> Array:
         """For each entry of a member, the largest size that its cone would let it have."""
         size = np.abs(z)
-        for rows in self.round:
+        for rows in self.second_order:
             size[rows] = size[rows[:, :1]]
-        for rows in self.matrices:
+        for rows in self.semidefinite:
             size[rows] = _outer(np.sqrt(size[_diagonal(rows)]))
         return size
 
     def balance(self, size: Array) -> Array:
         """Powers of two for the rows that bring their sizes near one, and map each cone onto itself."""
         factor = 1 / power_of_two(size)
-        for rows in self.round:
+        for rows in self.second_order:
             factor[rows] = 1 / power_of_two(size[rows].max(axis=1, keepdims=True))
-        for rows in self.matrices:
+        for rows in self.semidefinite:
             diagonal = size[_diagonal(rows)]
             diagonal = np.where(diagonal > 0, diagonal, size[rows].max(axis=2))
             factor[rows] = _outer(np.ldexp(1.0, halving_powers(diagonal)))
         return factor
 
-    def raised(self, z: Array) -> Array:
+    def shifted_inside(self, z: Array) -> Array:
         """A member of the dual cones, made by moving z along the centre if it is outside."""
         z = z.copy()
         z[self.linear] = np.maximum(z[self.linear], 0.0)
-        for rows in self.round:
+        for rows in self.second_order:
             z[rows[:, 0]] = np.maximum(z[rows[:, 0]], np.linalg.norm(z[rows[:, 1:]], axis=1))
-        for rows in self.matrices:
+        for rows in self.semidefinite:
             Z = z[rows] = (z[rows] + z[rows].swapaxes(1, 2)) / 2
             diagonal = np.abs(_diagonal(Z))
             diagonal = np.where(diagonal > 0, diagonal, np.abs(Z).max(axis=2))
@@ -87,15 +89,15 @@ class Cones:
                 z[_diagonal(rows)] -= np.minimum(np.linalg.eigvalsh(scaled)[:, :1], 0.0) * diagonal
         return z
 
-    def surrounds(self, z: Array, radius: Array) -> bool:
+    def contains_ball(self, z: Array, radius: Array) -> bool:
         """Whether the dual cones hold every vector within ``radius`` of z, rounding included."""
         if not (z[self.linear] >= radius[self.linear]).all():
             return False
-        for rows in self.round:
+        for rows in self.second_order:
             length = np.hypot.reduce(np.abs(z[rows[:, 1:]]) + radius[rows[:, 1:]], axis=1, initial=0.0)
             if not (z[rows[:, 0]] >= (radius[rows[:, 0]] + length) * (1 + gamma(2 * rows.shape[1]))).all():
                 return False
-        blocks = (block for rows in self.matrices for block in rows)
+        blocks = (block for rows in self.semidefinite for block in rows)
         return all(proves_all_definite(z[block], np.maximum(radius[block], radius[block.T])) for block in blocks)
 
 

@@ -23,8 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.engine.checks import reach
-from semiinf.engine.checks.correction import DenseCorrection, corrector, suits_thinning
+from semiinf.engine.certificates import sensitivity
+from semiinf.engine.certificates.correction import DenseCorrection, corrector, suits_thinning
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.accurate import AccurateMatrix, dot
@@ -61,8 +61,8 @@ def dual_bound(program: Program, x: Array, z: Array, allowed: float) -> DualBoun
 
 class _Weights:
     def __init__(self, program: Program, x: Array, z: Array) -> None:
-        self.program, self.z = program, program.cones.raised(z)
-        self.lower, self.upper = reach.implied_bounds(program)
+        self.program, self.z = program, program.cones.shifted_inside(z)
+        self.lower, self.upper = sensitivity.implied_bounds(program)
         self.x = np.clip(x, program.lower, program.upper)
         self._columns, self._sizes, self._errors = AccurateMatrix(program.G.T), program.sizes.T, program.G_error.T
         self.slack, rounding = AccurateMatrix(program.G).affine(self.x, program.h)
@@ -76,17 +76,17 @@ class _Weights:
         share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
         opened = self._unabsorbed(share)
         if not opened.any():
-            return DualBound(self._value(opened, 0 * self.z), self.program.cones.surrounds(self.z, 0 * self.z))
+            return DualBound(self._value(opened, 0 * self.z), self.program.cones.contains_ball(self.z, 0 * self.z))
         given, ideal = copy.copy(self), float(self.program.cost @ self.x - self.z @ self.slack)
         opened, correction = self._correct(share)
         if isinstance(correction, DenseCorrection):
             radius = correction.radius(np.abs(self.r) + self.r_error)
-            inside = radius is not None and self.program.cones.surrounds(self.z, radius)
+            inside = radius is not None and self.program.cones.contains_ball(self.z, radius)
             if radius is not None and inside and math.isfinite(value := self._value(opened, radius)):
                 return DualBound(value, True)
         best = self._weighed(opened, allowed, correction)
         # At the edge of a curved cone, a correction can do more harm than good.
-        if best < ideal - allowed and (self.program.cones.round or self.program.cones.matrices):
+        if best < ideal - allowed and (self.program.cones.second_order or self.program.cones.semidefinite):
             best = max(best, given._weighed(given._unabsorbed(share), allowed))
         return DualBound(best)
 
@@ -117,7 +117,7 @@ class _Weights:
             z = self.z + correction.step(self.r)
             flat = np.concatenate([cones.zero, cones.linear])
             z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
-            z = cones.raised(z)
+            z = cones.shifted_inside(z)
             vanished = ((z == 0) & (self.z != 0))[flat].any()
             before, earlier, self.z = self._worst(opened), self.z, z
             self._measure()
@@ -158,7 +158,7 @@ class _Weights:
         if self._worst(opened) > _UNCANCELLED:
             return -math.inf
         residual = (np.abs(self.r) + self.r_error)[opened]
-        moves = reach.Moves(self.program, opened, self.slack, self.size)
+        moves = sensitivity.Sensitivity(self.program, opened, self.slack, self.size)
         gain = moves.gain(self.r[opened], self.r_error[opened], allowed, correction and correction.step)
         value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
         return value - gain if gain <= max(4 * allowed, _CREDIBLE * abs(value)) else -math.inf

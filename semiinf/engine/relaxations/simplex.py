@@ -8,14 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from semiinf.engine.checks import claims
+from semiinf.engine.backends import branch_and_bound
+from semiinf.engine.backends.highs import Bounds, Solution
+from semiinf.engine.certificates import bounds
 from semiinf.engine.contracts import Array
-from semiinf.engine.master import frame, integers
-from semiinf.engine.master.highs import Bounds, Solution
-from semiinf.engine.master.pool import Pool
-from semiinf.engine.master.scaled import SIZE, ScaledProgram
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
+from semiinf.engine.relaxations import coordinates
+from semiinf.engine.relaxations.pool import Pool
+from semiinf.engine.relaxations.scaled import SIZE, ScaledProgram
 from semiinf.engine.result import Optimality, Status
 from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import power_of_two
@@ -36,9 +37,9 @@ _BLUR = 1e-5
 #: If the objective may be zero, they must be worth less than this share of the smallest cost.
 _ZERO = 1e-10
 #: The factor of one magnification.
-_ZOOM = 2.0**-10
+_SCALE_STEP = 2.0**-10
 #: Beyond this magnification the variables have no digits left.
-_MOST_ZOOM = 2.0**-45
+_FINEST_SCALE = 2.0**-45
 #: The LP with its integers held is checked within so many units of its point, which absorbs rounding in its
 #: weights. It has no rays but those of the continuous LP, which is checked without such a box.
 _ROOM = 16.0
@@ -54,9 +55,9 @@ class Master:
         self._pool = Pool(len(unit))
         self._pool.admit(seeds)
         self._live: ScaledProgram | None = None
-        self._last: Relaxation | None = None
-        self._optimum: Relaxation | None = None
-        self._sharp: tuple[Relaxation, float | None, Relaxation] | None = None
+        self._last: Proposal | None = None
+        self._optimum: Proposal | None = None
+        self._sharp: tuple[Proposal, float | None, Proposal] | None = None
         self._removed: Array | None = None
         #: The point of the continuous LP before the latest search.
         self._root = 0 * unit
@@ -93,7 +94,7 @@ class Master:
         if not self._problem.integers.size and len(gone := self._pool.evict(rounds)):
             self._scaled.delete(gone)
 
-    def solve(self, objective: float | None = None) -> Relaxation:
+    def solve(self, objective: float | None = None) -> Proposal:
         """The relaxation's solution. It is reused for as long as no new cut removes it.
 
         ``objective`` is the best value so far, which tells a search over integers how fine its bound must be.
@@ -106,7 +107,7 @@ class Master:
             self._last = rough
         return self._sharp[2]
 
-    def _solution(self) -> Relaxation:
+    def _solution(self) -> Proposal:
         while self._last is None:
             relaxation = self._solve_continuous()
             if self._problem.integers.size and relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED):
@@ -144,27 +145,27 @@ class Master:
         """Set the program up again in another frame, if one is left. ``reach`` is a point that it must hold."""
         old = self._scaled.frame
         if reach is None:
-            new = frame.mended(self._problem, self.cuts, old, self._optimum, self._mendings)
+            new = coordinates.mended(self._problem, self.cuts, old, self._optimum, self._mendings)
             self._mendings += 1
         else:
             unit = np.maximum(old.unit, power_of_two(np.abs(reach)) * (reach != 0))
             unit[self._problem.integers] = 1.0
-            new = frame.Frame(unit, 0 * unit) if (unit > old.unit).any() else None
+            new = coordinates.Coordinates(unit, 0 * unit) if (unit > old.unit).any() else None
         if new is not None:
             self._set_up(new)
         return new is not None
 
     @property
     def _scaled(self) -> ScaledProgram:
-        return self._live or self._set_up(frame.first_frame(self._problem, self.cuts, self._unit))
+        return self._live or self._set_up(coordinates.first_frame(self._problem, self.cuts, self._unit))
 
-    def _set_up(self, coordinates: frame.Frame) -> ScaledProgram:
+    def _set_up(self, coordinates: coordinates.Coordinates) -> ScaledProgram:
         self._earlier_pivots, self._last = self.pivots, None
         self._live = ScaledProgram(self._problem, coordinates, self._deadline)
         self._live.add(self.cuts)
         return self._live
 
-    def _solve_continuous(self) -> Relaxation:
+    def _solve_continuous(self) -> Proposal:
         problem = self._problem
         if np.any(problem.lower > problem.upper):
             return self._without_point(Status.INFEASIBLE)
@@ -184,30 +185,30 @@ class Master:
                 return answer
         return self._without_point(Status.NUMERICAL_ERROR)
 
-    def _solve_integer(self, continuous: Relaxation) -> Relaxation:
+    def _solve_integer(self, continuous: Proposal) -> Proposal:
         scaled, problem = self._scaled, self._problem
         with scaled.lp.altered(None if continuous.ray is None else np.zeros(len(self._unit))):
-            found = integers.search(scaled.lp, problem.integers)
+            found = branch_and_bound.search(scaled.lp, problem.integers)
         if found.status in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
-            return replace(self._without_point(found.status), vouched=found.status is Status.INFEASIBLE)
+            return replace(self._without_point(found.status), trusted=found.status is Status.INFEASIBLE)
         x = scaled.point(found.x) if found.x.size else found.x
         if continuous.ray is not None:
             return replace(continuous, x=x) if found.status is Status.OPTIMAL else self._without_point(found.status)
         bound = problem.sign * max(problem.sign * scaled.bound(found.bound), problem.sign * continuous.bound)
         # The search inherits the LP's faults, so it is believed only if the LP's weights pass.
         self._floor = self._bears_out(problem, continuous)
-        vouched = self._floor is not None
+        trusted = self._floor is not None
         if not found.duals.size and scaled.lp.rows[0].size:
             weights = scaled.weights(np.zeros(len(scaled.lp.rows[0])))
-            return Relaxation(found.status, bound, x, None, self.cuts, *weights, vouched=vouched)
+            return Proposal(found.status, bound, x, None, self.cuts, *weights, trusted=trusted)
         held = self._optimal(replace(found, bound=float(scaled.lp.cost @ found.x)))
         room = _ROOM * np.maximum(scaled.frame.unit, np.abs(x))
         lower, upper = np.maximum(problem.lower, x - room), np.minimum(problem.upper, x + room)
         lower[problem.integers] = upper[problem.integers] = x[problem.integers]
-        vouched = vouched and self._bears_out(replace(problem, lower=lower, upper=upper), held) is not None
-        return replace(held, status=found.status, bound=bound, vouched=vouched)
+        trusted = trusted and self._bears_out(replace(problem, lower=lower, upper=upper), held) is not None
+        return replace(held, status=found.status, bound=bound, trusted=trusted)
 
-    def _sharpened(self, rough: Relaxation, objective: float | None) -> Relaxation:
+    def _sharpened(self, rough: Proposal, objective: float | None) -> Proposal:
         """An objective far below its terms is lost in the search's tolerances. Magnify, and search again.
 
         A magnified view suits only the surroundings of its origin, so it must agree with the view before it, and
@@ -216,49 +217,58 @@ class Master:
         problem, plain = self._problem, self._scaled
         costs = np.abs(problem.cost) * plain.frame.unit
         zero = _ZERO * costs[costs > 0].min(initial=math.inf)
-        while rough.vouched and math.isfinite(rough.bound):
-            old, blur = self._scaled.frame, self._scaled.blur(rough.x if rough.x.size else self._root)
-            if blur <= (_BLUR * abs(rough.bound) if abs(rough.bound) > blur else zero):
+        while rough.trusted and math.isfinite(rough.bound):
+            old, objective_error = (
+                self._scaled.frame,
+                self._scaled.objective_error(rough.x if rough.x.size else self._root),
+            )
+            if objective_error <= (_BLUR * abs(rough.bound) if abs(rough.bound) > objective_error else zero):
                 break
             floor = -math.inf if self._floor is None else problem.sign * self._floor
-            rough = replace(rough, bound=problem.sign * max(problem.sign * rough.bound - blur, floor))
-            fine_enough = objective is None or blur <= _BLUR * abs(objective)
-            if fine_enough or rough.status is not Status.OPTIMAL or old.zoom < _MOST_ZOOM:
+            rough = replace(rough, bound=problem.sign * max(problem.sign * rough.bound - objective_error, floor))
+            fine_enough = objective is None or objective_error <= _BLUR * abs(objective)
+            if fine_enough or rough.status is not Status.OPTIMAL or old.primal_scale < _FINEST_SCALE:
                 break
-            self._set_up(replace(old, origin=rough.x, zoom=old.zoom * _ZOOM, whole=problem.integers))
+            self._set_up(
+                replace(old, origin=rough.x, primal_scale=old.primal_scale * _SCALE_STEP, whole=problem.integers)
+            )
             sharp = self._solve_continuous()
             sharp = self._solve_integer(sharp) if sharp.status is Status.OPTIMAL else sharp
             if sharp.status is Status.INTERRUPTED:
                 raise KeyboardInterrupt
-            if not (sharp.status is Status.OPTIMAL and sharp.vouched and abs(sharp.bound - rough.bound) <= 1e3 * blur):
+            if not (
+                sharp.status is Status.OPTIMAL
+                and sharp.trusted
+                and abs(sharp.bound - rough.bound) <= 1e3 * objective_error
+            ):
                 break
             rough = sharp
         self._earlier_pivots, self._live = self.pivots - plain.lp.pivots, plain
         return rough
 
-    def _bears_out(self, problem: Problem, relaxation: Relaxation) -> float | None:
+    def _bears_out(self, problem: Problem, relaxation: Proposal) -> float | None:
         """The bound that the weights give, or None if it falls short of the solver's."""
-        allowed = integers.ACCURACY * (abs(relaxation.bound) + relaxation.data_size(problem))
-        allowed += integers.ACCURACY * _NEGLIGIBLE * np.abs(problem.cost * self._scaled.frame.step).max()
-        bound = claims.check(problem, relaxation, allowed, False).bound
+        allowed = branch_and_bound.ACCURACY * (abs(relaxation.bound) + relaxation.data_size(problem))
+        allowed += branch_and_bound.ACCURACY * _NEGLIGIBLE * np.abs(problem.cost * self._scaled.frame.step).max()
+        bound = bounds.check(problem, relaxation, allowed, False).bound
         return bound if problem.sign * (relaxation.bound - bound) <= allowed else None
 
-    def _optimal(self, solution: Solution) -> Relaxation:
+    def _optimal(self, solution: Solution) -> Proposal:
         scaled = self._scaled
         x, bound = scaled.point(solution.x), scaled.bound(solution.bound)
-        self._optimum = Relaxation(Status.OPTIMAL, bound, x, None, self.cuts, *scaled.weights(solution.duals))
+        self._optimum = Proposal(Status.OPTIMAL, bound, x, None, self.cuts, *scaled.weights(solution.duals))
         return self._optimum
 
-    def _infeasible(self) -> Relaxation | None:
+    def _infeasible(self) -> Proposal | None:
         """The Farkas proof, or None if the original rows do not bear out HiGHS's claim."""
         for ray in self._scaled.lp.farkas():
             weights, row_weights = self._scaled.weights(ray)
             relaxation = replace(self._without_point(Status.INFEASIBLE), weights=weights, row_weights=row_weights)
-            if claims.check(self._problem, relaxation, prove=False).optimality is not Optimality.NONE:
+            if bounds.check(self._problem, relaxation, prove=False).optimality is not Optimality.NONE:
                 return relaxation
         return None
 
-    def _unbounded(self) -> Relaxation | None:
+    def _unbounded(self) -> Proposal | None:
         """A point and a ray. They come from bounded LPs, as HiGHS often has no ray of its own."""
         scaled = self._scaled
         lp = scaled.lp
@@ -268,7 +278,7 @@ class Master:
                 return self._infeasible()
         columns = _directions(lp.columns, 1.0)
         for depth in _RAY_DEPTHS:
-            rows = self._deeper(_directions(lp.rows, np.inf), depth * scaled.frame.zoom, columns)
+            rows = self._deeper(_directions(lp.rows, np.inf), depth * scaled.frame.primal_scale, columns)
             with lp.altered(columns=columns, rows=rows):
                 ray = lp.solve()
             if ray.status is Status.OPTIMAL and ray.bound < -_DESCENT * SIZE:
@@ -276,9 +286,9 @@ class Master:
                 return replace(self._without_point(Status.UNBOUNDED), x=scaled.point(start.x), ray=direction)
         return None
 
-    def _without_point(self, status: Status) -> Relaxation:
+    def _without_point(self, status: Status) -> Proposal:
         bound = math.inf if status is Status.INFEASIBLE else -math.inf
-        return Relaxation(status, self._problem.sign * bound, cuts=self.cuts)
+        return Proposal(status, self._problem.sign * bound, cuts=self.cuts)
 
     def _deeper(self, rows: Bounds, depth: float, columns: Bounds) -> Bounds:
         """Move inwards every cut that holds a variable with room to move."""

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from semiinf.engine.contracts import Description
+from semiinf.engine.plugins import QueryRule
 from semiinf.engine.problem import Problem
-from semiinf.engine.rules.contracts import QueryRule
-from semiinf.engine.rules.interior import Interior
+from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.rules.queries import Bracketing, InOut
 from semiinf.engine.separation import Cut
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.backends.highs import SEARCH_TOLERANCE, Bounds, LinearProgram
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array
-from semiinf.engine.master.frame import Frame
-from semiinf.engine.master.highs import SEARCH_TOLERANCE, Bounds, LinearProgram
 from semiinf.engine.problem import Problem
+from semiinf.engine.relaxations.coordinates import Coordinates
 from semiinf.engine.scaling import LARGEST_UNIT, WIDE
 from semiinf.engine.separation import Cut, stack
 from semiinf.numerics.rounding import power_of_two
@@ -41,18 +41,18 @@ class ScaledProgram:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, problem: Problem, frame: Frame, deadline: float) -> None:
+    def __init__(self, problem: Problem, frame: Coordinates, deadline: float) -> None:
         self._problem, self.frame = problem, frame
         n, step = len(frame.unit), frame.step
         cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
-        self._cost_factor = frame.boost * _cost_factor(cost)
+        self._cost_factor = frame.objective_scale * _cost_factor(cost)
         if len(frame.whole):
             # A cost that only presses its variable against a bound may be capped, and the bound stays valid.
             pressed = frame.origin == np.where(cost > 0, problem.lower, problem.upper)
             pressed[frame.mixed] = False
             largest = np.abs(cost[~pressed]).max(initial=0.0)
-            wanted = frame.boost * _cost_factor(cost * (frame.unit / step)) / frame.zoom
+            wanted = frame.objective_scale * _cost_factor(cost * (frame.unit / step)) / frame.primal_scale
             self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
             cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
         lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
@@ -90,7 +90,7 @@ class ScaledProgram:
     def bound(self, value: float) -> float:
         return self._problem.sign * value / self._cost_factor + self._problem.objective(self.frame.origin)
 
-    def blur(self, x: Array) -> float:
+    def objective_error(self, x: Array) -> float:
         """Roughly what the tolerances of HiGHS's search are worth in the objective, at its point x."""
         costs, whole = np.abs(self.lp.cost), self._problem.integers
         # An integer cannot be rescaled. If it is large, a slope that the search overlooks adds up.
@@ -156,7 +156,9 @@ class ScaledProgram:
         bounds = np.where(np.abs(lower) < far, lower, -np.inf), np.where(np.abs(upper) < far, upper, np.inf)
         self.lp.add_rows(scaled.indptr[:-1], scaled.indices, values, bounds)
         self._factors = np.append(self._factors, factors)
-        self._lengths = np.append(self._lengths, factors * power_of_two(largest) * (largest > 0) / self.frame.zoom)
+        self._lengths = np.append(
+            self._lengths, factors * power_of_two(largest) * (largest > 0) / self.frame.primal_scale
+        )
 
     def _without_unseen(self, scaled: Any, blind: Array, lower: Array, upper: Array) -> Bounds:
         """Widen the rows in which the search sees no continuous variable, by all that those variables could add.

@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from semiinf.engine.cones.elimination import Eliminating
-from semiinf.engine.cones.nonnegative import Linear
-from semiinf.engine.cones.second_order import Round
-from semiinf.engine.cones.semidefinite import LARGE, Matrices
-from semiinf.engine.cones.standard import Standard
+from semiinf.engine.backends.elimination import EliminatedRows
+from semiinf.engine.backends.standard import Standard
+from semiinf.engine.cones.nonnegative import NonnegativeCone
+from semiinf.engine.cones.second_order import SecondOrderCones
+from semiinf.engine.cones.semidefinite import LARGE, PSDCones
 from semiinf.engine.contracts import Array
 
 
@@ -56,14 +56,16 @@ class Blocks:
         if len(
             linear := cones.linear if plan is None else np.delete(cones.linear, cones.linear.searchsorted(plan.rows))
         ):
-            self._add(Linear, G, linear)
-        if cones.round:
-            sizes = np.concatenate([np.full(*rows.shape) for rows in cones.round])
-            self._add(Round, G, np.concatenate([rows.ravel() for rows in cones.round]), sizes)
-        for rows in cones.matrices:
+            self._add(NonnegativeCone, G, linear)
+        if cones.second_order:
+            sizes = np.concatenate([np.full(*rows.shape) for rows in cones.second_order])
+            self._add(SecondOrderCones, G, np.concatenate([rows.ravel() for rows in cones.second_order]), sizes)
+        for rows in cones.semidefinite:
             for stack in rows if rows.shape[1] > LARGE else [rows]:
-                self._add(Matrices, G, stack.ravel(), rows.shape[1])
-        self.eliminating: Eliminating | None = None if plan is None else self._add(Eliminating, form.G, plan.rows, plan)
+                self._add(PSDCones, G, stack.ravel(), rows.shape[1])
+        self.eliminating: EliminatedRows | None = (
+            None if plan is None else self._add(EliminatedRows, form.G, plan.rows, plan)
+        )
         self.degree = sum(block.degree for block in self.each)
 
     def times(self, y: Array) -> Array:

@@ -16,7 +16,7 @@ from semiinf.engine.separation import Cut
 
 
 @dataclass(frozen=True)
-class Relaxation:
+class Proposal:
     """The solution of the problem with only the cuts found so far, on its solver's word."""
 
     status: Status
@@ -34,7 +34,7 @@ class Relaxation:
     conic: tuple[Program, Array, Array] | None = None
     described: Mapping[int, Description] = field(default_factory=dict)
     #: Whether the bound needs no further check, as after a search over integers.
-    vouched: bool = False
+    trusted: bool = False
 
     def weighted(self, family: int) -> list[tuple[Cut, float]]:
         return [(self.cuts[i], self.weights[i]) for i in self._support.get(family, ())]

@@ -1,12 +1,12 @@
-"""The coordinates in which HiGHS sees the master: x = origin + zoom · unit ∘ (T y).
+"""The coordinates in which HiGHS sees the master: x = origin + primal_scale · unit ∘ (T y).
 
 HiGHS's tolerances are absolute, it drops tiny entries, and it reads 1e20 as infinity. So the answer
 is only as good as these coordinates. When a check fails, the master is mended by choosing others:
 
 - ``unit`` brings every column to one size;
 - T makes the rows nearly orthonormal, which undoes a badly conditioned basis such as monomials;
-- ``origin`` and ``zoom`` magnify the surroundings of a point, which sharpens the primal tolerance;
-- ``boost`` magnifies the cost, which sharpens the dual tolerance.
+- ``origin`` and ``primal_scale`` magnify the surroundings of a point, which sharpens the primal tolerance;
+- ``objective_scale`` magnifies the cost, which sharpens the dual tolerance.
 """
 
 from __future__ import annotations
@@ -20,11 +20,11 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine import scaling
-from semiinf.engine.checks.reach import directions
+from semiinf.engine.certificates.sensitivity import directions
 from semiinf.engine.cones.program import assemble, with_data
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.separation import Cut
 from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
@@ -35,7 +35,7 @@ ILL_CONDITIONED = 1e4
 _WEAKEST = 1e-14
 #: The most variables for which a dense change of basis is affordable.
 _MOST_MIXED = 600
-#: Each mending in turn: where the units come from, and the exponents of the zoom and of the boost.
+#: Each mending in turn: where the units come from, and the exponents of the primal_scale and of the objective_scale.
 _REMEDIES = (
     *(("same", 12, 8), ("weights", 0, 8), ("cuts", 12, 0), ("costs", 0, 0)),
     *(("weights", 12, 16), ("same", 24, 16), ("point", 0, 0), ("weights", 24, 8)),
@@ -43,11 +43,11 @@ _REMEDIES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Coordinates:
     unit: Array
     origin: Array
-    zoom: float = 1.0
-    boost: float = 1.0
+    primal_scale: float = 1.0
+    objective_scale: float = 1.0
     #: The columns that T mixes. It is the identity on the others.
     mixed: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     T: Array = field(default_factory=lambda: np.zeros((0, 0)))
@@ -56,7 +56,7 @@ class Frame:
 
     @cached_property
     def step(self) -> Array:
-        step = self.zoom * self.unit
+        step = self.primal_scale * self.unit
         step[self.whole] = 1.0
         return step
 
@@ -88,19 +88,21 @@ class Frame:
         return AccurateMatrix(matrix).affine(-self.origin, sides)[0]
 
 
-def first_frame(problem: Problem, cuts: Sequence[Cut], unit: Array) -> Frame:
+def first_frame(problem: Problem, cuts: Sequence[Cut], unit: Array) -> Coordinates:
     """Only free variables are mixed at first, since a mixed variable's bounds become rows."""
     free = np.minimum(np.abs(problem.lower), np.abs(problem.upper)) > scaling.WIDE * unit
     free[problem.integers] = False
     mixed, T = _basis(problem, cuts, unit, free) if len(cuts) > free.sum() else (None, None)
-    return Frame(unit, 0 * unit) if mixed is None or T is None else Frame(unit, 0 * unit, mixed=mixed, T=T)
+    return Coordinates(unit, 0 * unit) if mixed is None or T is None else Coordinates(unit, 0 * unit, mixed=mixed, T=T)
 
 
-def mended(problem: Problem, cuts: Sequence[Cut], frame: Frame, last: Relaxation | None, turn: int) -> Frame | None:
+def mended(
+    problem: Problem, cuts: Sequence[Cut], frame: Coordinates, last: Proposal | None, turn: int
+) -> Coordinates | None:
     """Another frame to try, or None if all have been. ``last`` is the latest optimum, if any."""
     if turn >= len(_REMEDIES):
         return None
-    source, zoom, boost = _REMEDIES[turn]
+    source, primal_scale, objective_scale = _REMEDIES[turn]
     with np.errstate(all="ignore"):
         unit = _units(problem, cuts, frame.unit, last, source)
     unit = power_of_two(np.clip(unit, 1 / scaling.LARGEST_UNIT, scaling.LARGEST_UNIT))
@@ -110,10 +112,10 @@ def mended(problem: Problem, cuts: Sequence[Cut], frame: Frame, last: Relaxation
     mixed, T = _basis(problem, cuts, unit, movable)
     origin = 0 * unit
     if last is None or problem.integers.size:
-        zoom = 0
-    elif zoom:
+        primal_scale = 0
+    elif primal_scale:
         origin = last.x
-    plain = Frame(unit, origin, 2.0**-zoom, 2.0**boost)
+    plain = Coordinates(unit, origin, 2.0**-primal_scale, 2.0**objective_scale)
     return plain if mixed is None or T is None else replace(plain, mixed=mixed, T=T)
 
 
@@ -123,7 +125,7 @@ def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:
     return float(values[0] / max(values[-1], 1e-17 * values[0])) if len(values) else 1.0
 
 
-def _units(problem: Problem, cuts: Sequence[Cut], unit: Array, last: Relaxation | None, source: str) -> Array:
+def _units(problem: Problem, cuts: Sequence[Cut], unit: Array, last: Proposal | None, source: str) -> Array:
     cost = np.abs(problem.cost)
     if source == "same":
         return unit

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from semiinf.engine.contracts import Array, Cuts
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
 from semiinf.engine.state import State
 
@@ -21,7 +21,7 @@ class Query:
     #: A bound on the optimum. It steers the run, and the master must bear it out at the end.
     bound: float | None = None
     #: A relaxation that the rule solved itself. Its weights are checked as the master's are.
-    relaxation: Relaxation | None = field(default=None, kw_only=True)
+    relaxation: Proposal | None = field(default=None, kw_only=True)
 
 
 class QueryRule(Protocol):

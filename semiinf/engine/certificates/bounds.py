@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semiinf.engine import separation
-from semiinf.engine.checks.duality import dual_bound
+from semiinf.engine.backends.conic import Request, relax
+from semiinf.engine.backends.standard import Accuracy
+from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones.program import Program, assemble
-from semiinf.engine.cones.standard import Accuracy
-from semiinf.engine.conic import Request, relax
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Optimality, Status
 from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
@@ -42,9 +42,9 @@ def no_claim(problem: Problem) -> Claim:
     return Claim(-problem.sign * math.inf)
 
 
-def check(problem: Problem, relaxation: Relaxation, allowed: float = 0.0, prove: bool = True) -> Claim:
+def check(problem: Problem, relaxation: Proposal, allowed: float = 0.0, prove: bool = True) -> Claim:
     """The best claim that the weights support. A proof is preferred if it loses less than ``allowed``."""
-    if relaxation.vouched:
+    if relaxation.trusted:
         return Claim(relaxation.bound, Optimality.CHECKED)
     if relaxation.status is Status.INFEASIBLE and np.any(problem.lower > problem.upper):
         return Claim(relaxation.bound, Optimality.PROVED)
@@ -62,12 +62,12 @@ def check(problem: Problem, relaxation: Relaxation, allowed: float = 0.0, prove:
     return checked if problem.sign * (checked.bound - proof.bound) > allowed else proof
 
 
-def centred(problem: Problem, relaxation: Relaxation, unit: Array, allowed: float, deadline: float) -> Claim:
+def centred(problem: Problem, relaxation: Proposal, unit: Array, allowed: float, deadline: float) -> Claim:
     """A proof where the vertex is degenerate. Its weights are then on the edge of their cone, where the least
     correction may push them out. An interior-point method gives weights that are all positive.
     """
     enclosing = all(hasattr(family.oracle, "enclose") for family in problem.families)
-    if relaxation.conic or relaxation.vouched or not (relaxation.cuts and enclosing and _affordable(relaxation.cuts)):
+    if relaxation.conic or relaxation.trusted or not (relaxation.cuts and enclosing and _affordable(relaxation.cuts)):
         return no_claim(problem)
     if _enclosed(problem, [relaxation.cuts[int(relaxation.weights.argmax())]]) is None:
         return no_claim(problem)
@@ -80,7 +80,7 @@ def _affordable(cuts: Sequence[Cut]) -> bool:
     return sum(len(cut.a) for cut in cuts) <= _MOST_ENCLOSED
 
 
-def _claim(problem: Problem, relaxation: Relaxation, program: Program, x: Array, z: Array, allowed: float) -> Claim:
+def _claim(problem: Problem, relaxation: Proposal, program: Program, x: Array, z: Array, allowed: float) -> Claim:
     if relaxation.status is Status.INFEASIBLE:
         x = np.clip(np.zeros(len(program.cost)), program.lower, program.upper)
         terms = np.abs(z) @ (np.abs(program.h) + program.sizes @ np.abs(x))
@@ -97,7 +97,7 @@ def _claim(problem: Problem, relaxation: Relaxation, program: Program, x: Array,
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
 
 
-def _proof(problem: Problem, relaxation: Relaxation, allowed: float) -> Claim:
+def _proof(problem: Problem, relaxation: Proposal, allowed: float) -> Claim:
     """The claim from the cuts that carry weight, as their oracles enclose them."""
     if relaxation.conic is None:
         cuts, weights = relaxation.cuts, relaxation.weights

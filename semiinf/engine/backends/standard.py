@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones import elimination
-from semiinf.engine.cones.layout import Cones
+from semiinf.engine.backends import elimination
+from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import Program, Solution, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.engine.scaling import WIDE
@@ -17,7 +17,7 @@ from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
 
 #: Entries of a solver's ray below this share of the largest are what is left of its starting point.
-_BEHIND = 1e-7
+_BOUNDED_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Standard:
         sizes, counts = np.abs(G.data), np.diff(G.indptr)
         # At an earlier solution, a matrix's own diagonal is the best guide to the size of its rows.
         guide = np.zeros(len(h))
-        for rows in self.cones.matrices if origin.any() else ():
+        for rows in self.cones.semidefinite if origin.any() else ():
             guide[rows] = np.abs(h[rows])
         own = counts[: len(program.h)].sum()
         if not step.all():
@@ -78,8 +78,8 @@ class Standard:
         factors = self.cones.balance(np.where(lengths > 0, np.maximum(lengths, guide), np.abs(h)))
         constants = np.abs(h * factors)[lengths > 0]
         constants = constants[(constants > 0) & (constants < WIDE * max(1.0, constants.min(initial=np.inf)))]
-        zoom = float(power_of_two(np.quantile(constants, 0.9))) if len(constants) else 1.0
-        factors /= zoom
+        primal_scale = float(power_of_two(np.quantile(constants, 0.9))) if len(constants) else 1.0
+        factors /= primal_scale
         # A row that is far from binding is shrunk, and one that holds no variable is left well inside.
         linear = self.cones.linear
         factors[linear] /= power_of_two(np.maximum(h[linear] * factors[linear], 1.0))
@@ -89,7 +89,7 @@ class Standard:
         #: The way into the cones of the infinite constraints. Ordinary rows and bounds may leave no room.
         self.inward = self.cones.identity()
         self.inward[program.ordinary[0]] = self.inward[len(program.h) :] = 0.0
-        self._step, self._factors = zoom * step, factors
+        self._step, self._factors = primal_scale * step, factors
         self.G = with_data(G, G.data * self._step[G.indices] * np.repeat(factors, counts))
         cost = program.cost[moving] * self._step
         #: What one unit of the scaled objective is worth.
@@ -118,7 +118,7 @@ class Standard:
         lengths, counts = row_maxima(G, np.abs(G.data) * step[G.indices]), np.diff(G.indptr)
         lengths[self.cones.zero] = 0.0
         curved = np.zeros(len(lengths))
-        for rows in self.cones.round:
+        for rows in self.cones.second_order:
             lengths[rows[:, 0]], curved[rows] = lengths[rows].max(axis=1), 1.0
         # A cone's variable counts the paying row too: if it were smaller, its dual residual would not be driven down.
         in_cone = _column_maxima(G.indices, np.repeat(curved, counts), len(step)) > 0
@@ -129,7 +129,7 @@ class Standard:
     def _direction(self, y: Array) -> Array:
         """Without the entries that have stayed behind as the others fled."""
         ray, y = np.zeros(len(self._origin)), y / np.abs(y).max()
-        ray[self._moving] = self._step * np.where(np.abs(y) > _BEHIND, y, 0.0)
+        ray[self._moving] = self._step * np.where(np.abs(y) > _BOUNDED_SHARE, y, 0.0)
         return ray
 
     def _point(self, y: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from semiinf.engine import background
+from semiinf.engine.backends import background
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.result import Status
 from semiinf.numerics.highs_threads import scheduler_for

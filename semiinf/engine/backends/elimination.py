@@ -2,7 +2,7 @@
 
 The counterpart of a budget set or a box has an extra variable for each coordinate. Each stands in a few
 short rows, and in one row g that sums them all. That row would join them in GᵀHG, so it gets an unknown
-of its own, H g·Δy. These unknowns fall into a few waves. No two in a wave touch each other, so they are
+of its own, H g·Δy. These unknowns fall into a few levels. No two in a level touch each other, so they are
 eliminated all at once. What is left is dense, and no larger than the other variables are many.
 """
 
@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.mixed import MixedRows, pairs
-from semiinf.engine.cones.nonnegative import Linear
+from semiinf.engine.cones.nonnegative import NonnegativeCone
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
+from semiinf.numerics.mixed_rows import MixedRows, pairs
 
 #: Fewer extra variables than this cost less in the dense factor than their elimination would.
 _WORTHWHILE = 300
 #: A row with more of them than this is a sum.
 _SHORT = 2
-_MOST_WAVES = 6
+_MOST_LEVELS = 6
 #: The diagonal is raised by this share, so that no pivot cancels to zero at a degenerate optimum.
 _RIDGE = 2.0**-48
 
@@ -35,8 +35,8 @@ class Plan:
     columns: Array
     rows: Array
     sums: Array
-    #: For each column and then each sum, the number of its wave.
-    waves: Array
+    #: For each column and then each sum, the number of its level.
+    levels: Array
 
 
 def plan(program: Program, first: int) -> Plan | None:
@@ -53,35 +53,37 @@ def plan(program: Program, first: int) -> Plan | None:
     rows = np.flatnonzero(counts)
     sums = counts[rows] > _SHORT
     short, long = held[rows[~sums]], held[rows[sums]]
-    waves = _waves(scipy.sparse.bmat([[short.T @ short, long.T], [long, scipy.sparse.identity(long.shape[0])]], "csr"))
-    return None if waves is None else Plan(first + columns, rows, sums, waves)
+    levels = _levels(
+        scipy.sparse.bmat([[short.T @ short, long.T], [long, scipy.sparse.identity(long.shape[0])]], "csr")
+    )
+    return None if levels is None else Plan(first + columns, rows, sums, levels)
 
 
-def _waves(graph: Any) -> Array | None:
-    """Each wave takes the unknowns that have fewer neighbours than any of those have. The earlier wins a tie."""
-    waves, left = np.zeros(graph.shape[0], dtype=int), np.arange(graph.shape[0])
-    for wave in range(_MOST_WAVES):
-        rank = np.diff(graph.indptr) + left / len(waves)
+def _levels(graph: Any) -> Array | None:
+    """Each level takes the unknowns that have fewer neighbours than any of those have. The earlier wins a tie."""
+    levels, left = np.zeros(graph.shape[0], dtype=int), np.arange(graph.shape[0])
+    for level in range(_MOST_LEVELS):
+        rank = np.diff(graph.indptr) + left / len(levels)
         taken = rank == np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
-        waves[left[taken]] = wave
+        levels[left[taken]] = level
         if taken.all():
-            return waves
+            return levels
         links = graph[np.flatnonzero(taken)][:, np.flatnonzero(~taken)]
         graph, left = graph[np.flatnonzero(~taken)][:, np.flatnonzero(~taken)] + links.T @ links, left[~taken]
     return None
 
 
-class Eliminating(Linear):
+class EliminatedRows(NonnegativeCone):
     """The plan's rows as a block of the path-follower. Its columns are the last ones of G.
 
-    The unknowns are numbered by their waves, and the kept variables follow. The matrix is a list of terms,
+    The unknowns are numbered by their levels, and the kept variables follow. The matrix is a list of terms,
     each with the place row · width + column in the upper triangle. Only their values change between steps.
     """
 
     def __init__(self, G: Any, rows: slice, plan: Plan) -> None:
         super().__init__(G, rows)
-        kept, count, self._sums = G.shape[1] - len(plan.columns), len(plan.waves), plan.sums
-        number = np.append(count + np.arange(kept), np.argsort(np.argsort(plan.waves, kind="stable")))
+        kept, count, self._sums = G.shape[1] - len(plan.columns), len(plan.levels), plan.sums
+        number = np.append(count + np.arange(kept), np.argsort(np.argsort(plan.levels, kind="stable")))
         self._numbers, own, self._width = number[: G.shape[1]], number[G.shape[1] :], len(number)
         moved = scipy.sparse.csr_array((G.data, number[G.indices], G.indptr), (G.shape[0], self._width))
         short, long = moved[np.flatnonzero(~plan.sums)].sorted_indices(), moved[np.flatnonzero(plan.sums)].tocoo()
@@ -91,36 +93,36 @@ class Eliminating(Linear):
         self._products[first == second] *= 1 + _RIDGE
         i = np.concatenate([short.indices[first], np.minimum(own[long.row], long.col), own], dtype=np.int64)
         j = np.concatenate([short.indices[second], np.maximum(own[long.row], long.col), own])
-        places, start, self._waves = i * self._width + j, 0, list[_Wave]()
-        for size in np.bincount(plan.waves):
-            self._waves.append(_Wave(places, slice(start, start := start + size), count, self._width))
-            places = self._waves[-1].later
+        places, start, self._levels = i * self._width + j, 0, list[_Level]()
+        for size in np.bincount(plan.levels):
+            self._levels.append(_Level(places, slice(start, start := start + size), count, self._width))
+            places = self._levels[-1].later
 
     def schur(self, M: Array) -> None:
         """M has only the kept variables, and gets what is left of GᵀHG when the others are eliminated."""
         H = self._H[~self._sums]
         self._on_kept.add_gram(M, H)
         terms = np.concatenate([H[self._row] * self._products, self._border, -1 / self._H[self._sums]])
-        for wave in self._waves:
-            terms = wave.eliminate(terms, M)
+        for level in self._levels:
+            terms = level.eliminate(terms, M)
 
     def reduced(self, p: Array) -> tuple[Array, Array]:
         """The right side for the kept variables, and the whole of it for ``completed``."""
         whole = np.zeros(self._width)
         whole[self._numbers] = p
-        for wave in self._waves:
-            whole[wave.span.stop :] -= wave.transposed @ (whole[wave.span] / wave.pivots)
-        return whole[self._waves[-1].span.stop :], whole
+        for level in self._levels:
+            whole[level.span.stop :] -= level.transposed @ (whole[level.span] / level.pivots)
+        return whole[self._levels[-1].span.stop :], whole
 
     def completed(self, dy: Array, whole: Array) -> Array:
         """The step in all variables, from that in the kept ones."""
-        whole[self._waves[-1].span.stop :] = dy
-        for wave in reversed(self._waves):
-            whole[wave.span] = (whole[wave.span] - wave.U @ whole[wave.span.stop :]) / wave.pivots
+        whole[self._levels[-1].span.stop :] = dy
+        for level in reversed(self._levels):
+            whole[level.span] = (whole[level.span] - level.U @ whole[level.span.stop :]) / level.pivots
         return whole[self._numbers]
 
 
-class _Wave:
+class _Level:
     """Its rows of the matrix are a diagonal of ``pivots``, and U in the columns that follow."""
 
     def __init__(self, places: Array, span: slice, count: int, width: int) -> None:
@@ -133,11 +135,11 @@ class _Wave:
         self._kept, self._on_kept = column >= count, MixedRows(self.U[:, count - span.stop :])
         self._first, self._second = pairs(self.U.indptr, np.flatnonzero(~self._kept))
         self._row = row[self._first]
-        #: The places of the terms that are left for the later waves.
+        #: The places of the terms that are left for the later levels.
         self.later = np.append(places[~self._mine], column[self._first] * width + column[self._second])
 
     def eliminate(self, terms: Array, M: Array) -> Array:
-        """Subtract Uᵀ diag(pivots)⁻¹ U from M and from the later waves' terms, which are returned."""
+        """Subtract Uᵀ diag(pivots)⁻¹ U from M and from the later levels' terms, which are returned."""
         entries = np.bincount(self._slots, terms[self._mine])
         self.pivots, self.U.data = entries[~self._off], (values := entries[self._off])
         self.transposed = self.U.T

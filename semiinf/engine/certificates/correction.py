@@ -14,9 +14,9 @@ import scipy.linalg
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semiinf.engine.cones.mixed import MixedRows
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
+from semiinf.numerics.mixed_rows import MixedRows
 from semiinf.numerics.rounding import gamma, power_of_two
 
 #: Operations up to which a dense factorisation is used even for a sparse matrix.
@@ -56,7 +56,7 @@ def corrector(program: Program, opened: Array, room: Array, size: Array, thin: b
 
 def suits_thinning(program: Program) -> bool:
     """Most rows of a large exchange are slack, and their weights are too small to take any of the change."""
-    (m, n), linear = program.G.shape, not (program.cones.round or program.cones.matrices)
+    (m, n), linear = program.G.shape, not (program.cones.second_order or program.cones.semidefinite)
     return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > _FILLED * m * n
 
 

@@ -19,14 +19,14 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine import separation
+from semiinf.engine.backends.conic import Answer, Request, relax
+from semiinf.engine.backends.standard import Accuracy
 from semiinf.engine.cones.program import with_data
-from semiinf.engine.cones.standard import Accuracy
-from semiinf.engine.conic import Answer, Request, relax
 from semiinf.engine.contracts import Array, Description
+from semiinf.engine.plugins import Query
 from semiinf.engine.problem import Problem
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
-from semiinf.engine.rules.contracts import Query
 from semiinf.engine.rules.queries import InOut
 from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
@@ -136,7 +136,7 @@ class Interior:
             start = self._any_point(state, answer) if start is None else start
             self._following = len(state.history) + 1
             return Query(
-                start, relaxation=Relaxation(Status.UNBOUNDED, -state.problem.sign * math.inf, start, answer.ray)
+                start, relaxation=Proposal(Status.UNBOUNDED, -state.problem.sign * math.inf, start, answer.ray)
             )
         if self._failures >= _FAILURES or (complete and not answer.alternative):
             self._retire(state)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg
 
-from semiinf.engine.checks.correction import is_dense, normal_solver
+from semiinf.engine.certificates.correction import is_dense, normal_solver
 from semiinf.engine.cones.program import Program, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
@@ -49,7 +49,7 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
     return np.where(np.isfinite(lower), lower, tighter[0]), np.where(np.isfinite(upper), upper, tighter[1])
 
 
-class Moves:
+class Sensitivity:
     """The moves d of the open variables that the rows allow.
 
     The rows are scaled to one size, and each may change by as much as a usual slack.

@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semiinf.engine.cones.blocks import Blocks
-from semiinf.engine.cones.normal import NormalEquations
+from semiinf.engine.backends.blocks import Blocks
+from semiinf.engine.backends.normal_equations import NormalEquations
+from semiinf.engine.backends.standard import Accuracy, Standard
 from semiinf.engine.cones.program import Solution
-from semiinf.engine.cones.standard import Accuracy, Standard
 from semiinf.engine.contracts import Array
 
 _MOST_STEPS = 100
@@ -93,9 +93,11 @@ class _Path:
         self._equations = NormalEquations(form, self._blocks, warm=guess is not None)
         self._order, self._zero = self._blocks.order, cones.zero
         self._c, self._h, self._E, self._f = form.c, form.h[self._order], self._equations.E, form.h[cones.zero]
-        self._flat, degree = not (cones.matrices or cones.round), self._blocks.degree
+        self._flat, degree = not (cones.semidefinite or cones.second_order), self._blocks.degree
         # Without matrices, the duals start large enough to carry the cost between them.
-        sizes = (10.0, 100.0) if cones.matrices else (1.0, max(1 / math.sqrt(degree), np.abs(form.c).sum() / degree))
+        sizes = (
+            (10.0, 100.0) if cones.semidefinite else (1.0, max(1 / math.sqrt(degree), np.abs(form.c).sum() / degree))
+        )
         centre = cones.identity()[self._order]
         self.y, self.v = np.zeros(len(form.c)), np.zeros(len(self._f))
         self.s, self.z = sizes[0] * max(1.0, np.abs(self._h).max()) * centre, sizes[1] * centre

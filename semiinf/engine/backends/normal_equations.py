@@ -14,8 +14,8 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from semiinf.engine.cones.blocks import Blocks
-from semiinf.engine.cones.standard import Standard
+from semiinf.engine.backends.blocks import Blocks
+from semiinf.engine.backends.standard import Standard
 from semiinf.engine.contracts import Array
 
 #: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
@@ -35,11 +35,11 @@ class NormalEquations:
         self._blocks, self._work = blocks, np.empty((2, n, n))
         #: The equalities, on the variables that are kept. They hold no others.
         self.E = form.G[zero][:, :n].toarray() if len(zero) else np.zeros((0, n))
-        most = _MOST_FOR_QR if form.cones.matrices or form.cones.round else _MOST_FOR_LINEAR_QR
+        most = _MOST_FOR_QR if form.cones.semidefinite or form.cones.second_order else _MOST_FOR_LINEAR_QR
         self._affords_qr, self._squaring = form.plan is None and len(blocks.order) * n * n <= most, True
         self.orthogonal: tuple[Array, Array] | None = None
         #: Whether the next factor is tried in single precision.
-        self.single = n >= _LEAST_FOR_SINGLE and not (warm or len(zero) or form.cones.matrices)
+        self.single = n >= _LEAST_FOR_SINGLE and not (warm or len(zero) or form.cones.semidefinite)
 
     def stop_squaring(self) -> None:
         """From the next factor on, if that is affordable."""

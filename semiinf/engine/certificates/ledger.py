@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from semiinf.engine.checks import claims
-from semiinf.engine.checks.claims import Claim
+from semiinf.engine.certificates import bounds
+from semiinf.engine.certificates.bounds import Claim
 from semiinf.engine.contracts import Array
-from semiinf.engine.relaxation import Relaxation
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Optimality, Status
 from semiinf.engine.state import State
 
@@ -23,11 +23,11 @@ def answer(state: State) -> Array | None:
     return state.nearly
 
 
-class Verdict:
+class Ledger:
     def __init__(self, state: State) -> None:
         self.state = state
         #: The best bound that has passed, and the relaxation whose weights gave it.
-        self.claim, self.evidence = claims.no_claim(state.problem), state.relaxation
+        self.claim, self.evidence = bounds.no_claim(state.problem), state.relaxation
         #: Whether the answer was proved feasible.
         self.proved = False
         #: Whether the rule replaces the master, so that there is nothing to check its bounds against.
@@ -36,13 +36,13 @@ class Verdict:
         self.withdrawn = self.contradicted = False
         #: Whether the noise that the oracles forgive is worth more than the gap.
         self.noisy = False
-        self._unchecked: Relaxation | None = None
+        self._unchecked: Proposal | None = None
 
-    def offer(self, relaxation: Relaxation) -> None:
-        if relaxation.bound != claims.no_claim(self.state.problem).bound:
+    def offer(self, relaxation: Proposal) -> None:
+        if relaxation.bound != bounds.no_claim(self.state.problem).bound:
             self._unchecked = relaxation
         # A search that is cut short has a weaker bound than the one before it.
-        if relaxation.vouched and relaxation.status is Status.OPTIMAL:
+        if relaxation.trusted and relaxation.status is Status.OPTIMAL:
             self.claim, self.evidence = Claim(relaxation.bound, Optimality.CHECKED), relaxation
 
     def check_bound(self, prove: bool = True) -> None:
@@ -53,16 +53,16 @@ class Verdict:
         if self.trusting and math.isfinite(state.bound):
             self.claim = Claim(state.bound, Optimality.CHECKED)
         if self._passes_best(self.claim):
-            self.claim, self.contradicted = claims.no_claim(state.problem), True
+            self.claim, self.contradicted = bounds.no_claim(state.problem), True
         if (relaxation := self._unchecked) is not None:
             if x is None and math.isfinite(relaxation.bound):
                 spare = max(spare, _SPARE * state.options.gap * abs(relaxation.bound))
             self.noisy, prove = False, prove and state.options.proof_time != 0
-            claim = claims.check(state.problem, relaxation, spare, prove)
+            claim = bounds.check(state.problem, relaxation, spare, prove)
             if prove and x is not None and claim.optimality is Optimality.CHECKED and math.isfinite(claim.bound):
                 left = state.gap_allowed(x) - sign * (state.problem.objective(x) - claim.bound)
                 proof = (
-                    claims.centred(state.problem, relaxation, state.unit, left / 2, state.deadline)
+                    bounds.centred(state.problem, relaxation, state.unit, left / 2, state.deadline)
                     if left > 0
                     else claim
                 )
@@ -71,7 +71,7 @@ class Verdict:
                 # The oracles forgive rounding noise, and a proof does not. That must not be worth much.
                 assert state.best is not None
                 self.noisy = sign * (claim.bound - state.problem.objective(state.best)) > state.gap_excused(state.best)
-                claim = claims.check(state.problem, relaxation, spare, prove=False)
+                claim = bounds.check(state.problem, relaxation, spare, prove=False)
             if self._passes_best(claim) and math.isfinite(claim.bound):
                 self.contradicted = True
             elif sign * claim.bound >= sign * self.claim.bound - spare * (claim.optimality is Optimality.PROVED):
@@ -85,7 +85,7 @@ class Verdict:
         state = self.state
         state.discard(state.relaxation.cuts)
         if state.best is not None:
-            self.claim, self.contradicted = claims.no_claim(state.problem), True
+            self.claim, self.contradicted = bounds.no_claim(state.problem), True
             state.bound = self.claim.bound
         return state.best is None
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine import background
+from semiinf.engine.backends import background
+from semiinf.engine.backends.standard import Standard
 from semiinf.engine.cones.program import Solution
-from semiinf.engine.cones.standard import Standard
 
 #: Clarabel is asked for a little more than it can usually give, and stops when it makes no progress.
 _TIGHTEST = 1e-11
@@ -101,7 +101,7 @@ def _prepare_callbacks() -> None:
 
 def _packing(form: Standard) -> Any:
     """The isometry from matrices in full to Clarabel's triangles, or None if there are no matrices."""
-    if not form.cones.matrices:
+    if not form.cones.semidefinite:
         return None
     rows, columns, values, height, width = [], [], [], 0, 0
     for kind, n in form.cones.runs:

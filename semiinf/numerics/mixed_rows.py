@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from semiinf.engine.contracts import Array
 from semiinf.numerics.blas import times
+from semiinf.numerics.rounding import Array
 
 #: Rows with a larger share of nonzeros go to dense BLAS, and so does all of a matrix with so few entries.
 _DENSE, _SMALL = 0.08, 20_000

@@ -14,8 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from semiinf.engine.backends.highs import SEARCH_TOLERANCE, Bounds, LinearProgram, Solution
 from semiinf.engine.contracts import Array
-from semiinf.engine.master.highs import SEARCH_TOLERANCE, Bounds, LinearProgram, Solution
 from semiinf.engine.result import Status
 
 #: The relative difference up to which the search and the LP agree.

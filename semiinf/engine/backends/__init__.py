@@ -1,0 +1,1 @@
+"""The solvers: HiGHS, Clarabel and a dense interior-point method. They only propose."""
