@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run, separation
-from semiinf.engine.backends.conic import Request, relax
-from semiinf.engine.backends.standard import Accuracy
+from semiinf.engine.backends.conic import solve_conic
+from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.program import assemble
 
 __all__ = ["check_oracle"]
@@ -117,7 +116,7 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
         described = separation.describe(box)
         if not described:
             return
-        program = assemble(box, [], described)
+        program = assemble(box, [], Described(box, described))
     except ModelError as error:
         raise AssertionError(str(error)) from None
     _require(
@@ -136,11 +135,12 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
     normals = [cuts.a[0] for _, cuts in witness.answers[:: 1 + len(witness.answers) // _DIRECTIONS] if cuts.a[0].any()]
     solved = 0
     for cost in [*rng.standard_normal((_DIRECTIONS, n)), *(a / np.abs(a).max() for a in normals)]:
-        request = Request([], described, Accuracy(1e-8, 1e-9 * radius), np.zeros(n))
-        answer = relax(replace(box, cost=cost), request, np.full(n, radius), math.inf)
-        if not answer.solved:
+        answer = solve_conic(
+            replace(box, cost=cost), [], described, unit=np.full(n, radius), absolute_gap=1e-9 * radius
+        )
+        if answer.status != "optimal":
             continue
-        solved, x, allowed = solved + 1, answer.relaxation.x, _TOLERANCE * radius * np.abs(cost).sum()
+        solved, x, allowed = solved + 1, answer.x, _TOLERANCE * radius * np.abs(cost).sum()
         for better in passed[passed @ cost < cost @ x - allowed]:
             _require(False, f"separate passes the point {better}, but the description leaves it out")
         cuts = family.oracle.separate(x.copy())
@@ -148,7 +148,8 @@ def _check_description(family: Family, witness: _Witness, rng: np.random.Generat
             described[0].partial or not len(cuts) or _violation(cuts, x, radius).max() <= 10 * _TOLERANCE,
             f"the description allows the point {x}, but separate cuts it off",
         )
-        if len(implied := answer.offered[0]) and answer.relaxation.weights.max() >= _TOLERANCE:
+        if answer.cuts and answer.weights.max() >= _TOLERANCE:
+            implied = Cuts([cut.a for cut in answer.cuts], [cut.b for cut in answer.cuts])
             for point in passed:
                 valid = _violation(implied, point).max() <= _TOLERANCE
                 _require(valid, f"separate passes the point {point}, but a cut from the description's duals removes it")

@@ -14,7 +14,7 @@ PUBLIC = {
     "semiinf.readers": "read_matrix read_array from_frame LabelledMatrix ReadError CHOICES",
     "semiinf.engine": "run Problem Family Rows Memory Options Outcome Summary Status Feasibility Iteration Duals State "
     "Array Cuts Query ModelError Oracle SeedingOracle CertifyingOracle MergingOracle QueryRule StoppingRule "
-    "InOut Vertex Optimality Interior Description",
+    "InOut Vertex Optimality Interior Description Relaxation Proposal Cut solve_conic",
     "semiinf.oracles": "BlackBox Eigenpairs Pencil lowest_eigenpairs cholesky proves_definite gamma UNDERFLOW",
     "semiinf.parallel": "run_tasks dask_executor",
     "semiinf.testing": "check_oracle",

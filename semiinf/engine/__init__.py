@@ -1,5 +1,6 @@
 """The solver on arrays, without Pyomo: ``run(Problem(...), Options(...))``."""
 
+from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.contracts import (
     Array,
     CertifyingOracle,
@@ -13,16 +14,19 @@ from semiinf.engine.contracts import (
 from semiinf.engine.loop import run
 from semiinf.engine.options import Options
 from semiinf.engine.outcome import Outcome
-from semiinf.engine.plugins import Query, QueryRule, StoppingRule
+from semiinf.engine.plugins import Query, QueryRule, Relaxation, StoppingRule
 from semiinf.engine.problem import Family, Memory, Problem, Rows
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.result import Duals, Feasibility, Iteration, Optimality, Status, Summary
 from semiinf.engine.rules.queries import InOut, Vertex
+from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 __all__ = [
     "Array",
     "CertifyingOracle",
+    "Cut",
     "Cuts",
     "Description",
     "Duals",
@@ -39,8 +43,10 @@ __all__ = [
     "Oracle",
     "Outcome",
     "Problem",
+    "Proposal",
     "Query",
     "QueryRule",
+    "Relaxation",
     "Rows",
     "SeedingOracle",
     "State",
@@ -49,4 +55,5 @@ __all__ = [
     "Summary",
     "Vertex",
     "run",
+    "solve_conic",
 ]

@@ -1,4 +1,4 @@
-"""Oracles, and what they exchange with the loop. The rules' contracts are in ``rules/contracts.py``."""
+"""Oracles, and what they exchange with the loop. The other plug-ins are in ``plugins.py``."""
 
 from __future__ import annotations
 
@@ -101,3 +101,11 @@ class SurroundingOracle(Oracle, Protocol):
 class EnclosingOracle(Oracle, Protocol):
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
         """Return the rows at these points, and radii within which each holds a valid cut for certain."""
+
+
+class SearchingOracle(Oracle, Protocol):
+    #: Whether its index set is unbounded, so that its cuts suggest no unit for the variables.
+    unbounded_index: bool
+
+    def caveat(self, x: Array) -> str | None:
+        """Return why x may be infeasible although it has passed. The words follow the constraint's name."""

@@ -8,14 +8,14 @@ import numpy as np
 
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
+from semiinf.engine.options import Options
 from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
-from semiinf.engine.settings import Settings
 from semiinf.engine.state import State
 
 #: Growth of the variables during a run that suggests that they have no finite limit. Without a
 #: feasible point there is no verdict to spoil, so less growth is worth a warning.
-_RUNAWAY, _RUNAWAY_IF_INFEASIBLE = 1e6, 1e3
+_DIVERGENCE, _DIVERGENCE_IF_INFEASIBLE = 1e6, 1e3
 #: A condition number above this is named as the cause when precision runs out.
 _ILL_CONDITIONED = 1e7
 #: A row this much smaller than others of its family stands out.
@@ -27,16 +27,16 @@ PRECISION_RAN_OUT = "The solver's precision ran out"
 NOT_STRICTLY_FEASIBLE = "No strictly feasible point was found near the optimum."
 
 
-def doubts(ledger: Ledger, x: Array, feasibility: Feasibility) -> Iterator[str]:
+def caveats(ledger: Ledger, x: Array, feasibility: Feasibility) -> Iterator[str]:
     """What the check of the bound cannot see: violations that hide from the oracles."""
     state = ledger.state
     if ledger.noisy and feasibility is not Feasibility.PROVED:
         yield "A constraint binds where its terms cancel, and their rounding is worth more than the gap."
     for family in state.problem.families if feasibility is Feasibility.SEARCHED else ():
-        if doubt := getattr(family.oracle, "caveat", lambda _: None)(x[family.columns]):
-            yield f"Constraint {family.name} {doubt}"
-    growth = _RUNAWAY_IF_INFEASIBLE if feasibility is Feasibility.NONE else _RUNAWAY
-    if feasibility is not Feasibility.PROVED and _ran_away(state, x, growth):
+        if caveat := getattr(family.oracle, "caveat", lambda _: None)(x[family.columns]):
+            yield f"Constraint {family.name} {caveat}"
+    growth = _DIVERGENCE_IF_INFEASIBLE if feasibility is Feasibility.NONE else _DIVERGENCE
+    if feasibility is not Feasibility.PROVED and _diverged(state, x, growth):
         yield (
             f"The variables grew to {np.abs(x).max():.1e} as their coefficients vanished. The optimum "
             "may not be attained, or the problem may be infeasible or have a duality gap."
@@ -55,9 +55,9 @@ def remarks(ledger: Ledger, x: Array, status: Status, feasibility: Feasibility) 
         yield f"The cuts of {names or 'the oracles'} no longer move the master's solution."
     elif status is Status.OPTIMAL:
         yield from reduced_accuracy(state.options, state.problem.objective(x), state.bound)
-    if status is Status.UNRELIABLE and not ledger.closed(excusing=True):
+    if status is Status.UNRELIABLE and not ledger.closed(reduced_accuracy=True):
         yield _cause(ledger, x)
-    if feasibility is Feasibility.PROVED and _ran_away(state, x, _RUNAWAY):
+    if feasibility is Feasibility.PROVED and _diverged(state, x, _DIVERGENCE):
         yield f"The variables grew to {np.abs(x).max():.1e}. The optimum may be approached but not attained."
     if state.relaxation.conic is None:
         yield from _vanishing(state)
@@ -70,7 +70,7 @@ def tolerated(name: str | None, amount: float) -> str:
     )
 
 
-def reduced_accuracy(options: Settings, objective: float, bound: float) -> Iterator[str]:
+def reduced_accuracy(options: Options, objective: float, bound: float) -> Iterator[str]:
     """The warning for an optimum whose gap is wider than was asked for, if it is."""
     gap, size = abs(objective - bound), min(abs(objective), abs(bound))
     if gap <= max(options.absolute_gap, options.gap * abs(objective)):
@@ -113,7 +113,7 @@ def _vanishing(state: State) -> Iterator[str]:
             )
 
 
-def _ran_away(state: State, x: Array, growth: float) -> bool:
+def _diverged(state: State, x: Array, growth: float) -> bool:
     """Whether a variable has grown far beyond its unit, and weighs less and less in the new cuts."""
     tried = [record for record in state.history if record.x is not None]
     if any(getattr(family.oracle, "unbounded_index", False) for family in state.problem.families):

@@ -1,44 +1,40 @@
 """The cutting-plane loop.
 
-The master holds finitely many of the infinitely many constraints, so its optimum bounds the true
-one. Each round a query rule picks a point, and the oracles either cut it off, which raises the
-bound, or pass it, which gives a feasible point. When a stopping rule says so, both sides are
-checked. If a check fails, the master is mended and the run goes on.
+A relaxation holds finitely many of the infinitely many constraints, so its optimum bounds the true one. Each
+round a query rule picks a point, and the oracles either cut it off, which raises the bound, or pass it, which
+gives a feasible point. When a stopping rule says so, both sides are checked. If a check fails or the run stalls,
+it goes on with the next stage of its strategy.
 """
 
 from __future__ import annotations
 
-import copy
-import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from semiinf import deadline
-from semiinf.engine import log, scaling, separation
+from semiinf.engine import log, scaling, separation, strategy
 from semiinf.engine.certificates import rays
-from semiinf.engine.certificates.ledger import Ledger, answer
+from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
-from semiinf.engine.options import Options
+from semiinf.engine.options import Options, or_infinite
 from semiinf.engine.outcome import Outcome, conclude
-from semiinf.engine.plugins import Query, QueryRule, StoppingRule
+from semiinf.engine.plugins import Query
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.relaxations.extended import ExtendedMaster
-from semiinf.engine.relaxations.interior import Interior
-from semiinf.engine.relaxations.simplex import Master
 from semiinf.engine.result import Iteration, Status
 from semiinf.engine.rules.stopping import GapClosed, Limits, Stalled
 from semiinf.engine.separation import Cut
-from semiinf.engine.settings import or_infinite, proof_seconds
 from semiinf.engine.state import State
-from semiinf.engine.strategy import choose
 
 #: Seconds for which the final proof may overrun the time limit.
 _LEAST_PROOF_TIME = 0.05
 #: Seconds for which a search may overrun it, so that an incumbent found at the limit can still pass the oracles.
 _OVERTIME = 0.5
-#: Endings after which a mended master might still do better.
-_MENDABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
+#: Endings after which another stage might still do better.
+_RECOVERABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
 
 
 def run(problem: Problem, options: Options | None = None) -> Outcome:
@@ -59,186 +55,164 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
 
 
 class _Loop:
-    rule: QueryRule
-
     def round(self) -> Status | None:
-        state = self.state
-        relaxation = self._solve_master()
-        if relaxation.status not in (Status.OPTIMAL, Status.UNBOUNDED):
-            return self._end_without_optimum(relaxation)
-        if relaxation.ray is not None and (start := answer(state)) is not None:
-            return self._follow(start, relaxation.ray)
-
-        query = self.rule.query(state)
-        self._learn(query)
-        cuts = separation.separate(self.problem, query.x)
-        violation = state.observe(query.x, cuts)
-        self._record(query.x, violation, cuts + separation.adopt(self.problem, query.cuts))
+        state, rule = self.state, self.stage.rule
+        query = rule.follow_up(state) if hasattr(rule, "follow_up") else None
+        if query is None:
+            proposal = self._solve()
+            if proposal.status not in (Status.OPTIMAL, Status.UNBOUNDED):
+                return self._end_without_optimum(proposal)
+            if proposal.ray is not None and state.answer is not None:
+                return self._follow(state.answer, proposal.ray)
+            query = rule.query(state)
+        self._separate(query.x, self._learn(query))
         return self._check_rules()
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
-        self.began = time.perf_counter()
-        self.master: Master | None = None
-        self.interior: Interior | None = None
-        self.pivots = 0
-        self.called_off = False
-        unknown = -problem.sign * math.inf
-        self.state = State(problem, options, Proposal(Status.OPTIMAL, unknown), lambda *_: None, unknown)
-        self.state.deadline = self.began + or_infinite(options.time_limit)
-        self.ledger = Ledger(self.state)
+        self.problem, self.options, self.began = problem, options, time.perf_counter()
+        self.state = State.initial(problem, options, self.began + or_infinite(options.time_limit))
+        self.ledger, self.stalled, self.called_off = Ledger(self.state), Stalled(), False
 
     def start(self) -> None:
-        problem, state, rule = self.problem, self.state, self.options.query
-        self.stops: list[StoppingRule] = [GapClosed(), Stalled(), Limits()]
-        conic = rule is None or isinstance(rule, Interior)
-        if rule is not None and not conic and not getattr(rule, "needs_master", True):
-            self.rule, self.ledger.trusting = rule, True
-            return
-        seeds = separation.seed(problem)
-        described = separation.describe(problem) if conic and time.perf_counter() < state.deadline else {}
-        self.rule, reason = choose(problem, seeds, described) if rule is None else (rule, "as asked")
-        self._note(f"method {type(self.rule).__name__}: {reason}")
-        if isinstance(self.rule, Interior):
-            # A copy, so that one instance can serve several solves at once.
-            self.rule = self.interior = copy.copy(self.rule)
-        if problem.integers.size and self.interior:
-            self.master = ExtendedMaster(problem, seeds, state.deadline, described)
-            state.unit = self.master.unit
-        else:
-            state.unit = scaling.units(problem, seeds)
-            self.master = Master(problem, seeds, state.unit, state.deadline)
-        state.inner, state.cuts = self.master.inner, lambda: self.master.cuts if self.master else ()
-        if self.interior:
-            self.interior.start(state)
-            self.stops.insert(1, self.interior)
+        seeds, self.stages = strategy.begin(self.state)
+        self._enter(next(self.stages), seeds)
 
-    def _solve_master(self) -> Proposal:
+    def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut]) -> None:
+        state, relaxation, self.stage = self.state, stage.relaxation, stage
+        state.restarted, state.idle = len(state.history), 0
+        self.stalled.enter(getattr(relaxation, "patience", None), stage.stopgap)
+        if relaxation is not None:
+            if self.options.tee:
+                print(f"-- {stage.reason}", flush=True)
+            state.inner, state.cuts = getattr(relaxation, "inner", lambda *_: None), lambda: tuple(relaxation.cuts)
+            relaxation.start(state)
+            relaxation.add(cuts)
+
+    def _solve(self) -> Proposal:
         state = self.state
-        if self.master is None or not getattr(self.rule, "needs_master", True):
+        if self.stage.relaxation is None:
             return state.relaxation
-        relaxation = self.master.solve(state.objective)
-        self.ledger.offer(relaxation)
-        if relaxation.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
-            # Dropping cuts only while the gap shrinks keeps the method convergent.
-            if self.options.drop_after is not None and self._progressing(relaxation):
-                self.master.drop_slack(self.options.drop_after)
-            state.relaxation = relaxation
-        if relaxation.status is not Status.INFEASIBLE or state.best is None:
-            state.tighten(relaxation.bound)
-        return relaxation
+        proposal = self.stage.relaxation.solve(state)
+        self.ledger.offer(proposal)
+        if proposal.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
+            state.relaxation = proposal
+        if proposal.status is not Status.INFEASIBLE or state.best is None:
+            state.tighten(proposal.bound)
+        return proposal
 
-    def _progressing(self, relaxation: Proposal) -> bool:
-        better_bound = self.problem.sign * relaxation.bound > self.problem.sign * self.state.bound
-        return better_bound or len({record.objective for record in self.state.history[-2:]}) == 2
-
-    def _learn(self, query: Query) -> None:
-        if query.bound is not None and not self.ledger.withdrawn:
-            self.state.tighten(query.bound)
-        if query.relaxation is None:
-            return
-        if isinstance(self.master, ExtendedMaster):
-            self.master.touch(query.x)  # the rule held the integers, so its bound is no bound
-            self.state.unit = self.master.unit
-        else:
+    def _learn(self, query: Query) -> list[Cut]:
+        """Take in the rule's bounds, and return its cuts."""
+        if query.bound is not None and self.stage.relaxation is None:
+            self.ledger.trust(query.bound)
+        if query.relaxation is not None:
             self.state.relaxation = query.relaxation
-            self.state.tighten(query.relaxation.bound)
-            self.ledger.offer(query.relaxation)
+            self.ledger.offer(query.relaxation, by_rule=True)
+        for bound in query.bound, query.relaxation.bound if query.relaxation else None:
+            if bound is not None and not self.ledger.withdrawn:
+                self.state.tighten(bound)
+        return separation.adopt(self.problem, query.cuts) if isinstance(query.cuts, dict) else list(query.cuts)
 
-    def _end_without_optimum(self, relaxation: Proposal) -> Status | None:
-        """The master is infeasible, has failed or was cut short. An incumbent may still pass the oracles."""
-        if relaxation.x.size:
-            cuts = separation.separate(self.problem, relaxation.x)
-            self._record(relaxation.x, self.state.observe(relaxation.x, cuts), cuts)
-        else:
+    def _separate(self, x: Array, offered: Sequence[Cut] = ()) -> None:
+        cuts = separation.separate(self.problem, x)
+        self._record(x, self.state.observe(x, cuts), [*cuts, *offered])
+
+    def _end_without_optimum(self, proposal: Proposal) -> Status | None:
+        """The relaxation is infeasible, has failed or was cut short. Its last point may still be of use."""
+        if proposal.x.size:
+            self._separate(proposal.x)
+        elif proposal.status not in _RECOVERABLE:
             self._record(None, None, [])
-        return self._finish(relaxation.status)
+        curable = proposal.status is Status.NUMERICAL_ERROR and proposal.x.size > 0 and bool(self.state.found)
+        return self._finish(proposal.status, curable)
 
     def _follow(self, start: Array, ray: Array) -> Status | None:
-        """The master is unbounded and a feasible point is known: the ray is cut, or it is the answer."""
-        assert self.master is not None
-        x, cuts = rays.blocking_cuts(self.problem, start, ray, self.state.unit, self._proof_time())
-        known = self.state.relaxation.cuts
+        """The relaxation is unbounded and a feasible point is known: the ray is cut, or it is the answer."""
+        state = self.state
+        x, cuts = rays.blocking_cuts(self.problem, start, ray, state.unit, self._proof_time())
         self._record(x, max([0.0] + [cut.violation(x) for cut in cuts]), cuts)
         if cuts:
             return self._check_rules()
-        if (end := rays.end(self.problem, start, ray)) is not None:
-            # The master leaves wide bounds out until they are met.
-            return self._check_rules() if self.master.mend(end) else self._finish(Status.NUMERICAL_ERROR)
-        return self._finish(Status.UNBOUNDED if rays.is_endless(self.problem, ray, known) else Status.NUMERICAL_ERROR)
+        if (end := rays.end(self.problem, start, ray)) is None:
+            if rays.is_endless(self.problem, ray, state.relaxation.cuts):
+                return self._finish(Status.UNBOUNDED)
+        elif not np.array_equal(unit := scaling.widened(self.problem, state.unit, end), state.unit):
+            # Solvers leave out bounds that are very many units away, until a ray meets one.
+            state.unit = unit
+            self._enter(replace(self.stage, reason="a distant bound binds; going on in larger units"), state.cuts())
+            return self._check_rules()
+        return self._finish(Status.NUMERICAL_ERROR)
 
     def _check_rules(self) -> Status | None:
         for rule in self.options.stop:
             if status := rule.check(self.state):
-                return self._finish(Status(status), final=True)
-        for rule in self.stops:
-            if status := rule.check(self.state):
-                return self._finish(status)
-        return self._finish(Status.STOPPED) if self.called_off else None
+                return self._confirm(Status(status), checked=False)
+        status = GapClosed().check(self.state) or self.stalled.check(self.state) or self._limit()
+        return status and self._finish(status, curable=status is Status.OPTIMAL)
 
-    def _finish(self, status: Status, final: bool = False) -> Status | None:
-        """Check the bound, then the point. Return None if the run goes on because a check failed."""
+    def _finish(self, status: Status, curable: bool = False) -> Status | None:
+        """Check the bound, then the point. Return None if the run goes on.
+
+        ``curable`` says that the same relaxation might do better in another solve.
+        """
         state, ledger = self.state, self.ledger
         ledger.check_bound()
-        if status is Status.INFEASIBLE and state.best is not None and not ledger.refutes_best():
+        if status is Status.INFEASIBLE and not ledger.confirms_infeasible():
             status = Status.NUMERICAL_ERROR
-        if status in _MENDABLE and not final:
-            # Where an interior-point method has done what it can, cuts would take long to do better.
-            exhausted = self.interior is not None and self.interior.is_exhausted(state)
-            if not ledger.closed(excusing=exhausted) and self._limit() is None and self._mend():
-                return None
-            status = ledger.grade(status)
-            if status is not Status.OPTIMAL:
+        if status in _RECOVERABLE:
+            state.idle += 1
+            patience = self.stalled.patience
+            again = curable and state.idle < (patience or 0)
+            # Where a patient relaxation has done what it can, cuts would take long to do better.
+            if not ledger.closed(reduced_accuracy=bool(patience) and not again) and self._limit() is None:
+                if again:
+                    return None
+                if not self.stalled.is_overdue() and (stage := next(self.stages, None)):
+                    self._enter(stage, state.cuts())
+                    return None
+            if (status := ledger.grade(status)) is not Status.OPTIMAL:
                 status = self._limit() or status
-        while status is not Status.INFEASIBLE and (x := answer(state)) is not None:
-            ledger.proved, cuts = separation.certify(self.problem, x, self._proof_time())
+        return self._confirm(status)
+
+    def _confirm(self, status: Status, checked: bool = True) -> Status | None:
+        """Prove the point. Return None if the proof has found a violation instead, so that the run goes on."""
+        state = self.state
+        if not checked:
+            self.ledger.check_bound()
+        while status is not Status.INFEASIBLE and (x := state.answer) is not None:
+            self.ledger.proved, cuts = separation.certify(self.problem, x, self._proof_time())
             state.discard(cuts)
-            if answer(state) is x:
+            if state.answer is x:
                 break
             self._add(cuts)
             if status in (Status.OPTIMAL, Status.UNBOUNDED, Status.UNRELIABLE):
                 if (limit := self._limit()) is None:
-                    state.found, state.restarted = cuts, len(state.history)
-                    if self.interior:
-                        self.interior.resume()
+                    state.found, state.restarted, state.idle = cuts, len(state.history), 0
+                    self.stalled.forget()
                     return None
                 status = limit
         return status
 
-    def _mend(self) -> bool:
-        state = self.state
-        if self.interior and (remedy := self.interior.mend(state)):
-            self._note(remedy)
-        elif self.master is not None and self.master.mend():
-            self._note("the master's precision ran out; going on in other coordinates")
-        else:
-            return False
-        state.restarted = len(state.history)
-        return True
-
     def _limit(self) -> Status | None:
-        return Status.STOPPED if self.called_off else Limits().check(self.state)
+        return Limits().check(self.state) or (Status.STOPPED if self.called_off else None)
 
     def _proof_time(self) -> float:
         now = time.perf_counter()
-        return min(proof_seconds(self.options, now - self.began), max(self.state.deadline - now, _LEAST_PROOF_TIME))
+        return min(self.options.proof_seconds(now - self.began), max(self.state.deadline - now, _LEAST_PROOF_TIME))
 
-    def _add(self, cuts: Sequence[Cut]) -> int:
-        return self.master.add(cuts) if self.master else 0
-
-    def _note(self, text: str) -> None:
-        if self.options.tee:
-            print(f"-- {text}", flush=True)
+    def _add(self, cuts: Sequence[Cut]) -> tuple[int, int]:
+        """Return how many were new, and how many the relaxation now holds."""
+        if (relaxation := self.stage.relaxation) is None:
+            return 0, 0
+        before = len(relaxation.cuts)
+        relaxation.add(cuts)
+        return len(relaxation.cuts) - before, len(relaxation.cuts)
 
     def _record(self, x: Array | None, violation: float | None, cuts: Sequence[Cut]) -> None:
-        """Add the round's cuts to the master, and report the round."""
-        state, added = self.state, self._add(cuts)
-        size, pivots = (len(self.master.cuts), self.master.pivots) if self.master else (0, 0)
+        """Add the round's cuts to the relaxation, and report the round."""
+        state, sizes = self.state, self._add(cuts)
         number, seconds = len(state.history) + 1, time.perf_counter() - self.began
-        record = Iteration(
-            number, state.bound, state.objective, x, violation, added, size, pivots - self.pivots, seconds
-        )
-        self.pivots = pivots
+        record = Iteration(number, state.bound, state.objective, x, violation, *sizes, state.pivots, seconds)
+        state.pivots = 0
         state.history.append(record)
         if self.options.tee:
             print(log.row_of(record), flush=True)

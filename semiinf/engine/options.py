@@ -1,29 +1,70 @@
-"""The settings of a run, with its plug-ins."""
+"""The settings of a run: its limits, its tolerances and its plug-ins."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from semiinf.engine.plugins import QueryRule, StoppingRule
 from semiinf.engine.result import Iteration
-from semiinf.engine.settings import Settings
+
+if TYPE_CHECKING:
+    from semiinf.engine.plugins import QueryRule, Relaxation, StoppingRule
+
+
+class _AtLeast(float):
+    """Seconds that grow to the time that the solve has taken."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Settings):
-    """The keywords of ``solve``: these, and the limits and tolerances of ``Settings``. None lifts a limit."""
+class Options:
+    """The keywords of ``solve``. None lifts a limit."""
 
+    #: Seconds.
+    time_limit: float | None = None
+    iteration_limit: int | None = 10_000
+    #: Optimal once objective and bound differ by at most max(absolute_gap, gap * |objective|),
+    #: or by no more than the rounding in the data that make up the bound.
+    gap: float = 1e-8
+    absolute_gap: float = 0.0
+    #: The violation to accept when no strictly feasible point is found.
+    tolerance: float = 1e-9
+    #: Seconds for each attempt to prove the final point feasible. Zero turns the proof off.
+    #: The default is as long as the solve took, and at least a second.
+    proof_time: float | None = _AtLeast(1.0)
+    #: Rounds for which a cut may stay slack before it leaves the master.
+    drop_after: int | None = 10
+    #: Print a row of the log after every round.
+    tee: bool = False
     #: None chooses ``Interior()`` or ``InOut()`` from the problem's structure.
     query: QueryRule | None = None
+    #: What solves the relaxation, until it can do no more. The simplex method comes after it, or by itself.
+    relaxation: Relaxation | None = None
     #: Checked before the gap and the limits.
     stop: Sequence[StoppingRule] = ()
     #: Called after every round. Returning True stops the run.
     callback: Callable[[Iteration], object] | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        for name in ("time_limit", "gap", "absolute_gap", "tolerance", "proof_time", "iteration_limit", "drop_after"):
+            value, least = getattr(self, name), int(name in ("iteration_limit", "drop_after"))
+            if value is not None and (isinstance(value, str) or not value >= least):
+                raise ValueError(f"{name} must be a number of at least {least}, not {value!r}")
         if self.query is not None and not hasattr(self.query, "query"):
             raise TypeError(f"query must have a method query(state), as InOut() does; got {self.query!r}")
+        if self.relaxation is not None and not is_relaxation(self.relaxation):
+            raise TypeError(f"relaxation must be an instance with start, add and solve; got {self.relaxation!r}")
         if not isinstance(self.stop, Sequence) or not all(hasattr(rule, "check") for rule in self.stop):
             raise TypeError(f"stop must be a list of rules with a method check(state); got {self.stop!r}")
+
+    def proof_seconds(self, spent: float) -> float:
+        return max(self.proof_time, spent) if isinstance(self.proof_time, _AtLeast) else or_infinite(self.proof_time)
+
+
+def is_relaxation(plugin: object) -> bool:
+    return all(callable(getattr(type(plugin), name, None)) for name in ("start", "add", "solve"))
+
+
+def or_infinite(limit: float | None) -> float:
+    return math.inf if limit is None else limit

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from semiinf.engine import diagnosis
-from semiinf.engine.certificates.ledger import Ledger, answer
+from semiinf.engine.certificates import bounds
+from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.proposal import Proposal, stack_points
@@ -56,6 +57,11 @@ class Outcome(Summary):
         slack = (shares < _FAINT) & (shares * sizes < slacks * _FAINT**-0.5) & (slacks > _FAINT**2 * sizes)
         return replace(relaxation, weights=np.where(slack, 0.0, relaxation.weights))
 
+    @property
+    def reduced_costs(self) -> Array:
+        """The duals of the variables' bounds."""
+        return bounds.reduced_costs(self.problem, self.relaxation)
+
     def memory(self, family: int) -> Memory:
         cuts = [cut for cut in self.relaxation.cuts if cut.family == family]
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
@@ -65,7 +71,7 @@ class Outcome(Summary):
 def conclude(ledger: Ledger, status: Status) -> Outcome:
     state = ledger.state
     problem, bound, optimality = state.problem, ledger.claim.bound, ledger.claim.optimality
-    x = None if status is Status.INFEASIBLE else answer(state)
+    x = None if status is Status.INFEASIBLE else state.answer
     objective = None if x is None else problem.objective(x)
     violation: float | None = 0.0
     if x is None:
@@ -88,10 +94,10 @@ def conclude(ledger: Ledger, status: Status) -> Outcome:
     if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) and optimality is Optimality.NONE:
         status = Status.UNRELIABLE
     if x is not None and status is not Status.UNBOUNDED:
-        doubts = list(diagnosis.doubts(ledger, x, feasibility))
-        if doubts and status is Status.OPTIMAL:
+        caveats = list(diagnosis.caveats(ledger, x, feasibility))
+        if caveats and status is Status.OPTIMAL:
             status = Status.UNRELIABLE
-        warnings = doubts + list(diagnosis.remarks(ledger, x, status, feasibility))
+        warnings = caveats + list(diagnosis.remarks(ledger, x, status, feasibility))
     if status is Status.NUMERICAL_ERROR:
         warnings.append("HiGHS gave no answer that passes its check, in any coordinates. Try rescaling the model.")
         if objective is None:

@@ -1,14 +1,44 @@
-"""Query rules and stopping rules, and what they exchange with the loop. None sees the LP solver."""
+"""The plug-ins that steer a run: relaxations, query rules and stopping rules. Oracles are in ``contracts.py``.
+
+Plug-ins only propose. A point counts once the oracles pass it, and a bound once a certificate bears it out.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from semiinf.engine.contracts import Array, Cuts
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
+from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
+
+
+class Relaxation(Protocol):
+    """Solves the problem with finitely many cuts in place of its families. Each run works on a shallow copy.
+
+    These members are optional:
+
+    - ``query(state)`` and ``follow_up(state)`` make it the query rule too, unless the user names another.
+    - ``inner(depth, hold)`` serves ``State.inner``.
+    - ``patience`` is the number of solves without progress after which the simplex method takes over.
+    - ``handles_integers = True`` says that it keeps integers whole. Otherwise HiGHS chooses the integers, and
+      it is started again for each choice, on the problem with those fixed.
+    """
+
+    @property
+    def cuts(self) -> Sequence[Cut]:
+        """The cuts that it holds. They go to the relaxation that takes over from it."""
+
+    def start(self, state: State) -> None:
+        """Forget all cuts, and get ready for ``state.problem``."""
+
+    def add(self, cuts: Sequence[Cut]) -> None:
+        """Take in valid cuts. Some may be known already."""
+
+    def solve(self, state: State) -> Proposal: ...
 
 
 @dataclass(frozen=True)
@@ -16,19 +46,22 @@ class Query:
     """The point to separate next, and what the rule learnt while choosing it."""
 
     x: Array
-    #: Valid cuts of the rule's own, by the position of their family in the problem.
-    cuts: dict[int, Cuts] = field(default_factory=dict)
-    #: A bound on the optimum. It steers the run, and the master must bear it out at the end.
+    #: Valid cuts of the rule's own: a list, or by the position of their family in the problem.
+    cuts: dict[int, Cuts] | Sequence[Cut] = field(default_factory=dict)
+    #: A bound on the optimum. It steers the run, and the relaxation must bear it out at the end.
     bound: float | None = None
-    #: A relaxation that the rule solved itself. Its weights are checked as the master's are.
+    #: The solution of a relaxation of the rule's own. Its weights are checked like any others.
     relaxation: Proposal | None = field(default=None, kw_only=True)
 
 
 class QueryRule(Protocol):
     """Picks the point that the oracles are asked about.
 
-    A rule that never reads ``state.relaxation`` may set the attribute ``needs_master = False``. The
-    loop then solves no LP, and the rule must itself check the bounds that it supplies.
+    If it has a method ``follow_up(state)``, that is called first in each round. It returns None, or a ``Query`` to
+    ask before the relaxation is solved again.
+
+    A rule that never reads ``state.relaxation`` may set the attribute ``needs_master = False``. The loop then
+    solves no relaxation, and the rule must itself check each ``Query.bound`` that it gives.
     """
 
     def query(self, state: State) -> Query: ...

@@ -8,18 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from semiinf.engine import tolerances
 from semiinf.engine.contracts import Array, Oracle
-
-#: The error allowed in ordinary rows and bounds, relative to their terms.
-_ROW_TOLERANCE = 1e-8
-#: The error must also be below this share of the side that it misses, unless that is lost in rounding.
-_OF_SIDE = 5e-7
-#: A variable counts in a row's terms only up to this multiple of its unit, so that no point passes by being large.
-GROWTH = 1e3
-#: Terms in integers count only up to this size, so that a miss by one unit is never allowed.
-_WHOLE_SIZE = 1e5
-#: Where the terms vanish, it is relative to their usual size: the first below one, the second far above.
-_NEAR_ZERO, _NOISE = 1e-9, 1e-14
 
 
 @dataclass(frozen=True)
@@ -83,7 +73,7 @@ class Problem:
         return float(self.cost @ x + self.offset)
 
     def admits(self, x: Array, unit: Array | None = None) -> bool:
-        """Whether x meets everything but the families. ``unit`` is each variable's usual size."""
+        """Whether x meets everything but the families. ``unit`` is each variable's natural size."""
         unit = np.ones(len(x)) if unit is None else unit
         if not _within(x, self.lower, self.upper, np.abs(x), unit):
             return False
@@ -91,18 +81,22 @@ class Problem:
             return False
         if (rows := self.rows) is None:
             return True
-        sizes, whole = abs(rows.matrix), np.zeros(len(x))
-        capped = np.minimum(np.abs(x), GROWTH * unit)
+        sizes, integer = abs(rows.matrix), np.zeros(len(x))
+        capped = np.minimum(np.abs(x), tolerances.GROWTH * unit)
         capped[self.integers] = np.abs(x[self.integers])
         size = sizes @ capped
         if self.integers.size:
-            whole[self.integers] = np.abs(x[self.integers])
-            size -= np.maximum(sizes @ whole - _WHOLE_SIZE, 0.0)
-        return _within(rows.matrix @ x, rows.lower, rows.upper, size, sizes @ np.maximum(unit, whole))
+            integer[self.integers] = np.abs(x[self.integers])
+            size -= np.maximum(sizes @ integer - tolerances.INTEGER_TERMS, 0.0)
+        return _within(rows.matrix @ x, rows.lower, rows.upper, size, sizes @ np.maximum(unit, integer))
 
 
-def _within(values: Array, lower: Array, upper: Array, size: Array, usual: Array) -> bool:
-    allowed = _ROW_TOLERANCE * size + np.maximum(_NEAR_ZERO * np.minimum(usual, 1.0), _NOISE * usual)
+def _within(values: Array, lower: Array, upper: Array, size: Array, natural: Array) -> bool:
+    allowed = tolerances.ROW * size + np.maximum(
+        tolerances.VANISHING_ROW * np.minimum(natural, 1.0), tolerances.ROW_ROUNDING * natural
+    )
     violation, side = np.maximum(lower - values, values - upper), np.abs(np.where(values < lower, lower, upper))
-    rounding = 5 * _NOISE * np.maximum(size, usual)
-    return bool((violation <= np.where(side > rounding, np.clip(_OF_SIDE * side, rounding, allowed), allowed)).all())
+    rounding = 5 * tolerances.ROW_ROUNDING * np.maximum(size, natural)
+    return bool(
+        (violation <= np.where(side > rounding, np.clip(tolerances.ROW_SIDE * side, rounding, allowed), allowed)).all()
+    )

@@ -2,39 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from semiinf.engine.cones.program import Program, assemble
-from semiinf.engine.contracts import Array, Description
+from semiinf.engine.cones.described import Described
+from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
 from semiinf.engine.result import Duals, Status
 from semiinf.engine.separation import Cut
 
 
+class ConicPart(NamedTuple):
+    """The families that a solver held whole, with the values of their extra variables and their rows' weights."""
+
+    described: Described | None
+    extra: Array
+    z: Array
+    #: The proposal's first cuts were rows of the program. Those after so many stand for these weights.
+    cuts: int
+
+
 @dataclass(frozen=True)
 class Proposal:
-    """The solution of the problem with only the cuts found so far, on its solver's word."""
+    """What a relaxation says about the problem with only the cuts so far. None of it is taken on trust."""
 
+    #: ``optimal``, ``infeasible`` or ``unbounded``; ``numerical_error`` after a failure, which cuts at x may
+    #: cure; ``stalled`` if the relaxation can do no more; or the limit that cut it short.
     status: Status
+    #: In the problem's own sense, with its offset. It is infinite if there is none.
     bound: float
-    #: The optimum. If the relaxation is unbounded, any of its points.
+    #: The optimum. If the relaxation is unbounded, any of its points. It may be empty otherwise.
     x: Array = field(default_factory=lambda: np.zeros(0))
     #: If it is unbounded, a direction along which the objective improves without end.
     ray: Array | None = None
     cuts: tuple[Cut, ...] = ()
-    #: Dual or Farkas weights on the cuts, and on the ordinary rows (negative at an upper bound).
+    #: Dual or Farkas weights on the cuts, for minimising ``problem.sign * problem.cost``.
     weights: Array = field(default_factory=lambda: np.zeros(0))
+    #: The same on the ordinary rows, negative at an upper bound.
     row_weights: Array = field(default_factory=lambda: np.zeros(0))
-    #: From an interior-point solver: its program, point and duals, and the descriptions in it. The
-    #: cuts are then the program's, followed by those that the descriptions' duals stand for.
-    conic: tuple[Program, Array, Array] | None = None
-    described: Mapping[int, Description] = field(default_factory=dict)
-    #: Whether the bound needs no further check, as after a search over integers.
+    _: KW_ONLY
+    #: Whether the bound comes from a search over integers, which leaves no weights that could be checked.
     trusted: bool = False
+    #: From ``solve_conic``: the rest of its solution.
+    conic: ConicPart | None = None
+    #: From ``solve_conic``: a point well inside the cones, if it met one.
+    centre: Array | None = None
+    #: From ``solve_conic``: what its margin has cost the objective.
+    margin_cost: float = 0.0
+
+    @classmethod
+    def failed(cls, problem: Problem, status: Status, x: Array | None = None) -> Proposal:
+        """A proposal without a bound."""
+        return cls(status, -problem.sign * math.inf, np.zeros(0) if x is None else x)
+
+    def holds_whole(self, family: int) -> bool:
+        described = self.conic and self.conic.described
+        return bool(described and family in described.each and not described.each[family].partial)
 
     def weighted(self, family: int) -> list[tuple[Cut, float]]:
         return [(self.cuts[i], self.weights[i]) for i in self._support.get(family, ())]
@@ -45,23 +72,6 @@ class Proposal:
 
     def family_weight(self, family: int) -> float:
         return self._family_weights.get(family, 0.0)
-
-    def reduced_costs(self, problem: Problem) -> Array:
-        """What the weights leave of the cost, in the problem's own sense. It is zero towards a missing bound."""
-        n = len(problem.cost)
-        if self.conic is None:
-            program = assemble(problem, self.cuts)
-            z = (
-                program.duals(self.weights, self.row_weights)
-                if len(self.weights) + len(self.row_weights)
-                else 0 * program.h
-            )
-        else:
-            program, _, z = self.conic
-        r = (program.cost - program.G.T @ z)[:n]
-        held = np.isfinite(np.where(r > 0, problem.lower, problem.upper))
-        held[problem.integers] = True
-        return problem.sign * r * held + 0.0
 
     def data_size(self, problem: Problem) -> float:
         """The size of the constants that add up to the bound, which sets the size of its rounding."""

@@ -13,8 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine.cones.program import assemble
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import power_of_two
 
@@ -44,18 +46,45 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
         ends = np.abs([problem.rows.lower, problem.rows.upper])
         sides = np.append(sides, np.where(ends < _NONE, ends, 0.0).max(axis=0))
     row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
-    unit = natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
+    unit = _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
     return _balancing_costs(problem, unit)
 
 
+@np.errstate(all="ignore")
+def units_from(source: str, problem: Problem, cuts: Sequence[Cut], unit: Array, last: Proposal | None) -> Array:
+    """Other units, for when these have failed. ``last`` is the latest optimum, if any."""
+    cost = np.abs(problem.cost)
+    if source == "costs" and cost.any():
+        unit = np.where(cost > 0, (cost * unit)[cost > 0].min() / cost, unit)
+    elif source != "same" and (last is None or source == "cuts"):
+        unit = units(problem, cuts)
+    elif source == "point" and last is not None:
+        unit = np.where(last.x != 0, np.abs(last.x), unit)
+    elif source != "same" and last is not None:
+        # Each column's dual terms get one size, so that the dual tolerance is relative to each of them.
+        program = assemble(problem, last.cuts)
+        z = np.abs(program.duals(last.weights, last.row_weights))
+        size = cost + program.sizes.T @ z
+        total = size @ np.abs(last.x) + z @ np.abs(program.h)
+        unit = np.where((size > 0) & (total > 0), total / size, unit)
+    return widened(problem, np.clip(power_of_two(unit), 1 / LARGEST_UNIT, LARGEST_UNIT), 0 * unit)
+
+
+def widened(problem: Problem, unit: Array, x: Array) -> Array:
+    """Units that are large enough for x. An integer's is always one."""
+    unit = power_of_two(np.maximum(unit, np.abs(x)))
+    unit[problem.integers] = 1.0
+    return unit
+
+
 @np.errstate(over="ignore")
-def natural_units(
+def _natural_units(
     row: Array, column: Array, value: Array, sides: Array, lower: Array, upper: Array, integers: Array
 ) -> Array:
     """From the sizes of a matrix's entries and of its rows' constants."""
     row, column, value = row[value > 0], column[value > 0], value[value > 0]
-    reach = np.maximum(np.abs(lower), np.abs(upper))
-    reach[reach == 0] = np.inf
+    radius = np.maximum(np.abs(lower), np.abs(upper))
+    radius[radius == 0] = np.inf
     unit = np.zeros(len(lower))
     # An integer that stands beside continuous variables is often a switch, whose unit says little.
     unit[integers] = 1.0
@@ -67,9 +96,9 @@ def natural_units(
         voting = (unit[column] == 0) & (size[row] > 0)
         if voting.any():
             voted, votes = _lower_medians(column[voting], size[row[voting]] / value[voting])
-            unit[voted] = np.minimum(votes, reach[voted])
-        elif (bounded := (unit == 0) & (reach < WIDE)).any():
-            unit[bounded] = np.minimum(reach[bounded], 1.0)
+            unit[voted] = np.minimum(votes, radius[voted])
+        elif (bounded := (unit == 0) & (radius < WIDE)).any():
+            unit[bounded] = np.minimum(radius[bounded], 1.0)
         elif len(unknown := column[unit[column] == 0]):
             unit[unknown[value[unit[column] == 0].argmax()]] = 1.0
         else:

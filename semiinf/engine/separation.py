@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semiinf.engine import tolerances
 from semiinf.engine.contracts import CONES, Array, Cuts, Description, ModelError
 from semiinf.engine.problem import Family, Problem
 from semiinf.engine.result import Duals
 
-#: A returned row that x satisfies by more than this, relatively, is a fault and not rounding.
-_NOT_CUTTING = 1e-7
 #: Once one family cannot be proved, the others get this share of the time, to look for violations.
-_ONCE_LOST = 0.1
+_AFTER_FAILURE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,11 @@ class Cut:
     point: Any
     #: The oracle's input that gave the cut. None for a seed.
     query: Array | None
+
+    @property
+    def key(self) -> int:
+        """Equal for equal rows of one family."""
+        return hash((self.family, self.a.tobytes(), self.b.hex(), self.columns.tobytes()))
 
     def violation(self, x: Array) -> float:
         return float(self.b - self.a @ x[self.columns])
@@ -75,7 +79,7 @@ def separate_family(family: Family, x: Array) -> Cuts:
     cuts = check_form(answer, family)
     if len(cuts):
         slack = cuts.a @ x - cuts.b
-        if (slack > _NOT_CUTTING * (1 + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
+        if (slack > tolerances.NOT_CUTTING * (1 + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
             raise ModelError(
                 f"constraint {family.name}: the oracle returned a cut that does not cut off x "
                 f"(a @ x - b = {slack.min():.3g}). Rows mean a @ x >= b; when x is feasible, return Cuts()"
@@ -115,14 +119,14 @@ def seed(problem: Problem) -> list[Cut]:
     return found
 
 
-def surround(problem: Problem, duals: Callable[[int], Duals]) -> dict[int, Cuts]:
+def surround(problem: Problem, duals: Callable[[int], Duals]) -> list[Cut]:
     """Cuts near where each family binds, from the oracles that can tell that from their duals."""
     found = {}
     for k, family in enumerate(problem.families):
         if hasattr(family.oracle, "surround") and len((own := duals(k)).weights) > 1:
             with _naming(family):
                 found[k] = family.oracle.surround(own.points, own.weights)
-    return found
+    return adopt(problem, found)
 
 
 def describe(problem: Problem) -> dict[int, Description]:
@@ -161,7 +165,7 @@ def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]
         if seconds > 0 and hasattr(family.oracle, "certify"):
             with _naming(family):
                 answer = family.oracle.certify(
-                    x[family.columns], max(deadline - time.perf_counter(), 0.0) * (1.0 if proved else _ONCE_LOST)
+                    x[family.columns], max(deadline - time.perf_counter(), 0.0) * (1.0 if proved else _AFTER_FAILURE)
                 )
         if isinstance(answer, bool | np.bool_):
             proved &= bool(answer)

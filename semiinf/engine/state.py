@@ -1,36 +1,28 @@
-"""What is known so far in a run: the view that query rules and stopping rules get."""
+"""What is known so far in a run: the view that every plug-in gets."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from semiinf.engine.contracts import Array
-from semiinf.engine.problem import GROWTH, Problem
+from semiinf.engine import separation, tolerances
+from semiinf.engine.contracts import Array, Description
+from semiinf.engine.options import Options
+from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.result import Iteration
+from semiinf.engine.result import Iteration, Status
 from semiinf.engine.separation import Cut
-from semiinf.engine.settings import Settings
-
-#: A violation below this share of a row's terms may be rounding in evaluating the row.
-_ROUNDING = 2.0**-50
-#: The finest gap that doubles can close, as a share of the constants that add up to the bound.
-_RESOLUTION = 2.0**-46
-#: It counts only up to this share of the objective.
-_BLUR = 1e-3
-#: When precision runs out, a gap this many times the allowed one still counts as closed, with a warning.
-_LENIENCE = 100
 
 
 @dataclass
 class State:
-    """Rules read this; only the loop changes it."""
+    """Plug-ins read this. The loop changes it, and a relaxation may refine ``unit`` and add to ``pivots``."""
 
     problem: Problem
-    options: Settings
+    options: Options
     #: The latest solution of the master, or of a rule's own relaxation.
     relaxation: Proposal
     #: ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative
@@ -52,34 +44,60 @@ class State:
     unit: Array = field(default_factory=lambda: np.zeros(0))
     #: The time limit, on the clock of ``time.perf_counter``.
     deadline: float = math.inf
-    #: The number of rounds before the master was last mended.
+    #: The number of rounds before the current stage began, or a proof last found a violation.
     restarted: int = 0
+    #: The number of solves and failed checks since the run last made progress.
+    idle: int = 0
+    #: Simplex pivots in this round, for the log.
+    pivots: int = 0
     _sizes: tuple[Proposal, float, float] | None = None
+
+    @classmethod
+    def initial(cls, problem: Problem, options: Options, deadline: float) -> State:
+        nothing = Proposal.failed(problem, Status.OPTIMAL)
+        return cls(problem, options, nothing, lambda *_: None, nothing.bound, deadline=deadline)
+
+    @property
+    def answer(self) -> Array | None:
+        """The point that the run would return as feasible."""
+        best = self.best
+        return (
+            best
+            if self.nearly is None or (best is not None and self.gap_at(best) <= self.gap_excused(best))
+            else self.nearly
+        )
+
+    def describe(self) -> Mapping[int, Description]:
+        """The descriptions that the oracles give now, by the position of their family."""
+        return separation.describe(self.problem)
+
+    def surround(self) -> list[Cut]:
+        """Cuts near where the relaxation's duals say that each family binds, from the oracles that offer them."""
+        return separation.surround(self.problem, self.relaxation.duals)
 
     @property
     def objective(self) -> float | None:
         return None if self.best is None else self.problem.objective(self.best)
 
     def recent(self, count: int) -> list[Iteration]:
-        """The last rounds since the master was mended."""
+        """The last rounds since ``restarted``."""
         return self.history[max(self.restarted, len(self.history) - count) :]
 
     def gap_at(self, x: Array | None) -> float:
         return math.inf if x is None else self.problem.sign * (self.problem.objective(x) - self.bound)
 
     def gap_allowed(self, x: Array) -> float:
-        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)), self._rounding_gap(x))
+        return max(self._wanted_gap(x), self._rounding_gap(x))
 
     def gap_excused(self, x: Array) -> float:
-        """The gap that still counts as closed once no more can be done."""
-        wanted = max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
+        """The reduced-accuracy tolerance: the gap that still counts as closed once no more can be done."""
         # The terms of a poor basis are larger than the data, and so is their rounding.
-        terms = sum(
-            w * cut.size(self._capped(x))
-            for cut, w in zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
-            if w
-        )
-        return max(_LENIENCE * wanted, self._rounding_gap(x, 4, _ROUNDING * terms))
+        capped, weighted = self._capped(x), zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
+        noise = tolerances.CUT_ROUNDING * sum(weight * cut.size(capped) for cut, weight in weighted if weight)
+        return max(tolerances.REDUCED_ACCURACY * self._wanted_gap(x), self._rounding_gap(x, 4, noise))
+
+    def _wanted_gap(self, x: Array) -> float:
+        return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
 
     def _rounding_gap(self, x: Array, factor: float = 1.0, noise: float = 0.0) -> float:
         """The gap that is only rounding. That is all of it if objective and bound enclose zero that closely."""
@@ -87,19 +105,29 @@ class State:
         zero = max(factor * self._measured()[1], noise)
         if -zero <= low <= zero / 64 and -zero / 64 <= high <= zero:
             return 2 * zero
-        return min(factor * self.resolution(), _BLUR * abs(self.problem.objective(x)))
+        return min(factor * self.resolution(), tolerances.LARGEST_RESOLUTION * abs(self.problem.objective(x)))
+
+    def is_blurred(self, x: Array) -> bool:
+        """Whether only the rounding in the data closes the gap, although the optimum is clearly not zero."""
+        return (
+            0 < tolerances.REDUCED_ACCURACY * self._wanted_gap(x) < self.gap_at(x) < abs(self.problem.objective(x)) / 4
+        )
 
     def resolution(self) -> float:
         """The gap that is only rounding in the data. It has the objective's units, whatever they are."""
-        return _RESOLUTION * self._measured()[0]
+        return tolerances.RESOLUTION * self._measured()[0]
 
     def finest_gap(self) -> float:
         """What a solver should aim at if the objective turns out to be zero."""
-        return min(self._measured()[1], _BLUR * abs(self.bound) or math.inf)
+        return min(self._measured()[1], tolerances.LARGEST_RESOLUTION * abs(self.bound) or math.inf)
 
     def worth(self, cut: Cut, x: Array) -> float:
-        """Roughly what mending a violation would cost: its size times its family's dual weight."""
+        """Roughly what removing a violation would cost: its size times its family's dual weight."""
         return cut.violation(x) * self.relaxation.family_weight(cut.family)
+
+    def weighted_violation(self, x: Array) -> float:
+        """The most that any of the cuts just found is worth at x."""
+        return max([0.0] + [self.worth(cut, x) for cut in self.found])
 
     def tighten(self, bound: float) -> None:
         self.bound = (min if self.problem.maximize else max)(self.bound, bound)
@@ -133,11 +161,15 @@ class State:
             costs = np.abs(self.problem.cost) * (self.unit if self.unit.size else 0.0)
             square = np.isin(np.arange(len(costs)), self.problem.squares)
             least = [min(costs[(costs > 0) & kind], default=0.0) for kind in (~square, square)]
-            self._sizes = self.relaxation, data, _RESOLUTION * max(data, least[0], _RESOLUTION * least[1])
+            self._sizes = (
+                self.relaxation,
+                data,
+                tolerances.RESOLUTION * max(data, least[0], tolerances.RESOLUTION * least[1]),
+            )
         return self._sizes[1:]
 
     def _capped(self, x: Array) -> Array:
-        return np.minimum(np.abs(x), GROWTH * self.unit) if self.unit.size else np.abs(x)
+        return np.minimum(np.abs(x), tolerances.GROWTH * self.unit) if self.unit.size else np.abs(x)
 
     def _admits(self, x: Array) -> bool:
         return self.problem.admits(x, self.unit if self.unit.size else None)
@@ -162,4 +194,4 @@ class State:
 
 def _exposes(cut: Cut, x: Array) -> bool:
     violation = cut.violation(x)
-    return violation > 0 and violation > _ROUNDING * cut.size(x)
+    return violation > 0 and violation > tolerances.CUT_ROUNDING * cut.size(x)

@@ -14,12 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from semiinf.engine.backends.highs import SEARCH_TOLERANCE, Bounds, LinearProgram, Solution
+from semiinf.engine import tolerances
+from semiinf.engine.backends.highs import Bounds, LinearProgram, Solution
 from semiinf.engine.contracts import Array
 from semiinf.engine.result import Status
 
-#: The relative difference up to which the search and the LP agree.
-ACCURACY = 1e-9
 _MOST_SPLITS = 400
 _TIGHT = 1e-9
 _LIMITS = (Status.TIME_LIMIT, Status.INTERRUPTED)
@@ -107,7 +106,7 @@ def _passes(lp: LinearProgram, held: Solution | None, found: Solution) -> bool:
     """Whether a feasible point is better than the search said that any could be."""
     if held is None or held.bound == math.inf:
         return False
-    return found.status is Status.INFEASIBLE or found.bound - held.bound > _slack(lp, held) + SEARCH_TOLERANCE
+    return found.status is Status.INFEASIBLE or found.bound - held.bound > _slack(lp, held) + tolerances.MIP
 
 
 def _agree(lp: LinearProgram, found: Solution, held: Solution | None) -> bool:
@@ -115,7 +114,7 @@ def _agree(lp: LinearProgram, found: Solution, held: Solution | None) -> bool:
 
 
 def _slack(lp: LinearProgram, held: Solution) -> float:
-    return ACCURACY * abs(held.bound) + 1e-14 * float(np.abs(lp.cost) @ np.abs(held.x))
+    return tolerances.MIP_AGREEMENT * abs(held.bound) + 1e-14 * float(np.abs(lp.cost) @ np.abs(held.x))
 
 
 def _parts(columns: Bounds, j: int, value: float) -> list[Bounds]:

@@ -27,18 +27,8 @@ _BRIEF = 10_000
 _SUPERNODAL = 1.5e7
 
 
-def solve(form: Standard, tolerance: float, margin: float, deadline: float, careful: bool) -> Solution:
-    """Clarabel's points are feasible only to its tolerance, so it is kept a ``margin`` inside the cones.
-
-    Refining its linear systems takes a third of its time. Few programs need that, so it comes second.
-    """
-    found = _solve(form, tolerance, margin, deadline, refine=careful)
-    if careful or found.solved or time.perf_counter() >= deadline:
-        return found
-    return _solve(form, tolerance, margin, deadline, refine=True)
-
-
-def _solve(form: Standard, tolerance: float, margin: float, deadline: float, refine: bool) -> Solution:
+def solve(form: Standard, tolerance: float, margin: float, deadline: float, refine: bool) -> Solution:
+    """Clarabel's points are feasible only to its tolerance, so it is kept a ``margin`` inside the cones."""
     import clarabel
 
     packing = _packing(form)

@@ -5,108 +5,113 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine import separation
+from semiinf.engine import fallbacks, separation
 from semiinf.engine.backends import clarabel, path_following
 from semiinf.engine.backends.standard import Accuracy, Standard
+from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.program import Solution, assemble
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.engine.problem import Problem
-from semiinf.engine.proposal import Proposal
+from semiinf.engine.proposal import ConicPart, Proposal
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
 from semiinf.numerics.blas import threads_for
 
-#: The most variables for dense normal equations, and the most for which they are used without a look at the fill.
-_MOST_DENSE, _CHEAP = 12_000, 1200
-#: A sparse factor stays sparse with fewer entries than this for each variable, or a narrower envelope than this share.
-_ENTRIES, _FULL = 15, 0.3
+#: The most variables for dense normal equations.
+_MOST_DENSE = 12_000
+#: Up to this many they are cheap, whatever the fill.
+_CHEAP = 1200
+#: A sparse factor stays sparse if the matrix has fewer entries than this for each variable.
+_ENTRIES = 15
+#: It also does if the matrix's envelope is narrower than this share of its order.
+_FULL = 0.3
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to solve, beside the problem's own rows."""
+def solve_conic(
+    problem: Problem,
+    cuts: Sequence[Cut],
+    descriptions: Mapping[int, Description],
+    *,
+    unit: Array,
+    gap: float = 1e-8,
+    absolute_gap: float = 0.0,
+    start: Proposal | None = None,
+    margin: float = 0.0,
+    careful: bool = False,
+    deadline: float = math.inf,
+) -> Proposal:
+    """Solve a continuous problem with these cuts and descriptions in place of its families.
 
-    cuts: Sequence[Cut]
-    described: Mapping[int, Description]
-    accuracy: Accuracy
-    #: A point near the answer, or zero. Integers are held at their values in it.
-    origin: Array
-    #: How far inside the scaled cones the sparse solver is to stay.
-    margin: float = 0.0
-    #: Asks for more accuracy: the dense solver if it is affordable, or else refinement in the sparse one.
-    careful: bool = False
-    #: The solution at the origin with only the first of the cuts, to start from.
-    earlier: Proposal | None = None
-
-
-@dataclass(frozen=True)
-class Answer:
-    solved: bool
-    relaxation: Proposal
-    #: The cuts that the descriptions' duals stand for, by family.
-    offered: dict[int, Cuts]
-    #: A point well inside, if the solver met one, and what the margin has cost the objective.
-    centre: Array | None
-    margin_cost: float
-    dense: bool
-    #: Whether the other solver could be tried.
-    alternative: bool
-    #: The direction in which the solver has fled, if it has.
-    ray: Array | None
-
-
-def relax(problem: Problem, request: Request, unit: Array, deadline: float) -> Answer:
+    ``unit`` is the size of each variable. The solver aims at the larger of ``gap``, which is relative, and
+    ``absolute_gap``. It works relative to the point of ``start``, and uses its duals if its cuts are the first of
+    these. A sparse solver is feasible only to its tolerance, so it stays ``margin`` inside the scaled cones.
+    ``careful`` asks for the most accurate solver that is affordable. The deadline is on ``time.perf_counter``.
+    """
     if time.perf_counter() >= deadline:
-        return _unsolved(problem, request)
-    n, whole = len(unit), problem.integers
-    program = assemble(problem, request.cuts, request.described).holding(whole, request.origin[whole])
-    form = Standard(program, unit, np.append(request.origin, np.zeros(len(program.cost) - n)))
-    dense = (request.careful and form.kept <= _CHEAP) or _suits_dense(form)
-    if not (len(form.c) and form.cones.identity().any() and time.perf_counter() < deadline):
-        found = Solution(False, 0 * form.c, 0 * form.h)
-    elif dense:
-        guess = None
-        if (earlier := request.earlier) is not None:
-            padded = np.append(earlier.weights, np.zeros(len(request.cuts) - len(earlier.weights)))
-            guess = form.scaled_duals(program.duals(padded, earlier.row_weights))
-        with threads_for(form.kept):
-            found = path_following.solve(form, request.accuracy, deadline, guess)
-    else:
-        found = clarabel.solve(form, request.accuracy.relative / 30, request.margin, deadline, request.careful)
-    margin_cost = 0.0 if dense else request.margin * form.worth * float(form.inward @ found.z)
+        return Proposal.failed(problem, Status.TIME_LIMIT)
+    n, cuts = len(unit), [cut for cut in cuts if cut.family not in descriptions]
+    described = Described(problem, descriptions) if descriptions else None
+    program = assemble(problem, cuts, described)
+    origin, guess = np.zeros(len(program.cost)), None
+    if start is not None and start.x.size:
+        origin[:n] = start.x
+    form = Standard(program, unit, origin)
+    if (
+        start is not None
+        and start.conic
+        and not (careful or described)
+        and start.cuts == tuple(cuts[: len(start.cuts)])
+    ):
+        guess = form.scaled_duals(program.duals(start.weights, start.row_weights))
+    found = _attempts(
+        form, Accuracy(gap, absolute_gap, problem.sign * problem.offset), margin, careful, deadline, guess
+    )
     found = form.restored(found)
 
-    z, offered, weights = program.cones.shifted_inside(found.z), {}, [found.z[: len(request.cuts)]]
-    for k, duals in program.described_duals(z).items():
-        cuts, own = described_cuts(request.described[k], duals, len(problem.families[k].columns))
-        offered[k] = cuts
-        weights.append(own)
-    relaxation = Proposal(
-        Status.OPTIMAL,
-        problem.sign * found.bound + problem.offset,
-        found.x[:n],
-        cuts=(*request.cuts, *separation.adopt(problem, offered)),
-        weights=np.concatenate(weights),
-        row_weights=program.row_weights(z, 0 if problem.rows is None else len(problem.rows.lower)),
-        conic=(program, found.x, z),
-        described=request.described,
-    )
-    offered = {k: cuts if cuts.a.any() or cuts.b.any() else Cuts() for k, cuts in offered.items()}
-    centre = None if found.centre is None else found.centre[:n]
+    z, stop = program.cones.shifted_inside(found.z), program.ordinary[0].stop
+    implied = {
+        k: described_cuts(descriptions[k], duals, len(problem.families[k].columns))
+        for k, duals in (described.duals(z[stop:]) if described else {}).items()
+    }
     ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
-    alternative = not dense and form.kept <= _CHEAP
-    return Answer(found.solved, relaxation, offered, centre, margin_cost, dense, alternative, ray)
+    status = Status.OPTIMAL if found.solved else Status.NUMERICAL_ERROR if ray is None else Status.UNBOUNDED
+    return Proposal(
+        status,
+        problem.sign * found.bound + problem.offset if found.solved else -problem.sign * math.inf,
+        found.x[:n],
+        ray,
+        (*cuts, *separation.adopt(problem, {k: each for k, (each, _) in implied.items()})),
+        np.concatenate([z[: len(cuts)], *(weights for _, weights in implied.values())]),
+        program.row_weights(z, 0 if problem.rows is None else len(problem.rows.lower)),
+        conic=ConicPart(described, found.x[n:], z[stop:], len(cuts)),
+        centre=None if found.centre is None else found.centre[:n],
+        margin_cost=found.margin_cost,
+    )
 
 
-def _unsolved(problem: Problem, request: Request) -> Answer:
-    x = np.clip(request.origin, problem.lower, problem.upper)
-    relaxation = Proposal(Status.TIME_LIMIT, -problem.sign * math.inf, x, described=request.described)
-    return Answer(False, relaxation, offered={}, centre=None, margin_cost=0.0, dense=False, alternative=False, ray=None)
+def _attempts(
+    form: Standard, accuracy: Accuracy, margin: float, careful: bool, deadline: float, guess: Array | None
+) -> Solution:
+    """The first answer that settles the program, or else the last."""
+    found, cheap = Solution(False, 0 * form.c, 0 * form.h), form.kept <= _CHEAP
+    dense = (careful and cheap) or _suits_dense(form)
+    for attempt in fallbacks.DENSE_ATTEMPTS if dense else fallbacks.SPARSE_ATTEMPTS[careful:]:
+        if found.solved or found.ray is not None or time.perf_counter() >= deadline:
+            break
+        if not (len(form.c) and form.cones.identity().any()):
+            break
+        if attempt.solver == "dense" and (dense or cheap):
+            with threads_for(form.kept):
+                found = path_following.solve(form, accuracy, deadline, guess)
+        elif attempt.solver == "clarabel" and (attempt.margin or margin):
+            found = clarabel.solve(form, accuracy.relative / 30, margin * attempt.margin, deadline, attempt.refine)
+            found = replace(found, margin_cost=margin * attempt.margin * float(form.inward @ found.z))
+    return found
 
 
 def _suits_dense(form: Standard) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from semiinf.engine import fallbacks, tolerances
 from semiinf.engine.backends import background
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.result import Status
@@ -41,8 +42,6 @@ _SEARCH: dict[str, Any] = {"output_flag": False, "small_matrix_value": 1e-12, "m
 _SEARCH |= {"mip_allow_cut_separation_at_nodes": False, "mip_allow_restart": False}
 # This heuristic has crashed on free variables without presolve.
 _SEARCH |= {"mip_heuristic_run_feasibility_jump": False}
-#: The search's tolerance on rows, on integers, and on the objective when it prunes.
-SEARCH_TOLERANCE = 1e-6
 #: Seconds after which the simplex method returns and is resumed, so that Python can see Ctrl-C.
 _SLICE = 0.5
 _STATUSES = {
@@ -75,13 +74,13 @@ _TOO_LATE = Solution(Status.TIME_LIMIT, np.zeros(0), np.zeros(0), np.zeros(0), -
 class LinearProgram:
     """Minimise ``cost @ x`` over rows that come and go, each time from the previous basis."""
 
-    def __init__(self, cost: Array, columns: Bounds, deadline: float) -> None:
+    def __init__(self, cost: Array, columns: Bounds, deadline: float, count: Callable[[int], None]) -> None:
+        """``count`` is told of all pivots."""
         self._highs: Any = highspy.Highs()  # its type stubs lack methods that it has
-        self._deadline = deadline
+        self._deadline, self._count = deadline, count
         self._all = np.arange(len(cost), dtype=np.int32)
         self.cost, self.columns = cost, columns
         self.rows: Bounds = np.zeros(0), np.zeros(0)
-        self.pivots = 0
         self._configure(_OPTIONS)
         self._require(self._highs.addVars(len(cost), *columns), "the bounds of the variables")
         self._require(self._highs.changeColsCost(len(cost), self._all, cost), "the objective")
@@ -100,16 +99,17 @@ class LinearProgram:
     def solve(self) -> Solution:
         if time.perf_counter() >= self._deadline:
             return _TOO_LATE
-        last, seconds = self.pivots + self._pivot_limit(), _SLICE
+        pivots, seconds = self._pivot_limit(), _SLICE
         while True:
-            self._highs.setOptionValue("simplex_iteration_limit", max(last - self.pivots, 0))
+            self._highs.setOptionValue("simplex_iteration_limit", max(pivots, 0))
             remaining = max(self._deadline - time.perf_counter(), 0.0)
             # HiGHS's clock runs on from one solve to the next.
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + min(remaining, seconds))
             with scheduler_for(self._highs):
                 self._highs.run()
             info = self._highs.getInfo()
-            self.pivots += max(info.simplex_iteration_count, 0)
+            self._count(used := max(info.simplex_iteration_count, 0))
+            pivots -= used
             status = _STATUSES.get(self._highs.getModelStatus(), Status.NUMERICAL_ERROR)
             if status is not Status.TIME_LIMIT or remaining <= seconds:
                 break
@@ -124,18 +124,19 @@ class LinearProgram:
 
     def attempts(self) -> Iterator[Solution]:
         """Solve, and for as long as the caller rejects the answer, solve again more drastically."""
-        yield self.solve()
-        self._highs.clearSolver()
-        yield self.solve()
-        self._highs.passModel(self._highs.getLp())
-        self._configure(_RELAXED)
-        try:
-            solution = self.solve()
-        finally:
-            self._configure({name: _OPTIONS[name] for name in _RELAXED})
-        yield solution
+        for attempt in fallbacks.SIMPLEX_ATTEMPTS:
+            if not attempt.warm:
+                self._highs.clearSolver()
+            if attempt.defaults:
+                self._highs.passModel(self._highs.getLp())
+                self._configure(_RELAXED)
+            try:
+                solution = self.solve()
+            finally:
+                self._configure({name: _OPTIONS[name] for name in _RELAXED if attempt.defaults})
+            yield solution
 
-    def search(self, integers: Array, presolve: bool = True, tolerance: float = SEARCH_TOLERANCE) -> Solution:
+    def search(self, integers: Array, presolve: bool = True, tolerance: float = tolerances.MIP) -> Solution:
         """Solve with integers, on a copy. At a limit or Ctrl-C, x is the incumbent if there is one."""
         if time.perf_counter() >= self._deadline:
             return _TOO_LATE
@@ -168,7 +169,7 @@ class LinearProgram:
             status = Status.TIME_LIMIT
             if background.run_until(self._deadline, mip.run, stop):
                 status, info = _STATUSES.get(mip.getModelStatus(), Status.NUMERICAL_ERROR), mip.getInfo()
-                self.pivots += max(info.simplex_iteration_count, 0)
+                self._count(max(info.simplex_iteration_count, 0))
                 seen["bound"] = info.mip_dual_bound
                 if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
                     seen["x"] = np.array(mip.getSolution().col_value)

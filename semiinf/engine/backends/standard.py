@@ -108,7 +108,8 @@ class Standard:
         centre = None if found.centre is None else self._point(found.centre)
         bound = self._base + self.worth * found.bound
         ray = None if found.ray is None else self._direction(found.ray)
-        return Solution(found.solved, self._point(found.x), z[: len(self._program.h)], bound, centre, ray)
+        x, cost = self._point(found.x), self.worth * found.margin_cost
+        return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost)
 
     def _needed(self, G: Any, step: Array) -> Array:
         """The size of each extra variable, from the rows that push it up, or zero if none does.

@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 
+from semiinf.engine import tolerances
 from semiinf.engine.certificates import sensitivity
 from semiinf.engine.certificates.correction import DenseCorrection, corrector, suits_thinning
 from semiinf.engine.cones.program import Program
@@ -34,10 +35,6 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
 _PASSES = 6
 #: A weight that a correction shrinks by this factor was noise, and becomes zero.
 _VANISHED = 1e-6
-#: An open residual above this share of its terms is no rounding: the variable would gain by moving.
-_UNCANCELLED = 1e-7
-#: The weighing is an estimate, so it is believed only where it is slight: up to this share of the bound.
-_CREDIBLE = 1e-6
 #: Variables may absorb this many times a row's usual share of the duality gap.
 _FAIR_SHARE = 30.0
 
@@ -127,7 +124,7 @@ class _Weights:
                 self._measure()
                 continue
             # A sparse factor is dear, so it is kept while it helps, although it moves weights that have vanished.
-            if vanished and (isinstance(correction, DenseCorrection) or self._worst(opened) > _UNCANCELLED):
+            if vanished and (isinstance(correction, DenseCorrection) or self._worst(opened) > tolerances.DUAL_RESIDUAL):
                 correction = None
             elif stalled and not (~opened & self._unabsorbed(share)).any():
                 break
@@ -155,10 +152,10 @@ class _Weights:
 
     def _weighed(self, opened: Array, allowed: float, correction: Any = None) -> float:
         opened = opened | np.isinf(self._losses(1.01 * self.r_error))
-        if self._worst(opened) > _UNCANCELLED:
+        if self._worst(opened) > tolerances.DUAL_RESIDUAL:
             return -math.inf
         residual = (np.abs(self.r) + self.r_error)[opened]
         moves = sensitivity.Sensitivity(self.program, opened, self.slack, self.size)
         gain = moves.gain(self.r[opened], self.r_error[opened], allowed, correction and correction.step)
         value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
-        return value - gain if gain <= max(4 * allowed, _CREDIBLE * abs(value)) else -math.inf
+        return value - gain if gain <= max(4 * allowed, tolerances.ESTIMATED_GAIN * abs(value)) else -math.inf

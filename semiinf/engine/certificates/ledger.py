@@ -1,26 +1,15 @@
-"""What has passed a check so far, and the status that follows from it."""
+"""The only place where a checked bound is kept, and the status that follows from it."""
 
 from __future__ import annotations
 
 import math
 
+from semiinf.engine import tolerances
 from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.bounds import Claim
-from semiinf.engine.contracts import Array
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Optimality, Status
 from semiinf.engine.state import State
-
-#: A check may lose this share of the allowed gap by using the variables' bounds, or for a proof.
-_SPARE = 0.25
-
-
-def answer(state: State) -> Array | None:
-    """The point that the run would return as feasible."""
-    best = state.best
-    if state.nearly is None or (best is not None and state.gap_at(best) <= state.gap_excused(best)):
-        return best
-    return state.nearly
 
 
 class Ledger:
@@ -30,80 +19,82 @@ class Ledger:
         self.claim, self.evidence = bounds.no_claim(state.problem), state.relaxation
         #: Whether the answer was proved feasible.
         self.proved = False
-        #: Whether the rule replaces the master, so that there is nothing to check its bounds against.
-        self.trusting = False
         #: Whether a solver's bound has failed its check, or a checked one has passed a feasible point.
         self.withdrawn = self.contradicted = False
         #: Whether the noise that the oracles forgive is worth more than the gap.
         self.noisy = False
-        self._unchecked: Proposal | None = None
+        #: The latest proposal of the relaxation, and that of the rule.
+        self._unchecked: dict[bool, Proposal] = {}
 
-    def offer(self, relaxation: Proposal) -> None:
-        if relaxation.bound != bounds.no_claim(self.state.problem).bound:
-            self._unchecked = relaxation
-        # A search that is cut short has a weaker bound than the one before it.
-        if relaxation.trusted and relaxation.status is Status.OPTIMAL:
-            self.claim, self.evidence = Claim(relaxation.bound, Optimality.CHECKED), relaxation
+    def offer(self, proposal: Proposal, by_rule: bool = False) -> None:
+        """Keep a proposal until a bound is needed. Checking each would take longer than solving it."""
+        if proposal.bound != bounds.no_claim(self.state.problem).bound:
+            self._unchecked[by_rule] = proposal
+        # A later search that is cut short has a weaker bound, so this one is kept now.
+        if bounds.is_trusted(self.state.problem, proposal) and proposal.status is Status.OPTIMAL:
+            self.claim, self.evidence = Claim(proposal.bound, Optimality.CHECKED), proposal
+
+    def trust(self, bound: float) -> None:
+        """Take the bound of a rule that needs no master, and has promised to check its bounds itself."""
+        if math.isfinite(bound) and self.state.problem.sign * (bound - self.claim.bound) > 0:
+            self.claim = Claim(bound, Optimality.CHECKED)
 
     def check_bound(self, prove: bool = True) -> None:
         """Replace the solvers' bound by the best one that passes."""
-        state, sign = self.state, self.state.problem.sign
-        x = answer(state)
-        spare = _SPARE * (state.finest_gap() if x is None else max(state.gap_allowed(x), 0.01 * state.gap_at(x)))
-        if self.trusting and math.isfinite(state.bound):
-            self.claim = Claim(state.bound, Optimality.CHECKED)
+        state, sign, x = self.state, self.state.problem.sign, self.state.answer
+        loss = tolerances.CERTIFICATE_LOSS
+        spare = loss * (state.finest_gap() if x is None else max(state.gap_allowed(x), 0.01 * state.gap_at(x)))
         if self._passes_best(self.claim):
             self.claim, self.contradicted = bounds.no_claim(state.problem), True
-        if (relaxation := self._unchecked) is not None:
-            if x is None and math.isfinite(relaxation.bound):
-                spare = max(spare, _SPARE * state.options.gap * abs(relaxation.bound))
-            self.noisy, prove = False, prove and state.options.proof_time != 0
-            claim = bounds.check(state.problem, relaxation, spare, prove)
-            if prove and x is not None and claim.optimality is Optimality.CHECKED and math.isfinite(claim.bound):
-                left = state.gap_allowed(x) - sign * (state.problem.objective(x) - claim.bound)
-                proof = (
-                    bounds.centred(state.problem, relaxation, state.unit, left / 2, state.deadline)
-                    if left > 0
-                    else claim
-                )
-                claim = proof if sign * (claim.bound - proof.bound) <= left else claim
-            if self._passes_best(claim) and claim.optimality is Optimality.PROVED:
-                # The oracles forgive rounding noise, and a proof does not. That must not be worth much.
-                assert state.best is not None
-                self.noisy = sign * (claim.bound - state.problem.objective(state.best)) > state.gap_excused(state.best)
-                claim = bounds.check(state.problem, relaxation, spare, prove=False)
+        while self._unchecked:
+            proposal = self._unchecked.popitem()[1]
+            if x is None and math.isfinite(proposal.bound):
+                spare = max(spare, loss * state.options.gap * abs(proposal.bound))
+            claim = self._claim(proposal, spare, prove and state.options.proof_time != 0)
             if self._passes_best(claim) and math.isfinite(claim.bound):
                 self.contradicted = True
             elif sign * claim.bound >= sign * self.claim.bound - spare * (claim.optimality is Optimality.PROVED):
-                self.claim, self.evidence = claim, relaxation
-            self._unchecked = None
+                self.claim, self.evidence = claim, proposal
         self.withdrawn |= sign * state.bound > sign * self.claim.bound + 4 * spare
         state.bound = self.claim.bound
 
-    def refutes_best(self) -> bool:
-        """The master is infeasible although a point has passed. Find out which of the two is wrong."""
+    def confirms_infeasible(self) -> bool:
+        """After ``check_bound``. If a point has passed the oracles all the same, find out which is wrong."""
         state = self.state
         state.discard(state.relaxation.cuts)
-        if state.best is not None:
+        if (claimed := state.problem.sign * self.claim.bound == math.inf) and state.best is not None:
             self.claim, self.contradicted = bounds.no_claim(state.problem), True
             state.bound = self.claim.bound
-        return state.best is None
+        return claimed and state.best is None
 
-    def closed(self, excusing: bool) -> bool:
+    def _claim(self, proposal: Proposal, spare: float, prove: bool) -> Claim:
+        state, problem, x = self.state, self.state.problem, self.state.answer
+        claim, self.noisy = bounds.check(problem, proposal, spare, prove), False
+        if prove and x is not None and claim.optimality is Optimality.CHECKED and math.isfinite(claim.bound):
+            left = state.gap_allowed(x) - problem.sign * (problem.objective(x) - claim.bound)
+            proof = bounds.centred(problem, proposal, state.unit, left / 2, state.deadline) if left > 0 else claim
+            claim = proof if problem.sign * (claim.bound - proof.bound) <= left else claim
+        if state.best is not None and self._passes_best(claim) and claim.optimality is Optimality.PROVED:
+            # The oracles forgive rounding noise, and a proof does not. That must not be worth much.
+            self.noisy = problem.sign * (claim.bound - problem.objective(state.best)) > state.gap_excused(state.best)
+            claim = bounds.check(problem, proposal, spare, prove=False)
+        return claim
+
+    def closed(self, reduced_accuracy: bool) -> bool:
         """Whether the checked bound meets the answer."""
         state = self.state
-        if (x := answer(state)) is None:
+        if (x := state.answer) is None:
             return False
-        allowed = state.gap_excused(x) if excusing else state.gap_allowed(x)
-        if x is not state.best and any(state.worth(cut, x) > allowed for cut in state.found):
+        allowed = state.gap_excused(x) if reduced_accuracy else state.gap_allowed(x)
+        if x is not state.best and state.weighted_violation(x) > allowed:
             return False
         return abs(state.gap_at(x)) <= allowed
 
     def grade(self, status: Status) -> Status:
         """The status of a run that can go no further."""
-        if self.closed(excusing=True):
+        if self.closed(reduced_accuracy=True):
             return Status.OPTIMAL
-        if answer(self.state) is not None:
+        if self.state.answer is not None:
             return Status.UNRELIABLE
         return Status.STALLED if status is Status.OPTIMAL else status
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semiinf.engine import separation
+from semiinf.engine import separation, tolerances
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.problem import Problem
 from semiinf.engine.separation import Cut
@@ -16,10 +16,6 @@ _DISTANCES = (1e3, 1e7, 1e11, 1e15)
 _FARTHEST = (1e23, 1e31, 1e47)
 #: Where to ask instead if an oracle overflows, as one for y ≥ exp(x) does.
 _NEARER = (1.0, 10.0, 100.0)
-#: A row must fall along the ray by this share of its terms to stop it.
-_FALLING = 1e-13
-#: The objective must improve by this share of its terms. It is well above what a row may lose unseen.
-_GAINING = 1e-11
 
 
 @np.errstate(over="ignore")
@@ -49,7 +45,7 @@ def end(problem: Problem, start: Array, ray: Array) -> Array | None:
 def is_endless(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
     """Whether the objective improves along the ray by more than rounding, and no known cut falls."""
     gain = -problem.sign * problem.cost @ ray
-    return bool(gain > _GAINING * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
+    return bool(gain > tolerances.RAY_GAIN * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
 
 
 @np.errstate(over="ignore")
@@ -57,7 +53,7 @@ def _room(problem: Problem, start: Array, ray: Array) -> float:
     values, rates, lower, upper = start, ray, problem.lower, problem.upper
     if (rows := problem.rows) is not None:
         along = rows.matrix @ ray
-        along = np.where(np.abs(along) > _FALLING * (abs(rows.matrix) @ np.abs(ray)), along, 0.0)
+        along = np.where(np.abs(along) > tolerances.RAY_FALL * (abs(rows.matrix) @ np.abs(ray)), along, 0.0)
         values, rates = np.append(start, rows.matrix @ start), np.append(ray, along)
         lower, upper = np.append(lower, rows.lower), np.append(upper, rows.upper)
     moving = rates != 0
@@ -89,4 +85,8 @@ def _first_block(problem: Problem, start: Array, step: Array, distances: Array) 
 
 
 def _falling(cuts: Sequence[Cut], ray: Array) -> list[Cut]:
-    return [cut for cut in cuts if cut.a @ ray[cut.columns] < -_FALLING * np.abs(cut.a) @ np.abs(ray[cut.columns])]
+    return [
+        cut
+        for cut in cuts
+        if cut.a @ ray[cut.columns] < -tolerances.RAY_FALL * np.abs(cut.a) @ np.abs(ray[cut.columns])
+    ]

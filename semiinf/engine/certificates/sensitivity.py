@@ -8,16 +8,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg
 
+from semiinf.engine import tolerances
 from semiinf.engine.certificates.correction import is_dense, normal_solver
 from semiinf.engine.cones.program import Program, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 
-#: Singular values below this share of the largest are rounding. Such directions change no row, as
-#: with a repeated column, if the others are above the second share. Otherwise the basis is too ill
-#: conditioned to tell.
-_NULL, _SOUND = 1e-14, 1e-6
-#: Dependent columns that were computed in doubles leave a residual in such a direction. It is forgiven up to
+#: Dependent columns that were computed in doubles leave a residual in their null space. It is forgiven up to
 #: this share of the worst rounding in a plain sum of its terms.
 _USUAL_ROUNDING = 0.05
 #: Rows that are all tight are still taken to allow this much movement, relative to their constants.
@@ -104,8 +101,8 @@ class Sensitivity:
 
     def _by_directions(self, r: Array, error: Array) -> float:
         values, V = directions(self._A.toarray())
-        seen = values > _NULL * values[0]
-        if seen.any() and not seen.all() and values[seen][-1] < _SOUND * values[0]:
+        seen = values > tolerances.NULL_SPACE * values[0]
+        if seen.any() and not seen.all() and values[seen][-1] < tolerances.SPECTRAL_GAP * values[0]:
             return math.inf
         hidden = np.linalg.norm((V @ r)[~seen])
         if hidden > np.linalg.norm(100 * error + self._data_rounding):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,23 +16,12 @@ from semiinf.engine.problem import Problem
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma
 
 
-@dataclass(frozen=True, eq=False)
-class Origins:
-    """The way back from the joined rows to each description's own."""
-
-    spans: Mapping[int, slice] = field(default_factory=dict)
-    sharing: Sharing | None = None
-
-    def duals(self, z: Array) -> dict[int, Array]:
-        z = z if self.sharing is None else self.sharing.duals(z)
-        return {k: z[span] for k, span in self.spans.items()}
-
-
 class Described:
     """G @ (x, y) + h lies in the cones of ``runs``. Twins among the extra variables y have become one."""
 
     def __init__(self, problem: Problem, descriptions: Mapping[int, Description]) -> None:
         n, each = len(problem.cost), descriptions.values()
+        self.each = descriptions
         self._row, self._column, self._value, spans, width = _entries(problem, descriptions)
         self.runs = [run for one in each for run in one.cones]
         self.h = np.concatenate([np.asarray(one.constant, dtype=float) for one in each])
@@ -47,8 +36,14 @@ class Described:
             linear, exact = Cones(self.runs).linear, np.diff(self.G.indptr) == self._counts()
             if (sharing := twins_in(self.G, self.h, linear[exact[linear]], n)) is not None:
                 self._share(sharing)
-        self.origins = Origins(spans, sharing)
+        self._spans, self._sharing = spans, sharing
 
+    def duals(self, z: Array) -> dict[int, Array]:
+        """From weights on these rows, those on each description's own."""
+        z = z if self._sharing is None else self._sharing.duals(z)
+        return {k: z[span] for k, span in self._spans.items()}
+
+    @cached_property
     def errors(self) -> tuple[Any, Array, Array]:
         """Bounds on the errors in G and in h, and the rows in which they are rigorous."""
         width, summing = self.G.shape[1], 0.0

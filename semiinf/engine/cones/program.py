@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.described import Described, Origins
+from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.product import Cones
-from semiinf.engine.contracts import Array, Description
+from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
 from semiinf.engine.separation import Cut, stack
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
@@ -39,32 +39,24 @@ class Program:
     certain: Array
     #: The positions of the ordinary rows here, their positions in the problem, and their signs.
     ordinary: tuple[slice, Array, Array]
-    origins: Origins
 
     @cached_property
     def sizes(self) -> Any:
         return with_data(self.G, np.abs(self.G.data))
-
-    def holding(self, columns: Array, values: Array) -> Program:
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[columns] = upper[columns] = values
-        return replace(self, lower=lower, upper=upper)
 
     def row_weights(self, z: Array, count: int) -> Array:
         """One signed weight for each ordinary row, negative at an upper bound."""
         span, rows, signs = self.ordinary
         return np.bincount(rows, signs * z[span], minlength=count).astype(float)
 
-    def described_duals(self, z: Array) -> dict[int, Array]:
-        """The duals on each description's own rows."""
-        return self.origins.duals(z[self.ordinary[0].stop :])
-
-    def duals(self, weights: Array, row_weights: Array) -> Array:
-        """The vector z with these weights on the cuts and the ordinary rows."""
+    def duals(self, weights: Array, row_weights: Array, described: Array | tuple[()] = ()) -> Array:
+        """The vector z with these weights on the cuts, the ordinary rows and the descriptions. Empty means zero."""
         span, rows, signs = self.ordinary
         z = np.zeros(len(self.h))
-        z[: span.start], z[span] = weights, signs * row_weights[rows]
-        return self.cones.shifted_inside(z)
+        z[: len(weights)], z[span.stop :] = weights, described
+        z[span] = signs * row_weights[rows] if row_weights.size else 0.0
+        z[self.cones.linear] = np.maximum(z[self.cones.linear], 0.0)
+        return z
 
 
 @dataclass(frozen=True)
@@ -80,16 +72,18 @@ class Solution:
     centre: Array | None = None
     #: A direction in which the objective seems to improve without end.
     ray: Array | None = None
+    #: What staying a margin inside the cones has cost the objective.
+    margin_cost: float = 0.0
 
 
 def assemble(
     problem: Problem,
     cuts: Sequence[Cut],
-    descriptions: Mapping[int, Description] | None = None,
+    described: Described | None = None,
     radii: Sequence[Cut] | None = None,
 ) -> Program:
     """``radii`` are the cuts' rigorous errors. Without them, each entry is taken to be rounded once."""
-    described, n = Described(problem, descriptions) if descriptions else None, len(problem.cost)
+    n = len(problem.cost)
     width = n if described is None else described.G.shape[1]
     A, b = stack(cuts, width)
     errors = stack(radii, width) if radii else (with_data(A, UNIT_ROUNDOFF * np.abs(A.data)), UNIT_ROUNDOFF * abs(b))
@@ -110,7 +104,7 @@ def assemble(
         runs += [("zero", len(groups[0])), ("nonnegative", len(rows) - len(groups[0]))]
 
     if described is not None:
-        parts.append((described.G, described.h, *described.errors()))
+        parts.append((described.G, described.h, *described.errors))
         runs += described.runs
 
     Gs, hs, G_errors, h_errors, certain = zip(*parts, strict=True)
@@ -126,7 +120,6 @@ def assemble(
         np.concatenate(h_errors),
         np.concatenate(certain),
         (slice(len(b), len(b) + len(rows)), rows, signs),
-        Origins() if described is None else described.origins,
     )
 
 
@@ -145,7 +138,7 @@ def row_maxima(matrix: Any, values: Array) -> Array:
 
 
 def _stacked(matrices: Sequence[Any]) -> Any:
-    """PSDCones in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
+    """Matrices in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
     if len(filled := [each for each in matrices if each.shape[0]] or matrices[:1]) == 1:
         return filled[0]
     starts = np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in filled)]))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,10 +23,11 @@ from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.relaxations import coordinates
-from semiinf.engine.relaxations.simplex import Master
+from semiinf.engine.relaxations.mixed_integer import MixedInteger
+from semiinf.engine.relaxations.pool import Pool
 from semiinf.engine.result import Status
 from semiinf.engine.separation import Cut
+from semiinf.engine.state import State
 from semiinf.numerics.rounding import power_of_two
 
 #: The first tangents have slopes γ from the size of v down to about 1 / √size of it, in steps of this factor.
@@ -138,13 +139,24 @@ class _Cone:
         return length if self.matrix[0].any() or self.constant[0] <= 0 else float(np.sqrt(self.constant[0]))
 
 
-class ExtendedMaster(Master):
-    def __init__(
-        self, problem: Problem, seeds: Sequence[Cut], deadline: float, described: Mapping[int, Description]
-    ) -> None:
-        self._n, self._cones = len(problem.cost), dict[int, _Cone]()
-        self._described = described
+class Extended(MixedInteger):
+    """It is set up by the first ``add``, as the units of squares depend on the first cuts."""
+
+    def start(self, state: State) -> None:
+        super().start(state)
+        self._n, self._cones, self._earlier = len(state.unit), dict[int, _Cone](), None
+        self._own: dict[int, Cut] | None = None
         self._best: Array | None = None
+
+    @property
+    def cuts(self) -> Sequence[Cut]:
+        """Without the rows of the extended form, which follow from them and their queries."""
+        return list((self._own or {}).values())
+
+    def _extend(self, seeds: Sequence[Cut]) -> list[Cut]:
+        """Add the extra variables, and return the first rows."""
+        problem, described = self._problem, self._state.describe()
+        self._described = described
         floors = [problem.lower]
         for k, each in described.items():
             columns, (height, width) = problem.families[k].columns, np.shape(each.matrix)
@@ -165,32 +177,34 @@ class ExtendedMaster(Master):
                 cuts += rows
                 units.append(extra)
                 floors.append(np.full(len(extra), -np.inf))
-        super().__init__(_widened(problem, np.concatenate(floors)), cuts, np.concatenate(units), deadline)
+        self._problem, self._unit = _widened(problem, np.concatenate(floors)), np.concatenate(units)
+        self._state.unit, self._pool, self._root = self._unit[: self._n], Pool(len(self._unit)), 0 * self._unit
+        return cuts
 
-    @property
-    def unit(self) -> Array:
-        """Of the problem's own variables."""
-        return self._unit[: self._n]
+    def add(self, cuts: Sequence[Cut]) -> None:
+        rows = self._extend(cuts) if self._own is None else cuts
+        self._own = (self._own or {}) | {cut.key: cut for cut in cuts}
+        super().add([*rows, *(each for cut in cuts for each in self._touching(cut.family, cut.query))])
 
-    def add(self, cuts: Sequence[Cut]) -> int:
-        return super().add([*cuts, *(each for cut in cuts for each in self._touching(cut.family, cut.query))])
-
-    def touch(self, x: Array) -> None:
-        """Add the tangents at x, the best point for one choice of the integers. Squares take the size of the best."""
-        super().add([each for k, cone in self._cones.items() for each in self._touching(k, x[cone.columns])])
-        cost = self._problem.sign * self._problem.cost[: self._n]
-        if self._best is None or cost @ x < cost @ self._best:
-            self._best = x
+    def _resize(self, x: Array) -> None:
+        """Give the squares the size that they have at the best point."""
+        cost, self._best = self._problem.sign * self._problem.cost[: self._n], x
         # The optimum lies between the values of these two points.
-        spent = max(float(np.abs(cost) @ np.abs(each[: self._n])) for each in (self._best, self._root))
-        unit = self._sized(self._problem, self._best, spent or math.inf)
+        spent = max(float(np.abs(cost) @ np.abs(each[: self._n])) for each in (x, self._root) if each.size)
+        unit = self._sized(self._problem, x, spent or math.inf)
         if np.abs(np.log(unit / self._unit[: len(unit)])).max() > np.log(_OUTGROWN):
             self._unit = np.append(unit, self._unit[len(unit) :])
+            self._state.unit, self._live, self._last = self._unit[: self._n], None, None
             super().add([cut for cone in self._cones.values() for cut in cone.first_tangents(unit)])
-            self._set_up(coordinates.first_frame(self._problem, self.cuts, self._unit))
 
-    def solve(self, objective: float | None = None) -> Proposal:
-        full = super().solve(objective)
+    def solve(self, state: State) -> Proposal:
+        if self._rescaling and self._rescaling.units != "same" and any(cone.squared for cone in self._cones.values()):
+            return Proposal.failed(self._problem, Status.STALLED)  # the other units know nothing of squares
+        asked = state.history[-1].x if state.history else None
+        best = state.best if state.best is not None or asked is state.relaxation.x else asked
+        if best is not None and best is not self._best:
+            self._resize(best)
+        full = super().solve(state)
         pairs = list(zip(full.cuts, full.weights if full.weights.size else np.zeros(len(full.cuts)), strict=True))
         own, split = [pair for pair in pairs if pair[0].family >= 0], defaultdict(list)
         for cut, weight in pairs:
@@ -218,11 +232,6 @@ class ExtendedMaster(Master):
     def inner(self, depth: float, hold: bool) -> Array | None:
         x = super().inner(depth, hold)
         return None if x is None else x[: self._n]
-
-    def mend(self, reach: Array | None = None) -> bool:
-        if reach is None and self._mendings and any(cone.squared for cone in self._cones.values()):
-            return False  # the other remedies choose units that know nothing of squares
-        return super().mend(None if reach is None else np.append(reach, np.zeros(len(self._unit) - len(reach))))
 
     def _sized(self, problem: Problem, x: Array, spent: float) -> Array:
         """The units of the problem's own variables, and of each ρ."""

@@ -1,275 +1,162 @@
-"""The second-order query rule: ask about the optimum that an interior-point method finds.
+"""The relaxation that an interior-point method solves, and the query rule that suits it.
 
-That method sees the ordinary rows, the cuts so far, and each described family whole. If every
-family is described, its first point is the answer. Otherwise the oracles' cuts come back in the
-next solve, which is the exchange method. With integers, the master chooses them and the rule
-solves for the other variables. If the solver fails or is not accurate enough, the rule hands the
-run to ``InOut`` on the master, which by then holds the cuts from the solver's duals.
+It holds the ordinary rows, the cuts so far, and each described family whole. If every family is described, its
+first point is the answer. Otherwise the oracles' cuts come back in the next solve, which is the exchange method.
+This file uses only names that ``semiinf.engine`` exports, so it can be copied as the start of another relaxation.
 """
 
 from __future__ import annotations
 
 import math
-import time
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-import scipy.sparse
-
-from semiinf.engine import separation
-from semiinf.engine.backends.conic import Answer, Request, relax
-from semiinf.engine.backends.standard import Accuracy
-from semiinf.engine.cones.program import with_data
-from semiinf.engine.contracts import Array, Description
+from semiinf.engine.backends.conic import solve_conic
+from semiinf.engine.contracts import Array
 from semiinf.engine.plugins import Query
-from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
-from semiinf.engine.rules.queries import InOut
 from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
-#: Shares of the allowed gap: for the solver, for staying inside the cones, and for both with a blend.
-_AIM, _INSIDE, _BLEND = 0.4, 0.25, 0.9
+#: The share of the allowed gap that the solver aims at.
+_AIM = 0.4
+#: The share of the allowed gap that is spent on staying inside the cones.
+_INSIDE = 0.25
+#: The share that both may take together, with a step towards a feasible point.
+_BLEND = 0.9
 #: The relative gap of a solve while the cuts are still far from complete.
 _ROUGH = 1e-3
-#: The sparse solver's first margin inside the scaled cones, as a share of the allowed relative gap.
+#: The sparse solver's first margin inside the scaled cones, as a share of the relative gap.
 _MARGIN = 0.02
-#: Solves that may bring no progress, and failures that new cuts may cure, before the rule gives up.
-_IDLE_SOLVES, _FAILURES = 3, 4
-#: Further than this many allowed gaps from the end, new cuts count as progress by themselves.
-_NEAR = 30
 #: Violations that fall by less than this factor in a solve are a sign of tangency.
 _SLOW = 0.05
-#: An exchange that needs more solves than this is better served by cheap rounds on the master.
-_MOST_SOLVES = 60
-#: After the hand-over, the run ends if so many rounds do not close a tenth of the gap.
-_PATIENCE = 100
 
 
 class Interior:
-    """A query rule, and the stopping rule that says when it can do no more."""
+    """Solves each relaxation by an interior-point method, and asks about a point just inside its optimum."""
 
-    needs_master = False
+    patience = 3
+    needs_master = True
+    _state: State | None = None
+    #: The margin is kept from one problem to the next, as those with other integers fixed are alike.
+    _margin = _MARGIN
 
     def start(self, state: State) -> None:
-        """Forget any earlier run."""
-        self.needs_master = bool(state.problem.integers.size)
-        self._fallback, self._visits = InOut(), Counter[bytes]()
-        self._retired: int | None = None
-        #: The round in which a ray was offered. If that does not end the run, the master takes over.
-        self._following: int | None = None
-        self._latest: Answer | None = None
+        self.cuts: Sequence[Cut] = ()
+        self._state, self._known = state, dict[int, Cut]()
+        self._latest: Proposal | None = None
         self._centre: Array | None = None
-        self._seen, self._cuts = set[Cut](), list[Cut]()
-        self._aim, self._margin = _AIM, _MARGIN * max(state.options.gap, 1e-12)
-        self._solves = self._idle = self._failures = self._blends = 0
-        #: What the violations at the last optimum are worth, and how far the best solve was from the end.
-        self._miss, self._closest, self._judged = math.inf, math.inf, True
-        self._rough = _ROUGH
-        self._slow = self._accurate = False
+        #: What the oracles said about the last optimum, if they have since been asked about other points.
+        self._found: Sequence[Cut] | None = None
+        self._solves = self._blends = 0
+        #: What the violations at the last optimum would cost, and the relative gap that it was solved to.
+        self._violation, self._gap = math.inf, _ROUGH
+        self._tangent = self._complete = self._unasked = False
+
+    def add(self, cuts: Sequence[Cut]) -> None:
+        """None is ever dropped, or the solution would escape between the others."""
+        for cut in cuts:
+            self._known.setdefault(cut.key, cut)
+        self.cuts = list(self._known.values())
+
+    def solve(self, state: State) -> Proposal:
+        problem, options, latest = state.problem, state.options, self._latest
+        if latest is not None and latest.ray is not None:
+            # The loop has been asked about the ray's start, and follows the ray if that has passed.
+            self._latest = None if state.answer is None else replace(latest, ray=None, status=Status.STALLED)
+            return latest if self._latest else Proposal.failed(problem, Status.STALLED)
+        if latest is not None and (latest.status is Status.STALLED or self._review(state, latest)):
+            return Proposal.failed(problem, Status.STALLED)
+        if self._tangent:
+            self.add(state.surround())
+        described = state.describe()
+        self._complete = len(described) == len(problem.families) and not any(d.partial for d in described.values())
+        aim, last = _AIM / 10**state.idle, len(state.history) + 1 == options.iteration_limit
+        share = self._violation / abs(latest.bound) if latest and self._violation < abs(latest.bound) else 1.0
+        # Near the end the violation falls quadratically, and a solve that is too rough would cost another.
+        rough = 0.0 if self._complete or last else min(share**3 * (1.0 if self._tangent else _ROUGH), self._gap)
+        self._gap = max(aim * options.gap, rough)
+        settings = {"unit": state.unit, "margin": self._margin * max(options.gap, 1e-12), "deadline": state.deadline}
+        proposal = solve_conic(
+            *(problem, self.cuts, described),
+            **settings,  # type: ignore[arg-type]
+            gap=self._gap,
+            absolute_gap=aim * max(options.absolute_gap, state.finest_gap()),
+            start=latest or state.relaxation,
+            careful=state.idle > 0,
+        )
+        self.add([cut for cut in proposal.cuts if cut.family in described and (cut.b or cut.a.any())])
+        if proposal.status is Status.UNBOUNDED:
+            if not self._complete:
+                return Proposal.failed(problem, Status.NUMERICAL_ERROR, proposal.x)
+            inside = proposal.centre if state.best is None else state.best
+            if inside is None:  # with no cost, the solver stays well inside
+                aimless = replace(problem, cost=0 * problem.cost)
+                inside = solve_conic(aimless, self.cuts, described, gap=_ROUGH, absolute_gap=_ROUGH, **settings).x  # type: ignore[arg-type]
+            proposal = Proposal(Status.UNBOUNDED, proposal.bound, inside, proposal.ray)
+        elif proposal.status is not Status.OPTIMAL:
+            # New cuts cannot cure a failure on families that were held whole.
+            incurable = self._complete and proposal.status is Status.NUMERICAL_ERROR
+            return replace(proposal, status=Status.STALLED) if incurable else proposal
+        elif proposal.centre is None and not proposal.margin_cost:
+            self._margin = 0.0
+        elif last and proposal.margin_cost > (affordable := _INSIDE * state.gap_allowed(proposal.x)):
+            self._margin *= max(affordable / proposal.margin_cost, 0.01)
+        self._solves, self._latest, self._unasked, self._blends = self._solves + 1, proposal, True, 0
+        self._centre = proposal.centre if self._solves <= 2 else None
+        return proposal
 
     def query(self, state: State) -> Query:
-        if self._retired is not None:
-            return self._fallback.query(state)
-        if state.problem.integers.size:
-            return self._with_integers(state)
-        if (x := self._without_solving(state)) is not None:
-            return Query(x)
-        if self._slow:
-            self._cuts += separation.adopt(state.problem, separation.surround(state.problem, state.relaxation.duals))
-        answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
-        in_time = time.perf_counter() < state.deadline
-        if not (answer.solved or answer.dense) and self._margin and not self._failures and in_time:
-            # The margin may be what fails, as with an equality for all values of an index.
-            self._margin = 0.0
-            answer = self._solve(state, 0 * state.unit if self._latest is None else self._latest.relaxation.x)
-        self._solves += 1
-        if not answer.solved:
-            return self._after_failure(state, answer)
-        self._latest, self._judged = answer, False
-        if self._solves <= 2:
-            self._centre = answer.centre
-        return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
+        if state is self._state and self._unasked:
+            return Query(self._inwards(state, state.relaxation))
+        # As a plain rule beside another relaxation, it solves its own here. It cannot choose integers.
+        if state is not self._state:
+            self.start(state)
+        if state.problem.integers.size and state.relaxation.x.size:
+            return Query(state.relaxation.x)
+        self.add([*state.cuts(), *state.found])
+        if (proposal := self.solve(state)).status is not Status.OPTIMAL:
+            return Query(state.relaxation.x if state.relaxation.x.size else 0 * state.problem.cost)
+        return Query(self._inwards(state, proposal), self.cuts, relaxation=proposal)
 
-    def check(self, state: State) -> Status | None:
-        if (
-            self._retired is None
-            and self._following is not None
-            and (state.best is None or len(state.history) > self._following)
-        ):
-            self._retire(state)
-        if self._retired is None:
-            self._judge(state)
-            return Status.STALLED if self._idle >= _IDLE_SOLVES or self._solves >= _MOST_SOLVES else None
-        if len(state.history) < self._retired + _PATIENCE or self._latest is None or state.problem.integers.size:
+    def follow_up(self, state: State) -> Query | None:
+        """The last optimum moved far enough towards a feasible point, or the solver's centre to get one."""
+        if self._latest is not state.relaxation or state.relaxation.ray is not None:
             return None
-        then = state.history[-_PATIENCE]
-        gap = math.inf if then.objective is None else abs(then.objective - then.bound)
-        return Status.STALLED if state.gap_at(state.best) > 0.9 * gap else None
+        out, self._found = state.relaxation.x, state.found if self._found is None else self._found
+        if state.feasible and state.found and self._blends < 2:
+            inside = state.feasible[0]
+            pairs = [(cut.violation(out), cut.violation(inside)) for cut in state.found]
+            if all(there < min(here, 0) for here, there in pairs):
+                share = min((1.3 + 2 * self._blends) * max(here / (here - there) for here, there in pairs), 1.0)
+                spare, cost = _BLEND * state.gap_allowed(out) - state.gap_at(out), self._cost(state, inside - out)
+                if share * cost <= spare or state.idle:
+                    self._blends += 1
+                    return Query(out + min(max(share, 0.5 * spare / cost), 1.0) * (inside - out))
+        centre, self._centre = self._centre, None
+        return None if centre is None or state.best is not None else Query(centre)
 
-    def is_exhausted(self, state: State) -> bool:
-        return not self.needs_master and self.check(state) is not None
-
-    def mend(self, state: State) -> str | None:
-        """After a failed check, ask for more accuracy or else hand over. Return which, or None if that is past."""
-        if self._retired is not None:
-            return None
-        self._idle, self._aim = self._idle + 1, self._aim / 10
-        if not self.needs_master and self.check(state) is None:
-            return "the check failed; solving again"
-        self._retire(state)
-        return "the interior-point method can do no more; going on with cuts"
-
-    def resume(self) -> None:
-        """A proof has found a violation that the search had missed, so there is progress to be made again."""
-        self._idle, self._closest = 0, math.inf
-
-    def _after_failure(self, state: State, answer: Answer) -> Query:
-        """Offer the solver's ray if it has one. Otherwise its last point may still lead to useful cuts."""
-        self._failures += 1
-        complete = _complete(state, answer.relaxation.described)
-        if complete and answer.ray is not None:
-            start = answer.centre if state.best is None else state.best
-            start = self._any_point(state, answer) if start is None else start
-            self._following = len(state.history) + 1
-            return Query(
-                start, relaxation=Proposal(Status.UNBOUNDED, -state.problem.sign * math.inf, start, answer.ray)
-            )
-        if self._failures >= _FAILURES or (complete and not answer.alternative):
-            self._retire(state)
-        return Query(answer.relaxation.x, answer.offered)
-
-    def _any_point(self, state: State, answer: Answer) -> Array:
-        """A point to follow a ray from. With no cost, the solver stays well inside."""
-        aimless = replace(state.problem, cost=0 * state.problem.cost)
-        request = Request(
-            self._cuts, answer.relaxation.described, Accuracy(_ROUGH, _ROUGH), 0 * state.unit, self._margin
-        )
-        return relax(aimless, request, state.unit, state.deadline).relaxation.x
-
-    def _retire(self, state: State) -> None:
-        self._retired, self.needs_master = len(state.history), True
-
-    def _solve(self, state: State, origin: Array) -> Answer:
-        problem, options, described = state.problem, state.options, separation.describe(state.problem)
-        relative = self._aim * options.gap
-        if not (_complete(state, described) or problem.integers.size):
-            size = abs(self._latest.relaxation.bound) if self._latest else 0.0
-            share = self._miss / size if self._miss < size else 1.0
-            # Near the end the miss falls quadratically, and a solve that is too rough would cost another.
-            relative = max(relative, share**3 * (1.0 if self._slow else _ROUGH))
-            relative = self._rough = min(relative, self._rough)
-        self._accurate = relative <= options.gap
-        absolute = self._aim * max(options.absolute_gap, state.finest_gap())
-        accuracy = Accuracy(relative, absolute, problem.sign * problem.offset)
-        careful = bool(self._idle or self._failures)
-        request = Request(self._working_cuts(state, described), described, accuracy, origin, self._margin, careful)
-        if self._latest is not None and not (careful or described):
-            request = replace(request, earlier=self._latest.relaxation)
-        return relax(_holding(problem, origin), request, state.unit, state.deadline)
-
-    def _asked(self, state: State, answer: Answer) -> Array:
-        out = answer.relaxation.x
-        if (self._idle >= _IDLE_SOLVES - 1 or not self._margin) and state.best is None:
+    def _inwards(self, state: State, proposal: Proposal) -> Array:
+        out, self._unasked, self._found = proposal.x, False, None
+        if proposal.ray is not None or (state.best is None and (state.idle >= self.patience - 1 or not self._margin)):
             return out  # only the relaxation's own point may pass within the tolerance
-        inside = answer.centre
-        if not _complete(state, answer.relaxation.described):
-            inside = state.feasible[0] if state.feasible and not state.problem.integers.size else None
+        inside = proposal.centre if self._complete else next(iter(state.feasible), None)
         if inside is None:
             return out.copy()
-        cost = abs(state.problem.cost @ (inside - out))
-        return out + min(_INSIDE * state.gap_allowed(out) / max(cost, 1e-300), 0.5) * (inside - out)
+        return out + min(_INSIDE * state.gap_allowed(out) / self._cost(state, inside - out), 0.5) * (inside - out)
 
-    def _judge(self, state: State) -> None:
-        """Note how far the last solve was from the end, whether that is progress, and what margin it called for."""
-        if self._judged or self._latest is None:
-            return
-        out, self._judged = self._latest.relaxation.x, True
-        before, self._miss = self._miss, max([0.0] + [state.worth(cut, out) for cut in state.found])
-        self._slow |= self._solves > 2 and self._miss > _SLOW * before
-        gap, allowed = (
-            state.problem.sign * (state.problem.objective(out) - self._latest.relaxation.bound),
-            state.gap_allowed(out),
-        )
-        distance = max(self._miss, gap)
-        if allowed < distance < 0.8 * self._closest:
-            self._closest, self._idle = distance, 0
-        elif distance < _NEAR * allowed or not state.found or _complete(state, self._latest.relaxation.described):
-            self._idle += 1
-        spent = self._latest.margin_cost
-        if not state.found and spent < allowed / 2 and allowed < gap < state.gap_excused(out):
-            # The solver has given what it can, and that is good enough.
-            self._idle = _IDLE_SOLVES if self._accurate else self._idle
-        if self._miss <= allowed and spent > 0 and (state.found or gap > allowed):
-            self._margin *= min(max(_BLEND / 2 * allowed / spent, 0.01), 100.0)
+    def _review(self, state: State, latest: Proposal) -> bool:
+        """Adapt to what the oracles said about the last optimum. Return whether another solve would gain nothing."""
+        x, found = latest.x, state.found if self._found is None else self._found
+        before, self._violation = self._violation, max([0.0] + [state.worth(cut, x) for cut in found])
+        self._tangent |= self._solves > 2 and self._violation > _SLOW * before
+        gap, allowed = state.problem.sign * (state.problem.objective(x) - latest.bound), state.gap_allowed(x)
+        if self._violation <= allowed and latest.margin_cost > 0 and (found or gap > allowed):
+            self._margin *= min(max(_BLEND / 2 * allowed / latest.margin_cost, 0.01), 100.0)
+        accurate = self._gap <= state.options.gap and not found and latest.margin_cost < allowed / 2
+        return accurate and allowed < gap < state.gap_excused(x)
 
-    def _without_solving(self, state: State) -> Array | None:
-        """The solver's centre while no feasible point is known, or the last optimum moved towards one."""
-        self._judge(state)
-        if self._latest is None:
-            return None
-        out = self._latest.relaxation.x
-        if state.feasible and state.found and state.relaxation is self._latest.relaxation and self._blends < 2:
-            inside = state.feasible[0]
-            there, here = np.array([(cut.violation(out), cut.violation(inside)) for cut in state.found]).T
-            if (here < np.minimum(there, 0)).all():
-                share = min((1.3 + 2 * self._blends) * (there / (there - here)).max(), 1.0)
-                spare, cost = (
-                    _BLEND * state.gap_allowed(out) - state.gap_at(out),
-                    state.gap_at(inside) - state.gap_at(out),
-                )
-                if share * cost <= spare or self._idle:
-                    self._blends += 1
-                    return out + min(max(share, 0.5 * spare / max(cost, 1e-300)), 1.0) * (inside - out)
-        centre, self._centre, self._blends = self._centre, None, 0
-        return centre if state.best is None else None
-
-    def _working_cuts(self, state: State, described: Mapping[int, Description]) -> list[Cut]:
-        """The cuts so far. None is dropped for good, or the solution would escape between the others."""
-        new = [cut for cut in state.cuts() if cut not in self._seen]
-        self._seen.update(new)
-        self._cuts += [cut for cut in new if cut.family >= 0 and cut.family not in described]
-        return list(self._cuts)
-
-    def _with_integers(self, state: State) -> Query:
-        """For each choice of the integers and the units, first its best point, and then the master's own."""
-        out, whole = state.relaxation.x, state.problem.integers
-        self._visits[choice := out[whole].tobytes() + state.unit.tobytes()] += 1
-        if state.relaxation.ray is not None or len(whole) == len(out) or self._visits[choice] > 2:
-            return self._fallback.query(state)
-        answer = self._solve(state, out if self._visits[choice] > 1 else out * np.isin(np.arange(len(out)), whole))
-        if not answer.solved:
-            return Query(out, answer.offered)
-        # Staying inside the cones must not cost the next solve more than its share of the gap.
-        affordable = _INSIDE * state.gap_allowed(answer.relaxation.x)
-        if answer.margin_cost > affordable:
-            self._margin *= max(affordable / answer.margin_cost, 0.01)
-        return Query(self._asked(state, answer), answer.offered, relaxation=answer.relaxation)
-
-
-def _holding(problem: Problem, x: Array) -> Problem:
-    """With the integers held at x, a row with one other variable is a bound. Make it one.
-
-    A switch that is off then fixes its variable exactly, where as a row it would leave the solver no interior.
-    """
-    if problem.rows is None or not problem.integers.size:
-        return problem
-    rows, whole = problem.rows, np.isin(np.arange(len(x)), problem.integers)
-    matrix = scipy.sparse.csr_array(rows.matrix, dtype=float)
-    others = with_data(matrix, matrix.data * ~whole[matrix.indices]).copy()
-    others.eliminate_zeros()
-    single = np.diff(others.indptr) == 1
-    entries = others[single]
-    ends = np.sort((np.array([rows.lower, rows.upper]) - matrix @ (x * whole))[:, single] / entries.data, axis=0)
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    np.maximum.at(lower, entries.indices, ends[0])
-    np.minimum.at(upper, entries.indices, ends[1])
-    rest = replace(rows, lower=np.where(single, -np.inf, rows.lower), upper=np.where(single, np.inf, rows.upper))
-    return replace(problem, lower=np.minimum(lower, upper), upper=upper, rows=rest)
-
-
-def _complete(state: State, described: Mapping[int, Description]) -> bool:
-    return len(described) == len(state.problem.families) and not any(each.partial for each in described.values())
+    @staticmethod
+    def _cost(state: State, step: Array) -> float:
+        return max(abs(float(state.problem.cost @ step)), 1e-300)

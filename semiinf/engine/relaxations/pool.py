@@ -28,8 +28,7 @@ class Pool:
         """Append the cuts that are not already here, and return them."""
         new = []
         for cut in cuts:
-            key = hash((cut.family, cut.a.tobytes(), cut.b.hex(), cut.columns.tobytes()))
-            if key not in self._present:
+            if (key := cut.key) not in self._present:
                 self._present.add(key)
                 if key in self._dropped:
                     self._pinned.add(key)

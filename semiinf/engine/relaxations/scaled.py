@@ -1,4 +1,4 @@
-"""The master's rows as HiGHS holds them in one frame, and the way back to the user's units."""
+"""The master's rows as HiGHS holds them in one choice of coordinates, and the way back to the user's units."""
 
 from __future__ import annotations
 
@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.backends.highs import SEARCH_TOLERANCE, Bounds, LinearProgram
+from semiinf.engine import tolerances
+from semiinf.engine.backends.highs import Bounds, LinearProgram
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxations.coordinates import Coordinates
 from semiinf.engine.scaling import LARGEST_UNIT, WIDE
 from semiinf.engine.separation import Cut, stack
+from semiinf.engine.state import State
 from semiinf.numerics.rounding import power_of_two
 
 #: The largest entry of a scaled row and of the cost. HiGHS's tolerances are absolute and stop at
@@ -26,7 +28,7 @@ _WIDEST_RATIO = 1e15
 _COST_RANGE = 2.0**-10, 2.0**26
 _NOISE = 1e-14
 #: The most by which the terms in integers may exceed the size that a row is scaled to.
-_WHOLE_RANGE = 2.0**16
+_INTEGER_RANGE = 2.0**16
 #: The search overlooks smaller entries of a scaled row.
 _VISIBLE = 1e-9
 #: Smaller rows are not scaled any further, or the factor would overflow.
@@ -41,39 +43,44 @@ class ScaledProgram:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, problem: Problem, frame: Coordinates, deadline: float) -> None:
-        self._problem, self.frame = problem, frame
-        n, step = len(frame.unit), frame.step
-        cost = frame.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
+    def __init__(self, problem: Problem, view: Coordinates, state: State) -> None:
+        self._problem, self.coordinates, self._state = problem, view, state
+        n, step = len(view.unit), view.step
+        cost = view.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
-        self._cost_factor = frame.objective_scale * _cost_factor(cost)
-        if len(frame.whole):
+        self._cost_factor = view.objective_scale * _cost_factor(cost)
+        if len(view.integers):
             # A cost that only presses its variable against a bound may be capped, and the bound stays valid.
-            pressed = frame.origin == np.where(cost > 0, problem.lower, problem.upper)
-            pressed[frame.mixed] = False
+            pressed = view.origin == np.where(cost > 0, problem.lower, problem.upper)
+            pressed[view.mixed] = False
             largest = np.abs(cost[~pressed]).max(initial=0.0)
-            wanted = frame.objective_scale * _cost_factor(cost * (frame.unit / step)) / frame.primal_scale
+            wanted = view.objective_scale * _cost_factor(cost * (view.unit / step)) / view.primal_scale
             self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
             cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
-        lower = np.where(problem.lower - frame.origin < -WIDE * frame.unit, -np.inf, problem.lower)
-        upper = np.where(problem.upper - frame.origin > WIDE * frame.unit, np.inf, problem.upper)
-        whole = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
-        lower[whole], upper[whole] = problem.lower[whole], problem.upper[whole]
-        columns = (lower - frame.origin) / step, (upper - frame.origin) / step
-        columns[0][frame.mixed], columns[1][frame.mixed] = -np.inf, np.inf
+        lower = np.where(problem.lower - view.origin < -WIDE * view.unit, -np.inf, problem.lower)
+        upper = np.where(problem.upper - view.origin > WIDE * view.unit, np.inf, problem.upper)
+        integer = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
+        lower[integer], upper[integer] = problem.lower[integer], problem.upper[integer]
+        columns = (lower - view.origin) / step, (upper - view.origin) / step
+        columns[0][view.mixed], columns[1][view.mixed] = -np.inf, np.inf
         columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
-        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, deadline)
-        self._factors, self._lengths, self._blind = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
+        self.lp = LinearProgram(
+            np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, state.deadline, self._count
+        )
+        self._factors, self._lengths, self._invisible = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
         self._ordinary = len(self._factors)
-        if len(bounded := frame.mixed[np.isfinite(lower[frame.mixed]) | np.isfinite(upper[frame.mixed])]):
+        if len(bounded := view.mixed[np.isfinite(lower[view.mixed]) | np.isfinite(upper[view.mixed])]):
             self._add(scipy.sparse.csr_array(scipy.sparse.identity(n))[bounded], lower[bounded], upper[bounded])
         self.first_cut = len(self._factors)
 
+    def _count(self, pivots: int) -> None:
+        self._state.pivots += pivots
+
     def add(self, cuts: Sequence[Cut]) -> None:
         if cuts:
-            matrix, sides = stack(cuts, len(self.frame.unit))
+            matrix, sides = stack(cuts, len(self.coordinates.unit))
             self._add(matrix, sides, np.full(len(cuts), np.inf))
 
     def delete(self, positions: Array) -> None:
@@ -83,20 +90,20 @@ class ScaledProgram:
 
     def point(self, y: Array) -> Array:
         problem = self._problem
-        x = np.clip(self.frame.point(y), problem.lower, problem.upper)
+        x = np.clip(self.coordinates.point(y), problem.lower, problem.upper)
         x[problem.integers] = np.round(x[problem.integers])
         return x + 0.0  # turns -0.0 into 0.0
 
     def bound(self, value: float) -> float:
-        return self._problem.sign * value / self._cost_factor + self._problem.objective(self.frame.origin)
+        return self._problem.sign * value / self._cost_factor + self._problem.objective(self.coordinates.origin)
 
     def objective_error(self, x: Array) -> float:
         """Roughly what the tolerances of HiGHS's search are worth in the objective, at its point x."""
-        costs, whole = np.abs(self.lp.cost), self._problem.integers
+        costs, integer = np.abs(self.lp.cost), self._problem.integers
         # An integer cannot be rescaled. If it is large, a slope that the search overlooks adds up.
-        drift = np.abs(x[whole[costs[whole] < _COST_RANGE[0]]]).max(initial=0.0)
-        continuous = np.delete(costs, whole).sum()
-        return float(SEARCH_TOLERANCE * costs.any() * (max(drift, 1.0) + continuous / SIZE) / self._cost_factor)
+        drift = np.abs(x[integer[costs[integer] < _COST_RANGE[0]]]).max(initial=0.0)
+        continuous = np.delete(costs, integer).sum()
+        return float(tolerances.MIP * costs.any() * (max(drift, 1.0) + continuous / SIZE) / self._cost_factor)
 
     @np.errstate(over="ignore")
     def weights(self, duals: Array) -> tuple[Array, Array]:
@@ -111,16 +118,16 @@ class ScaledProgram:
     def shortfall(self, x: Array) -> Array:
         """How far each variable would have to move to meet the ordinary rows that HiGHS cannot see it in."""
         moves, rows = np.zeros(len(x)), self._problem.rows
-        if rows is not None and (blind := np.flatnonzero(self._blind[: self._ordinary])).size:
-            matrix = scipy.sparse.csr_array(rows.matrix, dtype=float)[blind]
-            misses = np.maximum(rows.lower[blind] - matrix @ x, matrix @ x - rows.upper[blind])
+        if rows is not None and (invisible := np.flatnonzero(self._invisible[: self._ordinary])).size:
+            matrix = scipy.sparse.csr_array(rows.matrix, dtype=float)[invisible]
+            misses = np.maximum(rows.lower[invisible] - matrix @ x, matrix @ x - rows.upper[invisible])
             row, column, value = scipy.sparse.find(matrix)
             np.maximum.at(moves, column, misses[row] / np.abs(value))
         return np.minimum(moves, LARGEST_UNIT)
 
     def holding(self, columns: Array, x: Array) -> Bounds:
         lower, upper = (side.copy() for side in self.lp.columns)
-        lower[columns] = upper[columns] = (x - self.frame.origin)[columns]
+        lower[columns] = upper[columns] = (x - self.coordinates.origin)[columns]
         return lower, upper
 
     def deeper(self, rows: Bounds, depths: Array) -> Bounds:
@@ -131,8 +138,8 @@ class ScaledProgram:
 
     @np.errstate(all="ignore")
     def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
-        scaled = self.frame.rows(matrix)
-        lower, upper = self.frame.sides(matrix, lower), self.frame.sides(matrix, upper)
+        scaled = self.coordinates.rows(matrix)
+        lower, upper = self.coordinates.sides(matrix, lower), self.coordinates.sides(matrix, upper)
         largest = row_maxima(scaled, np.abs(scaled.data))
         # Only a side that excludes the origin must stay finite for HiGHS.
         size = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
@@ -141,12 +148,12 @@ class ScaledProgram:
             # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
             scaled.data[np.abs(scaled.data) < _NOISE * np.repeat(largest, np.diff(scaled.indptr))] = 0.0
             # Beside a large multiple of an integer, the tolerance must still see the row's other terms.
-            whole = np.isin(scaled.indices, self._problem.integers) & (scaled.data != 0)
-            others = row_maxima(scaled, np.abs(scaled.data) * ~whole)
+            integer = np.isin(scaled.indices, self._problem.integers) & (scaled.data != 0)
+            others = row_maxima(scaled, np.abs(scaled.data) * ~integer)
             exact = (others == 0) & (row_maxima(scaled, 1.0 * (scaled.data % 1 != 0)) == 0)
             seen = np.where(exact, SIZE, np.where(others > 100 * _NOISE * size, power_of_two(others), size))
-            factors = SIZE / np.clip(seen, size / _WHOLE_RANGE, size)
-            lower, upper = self._without_unseen(given, others * factors < _VISIBLE, lower, upper)
+            factors = SIZE / np.clip(seen, size / _INTEGER_RANGE, size)
+            lower, upper = self._relax_invisible(given, others * factors < _VISIBLE, lower, upper)
         values = scaled.data * np.repeat(factors, np.diff(scaled.indptr))
         # A row that overflows is left out.
         overflowed = np.repeat(~np.isfinite(largest), np.diff(scaled.indptr))
@@ -157,19 +164,19 @@ class ScaledProgram:
         self.lp.add_rows(scaled.indptr[:-1], scaled.indices, values, bounds)
         self._factors = np.append(self._factors, factors)
         self._lengths = np.append(
-            self._lengths, factors * power_of_two(largest) * (largest > 0) / self.frame.primal_scale
+            self._lengths, factors * power_of_two(largest) * (largest > 0) / self.coordinates.primal_scale
         )
 
-    def _without_unseen(self, scaled: Any, blind: Array, lower: Array, upper: Array) -> Bounds:
+    def _relax_invisible(self, scaled: Any, invisible: Array, lower: Array, upper: Array) -> Bounds:
         """Widen the rows in which the search sees no continuous variable, by all that those variables could add.
 
         HiGHS would take t ≥ 10¹⁸ z for z = 0, and cut off feasible points.
         """
         row, column, value = scipy.sparse.find(scaled)
-        lost = blind[row] & ~np.isin(column, self._problem.integers)
+        lost = invisible[row] & ~np.isin(column, self._problem.integers)
         row, ends = row[lost], np.array(self.lp.columns)[:, column[lost]] * value[lost]
         if not self._factors.size:
-            self._blind = np.bincount(row, minlength=len(lower)) > 0
+            self._invisible = np.bincount(row, minlength=len(lower)) > 0
         lower, upper = lower.copy(), upper.copy()
         np.subtract.at(lower, row, np.maximum(ends.max(axis=0), 0.0))
         np.subtract.at(upper, row, np.minimum(ends.min(axis=0), 0.0))

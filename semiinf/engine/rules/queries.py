@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from semiinf.engine import separation
 from semiinf.engine.contracts import Array
 from semiinf.engine.plugins import Query
 from semiinf.engine.state import State
@@ -107,4 +106,4 @@ class Bracketing(InOut):
         ):
             return Query(x)
         self._surrounded = relaxation
-        return Query(x, separation.surround(state.problem, relaxation.duals))
+        return Query(x, state.surround())

@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+import time
 
 import numpy as np
 
+from semiinf.engine import fallbacks
+from semiinf.engine.options import or_infinite
 from semiinf.engine.result import Status
-from semiinf.engine.settings import or_infinite
 from semiinf.engine.state import State
+
+#: A run is cycling if so many rounds ask about only two points.
+_CYCLE = 8
+#: A distance from the end shows progress if it falls below this share of the least so far.
+_PROGRESS = 0.8
+#: Further than this many allowed gaps from the end, new cuts are worth something by themselves.
+_NEAR = 30
+#: A solve that brings only such cuts uses up this share of a solve's worth of patience.
+_FAR_SOLVE = 0.1
 
 
 class GapClosed:
@@ -17,31 +28,64 @@ class GapClosed:
             return None
         if state.best is not None and state.gap_at(state.best) <= state.gap_allowed(state.best):
             return Status.OPTIMAL
-        if (x := state.nearly) is None:
-            return None
-        if not any(state.worth(cut, x) > state.gap_allowed(x) for cut in state.found):
-            return Status.OPTIMAL
-        # The tolerated violation costs more than the gap. Go on while cuts move the master.
-        earlier = state.recent(2)[:-1]
-        return Status.STALLED if any(np.array_equal(each.x, x) for each in earlier if each.x is not None) else None
+        x = state.nearly
+        return None if x is None or state.weighted_violation(x) > state.gap_allowed(x) else Status.OPTIMAL
 
 
-@dataclass(frozen=True)
 class Stalled:
-    """Ends a run that keeps asking about the same points, or whose cuts no longer move the master."""
+    """The one test for a stall: the queries cycle, or the run no longer comes nearer to its end.
 
-    rounds: int = 8
+    It keeps ``state.idle``, the number of solves since the last progress.
+    """
+
+    #: Of the relaxation in use, if it has any.
+    patience: int | None = None
+    _allowed_seconds = math.inf
+
+    def __init__(self) -> None:
+        self._began, self._judged = time.process_time(), object()
+        self.forget()
+
+    def enter(self, patience: int | None, stopgap: bool) -> None:
+        self.patience = patience
+        if stopgap and self._allowed_seconds == math.inf:
+            self._allowed_seconds = max(time.process_time() - self._began, fallbacks.LEAST_PATIENCE)
+            self.forget()
+
+    def forget(self) -> None:
+        """Measure progress afresh."""
+        self._least, self._far, self._progressed = np.full(2, np.inf), 0.0, time.process_time()
+
+    def is_overdue(self) -> bool:
+        return time.process_time() - self._progressed > self._allowed_seconds
 
     def check(self, state: State) -> Status | None:
-        recent = state.recent(self.rounds)
-        if len(recent) < self.rounds or recent[0].objective != recent[-1].objective:
-            return None
-        return Status.STALLED if len({record.x.tobytes() for record in recent if record.x is not None}) <= 2 else None
+        if self.patience or self._allowed_seconds < math.inf:
+            self._measure(state)
+        # A point within the tolerance whose violation costs more than the gap need only come twice.
+        recent = state.recent(count := _CYCLE if state.nearly is None else 2)
+        cycling = len(recent) == count and recent[0].objective == recent[-1].objective
+        cycling = cycling and len({each.x.tobytes() for each in recent if each.x is not None}) <= min(2, count - 1)
+        idle = state.idle + self._far >= or_infinite(self.patience)
+        return Status.STALLED if cycling or idle or self.is_overdue() else None
+
+    def _measure(self, state: State) -> None:
+        proposal, new, self._judged = state.relaxation, state.relaxation is not self._judged, state.relaxation
+        if not (new and proposal.x.size):
+            return
+        x, allowed = proposal.x, state.gap_allowed(proposal.x)
+        own = max(state.weighted_violation(x), state.problem.sign * (state.problem.objective(x) - proposal.bound))
+        distances = np.array([own, math.inf if self.patience else state.gap_at(state.best)])
+        if (nearer := (allowed < distances) & (distances < _PROGRESS * self._least)).any():
+            self._least[nearer], self._far, self._progressed, state.idle = distances[nearer], 0, time.process_time(), 0
+        elif own > _NEAR * allowed and not all(proposal.holds_whole(cut.family) for cut in state.found):
+            self._far += _FAR_SOLVE
+        else:
+            state.idle += 1
 
 
 class Limits:
     def check(self, state: State) -> Status | None:
-        last = state.history[-1]
-        if last.seconds >= or_infinite(state.options.time_limit):
+        if time.perf_counter() >= state.deadline:
             return Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if last.number >= or_infinite(state.options.iteration_limit) else None
+        return Status.ITERATION_LIMIT if len(state.history) >= or_infinite(state.options.iteration_limit) else None

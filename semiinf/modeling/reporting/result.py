@@ -47,7 +47,7 @@ class Result(Summary):
         """The duals of the variables' bounds: the rate at which the optimum changes with the bound that binds."""
         if not self._has_duals:
             return pyo.ComponentMap()
-        costs = self._compiled.users(self._outcome.relaxation.reduced_costs(self._outcome.problem))
+        costs = self._compiled.users(self._outcome.reduced_costs)
         return pyo.ComponentMap(pair for pair in costs if not pair[0].fixed)
 
     @cached_property
