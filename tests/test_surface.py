@@ -17,7 +17,7 @@ PUBLIC = {
     "InOut Vertex Optimality Interior Description Relaxation Proposal Cut solve_conic",
     "semiinf.oracles": "BlackBox Eigenpairs Pencil lowest_eigenpairs cholesky proves_definite gamma UNDERFLOW",
     "semiinf.parallel": "run_tasks dask_executor",
-    "semiinf.testing": "check_oracle",
+    "semiinf.testing": "check_oracle check_relaxation check_rule",
 }
 
 

@@ -114,7 +114,7 @@ def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:
 def _spectrum(problem: Problem, cuts: Sequence[Cut], unit: Array, chosen: Array) -> tuple[Array, Array, Array]:
     """The singular values and vectors of the rows, on those of the chosen columns that they hold."""
     nothing = np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0))
-    if not 1 < chosen.sum() <= _MOST_MIXED:
+    if not (unit.size and 1 < chosen.sum() <= _MOST_MIXED):
         return nothing
     A = assemble(problem, cuts).G[:, np.flatnonzero(chosen)].toarray() * unit[chosen]
     held, lengths = A.any(axis=0), np.abs(A).max(axis=1, initial=0.0)

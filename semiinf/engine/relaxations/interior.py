@@ -77,7 +77,8 @@ class Interior:
         # Near the end the violation falls quadratically, and a solve that is too rough would cost another.
         rough = 0.0 if self._complete or last else min(share**3 * (1.0 if self._tangent else _ROUGH), self._gap)
         self._gap = max(aim * options.gap, rough)
-        settings = {"unit": state.unit, "margin": self._margin * max(options.gap, 1e-12), "deadline": state.deadline}
+        unit = state.unit if state.unit.size else 1 + 0 * problem.cost
+        settings = {"unit": unit, "margin": self._margin * max(options.gap, 1e-12), "deadline": state.deadline}
         proposal = solve_conic(
             *(problem, self.cuts, described),
             **settings,  # type: ignore[arg-type]

@@ -49,7 +49,7 @@ class _Verification:
             [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray]
         )
         self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], options.tolerance)
-        self._cuts = self._telling_cuts()
+        self._cuts = self._cuts_to_check()
         self._statements: dict[int, Statement] = {}
         for each in compiled.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
             if statement := self._statement(each):
@@ -92,7 +92,7 @@ class _Verification:
                 "may be infeasible, or its terms may cancel by more than doubles can hold."
             )
             changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": (text, *warnings)}
-            return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
+            return replace(outcome, status=_unverified(outcome.status), **changes)  # type: ignore[arg-type]
         if feasibility is Feasibility.WITHIN_TOLERANCE and amount <= 0:
             # Only the extra variable of a convex term fell short, and that is no part of the model.
             return replace(outcome, feasibility=Feasibility.SEARCHED, warnings=warnings)
@@ -107,7 +107,7 @@ class _Verification:
         if not math.isfinite(value):
             warnings = f"The objective {name} has no finite value at the point.", *outcome.warnings
             changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": warnings}
-            return replace(outcome, status=_unvouched(outcome.status), **changes)  # type: ignore[arg-type]
+            return replace(outcome, status=_unverified(outcome.status), **changes)  # type: ignore[arg-type]
         warnings = tuple(text for text in outcome.warnings if not text.startswith(diagnosis.PRECISION_RAN_OUT))
         gap, outcome = sign * (value - outcome.bound), replace(outcome, objective=value, warnings=warnings)
         text = f"On the model as written, the objective {name} is {value:.9g} at the point, which is {abs(gap):.3g}"
@@ -149,7 +149,7 @@ class _Verification:
             return outcome, ceiling
         return outcome, value
 
-    def _telling_cuts(self) -> dict[int, list[Cut]]:
+    def _cuts_to_check(self) -> dict[int, list[Cut]]:
         """By the id of a constraint: its violated cuts, and those with the most dual weight."""
         outcome, sources, relaxation = self._outcome, self._compiled.sources, self._outcome.relaxation
         most = (
@@ -182,9 +182,9 @@ class _Verification:
 def _without_bound(outcome: Outcome, warning: str) -> Outcome:
     bound, warnings = -outcome.problem.sign * math.inf, (warning, *outcome.warnings)
     return replace(
-        outcome, status=_unvouched(outcome.status), optimality=Optimality.NONE, bound=bound, warnings=warnings
+        outcome, status=_unverified(outcome.status), optimality=Optimality.NONE, bound=bound, warnings=warnings
     )
 
 
-def _unvouched(status: Status) -> Status:
+def _unverified(status: Status) -> Status:
     return Status.UNRELIABLE if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) else status

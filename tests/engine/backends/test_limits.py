@@ -19,14 +19,14 @@ ABANDONED = """
 import sys, threading, time, types
 import clarabel, numpy as np, scipy.sparse
 from semiinf.engine.backends import background
-from semiinf.engine.backends import clarabel
+from semiinf.engine.backends.clarabel import _prepare_callbacks
 
 n, rng, settings = 1200, np.random.default_rng(0), clarabel.DefaultSettings()
 settings.verbose, settings.direct_solve_method = False, "qdldl"
 A = scipy.sparse.csc_matrix((rng.random(12 * n), rng.integers(n, size=(2, 12 * n))), shape=(n, n))
 P = scipy.sparse.identity(n, format="csc")
 solver = clarabel.DefaultSolver(P, -np.ones(n), A, np.ones(n), [clarabel.NonnegativeConeT(n)], settings)
-clarabel._prepare_callbacks()
+_prepare_callbacks()
 solver.set_termination_callback(lambda _: False)
 background._GRACE = 0
 assert not background.run_until(time.perf_counter() + 0.02, solver.solve, threading.Event())

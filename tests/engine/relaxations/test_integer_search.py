@@ -100,7 +100,7 @@ def test_a_search_whose_bound_its_own_point_passes_is_not_believed(monkeypatch):
 
 
 def test_nothing_starts_after_the_deadline(monkeypatch):
-    lp = highs.LinearProgram(np.ones(1), (np.zeros(1), np.ones(1)), time.perf_counter())
+    lp = highs.LinearProgram(np.ones(1), (np.zeros(1), np.ones(1)), time.perf_counter(), lambda _: None)
     monkeypatch.setattr(highs.highspy.Highs, "run", lambda _: pytest.fail("HiGHS was started"))
     assert lp.solve().status == lp.search(np.arange(1)).status == "time_limit"
 

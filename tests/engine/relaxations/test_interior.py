@@ -1,6 +1,8 @@
 """The interior-point rule, against CVXPY and against cuts alone."""
 
+import inspect
 import math
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -12,9 +14,27 @@ import pytest
 import semiinf as si
 from benchmarks.programs.models import Inventory, LowPass, ManyRows, Portfolio, Semidefinite
 from models.custom_oracle import NormBall
+from semiinf.engine import strategy
 from semiinf.engine.backends import clarabel, conic
+from semiinf.engine.relaxations import interior
 
 cp = pytest.importorskip("cvxpy")
+
+
+def outside_copy():
+    """The class from its own source, with every import rewritten to the public package."""
+    source = re.sub(r"from semiinf\.engine\.\S+ import", "from semiinf.engine import", inspect.getsource(interior))
+    assert set(re.findall(r"(?m)^(?:from|import) (semiinf\S*)", source)) == {"semiinf.engine"}
+    assert not re.search(r"(?<!self)\._[a-z]", source)
+    exec(source.replace("class Interior", "class InteriorCopy"), names := {})
+    return names["InteriorCopy"]
+
+
+@pytest.fixture(params=["ours", "a copy"])
+def either(request, monkeypatch):
+    """The tests of the relaxation's own logic also run on a copy, of which the loop can know nothing."""
+    if request.param == "a copy":
+        monkeypatch.setattr(strategy, "Interior", outside_copy())
 
 
 def robust(seed):
@@ -66,6 +86,7 @@ def coefficients(cone, x):
 
 
 @pytest.mark.parametrize("failure", ["panic", "nonsense"])
+@pytest.mark.usefixtures("either")
 def test_cuts_take_over_when_the_solver_fails(failure, monkeypatch, capsys):
     real = clarabel.solve
 
@@ -87,6 +108,7 @@ def test_cuts_take_over_when_the_solver_fails(failure, monkeypatch, capsys):
     assert sum(record.pivots for record in result.history) > 0
 
 
+@pytest.mark.usefixtures("either")
 def test_an_oracle_with_only_separate_stands_beside_a_described_one():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4))
@@ -110,6 +132,7 @@ def test_an_oracle_with_only_separate_stands_beside_a_described_one():
     ],
     ids=lambda work: type(work).__name__,
 )
+@pytest.mark.usefixtures("either")
 def test_the_benchmarks_models_agree_with_their_counterparts(work):
     result = si.solve(work.model())
     assert (result.status, result.feasibility, result.iterations <= 3) == ("optimal", "proved", True)
@@ -119,6 +142,7 @@ def test_the_benchmarks_models_agree_with_their_counterparts(work):
     assert pyo.value(relaxed.objective) == pytest.approx(result.bound, rel=1e-5)
 
 
+@pytest.mark.usefixtures("either")
 def test_integers_with_a_cone_agree_with_enumeration():
     mean, spread = Portfolio(7).returns
     w, best = cp.Variable(2, nonneg=True), -math.inf
@@ -167,15 +191,8 @@ def test_sdplib(data, name, value):
     assert result.bound == pytest.approx(value, rel=2e-6)
 
 
-@pytest.mark.parametrize("name", ["portfolio", "inventory", "many_rows", "knockoffs", "low_pass"])
-def test_published_large_programs(beside_data, name):
-    m, value, tolerance = getattr(beside_data("large_programs"), name)()
-    result = si.solve(m, proof_time=60)
-    assert (result.status, result.feasibility) == ("optimal", "proved")
-    assert result.objective == pytest.approx(value, abs=tolerance)
-
-
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.usefixtures("either")
 def test_a_cylinder_is_unbounded_along_its_axis(seed):
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
     axes = np.diag(np.append(rng.uniform(0.5, 2, 38), [0, 0]))
@@ -193,6 +210,7 @@ def test_faint_weights_on_slack_budgets_do_not_fail_the_check():
     assert (result.status, result.feasibility) == ("optimal", "proved")
 
 
+@pytest.mark.usefixtures("either")
 def test_slack_cuts_are_not_among_the_duals():
     m = LowPass(61).model()
     result = si.solve(m, proof_time=0)

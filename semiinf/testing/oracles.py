@@ -15,8 +15,6 @@ from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.program import assemble
 
-__all__ = ["check_oracle"]
-
 #: A difference below this share of a row's terms is put down to rounding or to the oracle's tolerance.
 _TOLERANCE = 1e-6
 _OBJECTIVES = 4

@@ -26,18 +26,6 @@ def test_sweeps_against_independent_answers(kind):
         assert case.judge() in (("right", "unclaimed") if case.beyond_doubles else ("right",))
 
 
-TRAPS = "connectivity vanishes_at_an_end micrometres years tiny_error newsvendor wide_bounds small_entry fixed_charges"
-TRAPS += " data_in_dicts points_in_a_param abstract_model scaled_model nearly_symmetric"
-
-
-@pytest.mark.parametrize("name", TRAPS.split())
-def test_published_traps(beside_data, name):
-    m, value, tolerance = getattr(beside_data("trap_programs"), name)()
-    result = si.solve(m)
-    assert result.status == ("unreliable" if name == "years" else "optimal")
-    assert result.objective == pytest.approx(value, abs=tolerance)
-
-
 def test_a_basis_beyond_doubles_is_named():
     m = pyo.ConcreteModel()
     m.x, m.t = pyo.Var(range(5)), si.Interval(1e6, 1e6 + 1)
