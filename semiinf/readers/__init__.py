@@ -9,12 +9,12 @@ if _typing.TYPE_CHECKING:
     from semiinf.readers.files import read_matrix as read_matrix
     from semiinf.readers.labelled import LabelledMatrix as LabelledMatrix
     from semiinf.readers.labelled import from_frame as from_frame
-    from semiinf.readers.request import CHOICES as CHOICES
-    from semiinf.readers.request import ReadError as ReadError
+    from semiinf.readers.options import CHOICES as CHOICES
+    from semiinf.readers.options import ReadError as ReadError
 
 _HOMES = {
     "files": ("read_matrix", "read_array"),
     "labelled": ("LabelledMatrix", "from_frame"),
-    "request": ("ReadError", "CHOICES"),
+    "options": ("ReadError", "CHOICES"),
 }
 __all__, __getattr__, __dir__ = _exports(__name__, _HOMES)

@@ -5,15 +5,15 @@ from __future__ import annotations
 import codecs
 import re
 
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 #: Terminal colour codes, from output that was copied or redirected.
 _COLOUR = re.compile("\x1b\\[[0-9;]*m")
 
@@ -22,14 +22,16 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note if the encoding was a guess."""
     notes = []
     try:
-        text = data.decode(encoding or _marked(data) or "utf-8")
+        text = data.decode(encoding or _detected(data) or "utf-8")
     except LookupError:
         raise ReadError(f"--encoding {encoding} is not a known text encoding") from None
     except UnicodeError as error:
-        if encoding or _marked(data):
-            raise ReadError(f"it is not valid {encoding or _marked(data)} ({error}); try another --encoding") from None
+        if encoding or _detected(data):
+            raise ReadError(
+                f"it is not valid {encoding or _detected(data)} ({error}); try another --encoding"
+            ) from None
         # Digits are the same in every legacy code page, so only the labels' spelling is at stake.
-        text = _STRAY_BYTE.sub(_as_cp1252, data.decode("utf-8", errors="surrogateescape"))
+        text = _UNDECODED_BYTE.sub(_as_cp1252, data.decode("utf-8", errors="surrogateescape"))
         notes.append("bytes that are not UTF-8 were read as cp1252; if labels look wrong, give --encoding")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
@@ -46,8 +48,8 @@ def _as_cp1252(stray: re.Match[str]) -> str:
     return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
-def _marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detected(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte of every digit.

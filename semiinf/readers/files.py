@@ -16,13 +16,13 @@ from typing import IO, Any
 import numpy as np
 
 from semiinf.readers import limits
-from semiinf.readers.grids import bulk
+from semiinf.readers.grids import streaming
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.tables import draws, extraction
 
 Source = str | os.PathLike[str]
-_PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
 
 
 def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
@@ -40,10 +40,10 @@ def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
 
 def read_array(source: Source, **choices: Any) -> LabelledMatrix:
     """As ``read_matrix``, but the values may also be a stack of matrices, of shape (k, n, n)."""
-    request, name = Request(**choices), os.fspath(source)
+    options, name = ReadOptions(**choices), os.fspath(source)
     plainest = None
     try:
-        return _checked(_read(name, request), request)
+        return _checked(_read(name, options), options)
     except ReadError as error:
         cause, plainest = str(error), error.plainest
     except MemoryError:
@@ -55,32 +55,32 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
     raise ReadError(f"{'standard input' if name == '-' else name}: {cause}", plainest)
 
 
-def _read(name: str, request: Request) -> LabelledMatrix:
+def _read(name: str, options: ReadOptions) -> LabelledMatrix:
     if name == "-":
-        data = _read_up_to(sys.stdin.buffer, limits.MOST_BYTES)
+        data = _read_up_to(sys.stdin.buffer, limits.MAX_BYTES)
     else:
         limits.check_file(Path(name).stat().st_size)
         with Path(name).open("rb", buffering=2**20) as stream:
-            if stream.seekable() and (found := _large_table(stream, request)):
+            if stream.seekable() and (found := _large_table(stream, options)):
                 return found
-            data = _read_up_to(stream, limits.MOST_BYTES)
+            data = _read_up_to(stream, limits.MAX_BYTES)
     limits.check_file(len(data))
-    if packing := next((module for mark, module in _PACKINGS.items() if re.match(mark, data)), None):
-        packed = len(data)
-        data = _read_up_to(packing.open(io.BytesIO(data)), limits.unpacked_limit(packed))
-        limits.check_unpacked(len(data), packed)
+    if compression := next((module for magic, module in _COMPRESSIONS.items() if re.match(magic, data)), None):
+        compressed = len(data)
+        data = _read_up_to(compression.open(io.BytesIO(data)), limits.unpacked_limit(compressed))
+        limits.check_unpacked(len(data), compressed)
     if not data or data.isspace():
         raise ReadError("it is empty")
-    if (packing or name == "-") and (found := _large_table(io.BytesIO(data), request)):
+    if (compression or name == "-") and (found := _large_table(io.BytesIO(data), options)):
         return found
     from semiinf.readers import formats  # it loads SciPy, which takes as long as a million numbers do
 
-    return formats.read(data, re.sub(r"\.(gz|bz2|xz)$", "", name.lower()), request)
+    return formats.read(data, re.sub(r"\.(gz|bz2|xz)$", "", name.lower()), options)
 
 
-def _large_table(stream: IO[bytes], request: Request) -> LabelledMatrix | None:
-    grid = bulk.to_grid(stream, request)
-    return None if grid is None or draws.stacks(grid) else extraction.extract([grid], request)
+def _large_table(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix | None:
+    grid = streaming.to_grid(stream, options)
+    return None if grid is None or draws.stacks(grid) else extraction.extract([grid], options)
 
 
 def _read_up_to(stream: Any, limit: int) -> bytes:
@@ -91,7 +91,7 @@ def _read_up_to(stream: Any, limit: int) -> bytes:
     return buffer.getvalue()
 
 
-def _checked(found: LabelledMatrix, request: Request) -> LabelledMatrix:
+def _checked(found: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     values = found.values
     if values.dtype.kind not in "biuf":
         kind = "complex" if values.dtype.kind == "c" else f"of type {values.dtype}"
@@ -112,7 +112,7 @@ def _checked(found: LabelledMatrix, request: Request) -> LabelledMatrix:
         return f"row {i + 1}, column {j + 1}"
 
     notes = found.notes
-    if (missing := np.isnan(entries)).any() and request.missing == "zero":
+    if (missing := np.isnan(entries)).any() and options.missing == "zero":
         entries[missing] = 0
         notes = (*notes, f"{missing.sum()} missing entries read as 0")
     elif values.ndim == 2 and missing.any():  # in a stack, a bad matrix must not lose the others

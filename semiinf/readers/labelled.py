@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
 #: Programs head columns with these and a count, which gives a position and names nothing.
-COUNTING = ("v", "var", "col", "column", "unnamed")
+DEFAULT_HEADINGS = ("v", "var", "col", "column", "unnamed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +72,14 @@ def common_prefix(keys: Sequence[str]) -> str:
 
 
 def _without_affixes(keys: list[str]) -> list[str]:
-    if (prefix := common_prefix(keys)) in COUNTING:
+    if (prefix := common_prefix(keys)) in DEFAULT_HEADINGS:
         return keys
     stems = [key.removeprefix(prefix) for key in keys]
     suffix = common_prefix([stem[::-1] for stem in stems])[::-1]
     return [stem.removesuffix(suffix) for stem in stems]
 
 
-def tidy(label: str) -> str:
+def normalise_label(label: str) -> str:
     return " ".join(unicodedata.normalize("NFC", label).split())
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
-MOST_BYTES = 2**31
-MOST_ENTRIES = 10_000**2
-MOST_SHEET_CELLS = 5_000**2
-MOST_SPARSE_ROWS = 10_000_000
-MOST_OBJECTS = 5_000_000
+MAX_BYTES = 2**31
+MAX_ENTRIES = 10_000**2
+MAX_SHEET_CELLS = 5_000**2
+MAX_SPARSE_ROWS = 10_000_000
+MAX_OBJECTS = 5_000_000
 #: Any file may unpack to the first size, and a larger one to the second times its own.
 _UNPACKED_BYTES, _UNPACKING_RATIO = 2**28, 200
 #: Any table may span the first number of cells, and a larger one the second times its content.
@@ -19,12 +19,12 @@ _SPANNED_CELLS, _SPAN_RATIO = 2_000_000, 100
 
 
 def check_file(size: int) -> None:
-    if size > MOST_BYTES:
-        raise ReadError(f"it is larger than the limit of {MOST_BYTES >> 30} GB")
+    if size > MAX_BYTES:
+        raise ReadError(f"it is larger than the limit of {MAX_BYTES >> 30} GB")
 
 
 def unpacked_limit(packed: int) -> int:
-    return min(MOST_BYTES, max(_UNPACKED_BYTES, _UNPACKING_RATIO * packed))
+    return min(MAX_BYTES, max(_UNPACKED_BYTES, _UNPACKING_RATIO * packed))
 
 
 def check_unpacked(size: int, packed: int) -> None:
@@ -35,25 +35,25 @@ def check_unpacked(size: int, packed: int) -> None:
 
 
 def check_dense(shape: Sequence[int]) -> None:
-    if math.prod(shape) > MOST_ENTRIES:
+    if math.prod(shape) > MAX_ENTRIES:
         raise ReadError(
             f"it declares {' x '.join(map(str, shape))} entries, and the limit for dense data is "
-            f"{MOST_ENTRIES:,}; save a large matrix as sparse"
+            f"{MAX_ENTRIES:,}; save a large matrix as sparse"
         )
 
 
 def check_sparse(shape: Sequence[int]) -> None:
-    if max(shape, default=0) > MOST_SPARSE_ROWS:
-        raise ReadError(f"it declares a matrix of order {max(shape):,}, and the limit is {MOST_SPARSE_ROWS:,}")
+    if max(shape, default=0) > MAX_SPARSE_ROWS:
+        raise ReadError(f"it declares a matrix of order {max(shape):,}, and the limit is {MAX_SPARSE_ROWS:,}")
 
 
 def check_objects(count: int) -> None:
-    if count > MOST_OBJECTS:
-        raise ReadError(f"it holds more than the limit of {MOST_OBJECTS:,} separate values; save the matrix alone")
+    if count > MAX_OBJECTS:
+        raise ReadError(f"it holds more than the limit of {MAX_OBJECTS:,} separate values; save the matrix alone")
 
 
-def check_span(rows: int, columns: int, content: int, most: int = MOST_ENTRIES) -> None:
-    limit = min(most, max(_SPANNED_CELLS, _SPAN_RATIO * content))
+def check_span(rows: int, columns: int, content: int, maximum: int = MAX_ENTRIES) -> None:
+    limit = min(maximum, max(_SPANNED_CELLS, _SPAN_RATIO * content))
     if rows * columns > limit:
         raise ReadError(
             f"its cells span {rows:,} rows and {columns:,} columns, and the limit for it is {limit:,} cells; "

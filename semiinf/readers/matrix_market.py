@@ -15,13 +15,13 @@ import scipy.sparse
 
 from semiinf.readers import limits, numerals
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
 BANNER = re.compile(r"\s*%%?\s?MatrixMarket(.*)", re.IGNORECASE)
 _SIZE_LINE = re.compile(
     r"(?:[ \t]*(?:%[^\n]*)?\n)*+[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:\n|$)"
 )
-_MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_SYMMETRY = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def fits_without_banner(text: str) -> bool:
@@ -43,15 +43,15 @@ def read(text: str) -> LabelledMatrix:
     words = banner[1].lower().split() if banner else ["matrix", "coordinate" if size[3] else "array", "real", "general"]
     if "complex" in words:
         raise ReadError("the matrix is complex; diagonal stability is decided for real matrices only")
-    if len(words) < 4 or words[0] != "matrix" or words[3] not in _MIRROR or (words[1] == "array") == bool(size[3]):
+    if len(words) < 4 or words[0] != "matrix" or words[3] not in _SYMMETRY or (words[1] == "array") == bool(size[3]):
         raise ReadError(f"its banner, {' '.join(words)!r}, is unknown or does not fit its size line")
-    n, mirror = int(size[1]), _MIRROR[words[3]]
+    n, sign = int(size[1]), _SYMMETRY[words[3]]
     if n != int(size[2]):
         raise ReadError(f"the matrix is not square: it has {n} rows and {size[2]} columns")
     (limits.check_sparse if size[3] else limits.check_dense)((n, n))
     body = _numbers(text[size.end() :], first_line=text.count("\n", 0, size.end()) + 1)
     if not size[3]:
-        return LabelledMatrix(_from_array(body.ravel(), n, mirror))
+        return LabelledMatrix(_from_array(body.ravel(), n, sign))
     if len(body) == int(size[3]) + 1 and body[0].tolist() == [n, n, int(size[3])]:
         body = body[1:]  # some writers repeat the size line in place of the banner
     if len(body) != int(size[3]):
@@ -59,7 +59,7 @@ def read(text: str) -> LabelledMatrix:
     widths = (2, 3) if not banner else (2,) if words[2] == "pattern" else (3,)
     if len(body) and body.shape[1] not in widths:
         raise ReadError(f"its entries have {body.shape[1]} numbers each, and a real matrix has row, column and value")
-    return _from_coordinates(body if len(body) else np.zeros((0, 3)), n, mirror, bool(banner))
+    return _from_coordinates(body if len(body) else np.zeros((0, 3)), n, sign, bool(banner))
 
 
 def _numbers(body: str, first_line: int) -> Any:
@@ -78,19 +78,19 @@ def _numbers(body: str, first_line: int) -> Any:
     return np.array(rows)
 
 
-def _from_array(entries: Any, n: int, mirror: int) -> Any:
-    expected = n * (n + mirror) // 2 if mirror else n * n
+def _from_array(entries: Any, n: int, sign: int) -> Any:
+    expected = n * (n + sign) // 2 if sign else n * n
     if len(entries) != expected:
         raise ReadError(f"it should hold {expected} entries but holds {len(entries)}; is the file cut short?")
-    if not mirror:
+    if not sign:
         return entries.reshape(n, n).T
     M = np.zeros((n, n))
-    columns, rows = np.triu_indices(n, k=int(mirror < 0))
-    M[columns, rows], M[rows, columns] = mirror * entries, entries
+    columns, rows = np.triu_indices(n, k=int(sign < 0))
+    M[columns, rows], M[rows, columns] = sign * entries, entries
     return M
 
 
-def _from_coordinates(body: Any, n: int, mirror: int, has_banner: bool) -> LabelledMatrix:
+def _from_coordinates(body: Any, n: int, sign: int, has_banner: bool) -> LabelledMatrix:
     places = body[:, :2]
     for k in np.flatnonzero(~((places >= 1) & (places <= n) & (places == np.floor(places))).all(axis=1)):
         raise ReadError(f"entry {k + 1} is at row {places[k, 0]:g}, column {places[k, 1]:g}, outside 1 to {n}")
@@ -101,10 +101,10 @@ def _from_coordinates(body: Any, n: int, mirror: int, has_banner: bool) -> Label
             "it has no banner line and holds one triangle, so it may be symmetric or triangular; add the first "
             "line '%%MatrixMarket matrix coordinate real symmetric', or the same with 'general'"
         )
-    if mirror:
+    if sign:
         off = i != j
-        i, j, values = np.append(i, j[off]), np.append(j, i[off]), np.append(values, mirror * values[off])
+        i, j, values = np.append(i, j[off]), np.append(j, i[off]), np.append(values, sign * values[off])
     M = scipy.sparse.csr_array((values, (i, j)), shape=(n, n))
-    if mirror and M.nnz < len(values):
+    if sign and M.nnz < len(values):
         raise ReadError("it is declared symmetric, but gives an entry twice or on both sides of the diagonal")
     return LabelledMatrix(M, notes=("entries given more than once were added up",) * (M.nnz < len(values)))

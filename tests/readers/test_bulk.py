@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from semiinf.readers import ReadError, read_matrix
-from semiinf.readers.grids import bulk
-from semiinf.readers.request import Request
+from semiinf.readers.grids import streaming
+from semiinf.readers.options import ReadOptions
 
 N = 130
 M = np.random.default_rng(0).normal(size=(N, N))
@@ -31,7 +31,7 @@ def text(delimiter=",", label="", title="", end="\n"):
 )
 def test_both_ways_agree(read, layout):
     content = text(**layout)
-    assert bulk.to_grid(io.BytesIO(content.encode()), Request()) is not None
+    assert streaming.to_grid(io.BytesIO(content.encode()), ReadOptions()) is not None
     streamed, usual = read(content), read(content, format="table")
     assert streamed.values.tolist() == usual.values.tolist() == M.tolist()
     assert (streamed.labels, streamed.notes) == (usual.labels, usual.notes)

@@ -10,56 +10,56 @@ from functools import lru_cache
 import numpy as np
 
 from semiinf.readers import limits, numerals
-from semiinf.readers.grids import printed
+from semiinf.readers.grids import console_output
 from semiinf.readers.grids.grid import Grid, classify, fill
-from semiinf.readers.request import DELIMITERS, ReadError, Request
+from semiinf.readers.options import DELIMITERS, ReadError, ReadOptions
 
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV|VALUE|REF|NUM|NAME)|%|//)')
 _TRAILING_COMMENT = re.compile(r"(?<=[0-9.;])[ \t]+(#|%|//) .*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 #: Joins a row's cells for storage, which takes a tenth of the memory of a list. No text holds it.
-_JOINT = "\x00"
+_SEPARATOR = "\x00"
 _COMMA_IN_NUMBER = re.compile(r",\d")
 #: So many numbers with a point, or with a comma, say all that there is to say about that mark.
-_ENOUGH = 5000
+_DECIMAL_SAMPLE = 5000
 #: The delimiter is judged on this many lines from the middle, and this many cells of each.
 _SAMPLE = 40
 #: So many cells at the start of a row may be labels.
-_LABELS = 4
+_MAX_LABELS = 4
 
 Record = tuple[int, list[str]]
 
 
-def to_grid(text: str, request: Request) -> Grid:
-    text = printed.as_table(text, request)
+def to_grid(text: str, options: ReadOptions) -> Grid:
+    text = console_output.as_table(text, options)
     declared = re.match(r'"?sep=(.)"?[ ]*\n', text)
     if declared:
         text = text[declared.end() - 1 :]
-    delimiter = request.delimiter or (declared[1] if declared else _likeliest_delimiter(text))
+    delimiter = options.delimiter or (declared[1] if declared else _likeliest_delimiter(text))
     delimiter = DELIMITERS.get(delimiter, delimiter)
     lines, rows = [], []
     for line, cells in _without_comments(_records(text, delimiter), delimiter):
         lines.append(line)
-        rows.append(_JOINT.join(cells))
+        rows.append(_SEPARATOR.join(cells))
     if not rows:
         raise ReadError("it holds no numbers")
-    width = max(row.count(_JOINT) for row in rows) + 1
+    width = max(row.count(_SEPARATOR) for row in rows) + 1
     limits.check_span(len(rows), width, len(text))
     if delimiter == " ":
-        rows = [_JOINT * (width - 1 - row.count(_JOINT)) + row for row in rows]
+        rows = [_SEPARATOR * (width - 1 - row.count(_SEPARATOR)) + row for row in rows]
 
-    decimal = {"point": ".", "comma": ","}.get(request.decimal or "") or _decimal_mark(lines, rows, delimiter)
+    decimal = {"point": ".", "comma": ","}.get(options.decimal or "") or _decimal_mark(lines, rows, delimiter)
     values, kinds = np.zeros((len(rows), width)), np.zeros((len(rows), width), dtype=np.uint8)
     for i, row in enumerate(rows):
         _fill(row, decimal, values[i], kinds[i])
-    split = lru_cache(maxsize=8)(lambda i: rows[i].split(_JOINT))
+    split = lru_cache(maxsize=8)(lambda i: rows[i].split(_SEPARATOR))
 
-    def written(i: int, j: int) -> str:
+    def raw_text(i: int, j: int) -> str:
         # Labels are asked for down a column, and splitting each long row for its first cells would be slow.
-        cells = rows[i].split(_JOINT, j + 1) if j < _SAMPLE else split(i)
+        cells = rows[i].split(_SEPARATOR, j + 1) if j < _SAMPLE else split(i)
         return cells[j] if j < len(cells) else ""
 
-    return Grid(values, kinds, written, np.array(lines), spaced=delimiter == " ")
+    return Grid(values, kinds, raw_text, np.array(lines), space_delimited=delimiter == " ")
 
 
 def _records(text: str, delimiter: str) -> Iterator[Record]:
@@ -72,12 +72,12 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
                 yield number, cells
         return
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
-    last, swallowed = 0, re.compile(rf"\n.*{re.escape(delimiter)} *[-−]?\d")
+    last, row_in_quotes = 0, re.compile(rf"\n.*{re.escape(delimiter)} *[-−]?\d")
     try:
         for cells in reader:
             while cells and not cells[-1].strip():
                 cells.pop()
-            if reader.line_num > last + 1 and any(swallowed.search(cell) for cell in cells):
+            if reader.line_num > last + 1 and any(row_in_quotes.search(cell) for cell in cells):
                 raise ReadError(f"a quote in line {last + 1} is left open, and takes in the rows after it")
             last = reader.line_num
             if cells:
@@ -111,7 +111,7 @@ def _without_comments(records: Iterator[Record], delimiter: str) -> Iterator[Rec
             if not started and delimiter != " ":
                 header = line, [cells[0].lstrip("#%/ "), *cells[1:]]
             continue
-        if header and not started and _heads(header[1], cells):
+        if header and not started and _is_header(header[1], cells):
             yield header
         started = True
         yield line, cells
@@ -124,7 +124,7 @@ def _is_labelled_row(cells: list[str]) -> bool:
     return bool(labelled) and len(cells) > 1 and all(map(numerals.is_value, cells[1:]))
 
 
-def _heads(comment: list[str], first_row: list[str]) -> bool:
+def _is_header(comment: list[str], first_row: list[str]) -> bool:
     """Whether a comment is a header, as ``numpy.savetxt`` writes it, and not a sentence with commas."""
     fits = len(comment) == len(first_row) > 1 and numerals.is_value(first_row[-1])
     return fits and not any(" " in cell or numerals.is_value(cell) for cell in comment[1:])
@@ -156,16 +156,16 @@ def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
     if delimiter != ";" and not any(_COMMA_IN_NUMBER.search(row) for row in rows if "," in row):
         return "."
     # A long table has few numbers in each row.
-    cells = [*_telling_cells(lines, rows, 0.5)] or _telling_cells(lines, rows, 0)
-    return numerals.decimal_mark(cells, wary_of_points=delimiter == ";")
+    cells = [*_cells_with_marks(lines, rows, 0.5)] or _cells_with_marks(lines, rows, 0)
+    return numerals.decimal_mark(cells, points_may_group=delimiter == ";")
 
 
-def _telling_cells(lines: list[int], rows: list[str], share: float) -> Iterator[tuple[str, str]]:
+def _cells_with_marks(lines: list[int], rows: list[str], share: float) -> Iterator[tuple[str, str]]:
     """Cells with a point or a comma, from rows with that share of numbers, until each mark is well known."""
-    wanted = dict.fromkeys(".,", _ENOUGH)
+    wanted = dict.fromkeys(".,", _DECIMAL_SAMPLE)
     for line, row in zip(lines, rows, strict=True):
         marks = [mark for mark, count in wanted.items() if count > 0 and mark in row]
-        cells = row.strip(_JOINT).split(_JOINT) if marks else []
+        cells = row.strip(_SEPARATOR).split(_SEPARATOR) if marks else []
         if sum(map(numerals.is_value, cells[:_SAMPLE])) >= share * len(cells[:_SAMPLE]) and (share or len(cells) > 2):
             for mark in marks:
                 found = [cell for cell in cells if mark in cell and numerals.is_value(cell)]
@@ -175,13 +175,13 @@ def _telling_cells(lines: list[int], rows: list[str], share: float) -> Iterator[
 
 def _fill(row: str, decimal: str, values: np.ndarray, kinds: np.ndarray) -> None:
     """A long row is usually plain numbers after its labels, and float() is ten times faster on those."""
-    *labels, rest = row.split(_JOINT, _LABELS)
+    *labels, rest = row.split(_SEPARATOR, _MAX_LABELS)
     try:
-        if len(labels) < _LABELS or "_" in rest or (decimal == "," and "." in rest):
+        if len(labels) < _MAX_LABELS or "_" in rest or (decimal == "," and "." in rest):
             raise ValueError
-        numbers = np.array([*map(float, (rest.replace(",", ".") if decimal == "," else rest).split(_JOINT))])
+        numbers = np.array([*map(float, (rest.replace(",", ".") if decimal == "," else rest).split(_SEPARATOR))])
     except ValueError:
-        classify(row.split(_JOINT), decimal, values, kinds)
+        classify(row.split(_SEPARATOR), decimal, values, kinds)
     else:
         classify(labels, decimal, values, kinds)
-        fill(numbers, values[_LABELS : _LABELS + len(numbers)], kinds[_LABELS : _LABELS + len(numbers)])
+        fill(numbers, values[_MAX_LABELS : _MAX_LABELS + len(numbers)], kinds[_MAX_LABELS : _MAX_LABELS + len(numbers)])

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semiinf.readers import numerals
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
 EMPTY, NUMBER, MISSING, TEXT = range(4)
-Lines = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +23,24 @@ class Grid:
     values: NDArray[np.float64]
     kinds: NDArray[np.uint8]
     #: The cell of a row and a column, as it was written.
-    written: Callable[[int, int], str]
+    raw_text: Callable[[int, int], str]
     #: For each row, its line in the file or its row in the sheet, from 1.
-    lines: Lines
+    lines: Indices
     #: The sheet's name. None for text.
     sheet: str | None = None
     #: Cells were split at spaces, so a blank one leaves no trace and rows are aligned on the right.
-    spaced: bool = False
+    space_delimited: bool = False
     #: How many of the missing cells are formulas that were never computed.
     uncomputed: int = 0
 
     def text(self, i: int, j: int) -> str:
-        return self.written(i, j).strip()
+        return self.raw_text(i, j).strip()
 
     def words(self, i: int, stop: int | None = None) -> list[str]:
         """The cells of a row that hold anything."""
         return [self.text(i, j) for j in np.flatnonzero(self.kinds[i, :stop]).tolist()]
 
-    def shift(self, header: int, rows: Lines | None = None) -> int:
+    def offset(self, header: int, rows: Indices | None = None) -> int:
         """R writes row names under no heading, so its header starts one cell early."""
         below = self.kinds[header + 1 :, -1] if rows is None else self.kinds[rows, -1]
         return int(self.kinds[header, 0] != EMPTY and self.kinds[header, -1] == EMPTY and below.all())
@@ -48,13 +48,13 @@ class Grid:
     def place(self, i: int, j: int) -> str:
         if self.sheet is not None:
             return f"cell {column_name(j)}{self.lines[i]}"
-        skipped = int((self.kinds[i] != EMPTY).argmax()) if self.spaced else 0
+        skipped = int((self.kinds[i] != EMPTY).argmax()) if self.space_delimited else 0
         return f"line {self.lines[i]}, column {j + 1 - skipped}"
 
-    def span(self, rows: Lines, columns: Lines) -> str:
+    def cell_range(self, rows: Indices, columns: Indices) -> str:
         return f"{column_name(columns[0])}{self.lines[rows[0]]}:{column_name(columns[-1])}{self.lines[rows[-1]]}"
 
-    def select(self, cells: str) -> tuple[Lines, Lines]:
+    def select(self, cells: str) -> tuple[Indices, Indices]:
         """The rows and columns of a range such as B3:L13."""
         match = re.fullmatch(r"([A-Z]{1,3})(\d{1,8}):([A-Z]{1,3})(\d{1,8})", cells.upper().replace("$", "").strip())
         if not match:
@@ -68,7 +68,7 @@ class Grid:
             raise ReadError(f"--range {cells} reaches outside the data, which ends at {last}")
         return np.flatnonzero((top <= self.lines) & (self.lines <= bottom)), np.arange(left, right + 1)
 
-    def only(self, rows: Lines, columns: Lines) -> Grid:
+    def masked(self, rows: Indices, columns: Indices) -> Grid:
         """The grid with every other cell blank."""
         kinds = np.zeros_like(self.kinds)
         kinds[np.ix_(rows, columns)] = self.kinds[np.ix_(rows, columns)]
@@ -87,12 +87,12 @@ def from_columns(headings: Sequence[str] | None, labels: Sequence[str] | None, c
             classify(column, ".", values[top:, j], kinds[top:, j])
     kinds[:top, left:] = kinds[top:, :left] = TEXT
 
-    def written(i: int, j: int) -> str:
+    def raw_text(i: int, j: int) -> str:
         if i < top:
             return headings[j - left] if headings and j >= left else ""
         return labels[i - top] if labels and j < left else as_text(columns[j - left][i - top])
 
-    return Grid(values, kinds, written, np.arange(1, shape[0] + 1))
+    return Grid(values, kinds, raw_text, np.arange(1, shape[0] + 1))
 
 
 def as_text(cell: Any) -> str:
@@ -123,7 +123,7 @@ def classify(cells: Sequence[Any], decimal: str, values: NDArray[Any], kinds: ND
 def _from_text(cell: str, decimal: str) -> tuple[float, int]:
     if (number := numerals.parse(cell, decimal)) is not None:
         return number, NUMBER
-    word = numerals.plain(cell).lower()
+    word = numerals.to_ascii(cell).lower()
     return 0, EMPTY if not word else MISSING if word in numerals.MISSING else TEXT
 
 

@@ -15,18 +15,18 @@ from semiinf.numerics.native import is_failure
 from semiinf.readers import limits, numerals
 from semiinf.readers.grids import formulas
 from semiinf.readers.grids.grid import MISSING, Grid, as_text, classify, column_number
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]+)(\d+)["\'][^>]*(?<!/)>')
 
 
-def to_grids(data: bytes, request: Request) -> list[Grid]:
+def to_grids(data: bytes, options: ReadOptions) -> list[Grid]:
     """The sheet that was asked for, or else every sheet that holds anything."""
     if data.startswith(b"PK"):
         _check_extent(data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names if request.sheet is None else [_sheet_name(book.sheet_names, str(request.sheet))]
+        names = book.sheet_names if options.sheet is None else [_sheet_name(book.sheet_names, str(options.sheet))]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except PasswordError:
         raise ReadError("the workbook is protected by a password; save a copy without one") from None
@@ -35,11 +35,11 @@ def to_grids(data: bytes, request: Request) -> list[Grid]:
             raise
         raise ReadError(f"it is not a readable xlsx, xls or ods workbook ({error})") from None
     uncomputed = formulas.uncomputed(data)
-    grids = [_grid(name, rows, uncomputed.get(name, []), request) for name, rows in sheets.items()]
+    grids = [_grid(name, rows, uncomputed.get(name, []), options) for name, rows in sheets.items()]
     grids = [grid for grid in grids if grid.kinds.size]
     if not grids:
-        raise ReadError(f"the {'workbook' if request.sheet is None else 'sheet'} is empty")
-    if request.range is not None and len(grids) > 1:
+        raise ReadError(f"the {'workbook' if options.sheet is None else 'sheet'} is empty")
+    if options.range is not None and len(grids) > 1:
         raise ReadError(f"--range needs --sheet, which is one of: {', '.join(str(grid.sheet) for grid in grids)}")
     return grids
 
@@ -54,16 +54,16 @@ def _sheet_name(names: list[str], wanted: str) -> str:
     raise ReadError(f"there is no sheet {wanted!r}; --sheet is one of: {', '.join(names)}")
 
 
-def _grid(name: str, rows: list[list[Any]], uncomputed: list[formulas.Area], request: Request) -> Grid:
-    decimal = {"point": ".", "comma": ","}.get(request.decimal or "")
+def _grid(name: str, rows: list[list[Any]], uncomputed: list[formulas.Area], options: ReadOptions) -> Grid:
+    decimal = {"point": ".", "comma": ","}.get(options.decimal or "")
     if decimal is None:  # for numbers that are stored as text
         typed = (
             (f"sheet {name}, row {i}", cell) for i, row in enumerate(rows, 1) for cell in row[1:] if type(cell) is str
         )
-        decimal = numerals.decimal_mark(typed, wary_of_points=False)
+        decimal = numerals.decimal_mark(typed, points_may_group=False)
     height = max([len(rows), *(down.stop for down, _ in uncomputed)])
     width = max([0, *map(len, rows), *(across.stop for _, across in uncomputed)])
-    limits.check_span(height, width, sum(map(len, rows)) + len(uncomputed), limits.MOST_SHEET_CELLS)
+    limits.check_span(height, width, sum(map(len, rows)) + len(uncomputed), limits.MAX_SHEET_CELLS)
     values, kinds = np.zeros((height, width)), np.zeros((height, width), dtype=np.uint8)
     for i, row in enumerate(rows):
         classify(row, decimal, values[i], kinds[i])
@@ -72,10 +72,10 @@ def _grid(name: str, rows: list[list[Any]], uncomputed: list[formulas.Area], req
         unknown[area] = True
     values[unknown], kinds[unknown] = 0, MISSING
 
-    def written(i: int, j: int) -> str:
+    def raw_text(i: int, j: int) -> str:
         return as_text(rows[i][j]) if kinds[i, j] and not unknown[i, j] else ""
 
-    return Grid(values, kinds, written, np.arange(1, height + 1), sheet=name, uncomputed=int(unknown.sum()))
+    return Grid(values, kinds, raw_text, np.arange(1, height + 1), sheet=name, uncomputed=int(unknown.sum()))
 
 
 def _check_extent(data: bytes) -> None:
@@ -93,7 +93,7 @@ def _check_extent(data: bytes) -> None:
                     rows = max(rows, int(cell[2]))
                     columns.add(cell[1])
                 width = 1 + max(column_number(letters.decode()) for letters in columns)
-                limits.check_span(rows, width, count, limits.MOST_SHEET_CELLS)
+                limits.check_span(rows, width, count, limits.MAX_SHEET_CELLS)
 
 
 class _OpenDocumentExtent:
@@ -118,4 +118,4 @@ class _OpenDocumentExtent:
             self._column += int(attributes.get("table:number-columns-repeated", 1))
             if any(key.startswith("office:") or key == "table:formula" for key in attributes):
                 self._width = max(self._width, self._column)
-                limits.check_span(self._row, self._width, self._size, limits.MOST_SHEET_CELLS)
+                limits.check_span(self._row, self._width, self._size, limits.MAX_SHEET_CELLS)

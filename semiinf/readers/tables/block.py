@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semiinf.readers.grids.grid import NUMBER, TEXT, Lines, column_name
-from semiinf.readers.labelled import column_order, tidy
-from semiinf.readers.request import some
-from semiinf.readers.tables.margins import REACH, Labelled, Labels
+from semiinf.readers.grids.grid import NUMBER, TEXT, Indices, column_name
+from semiinf.readers.labelled import column_order, normalise_label
+from semiinf.readers.options import abridged
+from semiinf.readers.tables.labelling import LABEL_DEPTH, LabelledTable, Labels
 from semiinf.readers.tables.regions import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    matrix: Labelled
+    matrix: LabelledTable
     #: The matrix with the lines of numbers around it.
-    frame: Labelled
+    frame: LabelledTable
     #: Why it may not be the matrix after all, as a refusal.
-    doubt: str | None = None
+    ambiguity: str | None = None
     #: The grid's column for each of the matrix's rows, if they are not in the same order.
-    partners: Lines | None = None
+    paired_columns: Indices | None = None
 
     @property
     def table(self) -> Table:
@@ -30,33 +30,33 @@ class Block:
     def in_order_of_labels(self) -> Block:
         rows, columns = self.matrix.rows, self.matrix.columns
         order = column_order(rows, columns) if rows and columns else None
-        return replace(self, partners=self.table.columns[order] if order else None)
+        return replace(self, paired_columns=self.table.columns[order] if order else None)
 
     def row_names(self, i: int) -> list[str]:
         """What is written beside a row of the frame."""
         frame, grid = self.frame, self.table.grid
         row = frame.table.rows[i]
-        worded = np.flatnonzero(grid.kinds[row, : self.table.columns[0]] == TEXT).tolist()
-        return _names(frame.rows, i, [grid.text(row, j) for j in worded], f"row {grid.lines[row]}")
+        text_columns = np.flatnonzero(grid.kinds[row, : self.table.columns[0]] == TEXT).tolist()
+        return _names(frame.rows, i, [grid.text(row, j) for j in text_columns], f"row {grid.lines[row]}")
 
     def column_names(self, j: int) -> list[str]:
         frame, grid = self.frame, self.table.grid
         column, top = frame.table.columns[j], frame.table.rows[0]
-        words = [grid.text(i, column) for i in range(max(top - REACH, 0), top) if grid.kinds[i, column] == TEXT]
+        words = [grid.text(i, column) for i in range(max(top - LABEL_DEPTH, 0), top) if grid.kinds[i, column] == TEXT]
         return _names(frame.columns, j, words, f"column {column_name(column)}")
 
-    def around(self) -> tuple[list[int], list[int]]:
+    def margin_positions(self) -> tuple[list[int], list[int]]:
         """The positions in the frame of the rows and the columns that are not the matrix's."""
         frame = self.frame.table
         rows, columns = ~np.isin(frame.rows, self.table.rows), ~np.isin(frame.columns, self.table.columns)
         return np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
 
-    def left_out(self) -> list[str]:
+    def omission_notes(self) -> list[str]:
         """The note for the report, if there is need of one."""
-        rows, columns = self.around()
+        rows, columns = self.margin_positions()
         names = {"row": [self.row_names(i)[0] for i in rows], "column": [self.column_names(j)[0] for j in columns]}
         parts = [
-            f"the {side}{'s' * (len(lines) > 1)} {some([line.removeprefix(f'{side} ') for line in lines])}"
+            f"the {side}{'s' * (len(lines) > 1)} {abridged([line.removeprefix(f'{side} ') for line in lines])}"
             for side, lines in names.items()
             if lines
         ]
@@ -64,10 +64,10 @@ class Block:
 
 
 def _names(labels: Labels, k: int, words: list[str], place: str) -> list[str]:
-    return [tidy(name) for name in (labels[k] if labels else "", *words, place) if name]
+    return [normalise_label(name) for name in (labels[k] if labels else "", *words, place) if name]
 
 
-def with_surroundings(matrix: Labelled) -> Block:
+def with_margins(matrix: LabelledTable) -> Block:
     """With all the numbers in line with it."""
     table, grid, kinds = matrix.table, matrix.table.grid, matrix.table.grid.kinds
     rows = np.union1d(table.rows, np.flatnonzero((kinds[:, table.columns] == NUMBER).any(axis=1)))
@@ -75,4 +75,4 @@ def with_surroundings(matrix: Labelled) -> Block:
     # Labels that are numbers are no part of the sums.
     rows = rows[[i in table.rows or [grid.text(i, j) for j in table.columns] != matrix.columns for i in rows]]
     columns = columns[[j in table.columns or [grid.text(i, j) for i in table.rows] != matrix.rows for j in columns]]
-    return Block(matrix, Labelled(Table(grid, rows, columns)))
+    return Block(matrix, LabelledTable(Table(grid, rows, columns)))

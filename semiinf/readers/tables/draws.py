@@ -9,26 +9,26 @@ from collections import defaultdict
 import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, holds_value
-from semiinf.readers.request import ReadError
-from semiinf.readers.tables import complaints
-from semiinf.readers.tables.margins import Labelled
+from semiinf.readers.options import ReadError
+from semiinf.readers.tables import errors
+from semiinf.readers.tables.labelling import LabelledTable
 
 _ENTRY = re.compile(r"(.+?)(?:\[ *(\d+) *, *(\d+) *\]|\.(\d+)\.(\d+)\.?|_(\d+)_(\d+))")
-_DEEPEST_HEADER = 5
+_MAX_HEADER_ROWS = 5
 
 
 def stacks(grid: Grid) -> dict[str, np.ndarray]:
     """The draws of each square parameter."""
-    for top in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 4)[:_DEEPEST_HEADER].tolist():
+    for top in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 4)[:_MAX_HEADER_ROWS].tolist():
         if squares := _squares(_headings(grid, top)):
             rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
             if _is_matrix(grid, rows, sum(columns.size for columns in squares.values())):
                 break
-            return {name: _stack(grid, rows, columns + grid.shift(top, rows)) for name, columns in squares.items()}
+            return {name: _stack(grid, rows, columns + grid.offset(top, rows)) for name, columns in squares.items()}
     return {}
 
 
-def refuse_summary(found: Labelled) -> None:
+def refuse_summary(found: LabelledTable) -> None:
     """A summary of the draws has the entries down its side, and statistics across."""
     for name in _squares(dict(enumerate(found.rows or ()))) if found.columns else ():
         raise ReadError(
@@ -69,5 +69,5 @@ def _stack(grid: Grid, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     cells = rows[:, None, None], columns[None]
     kinds = grid.kinds[cells]
     for k, i, j in np.argwhere(kinds == TEXT).tolist():
-        raise complaints.not_a_number(grid, rows[k], columns[i, j])
+        raise errors.not_a_number(grid, rows[k], columns[i, j])
     return np.where(kinds == NUMBER, grid.values[cells], np.nan)

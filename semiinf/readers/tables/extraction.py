@@ -8,55 +8,55 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
-from semiinf.readers.labelled import LabelledMatrix, tidy, with_labels
-from semiinf.readers.request import ReadError, Request
-from semiinf.readers.tables import choosing, complaints, flows, pivot, plain
+from semiinf.readers.labelled import LabelledMatrix, normalise_label, with_labels
+from semiinf.readers.options import ReadError, ReadOptions
+from semiinf.readers.tables import errors, flows, pivot, selection, whole_table
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.margins import Labels, all_labels
+from semiinf.readers.tables.labelling import Labels, all_labels
 from semiinf.readers.tables.regions import Table
 
 
-def extract(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
-    if request.pivot is not None:
-        if request.flows:
+def extract(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
+    if options.pivot is not None:
+        if options.flows:
             raise ReadError("--flows needs the sectors as a block of cells, and cannot be combined with --pivot")
-        return pivot.read(_within(grids, request.range), request)
+        return pivot.read(_within(grids, options.range), options)
     try:
-        block = choosing.choose(grids, request) if request.range is None else choosing.in_range(grids[0], request)
-        return _matrix(block, request)
+        block = selection.choose(grids, options) if options.range is None else selection.in_range(grids[0], options)
+        return _matrix(block, options)
     except ReadError as error:
-        whole = None if request.flows else plain.whole(_within(grids, request.range), request.labels)
+        whole = None if options.flows else whole_table.only_square(_within(grids, options.range), options.labels)
         # Flows with their margins are no plain matrix, unless the refusal offers that reading too.
-        if whole and ("--flows" not in str(error) or whole.span in str(error)):
-            error.plainest = {"sheet": whole.grid.sheet, "range": whole.span, "labels": None}
+        if whole and ("--flows" not in str(error) or whole.cell_range in str(error)):
+            error.plainest = {"sheet": whole.grid.sheet, "range": whole.cell_range, "labels": None}
         raise
 
 
 def _within(grids: Sequence[Grid], cells: str | None) -> Sequence[Grid]:
-    return grids if cells is None else [grids[0].only(*grids[0].select(cells))]
+    return grids if cells is None else [grids[0].masked(*grids[0].select(cells))]
 
 
-def _matrix(block: Block, request: Request) -> LabelledMatrix:
+def _matrix(block: Block, options: ReadOptions) -> LabelledMatrix:
     table = block.table
-    notes = block.left_out()
+    notes = block.omission_notes()
     if table.grid.sheet is not None:
-        notes.insert(0, f"sheet {table.grid.sheet}, cells {table.span}")
-    values = _checked_values(table, request, notes)
-    found = with_labels(values, _tidy(block.matrix.rows), _tidy(block.matrix.columns), notes)
+        notes.insert(0, f"sheet {table.grid.sheet}, cells {table.cell_range}")
+    values = _checked_values(table, options, notes)
+    found = with_labels(values, _normalised(block.matrix.rows), _normalised(block.matrix.columns), notes)
     block = block.in_order_of_labels()
-    others = (tuple(map(tidy, labels)) for labels in all_labels(table, block.partners))
+    others = (tuple(map(normalise_label, labels)) for labels in all_labels(table, block.paired_columns))
     found = replace(found, other_labels=tuple(labels for labels in others if labels != found.labels))
-    if not request.flows:
+    if not options.flows:
         return found
-    output = flows.total_output(block, request.total_output)
+    output = flows.total_output(block, options.total_output)
     return flows.divide(found, output.values, output.description)
 
 
-def _tidy(labels: Labels) -> Labels:
-    return labels and list(map(tidy, labels))
+def _normalised(labels: Labels) -> Labels:
+    return labels and list(map(normalise_label, labels))
 
 
-def _checked_values(table: Table, request: Request, notes: list[str]) -> np.ndarray:
+def _checked_values(table: Table, options: ReadOptions, notes: list[str]) -> np.ndarray:
     grid, kinds, values = table.grid, table.kinds, table.values
 
     def first(mask: np.ndarray) -> tuple[int, int]:
@@ -64,13 +64,13 @@ def _checked_values(table: Table, request: Request, notes: list[str]) -> np.ndar
         return table.rows[i], table.columns[j]
 
     if (kinds == TEXT).any():
-        raise complaints.not_a_number(grid, *first(kinds == TEXT))
-    if grid.spaced and (kinds == EMPTY).any():
+        raise errors.not_a_number(grid, *first(kinds == TEXT))
+    if grid.space_delimited and (kinds == EMPTY).any():
         line = grid.lines[first(kinds == EMPTY)[0]]
         raise ReadError(f"line {line} has fewer numbers than the others; write NA or 0 for each missing one")
     if count := int((kinds != NUMBER).sum()):
         cells = f"{count} missing cell{'s' * (count > 1)}"
-        if request.missing != "zero":
+        if options.missing != "zero":
             hint = ", or --labels both if that is the corner between labels" * bool(count == 1 and kinds[0, 0] == EMPTY)
             place = grid.place(*first(kinds != NUMBER))
             if grid.uncomputed:

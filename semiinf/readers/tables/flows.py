@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semiinf.readers.labelled import LabelledMatrix, label_key
-from semiinf.readers.request import ReadError, flag, listing, some
+from semiinf.readers.options import ReadError, abridged, as_lines, flag
 from semiinf.readers.tables import sums
 from semiinf.readers.tables.block import Block
 
@@ -40,36 +40,36 @@ def divide(flows: LabelledMatrix, output: np.ndarray, description: str) -> Label
         raise ReadError(f"{names[k]} has inputs but a total output of {output[k]:g}, so it has no coefficients")
     idle = [names[k] for k in np.flatnonzero(output == 0)]
     notes = [f"flows divided by total output, which is {description}"]
-    notes += [f"no output and no inputs, so coefficients of 0, for {some(idle)}"] * bool(idle)
+    notes += [f"no output and no inputs, so coefficients of 0, for {abridged(idle)}"] * bool(idle)
     return replace(flows, values=flows.values / np.where(output == 0, 1, output), notes=(*flows.notes, *notes))
 
 
 def total_output(block: Block, name: str | None) -> Output:
-    inputs, uses = _sides(block)
-    offered = [*inputs.plausible(), *uses.plausible()]
+    inputs, uses = _margins(block)
+    proposed = [*inputs.plausible(), *uses.plausible()]
     if name is None:
-        found = _borne_out(inputs, uses)
+        found = _confirmed(inputs, uses)
         problem = "its sums fit more than one total output" if found else "no total output is borne out by its sums"
     else:
-        lines = [*inputs.lines, *inputs.all_summed, *uses.lines, *uses.all_summed]
+        lines = [*inputs.lines, *inputs.computed, *uses.lines, *uses.computed]
         found = _distinct([line for line in lines if label_key(name) in map(label_key, line.names)], 0)
         problem = (
             f"{'several lines' if found else 'no row or column'} around the sectors {'are' if found else 'is'} {name!r}"
         )
     if len(found) == 1:
         return found[0] if name else _with_caution(found[0], inputs)
-    if not (offered := found or offered):
+    if not (proposed := found or proposed):
         raise ReadError(
-            f"--flows needs each sector's total output, and there is none around {block.table.span}; add it as a "
+            f"--flows needs each sector's total output, and there is none around {block.table.cell_range}; add it as a "
             "row or a column, or if the sectors are only part of these cells, give their --range"
         )
-    firsts = [label_key(line.names[0]) for line in (*inputs.lines, *uses.lines)]
-    names = [line.names[0 if firsts.count(label_key(line.names[0])) < 2 else -1] for line in offered]
-    choices = [f"{flag('total-output', name)} ({line.description})" for name, line in zip(names, offered, strict=True)]
-    raise ReadError(f"{problem}; name the one that is total output:{listing(choices)}")
+    keys = [label_key(line.names[0]) for line in (*inputs.lines, *uses.lines)]
+    names = [line.names[0 if keys.count(label_key(line.names[0])) < 2 else -1] for line in proposed]
+    choices = [f"{flag('total-output', name)} ({line.description})" for name, line in zip(names, proposed, strict=True)]
+    raise ReadError(f"{problem}; name the one that is total output:{as_lines(choices)}")
 
 
-def _with_caution(output: Output, inputs: _Side) -> Output:
+def _with_caution(output: Output, inputs: _Margin) -> Output:
     """Imported inputs are part of output, and come before value added. Imports after it may make supply."""
     last = [line for line in inputs.lines if not _same(line.values, output.values, inputs.terms)][-1:]
     if not any(_IMPORTS.search(name) for line in last for name in line.names):
@@ -78,87 +78,87 @@ def _with_caution(output: Output, inputs: _Side) -> Output:
     return replace(output, description=f"{output.description}; {caution}")
 
 
-def outputs_by_sums(block: Block) -> list[Output]:
+def total_outputs(block: Block) -> list[Output]:
     """The total outputs that the sums bear out, if the block can be flows at all."""
     values = block.table.values
-    if block.around() == ([], []) or values.sum() < 0.9 * np.abs(values).sum():
+    if block.margin_positions() == ([], []) or values.sum() < 0.9 * np.abs(values).sum():
         return []
-    return _borne_out(*_sides(block))
+    return _confirmed(*_margins(block))
 
 
 def are_flows(block: Block) -> bool:
     """Coefficients may have the output beside them for reference, or may add up to 1 with value added."""
     large = (block.table.values.sum(axis=0) > 1).any()
-    return any((line.summed or large) and not np.allclose(line.values, 1, atol=0.03) for line in outputs_by_sums(block))
+    return any((line.summed or large) and not np.allclose(line.values, 1, atol=0.03) for line in total_outputs(block))
 
 
-def offer(block: Block) -> str:
+def suggestion(block: Block) -> str:
     """The flags that read a block, and its size."""
-    return block.table.offer(" --flows" * are_flows(block))
+    return block.table.suggestion(" --flows" * are_flows(block))
 
 
-class _Side:
+class _Margin:
     """The rows under the sectors' columns, or the columns beside their rows."""
 
-    def __init__(self, values: np.ndarray, around: list[int], names: Callable[[int], list[str]], kind: str) -> None:
-        totals = {k: total for k, total in sums.totals(values).items() if k in around}
-        sectors = np.setdiff1d(np.arange(len(values)), around)
+    def __init__(self, values: np.ndarray, outside: list[int], names: Callable[[int], list[str]], kind: str) -> None:
+        totals = {k: total for k, total in sums.totals(values).items() if k in outside}
+        sectors = np.setdiff1d(np.arange(len(values)), outside)
         active = set(sectors[values[sectors].any(axis=1)].tolist())
         self.terms = len(values)
-        self.own = values[sectors].sum(axis=0)
-        whole = {k for k, total in totals.items() if total.parts > active}
+        self.intermediate = values[sectors].sum(axis=0)
+        grand_totals = {k for k, total in totals.items() if total.parts > active}
         lines = {
-            k: Output(values[k], names(k), f"the {kind} {names(k)[0].removeprefix(f'{kind} ')}", k in whole)
-            for k in around
+            k: Output(values[k], names(k), f"the {kind} {names(k)[0].removeprefix(f'{kind} ')}", k in grand_totals)
+            for k in outside
         }
         self.lines = list(lines.values())
-        addends = frozenset().union(*(totals[k].parts for k in whole))
-        addends |= {k for k, total in totals.items() if k not in whole and total.parts <= addends}
-        leaves = [k for k in around if k not in totals]
+        addends = frozenset().union(*(totals[k].parts for k in grand_totals))
+        addends |= {k for k, total in totals.items() if k not in grand_totals and total.parts <= addends}
+        leaves = [k for k in outside if k not in totals]
         across = "column" if kind == "row" else "row"
         description = f"the sum of each sector's {across}"
-        self.all_summed = [Output(self.own + values[leaves].sum(axis=0), [f"{across}-sums"], description, True)]
+        self.computed = [Output(self.intermediate + values[leaves].sum(axis=0), [f"{across}-sums"], description, True)]
         #: The lines that could be the output, with the sum of all if no line gives it.
-        self.candidates = [line for k, line in lines.items() if k not in addends and not self.is_own(line)]
-        self.candidates += self.all_summed * any(k not in addends for k in leaves)
-        self.last_total = [lines[max(whole)]] if whole and addends.issuperset(leaves) else []
+        self.candidates = [line for k, line in lines.items() if k not in addends and not self.is_intermediate(line)]
+        self.candidates += self.computed * any(k not in addends for k in leaves)
+        self.grand_total = [lines[max(grand_totals)]] if grand_totals and addends.issuperset(leaves) else []
 
-    def is_own(self, line: Output) -> bool:
-        return _same(line.values, self.own, self.terms)
+    def is_intermediate(self, line: Output) -> bool:
+        return _same(line.values, self.intermediate, self.terms)
 
     def exceeds(self, line: Output) -> bool:
         """Output is more than the flows among sectors, but for the odd sector that runs at a loss."""
-        return np.mean(line.values >= self.own) >= 0.8 and not self.is_own(line)
+        return np.mean(line.values >= self.intermediate) >= 0.8 and not self.is_intermediate(line)
 
     def plausible(self) -> list[Output]:
         lines = [line for line in self.lines if self.exceeds(line)]
-        return lines + [line for line in self.all_summed if self.exceeds(line) and not self.last_total]
+        return lines + [line for line in self.computed if self.exceeds(line) and not self.grand_total]
 
 
-def _sides(block: Block) -> tuple[_Side, _Side]:
+def _margins(block: Block) -> tuple[_Margin, _Margin]:
     frame, values = block.frame.table, block.table.grid.values
-    columns = block.table.columns if block.partners is None else block.partners
-    rows_around, columns_around = block.around()
+    columns = block.table.columns if block.paired_columns is None else block.paired_columns
+    rows_around, columns_around = block.margin_positions()
     return (
-        _Side(values[np.ix_(frame.rows, columns)], rows_around, block.row_names, "row"),
-        _Side(values[np.ix_(block.table.rows, frame.columns)].T, columns_around, block.column_names, "column"),
+        _Margin(values[np.ix_(frame.rows, columns)], rows_around, block.row_names, "row"),
+        _Margin(values[np.ix_(block.table.rows, frame.columns)].T, columns_around, block.column_names, "column"),
     )
 
 
-def _borne_out(inputs: _Side, uses: _Side) -> list[Output]:
+def _confirmed(inputs: _Margin, uses: _Margin) -> list[Output]:
     terms = inputs.terms + uses.terms
     balanced = [
         Output(first.values, first.names, first.description, row.summed or column.summed, True)
         for row in inputs.candidates
         for column in uses.candidates
         if row.values.any() and _same(row.values, column.values, terms)
-        for first in [column if row in inputs.all_summed and column not in uses.all_summed else row]
+        for first in [column if row in inputs.computed and column not in uses.computed else row]
     ]
     # A total on one side alone will do, unless the other side has a line that could be the output instead.
     alone = [
         line
         for side, other in ((inputs, uses), (uses, inputs))
-        for line in side.last_total
+        for line in side.grand_total
         if not any(map(other.exceeds, other.lines))
     ]
     found = _distinct(balanced or alone, terms)

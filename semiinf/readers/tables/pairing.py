@@ -9,34 +9,34 @@ import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER
 from semiinf.readers.labelled import label_key
-from semiinf.readers.request import listing
+from semiinf.readers.options import as_lines
 from semiinf.readers.tables import flows, sums
-from semiinf.readers.tables.agreement import Pairs, is_kin
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.margins import Labelled
+from semiinf.readers.tables.labelling import LabelledTable
+from semiinf.readers.tables.matching import Pairs, in_series
 
-_ALIKE = 0.8
+_MIN_SIMILARITY = 0.8
 
 
 class Pairing:
     """All lines are counted by their position in the frame."""
 
-    def __init__(self, frame: Labelled, pairs: Pairs) -> None:
+    def __init__(self, frame: LabelledTable, pairs: Pairs) -> None:
         self.frame, self.pairs = frame, dict(pairs)
         self.values, self.kinds = frame.table.values, frame.table.kinds
         height, width = frame.table.shape
         self.row_labels = frame.rows or frame.columns or [""] * height
         self.column_labels = frame.columns or self.row_labels
-        probe = unbroken(pairs, range(height), range(width))
+        probe = contiguous(pairs, range(height), range(width))
         probe = probe if len(probe) > 1 else pairs
         #: The rows that are sums of others, and the columns.
-        self.down = _totals(self.values, self.kinds, probe.keys(), probe.values())
-        self.across: sums.Totals = {}
-        if self.down or len(pairs) < max(height, width):  # else a total would need its partner
-            self.across = _totals(self.values.T, self.kinds.T, probe.values(), probe.keys())
+        self.row_totals = _totals(self.values, self.kinds, probe.keys(), probe.values())
+        self.column_totals: sums.Totals = {}
+        if self.row_totals or len(pairs) < max(height, width):  # else a total would need its partner
+            self.column_totals = _totals(self.values.T, self.kinds.T, probe.values(), probe.keys())
         #: The lines that are not known to be totals.
-        self.rows = without_totals(height, self.down, pairs.keys())
-        self.columns = without_totals(width, self.across, set(pairs.values()))
+        self.rows = without_totals(height, self.row_totals, pairs.keys())
+        self.columns = without_totals(width, self.column_totals, set(pairs.values()))
 
     def drop(self, i: int) -> None:
         self.rows.remove(i)
@@ -45,17 +45,17 @@ class Pairing:
     def by_position(self) -> Pairs:
         return dict(zip(self.rows, self.columns, strict=True))
 
-    def odd(self) -> tuple[list[int], list[int]]:
+    def unpaired(self) -> tuple[list[int], list[int]]:
         """The rows and the columns that have no partner."""
         taken = set(self.pairs.values())
         return [i for i in self.rows if i not in self.pairs], [j for j in self.columns if j not in taken]
 
     def block(self, pairs: Pairs) -> Block:
-        partners = self.frame.table.columns[[pairs[i] for i in sorted(pairs)]]
-        return Block(self.frame.part(sorted(pairs), sorted(pairs.values())), self.frame, partners=partners)
+        paired_columns = self.frame.table.columns[[pairs[i] for i in sorted(pairs)]]
+        return Block(self.frame.part(sorted(pairs), sorted(pairs.values())), self.frame, paired_columns=paired_columns)
 
-    def choice(self, question: str, *options: Pairs) -> str:
-        return f"{question}:{listing([flows.offer(self.block(pairs)) for pairs in options])}"
+    def ask(self, question: str, *options: Pairs) -> str:
+        return f"{question}:{as_lines([flows.suggestion(self.block(pairs)) for pairs in options])}"
 
     def name(self, i: int) -> str:
         table = self.frame.table
@@ -63,13 +63,13 @@ class Pairing:
 
     def is_aligned(self) -> bool:
         """Whether the lines make a square, with each odd row where an odd column is."""
-        rows, columns = map(set, self.odd())
+        rows, columns = map(set, self.unpaired())
         return [i in rows for i in self.rows] == [j in columns for j in self.columns]
 
     def is_misspelt(self, i: int, j: int) -> bool:
         """Where the two cross in a 0, as margins do, "Households" is not short for "Household income"."""
         short, long = sorted(map(label_key, (self.row_labels[i], self.column_labels[j])), key=len)
-        if difflib.SequenceMatcher(None, short, long).ratio() >= _ALIKE:
+        if difflib.SequenceMatcher(None, short, long).ratio() >= _MIN_SIMILARITY:
             return True
         letters = iter(long)
         abridged = short[:1] in ("", long[:1]) and all(letter in letters for letter in short)
@@ -78,7 +78,7 @@ class Pairing:
     def has_margins(self, core: Pairs) -> bool:
         """Whether the other lines show themselves to be margins: by their sums, or by not meeting each other."""
         rows, columns = [i for i in self.rows if i not in core], sorted({*self.columns} - {*core.values()})
-        if not rows or not columns or self.is_closed(core):
+        if not rows or not columns or self.has_total(core):
             return True
         corner = np.ix_(rows, columns)
         # A single 0 may as well be on the diagonal of the matrix.
@@ -88,53 +88,53 @@ class Pairing:
         shares = self.values[np.ix_(self.rows, sorted(core.values()))]
         return bool((shares >= 0).all() and sums.adds_up(shares, np.ones(len(core)))) or self.is_balanced(core)
 
-    def is_closed(self, core: Pairs) -> bool:
+    def has_total(self, core: Pairs) -> bool:
         """Whether a total adds up just these lines."""
-        sides = (self.down, set(core), self.values), (self.across, set(core.values()), self.values.T)
+        sides = (self.row_totals, set(core), self.values), (self.column_totals, set(core.values()), self.values.T)
         return any(
-            total.sure and total.parts <= lines and not values[sorted(lines - total.parts)].any()
+            total.certain and total.parts <= lines and not values[sorted(lines - total.parts)].any()
             for totals, lines, values in sides
             for total in totals.values()
         )
 
     def is_balanced(self, core: Pairs) -> bool:
         """As flows are, with their demand and value added. So is any symmetric matrix, and small numbers by chance."""
-        outputs = [output for output in flows.outputs_by_sums(self.block(core)) if output.balanced]
-        return any(not sums.are_small(output.values) for output in outputs) and not self.is_symmetric(core)
+        outputs = [output for output in flows.total_outputs(self.block(core)) if output.balanced]
+        return any(not sums.are_small_ints(output.values) for output in outputs) and not self.is_symmetric(core)
 
     def is_symmetric(self, pairs: Pairs) -> bool:
-        return bool(((inner := self.inner(pairs)) == inner.T).all())
+        return bool(((inner := self.submatrix(pairs)) == inner.T).all())
 
-    def inner(self, pairs: Pairs) -> np.ndarray:
+    def submatrix(self, pairs: Pairs) -> np.ndarray:
         return self.values[np.ix_(list(pairs), list(pairs.values()))]
 
-    def stands_out(self, i: int, others: Iterable[int]) -> bool:
+    def has_distinct_label(self, i: int, others: Iterable[int]) -> bool:
         """Whether a row's label is not one more of the others' family."""
-        return not is_kin(self.row_labels[i], (self.row_labels[k] for k in others if k != i))
+        return not in_series(self.row_labels[i], (self.row_labels[k] for k in others if k != i))
 
     def keep_or_drop(self, i: int, cause: str, without: Pairs, whole: Pairs) -> str:
-        return self.choice(f"{self.name(i)} {cause}; leave it out, or keep it", without, whole)
+        return self.ask(f"{self.name(i)} {cause}; leave it out, or keep it", without, whole)
 
     def _diagonal(self, pairs: Pairs) -> np.ndarray:
         return self.values[list(pairs), list(pairs.values())]
 
 
-def unbroken(pairs: Pairs, rows: Sequence[int], columns: Sequence[int]) -> Pairs:
+def contiguous(pairs: Pairs, rows: Sequence[int], columns: Sequence[int]) -> Pairs:
     """The most pairs that have no other line among them."""
     while True:
-        down, across = _longest_run(rows, pairs.keys()), _longest_run(columns, set(pairs.values()))
-        inner = {i: j for i, j in pairs.items() if i in down and j in across}
+        row_run, column_run = _longest_run(rows, pairs.keys()), _longest_run(columns, set(pairs.values()))
+        inner = {i: j for i, j in pairs.items() if i in row_run and j in column_run}
         if len(inner) == len(pairs):
             return inner
         pairs = inner
 
 
-def is_shuffled(pairs: Pairs) -> bool:
+def is_permuted(pairs: Pairs) -> bool:
     return [pairs[i] for i in sorted(pairs)] != sorted(pairs.values())
 
 
 def without_totals(count: int, totals: sums.Totals, paired: Collection[int] = ()) -> list[int]:
-    return [k for k in range(count) if k in paired or k not in totals or not totals[k].sure]
+    return [k for k in range(count) if k in paired or k not in totals or not totals[k].certain]
 
 
 def _longest_run(lines: Sequence[int], wanted: Collection[int]) -> set[int]:
@@ -153,6 +153,6 @@ def _totals(values: np.ndarray, kinds: np.ndarray, rows: Collection[int], column
     full = every[(kinds[sorted(rows)] == NUMBER).all(axis=0)[every]]
     full = full if len(full) > 1 else every
     found = sums.totals(values, full[:-1]) if len(full) > 2 else {}
-    if len(full) <= 2 or not all(total.sure for total in found.values()):
-        found |= {k: total for k, total in sums.totals(values, full).items() if total.sure or k not in found}
+    if len(full) <= 2 or not all(total.certain for total in found.values()):
+        found |= {k: total for k, total in sums.totals(values, full).items() if total.certain or k not in found}
     return found

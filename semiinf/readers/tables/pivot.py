@@ -11,26 +11,26 @@ from functools import cache
 import numpy as np
 
 from semiinf.readers import limits
-from semiinf.readers.grids.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Lines, column_name, holds_value
-from semiinf.readers.labelled import LabelledMatrix, label_key, tidy
-from semiinf.readers.request import ReadError, Request, flag, some
-from semiinf.readers.tables import complaints
-from semiinf.readers.tables.agreement import is_kin, pairings
+from semiinf.readers.grids.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Indices, column_name, holds_value
+from semiinf.readers.labelled import LabelledMatrix, label_key, normalise_label
+from semiinf.readers.options import ReadError, ReadOptions, abridged, flag
+from semiinf.readers.tables import errors
+from semiinf.readers.tables.matching import in_series, pairings
 from semiinf.readers.tables.regions import sheet_flag
 
 #: A table with more columns, or with more lines above its header, is not taken for a long one unasked.
-_WIDEST, _DEEPEST_HEADER = 30, 20
+_MAX_COLUMNS, _MAX_HEADER_ROWS = 30, 20
 #: Headings of the side that acts, which makes the columns. They only order a proposal.
-_ACTING = re.compile(r"source|from|donor|competitor|neighbo|effector|col|(\b|_)j$", re.IGNORECASE)
+_SOURCE_HEADING = re.compile(r"source|from|donor|competitor|neighbo|effector|col|(\b|_)j$", re.IGNORECASE)
 #: Where one column has such a heading, the others are errors and p-values.
-_VALUE = re.compile(r"value|estimate|mean|median|coef\w*|weight|alpha|strength", re.IGNORECASE)
+_VALUE_HEADING = re.compile(r"value|estimate|mean|median|coef\w*|weight|alpha|strength", re.IGNORECASE)
 
 Entries = dict[tuple[str, str], int]
 
 
-def read(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
-    grid, rows, (down, across, values), headings = _locate(grids, request.pivot or "")
-    entries, unlabelled = _entries(grid, rows, down, across)
+def read(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
+    grid, rows, (row_field, column_field, values), headings = _locate(grids, options.pivot or "")
+    entries, unlabelled = _entries(grid, rows, row_field, column_field)
     entries = _in_rows_spelling(entries)
     labels, one_sided = _labels(entries)
     limits.check_span(len(labels), len(labels), 10 * len(entries))
@@ -43,12 +43,12 @@ def read(grids: Sequence[Grid], request: Request) -> LabelledMatrix:
             if grid.kinds[i, values] == NUMBER:
                 matrix[place[row], place[column]] = grid.values[i, values]
     missing = np.argwhere(np.isnan(matrix))
-    if len(missing) and request.missing != "zero":
+    if len(missing) and options.missing != "zero":
         raise _missing_error(entries, labels, missing, headings)
     notes = [f"sheet {grid.sheet}"] * (grid.sheet is not None)
     notes.append(f"rows are {headings[0]}, columns {headings[1]} and entries {headings[2]}")
     notes += [f"left out {unlabelled} line{'s' * (unlabelled > 1)} without both labels"] * bool(unlabelled)
-    notes += [f"left out {some(one_sided)}, which only one side has"] * bool(one_sided)
+    notes += [f"left out {abridged(one_sided)}, which only one side has"] * bool(one_sided)
     return LabelledMatrix(matrix, tuple(labels), tuple(notes))
 
 
@@ -58,31 +58,33 @@ def _missing_error(entries: Entries, labels: list[str], missing: np.ndarray, hea
         f"it has {len(missing)} missing entr{'ies' if len(missing) > 1 else 'y'} of {len(labels)} x {len(labels)}, "
         f"the first for {headings[0]} {row!r} and {headings[1]} {column!r}"
     )
-    odd = {pair[0] for pair in entries} ^ {pair[1] for pair in entries}
-    check = f"check the spelling of {some(sorted(map(repr, odd)), 4)}, which only one side has, or else " * bool(odd)
+    lone = {pair[0] for pair in entries} ^ {pair[1] for pair in entries}
+    check = f"check the spelling of {abridged(sorted(map(repr, lone)), 4)}, which only one side has, or else " * bool(
+        lone
+    )
     return ReadError(f"{cause}; {check}give --missing zero to read them as 0")
 
 
 def proposals(grid: Grid) -> list[str]:
     """The flags that would read the grid as a long table, if two of its columns list pairs of the same labels."""
     used = np.flatnonzero(grid.kinds.any(axis=0)).tolist()
-    if not 3 <= len(used) <= _WIDEST:
+    if not 3 <= len(used) <= _MAX_COLUMNS:
         return []
     filled = np.count_nonzero(grid.kinds, axis=1)
     top = int(np.argmax(filled >= max(3, np.median(filled[filled > 0]) - 1)))
     headed = not (grid.kinds[top] == NUMBER).any()
     rows = np.flatnonzero((filled >= 3) & holds_value(grid.kinds).any(axis=1))
     rows = rows[rows >= top + headed]
-    names = {j: grid.text(top, j - grid.shift(top)) if headed else column_name(j) for j in used}
+    names = {j: grid.text(top, j - grid.offset(top)) if headed else column_name(j) for j in used}
     for pair in itertools.combinations([j for j in used if _may_label(grid, rows, j)], 2):
         if _lists_pairs(grid, rows, *pair):
-            down, across = sorted(pair, key=lambda j: bool(_ACTING.search(names[j])))
+            row_field, column_field = sorted(pair, key=lambda j: bool(_SOURCE_HEADING.search(names[j])))
             numeric = [j for j in used if j not in pair and names[j] and _may_hold_entries(grid, rows, j)]
             varying = [j for j in numeric if np.ptp(grid.values[rows, j])] or numeric
-            varying = [j for j in varying if _VALUE.fullmatch(names[j])] or varying
+            varying = [j for j in varying if _VALUE_HEADING.fullmatch(names[j])] or varying
             return [
                 sheet_flag(grid)
-                + flag("pivot", ",".join(_quoted(names[k] or column_name(k)) for k in (down, across, j)))
+                + flag("pivot", ",".join(_quoted(names[k] or column_name(k)) for k in (row_field, column_field, j)))
                 for j in varying
             ]
     return []
@@ -92,22 +94,22 @@ def _quoted(heading: str) -> str:
     return f'"{heading}"' if "," in heading else heading
 
 
-def _records(grid: Grid, start: int) -> Lines:
+def _records(grid: Grid, start: int) -> Indices:
     """A line with one cell is a title or a note."""
     return start + np.flatnonzero(np.count_nonzero(grid.kinds[start:], axis=1) > 1)
 
 
-def _may_label(grid: Grid, rows: Lines, j: int) -> bool:
+def _may_label(grid: Grid, rows: Indices, j: int) -> bool:
     values = grid.values[rows, j]
     return len(rows) > 2 and bool((values == np.round(values)).all() and (values >= 0).all())
 
 
-def _may_hold_entries(grid: Grid, rows: Lines, j: int) -> bool:
+def _may_hold_entries(grid: Grid, rows: Indices, j: int) -> bool:
     counts = np.array_equal(np.diff(grid.values[rows, j]), np.ones(len(rows) - 1))
     return 2 * (grid.kinds[rows, j] == NUMBER).sum() > len(rows) and not (counts and j == 0)
 
 
-def _lists_pairs(grid: Grid, rows: Lines, a: int, b: int) -> bool:
+def _lists_pairs(grid: Grid, rows: Indices, a: int, b: int) -> bool:
     rows = rows[np.isin(grid.kinds[rows, a], (NUMBER, TEXT)) & np.isin(grid.kinds[rows, b], (NUMBER, TEXT))]
     pairs = {(grid.text(i, a), grid.text(i, b)) for i in rows.tolist()}
     firsts, seconds = {first for first, _ in pairs}, {second for _, second in pairs}
@@ -123,7 +125,7 @@ def _lists_pairs(grid: Grid, rows: Lines, a: int, b: int) -> bool:
     return len(rows) > grid.kinds.shape[1] + 1 or bool((grid.values[rows] % 1).any() and len(pairs) >= len(shared) ** 2)
 
 
-def _locate(grids: Sequence[Grid], pivot: str | Sequence[str]) -> tuple[Grid, Lines, list[int], list[str]]:
+def _locate(grids: Sequence[Grid], pivot: str | Sequence[str]) -> tuple[Grid, Indices, list[int], list[str]]:
     """The grid that has the three headings, its records, and the headings' columns."""
     wanted = [name.strip() for name in (next(csv.reader([pivot]), []) if isinstance(pivot, str) else pivot)]
     if len(wanted) != 3 or len(set(wanted)) != 3:
@@ -134,29 +136,29 @@ def _locate(grids: Sequence[Grid], pivot: str | Sequence[str]) -> tuple[Grid, Li
     if found:
         return found[0]
     grid = grids[0]
-    letters = [column_name(j) for j in range(min(grid.kinds.shape[1], _WIDEST))]
+    letters = [column_name(j) for j in range(min(grid.kinds.shape[1], _MAX_COLUMNS))]
     if len(grids) == 1 and set(wanted) <= set(letters):
         columns = [letters.index(name) for name in wanted]
         start = int(np.argmax(holds_value(grid.kinds[:, columns[2]])))
         return grid, _records(grid, start), columns, [f"column {name}" for name in wanted]
-    raise complaints.no_headings(wanted, [line for grid in grids for line in proposals(grid)], grid)
+    raise errors.no_headings(wanted, [line for grid in grids for line in proposals(grid)], grid)
 
 
-def _by_heading(grid: Grid, wanted: list[str]) -> tuple[Lines, list[int]] | None:
-    for i in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 3)[:_DEEPEST_HEADER].tolist():
+def _by_heading(grid: Grid, wanted: list[str]) -> tuple[Indices, list[int]] | None:
+    for i in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 3)[:_MAX_HEADER_ROWS].tolist():
         cells = [grid.text(i, j) for j in range(grid.kinds.shape[1])]
         for spelling in (str, label_key):
             keys = list(map(spelling, cells))
             if all(keys.count(spelling(name)) == 1 for name in wanted):
-                return _records(grid, i + 1), [keys.index(spelling(name)) + grid.shift(i) for name in wanted]
+                return _records(grid, i + 1), [keys.index(spelling(name)) + grid.offset(i) for name in wanted]
     return None
 
 
-def _entries(grid: Grid, rows: Lines, down: int, across: int) -> tuple[Entries, int]:
+def _entries(grid: Grid, rows: Indices, row_field: int, column_field: int) -> tuple[Entries, int]:
     """The line of each pair of labels, and the count of lines, such as growth rates, that lack a label."""
-    tidied = cache(tidy)
-    pairs = {i: (tidied(grid.text(i, down)), tidied(grid.text(i, across))) for i in rows.tolist()}
-    absent = np.isin(grid.kinds[:, [down, across]], (EMPTY, MISSING))
+    normalised = cache(normalise_label)
+    pairs = {i: (normalised(grid.text(i, row_field)), normalised(grid.text(i, column_field))) for i in rows.tolist()}
+    absent = np.isin(grid.kinds[:, [row_field, column_field]], (EMPTY, MISSING))
     # NA is a label, as for North America, if it is paired with itself and with others on both sides.
     ways = [
         {pairs[i][k] for i in pairs if absent[i, k] and absent[i, 1 - k] == both} for k in (0, 1) for both in (0, 1)
@@ -196,7 +198,7 @@ def _labels(entries: Entries) -> tuple[list[str], list[str]]:
         label
         for label in every
         if (label not in firsts or label not in seconds)
-        and not is_kin(label, shared)
+        and not in_series(label, shared)
         and all((label, other) in entries or (other, label) in entries for other in shared)
         and all((other, other) in entries for other in shared)
     ]

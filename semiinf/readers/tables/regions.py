@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid, Lines, holds_value
-from semiinf.readers.request import flag
+from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid, Indices, holds_value
+from semiinf.readers.options import flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,8 +15,8 @@ class Table:
     """Rows and columns of a grid. They may include labels that are numbers."""
 
     grid: Grid
-    rows: Lines
-    columns: Lines
+    rows: Indices
+    columns: Indices
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -28,18 +28,18 @@ class Table:
 
     @property
     def kinds(self) -> np.ndarray:
-        return _cut(self.grid.kinds, self.rows, self.columns)
+        return _submatrix(self.grid.kinds, self.rows, self.columns)
 
     @property
     def values(self) -> np.ndarray:
-        return _cut(self.grid.values, self.rows, self.columns)
+        return _submatrix(self.grid.values, self.rows, self.columns)
 
     @property
-    def span(self) -> str:
-        return self.grid.span(self.rows, self.columns)
+    def cell_range(self) -> str:
+        return self.grid.cell_range(self.rows, self.columns)
 
-    def offer(self, more_flags: str = "") -> str:
-        return f"{sheet_flag(self.grid)}--range {self.span}{more_flags} ({self.shape[0]} x {self.shape[1]})"
+    def suggestion(self, more_flags: str = "") -> str:
+        return f"{sheet_flag(self.grid)}--range {self.cell_range}{more_flags} ({self.shape[0]} x {self.shape[1]})"
 
     def overlaps(self, other: Table) -> bool:
         lines = (self.rows, other.rows), (self.columns, other.columns)
@@ -54,14 +54,14 @@ class Table:
         if len(rows) * len(columns) > 100:  # double spacing, not many tables
             return [self]
         parts = (Table(self.grid, r, c) for r in rows for c in columns)
-        return [tight for part in parts if (tight := part.tightened()) is not None]
+        return [cropped for part in parts if (cropped := part.cropped()) is not None]
 
-    def tightened(self) -> Table | None:
+    def cropped(self) -> Table | None:
         """Without the outer rows and columns that hold no value."""
-        held = holds_value(self.kinds)
-        if not held.any():
+        has_value = holds_value(self.kinds)
+        if not has_value.any():
             return None
-        (top, *_, bottom), (left, *_, right) = (np.repeat(np.flatnonzero(held.any(axis=k)), 2) for k in (1, 0))
+        (top, *_, bottom), (left, *_, right) = (np.repeat(np.flatnonzero(has_value.any(axis=k)), 2) for k in (1, 0))
         return Table(self.grid, self.rows[top : bottom + 1], self.columns[left : right + 1])
 
 
@@ -71,21 +71,21 @@ def sheet_flag(grid: Grid) -> str:
 
 def find_tables(grid: Grid) -> list[Table]:
     """Runs of rows that have no text in the columns where the numbers are."""
-    kinds, held = grid.kinds, holds_value(grid.kinds)
-    counts = held.sum(axis=1)
+    kinds, has_value = grid.kinds, holds_value(grid.kinds)
+    counts = has_value.sum(axis=1)
     if not (grid.uncomputed or (kinds == NUMBER).any()):
         return []
-    rich = 2 * counts >= counts.max()
-    numeric = held[rich].sum(axis=0) > (kinds[rich] == TEXT).sum(axis=0)
-    numeric |= held.any(axis=0) & ~((kinds == TEXT) & (counts > 0)[:, None]).any(axis=0)
-    if numeric.any() and _has_mixed_labels(grid, first := int(numeric.argmax()), np.flatnonzero(rich)):
+    well_filled = 2 * counts >= counts.max()
+    numeric = has_value[well_filled].sum(axis=0) > (kinds[well_filled] == TEXT).sum(axis=0)
+    numeric |= has_value.any(axis=0) & ~((kinds == TEXT) & (counts > 0)[:, None]).any(axis=0)
+    if numeric.any() and _has_mixed_labels(grid, first := int(numeric.argmax()), np.flatnonzero(well_filled)):
         numeric[first] = False
-    worded = (kinds[:, numeric] == TEXT).any(axis=1)
+    has_text = (kinds[:, numeric] == TEXT).any(axis=1)
     used = np.flatnonzero((kinds != EMPTY).any(axis=1))
 
     tables = []
-    for run in np.split(used, np.flatnonzero(worded[used])):
-        rows = run[~worded[run]]
+    for run in np.split(used, np.flatnonzero(has_text[used])):
+        rows = run[~has_text[run]]
         if not rows.size:
             continue
         # A column with a heading belongs to the table even if it is blank.
@@ -94,12 +94,12 @@ def find_tables(grid: Grid) -> list[Table]:
         names = np.flatnonzero((kinds[rows] == TEXT).all(axis=0))
         if names.size and len(rows) > 1 and (columns < names[0]).sum() == 1 < len(columns) - 1:
             columns = columns[1:]
-        if table := Table(grid, rows, columns).tightened():
+        if table := Table(grid, rows, columns).cropped():
             tables.append(table)
     return tables
 
 
-def _has_mixed_labels(grid: Grid, j: int, rows: Lines) -> bool:
+def _has_mixed_labels(grid: Grid, j: int, rows: Indices) -> bool:
     """Whether a column of mostly numbers, such as 01, 02, 10-12, has its words among the headings too."""
     words = {grid.text(i, j) for i in rows[1:] if grid.kinds[i, j] == TEXT}
     headings = range(max(rows[0] - 1, 0), rows[0] + 1)
@@ -115,7 +115,7 @@ def stray_text(grid: Grid) -> tuple[int, int] | None:
     return (int(found[-1, 0]), int(found[-1, 1])) if len(found) else None
 
 
-def _cut(cells: np.ndarray, rows: Lines, columns: Lines) -> np.ndarray:
+def _submatrix(cells: np.ndarray, rows: Indices, columns: Indices) -> np.ndarray:
     """A view where the lines are unbroken, which saves a copy of a large matrix."""
     if all(len(lines) and lines[-1] - lines[0] + 1 == len(lines) for lines in (rows, columns)):
         return cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]

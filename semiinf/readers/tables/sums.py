@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 #: Entries that are printed to three or four significant digits add up to within this share of their sizes.
-_SIGNIFICANT = 1e-3
+_ENTRY_TOLERANCE = 1e-3
 #: Rounding could excuse any sum of small whole numbers, so a whole line may be off by this share at most.
-_WHOLE_LINE = 0.03
+_LINE_TOLERANCE = 0.03
 #: Runs of lines are compared in so many random directions first, and in full if they are this near.
-_DIRECTIONS, _NEAR = 8, 0.3
+_SKETCH_SIZE, _SKETCH_TOLERANCE = 8, 0.3
 #: Whole numbers up to this size add up by chance.
-_SMALL = 20
+_SMALL_INTEGER = 20
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Total:
     #: The lines that it adds up, directly or through other totals.
     parts: frozenset[int]
     #: Whether the sums are too many or too odd to hold by chance.
-    sure: bool
+    certain: bool
 
 
 Totals = dict[int, Total]
@@ -30,62 +30,62 @@ Totals = dict[int, Total]
 def totals(lines: np.ndarray, entries: np.ndarray | None = None) -> Totals:
     """The rows that are the sum of a run of rows just before or after them, in the given columns."""
     entries = np.arange(lines.shape[1]) if entries is None else entries
-    directions = np.zeros((lines.shape[1], _DIRECTIONS))
-    directions[entries] = np.random.default_rng(0).normal(size=(len(entries), _DIRECTIONS))
+    directions = np.zeros((lines.shape[1], _SKETCH_SIZE))
+    directions[entries] = np.random.default_rng(0).normal(size=(len(entries), _SKETCH_SIZE))
     with np.errstate(all="ignore"):
         sketch = lines @ directions
         order = np.flatnonzero(sketch.any(axis=1) & np.isfinite(sketch).all(axis=1))
-        return _following(lines, entries, sketch, order[::-1]) | _following(lines, entries, sketch, order)
+        return _scan(lines, entries, sketch, order[::-1]) | _scan(lines, entries, sketch, order)
 
 
 def adds_up(parts: np.ndarray, total: np.ndarray, terms: int = 0) -> bool:
     """Whether the rows of ``parts`` sum to ``total``, but for the rounding of their own and ``terms`` more numbers."""
     error = np.abs(parts.sum(axis=0) - total)
-    if not error.sum() <= _WHOLE_LINE * np.abs(total).sum():
+    if not error.sum() <= _LINE_TOLERANCE * np.abs(total).sum():
         return False
     rounding = _last_digit(total) * (len(parts) + terms + 1) / 2
-    return bool((error <= rounding + _SIGNIFICANT * np.abs(parts).sum(axis=0)).all())
+    return bool((error <= rounding + _ENTRY_TOLERANCE * np.abs(parts).sum(axis=0)).all())
 
 
 def is_mean(parts: np.ndarray, mean: np.ndarray) -> bool:
-    return not are_small(mean) and adds_up(parts / len(parts), mean, 1 - len(parts))
+    return not are_small_ints(mean) and adds_up(parts / len(parts), mean, 1 - len(parts))
 
 
-def are_small(numbers: np.ndarray) -> bool:
-    return bool(np.abs(numbers).max() <= _SMALL and (numbers == np.round(numbers)).all())
+def are_small_ints(numbers: np.ndarray) -> bool:
+    return bool(np.abs(numbers).max() <= _SMALL_INTEGER and (numbers == np.round(numbers)).all())
 
 
-def _following(lines: np.ndarray, entries: np.ndarray, sketch: np.ndarray, order: np.ndarray) -> Totals:
+def _scan(lines: np.ndarray, entries: np.ndarray, sketch: np.ndarray, order: np.ndarray) -> Totals:
     """A total takes the place of its parts in a stack, so that a grand total is a run of subtotals."""
     found: Totals = {}
     stack: list[int] = []
     # The sum s of the stack under each height, and then |s|^2, so that one product gives all distances.
-    below = np.zeros((len(order) + 1, _DIRECTIONS + 1))
-    near = _NEAR**2 * (sketch**2).sum(axis=1)
-    weights = np.ones(_DIRECTIONS + 1)
+    prefix_sums = np.zeros((len(order) + 1, _SKETCH_SIZE + 1))
+    near = _SKETCH_TOLERANCE**2 * (sketch**2).sum(axis=1)
+    weights = np.ones(_SKETCH_SIZE + 1)
     for k in order.tolist():
         height = len(stack)
-        wanted = below[height, :-1] - sketch[k]
+        wanted = prefix_sums[height, :-1] - sketch[k]
         weights[:-1] = -2 * wanted
-        distances = below[:height] @ weights
+        distances = prefix_sums[:height] @ weights
         (starts,) = (distances <= near[k] - (1 - 1e-13) * (wanted @ wanted)).nonzero()
         for start in sorted(starts.tolist(), key=distances.__getitem__)[:2]:
             run = stack[start:]
             if (len(run) > 1 or run[0] in found) and adds_up(lines[run][:, entries], lines[k, entries]):
                 parts = sorted(part for i in run for part in (found[i].parts if i in found else [i]))
-                found[k] = Total(frozenset(parts), _is_sure(lines[parts][:, entries], sketch[parts]))
+                found[k] = Total(frozenset(parts), _is_certain(lines[parts][:, entries], sketch[parts]))
                 del stack[start:]
                 break
-        top = below[len(stack), :-1] + sketch[k]
+        top = prefix_sums[len(stack), :-1] + sketch[k]
         stack.append(k)
-        below[len(stack), :-1], below[len(stack), -1] = top, top @ top
+        prefix_sums[len(stack), :-1], prefix_sums[len(stack), -1] = top, top @ top
     return found
 
 
-def _is_sure(parts: np.ndarray, sketch: np.ndarray) -> bool:
+def _is_certain(parts: np.ndarray, sketch: np.ndarray) -> bool:
     """Lines that are multiples of each other make only one sum, however long they are."""
     additions = (np.count_nonzero(parts, axis=0) > 1).sum()
-    return additions > (2 if are_small(parts.sum(axis=0)) else 1) and np.linalg.matrix_rank(sketch) > 1
+    return additions > (2 if are_small_ints(parts.sum(axis=0)) else 1) and np.linalg.matrix_rank(sketch) > 1
 
 
 def _last_digit(numbers: np.ndarray) -> float:

@@ -6,57 +6,59 @@ from dataclasses import replace
 
 from semiinf.readers.grids.grid import NUMBER, TEXT
 from semiinf.readers.labelled import label_key
-from semiinf.readers.tables import doubts, sums
-from semiinf.readers.tables.agreement import Agreement, Pairs
+from semiinf.readers.tables import ambiguities, sums
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.margins import Labelled, surround
-from semiinf.readers.tables.pairing import Pairing, is_shuffled, unbroken
+from semiinf.readers.tables.labelling import LabelledTable, attach_labels
+from semiinf.readers.tables.matching import LabelMatch, Pairs
+from semiinf.readers.tables.pairing import Pairing, contiguous, is_permuted
 
 
-def trim(agreement: Agreement) -> Block | None:
+def trim(match: LabelMatch) -> Block | None:
     """None if the labels say nothing about where the matrix is."""
-    lines = Pairing(agreement.frame, agreement.pairs)
-    if _counts_differently(lines):
+    lines = Pairing(match.frame, match.pairs)
+    if _is_numbered_differently(lines):
         return None
-    _pair_slips(lines)
-    doubt = _drop_paired_totals(lines)
+    _pair_misspellings(lines)
+    ambiguity = _drop_paired_totals(lines)
     for i in {min(lines.pairs), max(lines.pairs)}:
         if len(lines.pairs) > 2 and _is_output(lines, i):
             lines.drop(i)
-    core = unbroken(lines.pairs, lines.rows, lines.columns)
+    core = contiguous(lines.pairs, lines.rows, lines.columns)
     # A total on one side, apart from the rest, is no sector whatever its other side holds.
-    for i in [i for i, j in lines.pairs.items() if i not in core and (i in lines.down or j in lines.across)]:
+    for i in [
+        i for i, j in lines.pairs.items() if i not in core and (i in lines.row_totals or j in lines.column_totals)
+    ]:
         lines.drop(i)
-    if _is_whole(lines, core, agreement.exact):
+    if _is_whole_table(lines, core, match.exact):
         if 2 * len(lines.pairs) < len(lines.rows):  # they may be just the totals
             return None
         core = lines.pairs = lines.by_position()
     if len(core) < 2:
         return None
-    block = replace(lines.block(core), doubt=doubt or doubts.about(lines, core, agreement))
-    coded = agreement.exact and not (block.table.grid.kinds[agreement.header] == TEXT).any()
-    return block if coded or is_shuffled(core) else replace(block, matrix=_named(block.matrix))
+    block = replace(lines.block(core), ambiguity=ambiguity or ambiguities.first_ambiguity(lines, core, match))
+    coded = match.exact and not (block.table.grid.kinds[match.header] == TEXT).any()
+    return block if coded or is_permuted(core) else replace(block, matrix=_with_names(block.matrix))
 
 
-def _named(matrix: Labelled) -> Labelled:
+def _with_names(matrix: LabelledTable) -> LabelledTable:
     """Codes that agree place the matrix, but a column of names beside it labels it better."""
-    table, names = matrix.table, surround(matrix.table).rows
+    table, names = matrix.table, attach_labels(matrix.table).rows
     if not names or names == matrix.rows or len(set(names)) < len(names):
         return matrix
     one_column = names[0] in table.grid.words(table.rows[0], table.columns[0])
-    return Labelled(table, names) if one_column else matrix
+    return LabelledTable(table, names) if one_column else matrix
 
 
-def _pair_slips(lines: Pairing) -> None:
+def _pair_misspellings(lines: Pairing) -> None:
     """An odd row and an odd column between the same two neighbours are one, if their labels are alike."""
-    rows, columns = lines.odd()
+    rows, columns = lines.unpaired()
     for i in rows:
         j = lines.pairs.get(i - 1, -2) + 1
         if j in columns and lines.pairs.get(i + 1) == j + 1 and lines.is_misspelt(i, j):
             lines.pairs[i] = j
 
 
-def _counts_differently(lines: Pairing) -> bool:
+def _is_numbered_differently(lines: Pairing) -> bool:
     """0, 1, 2 against 1, 2, 3 agree in part, and mean nothing by it."""
     numbered = all(label_key(label).isdigit() for label in (*lines.row_labels, *lines.column_labels))
     return numbered and len(lines.rows) == len(lines.columns) and not lines.is_aligned()
@@ -64,29 +66,33 @@ def _counts_differently(lines: Pairing) -> bool:
 
 def _drop_paired_totals(lines: Pairing) -> str | None:
     """A singular matrix can have sums like totals, so a name that stands out must support them. Returns the doubt."""
-    pairs, doubtful = dict(lines.pairs), []
-    totals = [i for i, j in pairs.items() if i in lines.down and j in lines.across and _corner_fits(lines, i, j)]
+    pairs, ambiguous = dict(lines.pairs), []
+    totals = [
+        i for i, j in pairs.items() if i in lines.row_totals and j in lines.column_totals and _corner_fits(lines, i, j)
+    ]
     members = {i: j for i, j in pairs.items() if i not in totals}
     if not totals or len(members) < 2:
         return None
-    inner = unbroken(members, [i for i in lines.rows if i not in totals], sorted(members.values()))
+    inner = contiguous(members, [i for i in lines.rows if i not in totals], sorted(members.values()))
     values = lines.values[:, list(inner.values())]
     active = [i for i in inner if values[i].any()]
-    all_added = frozenset().union(*(lines.down[i].parts for i in totals)).issuperset(active)
+    all_added = frozenset().union(*(lines.row_totals[i].parts for i in totals)).issuperset(active)
     for i in totals:
-        label, sure = lines.row_labels[i], lines.down[i].sure and lines.across[pairs[i]].sure
-        named = lines.stands_out(i, pairs)
+        label, certain = (lines.row_labels[i], lines.row_totals[i].certain and lines.column_totals[pairs[i]].certain)
+        named = lines.has_distinct_label(i, pairs)
         # A code or no label says nothing either way. But sp4 after sp3 is no total, nor has a toy example one.
-        if not named and ((label and not label.isdigit()) or sums.are_small(values[i])):
+        if not named and ((label and not label.isdigit()) or sums.are_small_ints(values[i])):
             continue
-        if (sure and named) or ((sure or named) and lines.down[i].parts.issuperset(active)):
+        if (certain and named) or ((certain or named) and lines.row_totals[i].parts.issuperset(active)):
             lines.drop(i)
             # As in [1 1 2; 1 2 3; 2 3 5]: few sums of small numbers, or each of them twice.
-            few = sums.are_small(values[i]) and (len(inner) < 3 or lines.is_symmetric(inner))
-            doubtful += [i] * (not (sure and named and all_added) or (few and not doubts.TOTAL.fullmatch(label)))
-    if not doubtful:
+            few = sums.are_small_ints(values[i]) and (len(inner) < 3 or lines.is_symmetric(inner))
+            ambiguous += [i] * (
+                not (certain and named and all_added) or (few and not ambiguities.TOTAL_LABEL.fullmatch(label))
+            )
+    if not ambiguous:
         return None
-    i, cause = doubtful[0], "adds up other rows and columns, and may be a total"
+    i, cause = ambiguous[0], "adds up other rows and columns, and may be a total"
     if min(lines.pairs) < i < max(lines.pairs):
         return f"{lines.name(i)} {cause}; give the matrix's cells with --range, and delete any totals among them"
     return lines.keep_or_drop(i, cause, lines.pairs, pairs)
@@ -94,25 +100,25 @@ def _drop_paired_totals(lines: Pairing) -> str | None:
 
 def _corner_fits(lines: Pairing, i: int, j: int) -> bool:
     corner = lines.values[i, j : j + 1]
-    if lines.kinds[i, j] != NUMBER or (not corner[0] and lines.down[i].sure):
+    if lines.kinds[i, j] != NUMBER or (not corner[0] and lines.row_totals[i].certain):
         return True
-    return sums.adds_up(lines.values[sorted(lines.down[i].parts), j : j + 1], corner)
+    return sums.adds_up(lines.values[sorted(lines.row_totals[i].parts), j : j + 1], corner)
 
 
 def _is_output(lines: Pairing, i: int) -> bool:
     """Total output is the same as a row and as a column, and more than the flows among the sectors."""
     rest = {k: j for k, j in lines.pairs.items() if k != i}
     row, column = lines.values[i, list(rest.values())], lines.values[list(rest), lines.pairs[i]]
-    if (row != column).any() or sums.are_small(row) or not lines.stands_out(i, rest):
+    if (row != column).any() or sums.are_small_ints(row) or not lines.has_distinct_label(i, rest):
         return False
-    inner = lines.inner(rest)
+    inner = lines.submatrix(rest)
     return bool((inner >= 0).all() and (row >= inner.sum(axis=0)).all()) and not lines.is_symmetric(rest)
 
 
-def _is_whole(lines: Pairing, core: Pairs, exact: bool) -> bool:
+def _is_whole_table(lines: Pairing, core: Pairs, exact: bool) -> bool:
     """Whether the odd labels of a square are only other spellings."""
-    rows, columns = lines.odd()
-    if not rows or not lines.is_aligned() or is_shuffled(lines.pairs):
+    rows, columns = lines.unpaired()
+    if not rows or not lines.is_aligned() or is_permuted(lines.pairs):
         return False
     if all(map(lines.is_misspelt, rows, columns)):
         return True

@@ -9,16 +9,16 @@ import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER
 from semiinf.readers.tables import sums, trimming
-from semiinf.readers.tables.agreement import Agreement, is_kin
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.margins import Labelled, Labels
+from semiinf.readers.tables.labelling import LabelledTable, Labels
+from semiinf.readers.tables.matching import LabelMatch, in_series
 from semiinf.readers.tables.pairing import Pairing, without_totals
 
 #: Sums this near are worth the full check.
-_NEAR = 0.01
+_SCREENING_TOLERANCE = 0.01
 
 
-def block_of(found: Labelled) -> Block | None:
+def block_of(found: LabelledTable) -> Block | None:
     height, width = found.table.shape
     if margins := _balanced_flows(found) or _before_empty_corner(found):
         return margins
@@ -27,26 +27,28 @@ def block_of(found: Labelled) -> Block | None:
     values = found.table.values
     rows, columns = _without_named_totals(values, found.rows), _without_named_totals(values.T, found.columns)
     if len(rows) != len(columns):
-        rows = _numbered(found.rows, width) or list(range(height))
-        columns = _numbered(found.columns, height) or list(range(width))
+        rows = _numbered_series(found.rows, width) or list(range(height))
+        columns = _numbered_series(found.columns, height) or list(range(width))
     if len(rows) != len(columns) or len(rows) < 2:
         return None
     return replace(_without_paired_totals(found.part(rows, columns)), frame=found)
 
 
-def _without_paired_totals(square: Labelled) -> Block:
+def _without_paired_totals(square: LabelledTable) -> Block:
     n = len(square.table.rows)
-    return (trimming.trim(Agreement(square, {k: k for k in range(n)})) if n > 2 else None) or Block(square, square)
+    return (trimming.trim(LabelMatch(square, {k: k for k in range(n)})) if n > 2 else None) or Block(square, square)
 
 
 def _without_named_totals(lines: np.ndarray, labels: Labels) -> list[int]:
     if not labels:
         return list(range(len(lines)))
-    named = {k: total for k, total in sums.totals(lines).items() if not is_kin(labels[k], labels[:k] + labels[k + 1 :])}
+    named = {
+        k: total for k, total in sums.totals(lines).items() if not in_series(labels[k], labels[:k] + labels[k + 1 :])
+    }
     return without_totals(len(lines), named)
 
 
-def _numbered(labels: Labels, count: int) -> list[int] | None:
+def _numbered_series(labels: Labels, count: int) -> list[int] | None:
     """The one family of labels, such as a1, a2, a3, that counts the lines of the other side."""
     families: dict[str, dict[int, int]] = {}
     for k, label in enumerate(labels or ()):
@@ -57,7 +59,7 @@ def _numbered(labels: Labels, count: int) -> list[int] | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _balanced_flows(found: Labelled) -> Block | None:
+def _balanced_flows(found: LabelledTable) -> Block | None:
     """The sectors end at their subtotal, or where a row and its column no longer add up alike."""
     values, size = found.table.values, min(found.table.shape)
     if not (found.rows and found.columns) or size < 4:
@@ -70,14 +72,14 @@ def _balanced_flows(found: Labelled) -> Block | None:
         return None
     lines = Pairing(found, core := {k: k for k in range(n)})
     question = "no labels agree, but its first rows and columns balance, like flows; the matrix may be"
-    return replace(lines.block(core), doubt=lines.choice(question, core)) if lines.is_balanced(core) else None
+    return replace(lines.block(core), ambiguity=lines.ask(question, core)) if lines.is_balanced(core) else None
 
 
 def _near(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.isclose(a, b, rtol=_NEAR, atol=0)
+    return np.isclose(a, b, rtol=_SCREENING_TOLERANCE, atol=0)
 
 
-def _before_empty_corner(found: Labelled) -> Block | None:
+def _before_empty_corner(found: LabelledTable) -> Block | None:
     """Rows such as value added and columns such as demand do not meet, and so mark off the square before them."""
     values, kinds = found.table.values, found.table.kinds
     if not (found.rows or found.columns) or values[-1, -1]:
@@ -94,4 +96,4 @@ def _before_empty_corner(found: Labelled) -> Block | None:
         return lines.block(core)
     options = [core, lines.by_position()] if lines.is_aligned() and not balanced else [core]
     question = "no labels agree, but its last rows and columns do not meet, like margins; the matrix may be"
-    return replace(lines.block(core), doubt=lines.choice(question, *options))
+    return replace(lines.block(core), ambiguity=lines.ask(question, *options))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.readers import numerals
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 
 CALL = r"(?:(?:np|numpy|jnp|torch)\.)?(?:array|asarray|matrix|tensor)\(\s*"
 _START = re.compile(rf"({CALL})?(?=\[)")
@@ -16,7 +16,7 @@ _TAIL = re.compile(r"(?:\s*,\s*(?:dtype|shape)\s*=\s*(?:\([^)]*\)|[\w.'\"]+))*\s
 _TOKEN = re.compile(r"[\[\];\n]|[^\s,\[\];]+|,\s*,")
 #: Entries such as 1/m in a vector need not be known, but [A1; A2] may be a matrix.
 _SCALARS = re.compile(r"(?:[\[\],;\s]++(?:[-+]?[\d.][^\[\],;\s]*+)?)++")
-_DEEPEST = 3
+_MAX_DEPTH = 3
 
 
 def parse(expression: str) -> np.ndarray | None:
@@ -46,7 +46,7 @@ def _brackets(text: str, at: int) -> tuple[list[Any], int]:
         word = token[0]
         if word == "[":
             stack.append([[]])
-            if len(stack) > _DEEPEST:
+            if len(stack) > _MAX_DEPTH:
                 break
         elif word == ";" or (word == "\n" and len(stack) == 1):
             stack[-1].append([])

@@ -13,11 +13,11 @@ import scipy.sparse
 from semiinf.readers import limits
 from semiinf.readers.grids.grid import Grid
 from semiinf.readers.labelled import LabelledMatrix, column_order
-from semiinf.readers.request import ReadError, Request, flag, listing, some
-from semiinf.readers.tables import choosing, draws, extraction, flows
+from semiinf.readers.options import ReadError, ReadOptions, abridged, as_lines, flag
+from semiinf.readers.tables import draws, extraction, flows, selection
 
 SAMPLE_TIMES = ("Ts", "ts", "TS", "dt", "tsam", "SampleTime")
-_STEP = re.compile(r"[^.$@\[\](){}]+")
+_PART = re.compile(r"[^.$@\[\](){}]+")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Variable:
 
     @classmethod
     def of_table(cls, shape: Sequence[int], grid: Grid) -> Variable:
-        return cls(shape, lambda: grid, min(shape) > 1 and (shape[0] == shape[1] or choosing.could_hold_matrix(grid)))
+        return cls(shape, lambda: grid, min(shape) > 1 and (shape[0] == shape[1] or selection.could_hold_matrix(grid)))
 
     @property
     def square(self) -> bool:
@@ -47,26 +47,26 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Unread:
+class Unreadable:
     """Something that might be the matrix, or hold it."""
 
     #: Follows its name in a sentence.
     reason: str
 
 
-Variables = Mapping[str, Variable | Unread]
+Variables = Mapping[str, Variable | Unreadable]
 
 
-def read(variables: Variables, request: Request) -> LabelledMatrix:
-    unread = {name: each.reason for name, each in variables.items() if isinstance(each, Unread)}
+def read(variables: Variables, options: ReadOptions) -> LabelledMatrix:
+    unreadable = {name: each.reason for name, each in variables.items() if isinstance(each, Unreadable)}
     arrays = {name: each for name, each in variables.items() if isinstance(each, Variable)}
     descriptors = _add_descriptors(arrays)
     try:
-        name = _chosen(arrays, unread, request.variable)
+        name = _chosen(arrays, unreadable, options.variable)
     except ReadError as error:
-        error.plainest = _plainest(arrays) if request.variable is None else None
+        error.plainest = _plainest_options(arrays) if options.variable is None else None
         raise
-    found = _load(arrays, name, request)
+    found = _load(arrays, name, options)
     notes = [f"variable {name}"] * bool(name)
     if name in descriptors:
         notes.append(
@@ -77,13 +77,13 @@ def read(variables: Variables, request: Request) -> LabelledMatrix:
     return replace(found, notes=(*notes, *found.notes), sample_time=_sample_time(arrays, state))
 
 
-def of_draws(grid: Grid, request: Request) -> Variables:
+def from_draws(grid: Grid, options: ReadOptions) -> Variables:
     """The parameters of a table of draws, unless the request is about its cells."""
-    cells = request.range or request.pivot or request.labels
+    cells = options.range or options.pivot or options.labels
     return {} if cells else {name: Variable.of(stack) for name, stack in draws.stacks(grid).items()}
 
 
-def sound(matrix: Any) -> Any:
+def validated_sparse(matrix: Any) -> Any:
     """SciPy trusts the indices in a file, and would write out of bounds on bad ones."""
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
@@ -92,23 +92,23 @@ def sound(matrix: Any) -> Any:
 
 def root(name: str) -> str:
     """The variable of the file that a name leads into."""
-    return _STEP.findall(name.rpartition("\\")[2] + ".?")[0]
+    return _PART.findall(name.rpartition("\\")[2] + ".?")[0]
 
 
-def _chosen(arrays: dict[str, Variable], unread: dict[str, str], wanted: str | None) -> str:
+def _chosen(arrays: dict[str, Variable], unreadable: dict[str, str], wanted: str | None) -> str:
     if wanted is not None:
         if name := _lookup(arrays, wanted):
             return name
-        steps = _STEP.findall(wanted)
-        inside = {name: each for name, each in arrays.items() if _STEP.findall(name)[: len(steps)] == steps}
-        unread = {name: why for name, why in unread.items() if all(map(str.__eq__, _STEP.findall(name), steps))}
-        if not inside and not unread:
+        parts = _PART.findall(wanted)
+        inside = {name: each for name, each in arrays.items() if _PART.findall(name)[: len(parts)] == parts}
+        unreadable = {name: why for name, why in unreadable.items() if all(map(str.__eq__, _PART.findall(name), parts))}
+        if not inside and not unreadable:
             raise ReadError(f"it has no numeric variable {wanted!r}; --variable is one of: {_sizes(arrays)}")
         arrays = inside
     names = _candidates(arrays)
-    offers = [f"{flag('variable', name)} ({arrays[name].size})" for name in names]
-    if unread:
-        raise _unread_error(unread, offers)
+    suggestions = [f"{flag('variable', name)} ({arrays[name].size})" for name in names]
+    if unreadable:
+        raise _unreadable_error(unreadable, suggestions)
     if len(names) > 1:
         raise ReadError(
             f"it holds several matrices; choose one with --variable: {_sizes({n: arrays[n] for n in names})}"
@@ -120,20 +120,20 @@ def _chosen(arrays: dict[str, Variable], unread: dict[str, str], wanted: str | N
     return (names or list(arrays))[0]
 
 
-def _plainest(arrays: dict[str, Variable]) -> dict[str, str] | None:
+def _plainest_options(arrays: dict[str, Variable]) -> dict[str, str] | None:
     """A matrix comes before a single number, and then one that is less deep in containers."""
-    ranks = {name: (each.shape[1] < 2, len(_STEP.findall(name))) for name, each in arrays.items() if each.square}
+    ranks = {name: (each.shape[1] < 2, len(_PART.findall(name))) for name, each in arrays.items() if each.square}
     best = min(ranks.values(), default=None)
     names = [name for name, rank in ranks.items() if rank == best]
     return {"variable": names[0]} if len(names) == 1 else None
 
 
-def _unread_error(unread: dict[str, str], offers: list[str]) -> ReadError:
-    (first, reason), *others = unread.items()
+def _unreadable_error(unreadable: dict[str, str], suggestions: list[str]) -> ReadError:
+    (first, reason), *others = unreadable.items()
     cause = f"{first or 'it'} {reason}"
     if others:
-        cause += f". Also not read: {some([name for name, _ in others])}"
-    return ReadError(cause + f". If the matrix is none of that, choose it:{listing(offers)}" * bool(offers))
+        cause += f". Also not read: {abridged([name for name, _ in others])}"
+    return ReadError(cause + f". If the matrix is none of that, choose it:{as_lines(suggestions)}" * bool(suggestions))
 
 
 def _sizes(arrays: Mapping[str, Variable]) -> str:
@@ -144,10 +144,10 @@ def _lookup(arrays: Mapping[str, Variable], wanted: str) -> str | None:
     """MATLAB shows the field a of a model as A, and R's $ is awkward in a shell."""
     if wanted in arrays:
         return wanted
-    first, *rest = _STEP.findall(wanted) or [""]
+    first, *rest = _PART.findall(wanted) or [""]
     for spelling in (str, str.lower):
-        steps = [first, *map(spelling, rest)]
-        found = [n for n in arrays if [*(own := _STEP.findall(n))[:1], *map(spelling, own[1:])] == steps]
+        parts = [first, *map(spelling, rest)]
+        found = [n for n in arrays if [*(own := _PART.findall(n))[:1], *map(spelling, own[1:])] == parts]
         if len(found) == 1:
             return found[0]
     return None
@@ -165,25 +165,25 @@ def _candidates(arrays: dict[str, Variable]) -> list[str]:
     return names
 
 
-def _load(arrays: dict[str, Variable], name: str, request: Request) -> LabelledMatrix:
+def _load(arrays: dict[str, Variable], name: str, options: ReadOptions) -> LabelledMatrix:
     n = arrays[name].shape[0] if arrays[name].shape else 1
     vectors = {other: each for other, each in arrays.items() if sorted(each.shape) in ([n], [1, n])}
-    found, output = arrays[name].load(), _lookup(vectors, request.total_output or "")
+    found, output = arrays[name].load(), _lookup(vectors, options.total_output or "")
     if isinstance(found, Grid):
-        if stacks := of_draws(found, request):
-            return read(stacks, replace(request, variable=None))
-        if not request.flows or not vectors or (request.total_output and not output):
-            return extraction.extract([found], request)
-        found = extraction.extract([found], replace(request, flows=False, total_output=None))
+        if stacks := from_draws(found, options):
+            return read(stacks, replace(options, variable=None))
+        if not options.flows or not vectors or (options.total_output and not output):
+            return extraction.extract([found], options)
+        found = extraction.extract([found], replace(options, flows=False, total_output=None))
     else:
-        request.refuse("an array without labels", "range", "pivot")
-    if not request.flows:
+        options.refuse("an array without labels", "range", "pivot")
+    if not options.flows:
         return found
     if not output:
-        offers = listing([flag("total-output", other) for other in vectors])
+        suggestions = as_lines([flag("total-output", other) for other in vectors])
         raise ReadError(
-            f"--flows needs each sector's total output; name the variable that holds it:{offers}"
-            if offers
+            f"--flows needs each sector's total output; name the variable that holds it:{suggestions}"
+            if suggestions
             else f"--flows needs each sector's total output, and no variable is a vector of {n} numbers"
         )
     vector = vectors[output].load()
@@ -235,13 +235,13 @@ def _add_descriptors(arrays: dict[str, Variable]) -> dict[str, str]:
             arrays[mass] = replace(E, candidate=False) if is_model else E
             continue
         added[name] = f"{mass}\\{name}"
-        arrays[added[name]] = Variable(A.shape, lambda A=A, E=E: _solved(E, A), True)  # type: ignore[misc]
+        arrays[added[name]] = Variable(A.shape, lambda A=A, E=E: _state_matrix(E, A), True)  # type: ignore[misc]
         if is_model:
             arrays[name], arrays[mass] = replace(A, candidate=False), replace(E, candidate=False)
     return added
 
 
-def _solved(E: Variable, A: Variable) -> LabelledMatrix:
+def _state_matrix(E: Variable, A: Variable) -> LabelledMatrix:
     mass, state = (_dense(_numbers(each)) * 1.0 for each in (E, A))
     sizes = np.abs(mass).max(axis=1, keepdims=True)
     if not sizes.all() or not np.linalg.cond(mass / sizes, 1) < 1e12:
@@ -254,5 +254,5 @@ def _solved(E: Variable, A: Variable) -> LabelledMatrix:
 def _descriptor_error(name: str) -> ReadError:
     return ReadError(
         "it holds a descriptor model E dx/dt = Ax, so A alone is not its state matrix. If E is invertible, "
-        f"that is:{listing([flag('variable', name)])}"
+        f"that is:{as_lines([flag('variable', name)])}"
     )

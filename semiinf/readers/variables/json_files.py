@@ -9,18 +9,18 @@ import numpy as np
 
 from semiinf.readers.grids.grid import from_columns
 from semiinf.readers.labelled import LabelledMatrix, with_labels
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import brackets, catalogue
 from semiinf.readers.variables.catalogue import Variable
 
 _LABEL_KEYS = ("labels", "names", "species", "index")
 
 
-def read(document: Any, request: Request) -> LabelledMatrix:
+def read(document: Any, options: ReadOptions) -> LabelledMatrix:
     variables = dict(_flatten("", document, {}))
     if not any(len(each.shape) > 1 for each in variables.values()):
         raise ReadError("it holds no nested list of rows; from pandas, write to_json(orient='split')")
-    return catalogue.read(variables, request)
+    return catalogue.read(variables, options)
 
 
 def _flatten(name: str, value: Any, siblings: dict[str, Any]) -> Iterator[tuple[str, Variable]]:

@@ -23,9 +23,9 @@ import scipy.sparse
 
 from semiinf.readers import extras, limits
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import catalogue, matlab_values
-from semiinf.readers.variables.catalogue import Unread, Variable, Variables
+from semiinf.readers.variables.catalogue import Unreadable, Variable, Variables
 
 #: Codes of the version 5 format: for its elements, and for the classes of its arrays.
 _ARRAY, _COMPRESSED = 14, 15
@@ -37,16 +37,16 @@ _HDF5_NUMBERS = {"double", "single", "logical", *(f"{u}int{b}" for u in ("", "u"
 _Element = tuple[int, memoryview]
 
 
-def read(data: bytes, request: Request) -> LabelledMatrix:
-    roots = {catalogue.root(name) for name in (request.variable, request.total_output) if name is not None}
+def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
+    roots = {catalogue.root(name) for name in (options.variable, options.total_output) if name is not None}
 
     def wanted(name: str) -> bool:
         """Once a variable is named, other containers need not be opened."""
-        return request.variable is None or name in roots
+        return options.variable is None or name in roots
 
     version = _version_4 if 0 in data[:4] else _version_7_3 if data[124:126] == b"\x00\x02" else _Version5
     with warnings.catch_warnings(action="ignore"):
-        return catalogue.read(dict(version(data, wanted)), request)
+        return catalogue.read(dict(version(data, wanted)), options)
 
 
 def _array(shape: tuple[int, ...], sparse: bool, load: Callable[[], Any]) -> Variable:
@@ -54,7 +54,7 @@ def _array(shape: tuple[int, ...], sparse: bool, load: Callable[[], Any]) -> Var
     def checked() -> LabelledMatrix:
         (limits.check_sparse if sparse else limits.check_dense)(shape)
         values = load()
-        return LabelledMatrix(catalogue.sound(values) if sparse else matlab_values.stacked(values))
+        return LabelledMatrix(catalogue.validated_sparse(values) if sparse else matlab_values.stacked(values))
 
     return Variable(shape, checked)
 
@@ -63,16 +63,16 @@ def _container(name: str, load: Callable[[], Any]) -> Variables:
     try:
         return dict(matlab_values.flatten(name, load(), set()))
     except ReadError as error:
-        return {name: Unread(f"cannot be read, as {error}")}
+        return {name: Unreadable(f"cannot be read, as {error}")}
     except Exception as error:  # the libraries raise all kinds on what they do not know
-        return {name: Unread(f"cannot be read ({type(error).__name__}: {error})")}
+        return {name: Unreadable(f"cannot be read ({type(error).__name__}: {error})")}
 
 
-def _by_scipy(data: bytes, name: str) -> Any:
+def _load_with_scipy(data: bytes, name: str) -> Any:
     return scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
 
 
-def _by_matio(data: bytes, name: str) -> Any:
+def _load_with_matio(data: bytes, name: str) -> Any:
     matio = extras.load("matio", "it holds a MATLAB object")
     with tempfile.TemporaryDirectory() as folder:  # the library takes only a path
         (path := Path(folder) / "copy.mat").write_bytes(data)
@@ -82,7 +82,7 @@ def _by_matio(data: bytes, name: str) -> Any:
 def _version_4(data: bytes, _: Callable[[str], bool]) -> Iterator[tuple[str, Variable]]:
     for name, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
         if kind != "char":
-            yield name, _array(shape, kind == "sparse", partial(_by_scipy, data, name))
+            yield name, _array(shape, kind == "sparse", partial(_load_with_scipy, data, name))
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class _Version5:
         self._stored = [(self._header(self._unpacked(*each, 4096)), each) for each in self._elements(data, _HEADER)]
         self._bytes = self._objects = 0
 
-    def __iter__(self) -> Iterator[tuple[str, Variable | Unread]]:
+    def __iter__(self) -> Iterator[tuple[str, Variable | Unreadable]]:
         for header, element in self._stored:
             load = partial(self._load, header, element)
             if header.name and (header.kind == _SPARSE or header.kind in _NUMBERS):
@@ -115,18 +115,18 @@ class _Version5:
                 yield from _container(header.name, load).items()
 
     def _load(self, header: _Header, element: _Element) -> Any:
-        array = self._whole(element, 16 * math.prod(header.shape) if header.kind in _NUMBERS else 0)
+        array = self._unpacked_within_limit(element, 16 * math.prod(header.shape) if header.kind in _NUMBERS else 0)
         if self._check(array) and self._has_subsystem:
-            return _by_matio(self._data, header.name)
+            return _load_with_matio(self._data, header.name)
         if header.kind == _OPAQUE:
-            return Unread(f"is a MATLAB object of class {header.classname}, whose contents are not in the file")
+            return Unreadable(f"is a MATLAB object of class {header.classname}, whose contents are not in the file")
         tag = struct.pack(f"{self._order}II", _ARRAY, len(array))
-        return _by_scipy(b"".join([self._data[:_HEADER], tag, array]), header.name)
+        return _load_with_scipy(b"".join([self._data[:_HEADER], tag, array]), header.name)
 
     @cached_property
     def _has_subsystem(self) -> bool:
         """The contents of objects are in a nameless array of bytes, which is laid out like a file of its own."""
-        nameless = [self._whole(element, 0) for header, element in self._stored if not header.name]
+        nameless = [self._unpacked_within_limit(element, 0) for header, element in self._stored if not header.name]
         for array in nameless:
             self._check(array)
             for _, inner in self._elements([*self._elements(array)][-1][1], 8):
@@ -150,10 +150,10 @@ class _Version5:
                 yield kind, data[at + 8 : at + 8 + size]
                 at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
-    def _unpacked(self, kind: int, content: memoryview, most: int) -> memoryview:
-        return memoryview(zlib.decompressobj().decompress(content, most))[8:] if kind == _COMPRESSED else content
+    def _unpacked(self, kind: int, content: memoryview, limit: int) -> memoryview:
+        return memoryview(zlib.decompressobj().decompress(content, limit))[8:] if kind == _COMPRESSED else content
 
-    def _whole(self, element: _Element, allowed: int) -> memoryview:
+    def _unpacked_within_limit(self, element: _Element, allowed: int) -> memoryview:
         """A plain array may take what its shape needs. All else shares the limit for compressed data."""
         array = self._unpacked(*element, max(limits.unpacked_limit(len(self._data)) - self._bytes, 0) + allowed + 16)
         self._bytes += max(len(array) - allowed, 0)
@@ -183,7 +183,7 @@ class _Version5:
         return has_object
 
 
-def _version_7_3(data: bytes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Variable | Unread]]:
+def _version_7_3(data: bytes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Variable | Unreadable]]:
     """An HDF5 file. The groups whose names start with # hold the contents of cells and objects."""
     h5py = extras.load("h5py", "it is in MATLAB's format 7.3", "or save it with save(..., '-v7')")
     extras.load("matio", "it is in MATLAB's format 7.3", "or save it with save(..., '-v7')")
@@ -193,7 +193,7 @@ def _version_7_3(data: bytes, wanted: Callable[[str], bool]) -> Iterator[tuple[s
             shared = [key for key in file if key.startswith("#") and (not allowed or "#subsystem#" in file)]
             size = _hdf5_size([file[key] for key in (name, *shared)], h5py)
         limits.check_unpacked(size - allowed, len(data))
-        return _by_matio(data, name)
+        return _load_with_matio(data, name)
 
     try:
         file = h5py.File(io.BytesIO(data))

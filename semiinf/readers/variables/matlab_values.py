@@ -10,16 +10,16 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.readers.grids.grid import from_columns
-from semiinf.readers.variables.catalogue import Unread, Variable, sound
+from semiinf.readers.variables.catalogue import Unreadable, Variable, validated_sparse
 
 #: The first number of an object's reference to its contents.
 _REFERENCE = 0xDD000000
 _MODELS = ("ss", "idss")
 #: A model keeps its matrices and its sample time in these, depending on its version.
-_INNER = ("Data_", "PrivateData", "lti")
+_DATA_PROPERTIES = ("Data_", "PrivateData", "lti")
 NO_NUMBERS = ("char", "string", "datetime", "duration", "calendarDuration", "categorical", "function_handle")
 
-Named = Iterator[tuple[str, Variable | Unread]]
+Named = Iterator[tuple[str, Variable | Unreadable]]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Object:
 
 def flatten(name: str, value: Any, seen: set[int]) -> Named:
     """``seen`` holds the objects met so far, since handles may refer to each other."""
-    if isinstance(value, Unread):
+    if isinstance(value, Unreadable):
         yield name, value
     elif hasattr(value, "properties"):
         if id(value) not in seen:
@@ -47,7 +47,7 @@ def flatten(name: str, value: Any, seen: set[int]) -> Named:
         if columns:
             yield name, Variable.of_table(value.shape, from_columns(list(map(str, value.columns)), labels, columns))
     elif scipy.sparse.issparse(value):
-        yield name, Variable.of(sound(value))
+        yield name, Variable.of(validated_sparse(value))
     elif isinstance(value, np.ndarray):
         yield from _array(name, value, seen)
 
@@ -61,7 +61,7 @@ def _array(name: str, value: np.ndarray, seen: set[int]) -> Named:
     if type(value).__name__ in ("MatlabFunction", "MatlabEnumerationArray"):
         return
     if type(value).__name__ == "MatlabOpaque" or (value.dtype == np.uint32 and _REFERENCE in value.flat[:1]):
-        yield name, Unread("is a MATLAB object whose contents are not in the file")
+        yield name, Unreadable("is a MATLAB object whose contents are not in the file")
     elif value.dtype.kind in "biufc":
         yield name, replace(Variable.of(stacked(np.asarray(value))), shape=value.shape)
     elif value.dtype == object and _is_sheet(value):
@@ -100,7 +100,7 @@ def _object(name: str, classname: str, properties: Any, seen: set[int]) -> Named
     if any(each.candidate or (each.square and each.shape[1] > 1) for _, each in found if isinstance(each, Variable)):
         yield from found
     elif classname not in NO_NUMBERS:
-        yield name, Unread(f"is a MATLAB object of class {classname}, with no matrix in it (convert it with ss)")
+        yield name, Unreadable(f"is a MATLAB object of class {classname}, with no matrix in it (convert it with ss)")
 
 
 def _models(name: str, properties: dict[str, Any]) -> Named:
@@ -108,7 +108,7 @@ def _models(name: str, properties: dict[str, Any]) -> Named:
     data = properties.get("Data_")
     members = list(data.ravel(order="F")) if isinstance(data, np.ndarray) else [data]
     for k, member in enumerate(members, start=1):
-        layers = [_fields(member if inner == "Data_" else properties.get(inner)) for inner in _INNER]
+        layers = [_fields(member if inner == "Data_" else properties.get(inner)) for inner in _DATA_PROPERTIES]
         fields = {field.lower(): each for layer in (properties, *layers) for field, each in layer.items()}
         place = f"{name}({k})" if len(members) > 1 else name
         for field, stored in (*((letter, letter.lower()) for letter in "ABCDE"), ("Ts", "ts"), ("Ts", "tsam")):

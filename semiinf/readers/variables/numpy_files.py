@@ -13,18 +13,18 @@ import scipy.sparse
 
 from semiinf.readers import limits
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import catalogue
-from semiinf.readers.variables.catalogue import Unread, Variable
+from semiinf.readers.variables.catalogue import Unreadable, Variable
 
 _PICKLED = "holds pickled Python objects, which are never loaded (save a numeric array)"
 
 
-def read_npy(data: bytes, request: Request) -> LabelledMatrix:
-    return catalogue.read({"": Variable.of(_load(io.BytesIO(data), len(data)))}, request)
+def read_npy(data: bytes, options: ReadOptions) -> LabelledMatrix:
+    return catalogue.read({"": Variable.of(_load(io.BytesIO(data), len(data)))}, options)
 
 
-def read_npz(data: bytes, request: Request) -> LabelledMatrix:
+def read_npz(data: bytes, options: ReadOptions) -> LabelledMatrix:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")}
 
@@ -34,18 +34,18 @@ def read_npz(data: bytes, request: Request) -> LabelledMatrix:
 
         if {"format", "shape", "data"} <= members.keys():
             limits.check_sparse({name: load(name) for name in members}["shape"].tolist())
-            matrix = catalogue.sound(scipy.sparse.load_npz(io.BytesIO(data)))
-            return catalogue.read({"": Variable.of(matrix)}, replace(request, variable=None))
+            matrix = catalogue.validated_sparse(scipy.sparse.load_npz(io.BytesIO(data)))
+            return catalogue.read({"": Variable.of(matrix)}, replace(options, variable=None))
 
-        def variable(name: str, shape: tuple[int, ...], kind: np.dtype[Any]) -> Variable | Unread:
+        def variable(name: str, shape: tuple[int, ...], kind: np.dtype[Any]) -> Variable | Unreadable:
             # A pickled vector is a list of labels. One object or a square of them might be the matrix.
             if kind.hasobject and len(shape) != 1:
-                return Unread(_PICKLED)
+                return Unreadable(_PICKLED)
             return Variable(shape, lambda: LabelledMatrix(load(name)))
 
         headers = {name: _header(archive.open(member)) for name, member in members.items()}
         variables = {name: variable(name, *header) for name, header in headers.items() if header[1].kind not in "US"}
-        return catalogue.read(variables, request)
+        return catalogue.read(variables, options)
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

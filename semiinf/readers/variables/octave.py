@@ -12,23 +12,23 @@ import scipy.sparse
 
 from semiinf.readers import limits
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import catalogue, matlab_values
-from semiinf.readers.variables.catalogue import Unread
+from semiinf.readers.variables.catalogue import Unreadable
 
-OPENING = re.compile(r"\s*(?:[#%].*\n\s*)?[#%] name: .*\n[#%] type: ")
+SIGNATURE = re.compile(r"\s*(?:[#%].*\n\s*)?[#%] name: .*\n[#%] type: ")
 _SETTING = re.compile(r"^[#%] (\w+): (.*)$", re.MULTILINE)
 _NO_NUMBERS = re.compile(r"(null_)?(sq_)?string|null_matrix|(double_)?range|(inline )?function.*")
 
 
-def read(text: str, request: Request) -> LabelledMatrix:
+def read(text: str, options: ReadOptions) -> LabelledMatrix:
     records = iter(re.split(r"^(?=[#%] name: )", text, flags=re.MULTILINE)[1:])
     try:
         values = dict(_named(record, records) for record in records)
     except (KeyError, RuntimeError, AttributeError):  # a header lacks a line, or a container a member
         raise ReadError("it is an Octave text file that is damaged or cut short; save it again") from None
     return catalogue.read(
-        {name: each for item in values.items() for name, each in matlab_values.flatten(*item, set())}, request
+        {name: each for item in values.items() for name, each in matlab_values.flatten(*item, set())}, options
     )
 
 
@@ -60,7 +60,7 @@ def _named(record: str, rest: Iterator[str]) -> tuple[str, Any]:
             return name, matlab_values.Object(settings["classname"], items[0] if len(items) == 1 else None)
         return name, np.fromiter(items, dtype=object)
     if "complex" in kind or not re.search("matrix|scalar|bool", kind) or "permutation" in kind:
-        return name, Unread(f"is of Octave's type '{kind}', which is not read")
+        return name, Unreadable(f"is of Octave's type '{kind}', which is not read")
     return name, _numbers(name, kind, shape, np.array(words, dtype=float), settings)
 
 

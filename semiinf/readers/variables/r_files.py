@@ -11,24 +11,24 @@ import numpy as np
 
 from semiinf.readers import extras, limits
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import catalogue, r_values
-from semiinf.readers.variables.catalogue import Unread
+from semiinf.readers.variables.catalogue import Unreadable
 from semiinf.readers.variables.r_values import Value
 
-OPENING = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
+SIGNATURE = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 #: How a short string and a NULL are stored. Each takes fifty times its size once it is parsed.
 _SMALL_OBJECTS = (b"\x00\x09\x00\x00\x00", b"\x00\x00\x00\xfe")
 _LATIN_1 = 4
 
 
-def read(data: bytes, request: Request) -> LabelledMatrix:
+def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
     parser = extras.load("rdata.parser", "it is an R file", "or write the matrix with write.csv")
     limits.check_objects(sum(map(data.count, _SMALL_OBJECTS)))
     expansions = {**parser.DEFAULT_ALTREP_MAP}
     lengths: list[int] = []
     for name in (b"compact_intseq", b"compact_realseq", b"deferred_string"):
-        expansions[name] = _bounded(expansions[name], lengths)
+        expansions[name] = _with_size_limit(expansions[name], lengths)
     try:
         with warnings.catch_warnings(action="ignore"):
             top = parser.parse_data(data, altrep_constructor_dict=expansions).object
@@ -38,11 +38,11 @@ def read(data: bytes, request: Request) -> LabelledMatrix:
         ) from None
     named = _pairs(top) if data.startswith(b"RD") else [("", top)]
     return catalogue.read(
-        {name: each for root, node in named for name, each in r_values.flatten(root, _value(node))}, request
+        {name: each for root, node in named for name, each in r_values.flatten(root, _value(node))}, options
     )
 
 
-def _bounded(expand: Callable[[Any], Any], lengths: list[int]) -> Callable[[Any], Any]:
+def _with_size_limit(expand: Callable[[Any], Any], lengths: list[int]) -> Callable[[Any], Any]:
     """A sequence such as 1:1e9 is stored in a few bytes."""
 
     def checked(state: Any) -> Any:
@@ -68,12 +68,12 @@ def _string(node: Any) -> str:
     return str(node.value.decode("latin-1" if node.info.gp & _LATIN_1 else "utf-8", errors="replace"))
 
 
-def _value(node: Any) -> Value | Unread | None:
+def _value(node: Any) -> Value | Unreadable | None:
     kind = (node.referenced_object or node).info.type.name
     if kind in ("LGL", "INT", "REAL", "CPLX"):
         items: Any = np.ma.filled(node.value.astype(complex if kind == "CPLX" else float), np.nan)
     elif kind in ("STR", "VEC", "S4"):
         items = None if kind == "S4" else [(_string if kind == "STR" else _value)(item) for item in node.value]
     else:
-        return Unread("is an R environment, which is not read") if kind == "ENV" else None
+        return Unreadable("is an R environment, which is not read") if kind == "ENV" else None
     return r_values.decoded(Value(items, {name: _value(each) for name, each in _pairs(node.attributes)}))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.readers import limits
-from semiinf.readers.request import ReadError
+from semiinf.readers.options import ReadError
 from semiinf.readers.variables.r_values import Value, decoded
 
 CALL = r"(?:matrix|structure|array|[rc]bind|t|as\.matrix|data\.frame|list)\s*\(\s*(?!\[)"
@@ -74,7 +74,7 @@ def _number(token: str) -> float:
     return float("".join(token.replace("−", "-").removesuffix("L").split()))
 
 
-def _bound(arguments: Arguments, *parameters: str) -> list[Any]:
+def _match_arguments(arguments: Arguments, *parameters: str) -> list[Any]:
     """R matches arguments by name, or by the start of one, and then by position."""
     given = {}
     for name, value in arguments:
@@ -116,7 +116,7 @@ def _combine(arguments: Arguments) -> Value:
 
 
 def _matrix(arguments: Arguments) -> Value:
-    data, nrow, ncol, byrow, dimnames = _bound(arguments, "data", "nrow", "ncol", "byrow", "dimnames")
+    data, nrow, ncol, byrow, dimnames = _match_arguments(arguments, "data", "nrow", "ncol", "byrow", "dimnames")
     items = _numbers(data)
     rows, columns = (int(_numbers(size)[0]) if size else 0 for size in (nrow, ncol))
     rows = rows or len(items) // (columns or 1)
@@ -129,7 +129,7 @@ def _matrix(arguments: Arguments) -> Value:
 
 
 def _array(arguments: Arguments) -> Value:
-    data, dim, dimnames = _bound(arguments, "data", "dim", "dimnames")
+    data, dim, dimnames = _match_arguments(arguments, "data", "dim", "dimnames")
     return Value(_numbers(data), {"dim": dim, "dimnames": dimnames})
 
 
@@ -152,7 +152,7 @@ def _rbind(arguments: Arguments) -> Value:
 
 
 def _transpose(arguments: Arguments) -> Value:
-    (value,) = _bound(arguments, "x")
+    (value,) = _match_arguments(arguments, "x")
     items, shape = _numbers(value), value.attribute("dim")
     if len(shape) != 2:
         raise _NotLiteralError
@@ -182,5 +182,5 @@ _FUNCTIONS: dict[str, Callable[[Arguments], Value]] = {
     "cbind": lambda arguments: _transpose([("", _rbind(arguments))]),
     "t": _transpose,
     "data.frame": _data_frame,
-    "as.matrix": lambda arguments: _bound(arguments, "x")[0],
+    "as.matrix": lambda arguments: _match_arguments(arguments, "x")[0],
 }

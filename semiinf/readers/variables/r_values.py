@@ -13,14 +13,14 @@ import scipy.sparse
 from semiinf.readers import limits
 from semiinf.readers.grids.grid import as_text, from_columns
 from semiinf.readers.labelled import with_labels
-from semiinf.readers.request import ReadError
-from semiinf.readers.variables.catalogue import Unread, Variable, sound
+from semiinf.readers.options import ReadError
+from semiinf.readers.variables.catalogue import Unreadable, Variable, validated_sparse
 from semiinf.readers.variables.matlab_values import stacked
 
 #: bit64's NA is the least integer, whose bits are those of the double −0.
 _MISSING_INTEGER = -(2**63)
 #: The bits of the doubles that the words NaN and NA are read as.
-_NOT_NUMBERS = (0x7FF8000000000000, 0x7FF00000000007A2, 0x7FF80000000007A2)
+_NAN_BITS = (0x7FF8000000000000, 0x7FF00000000007A2, 0x7FF80000000007A2)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Value:
         return list(found.items) if isinstance(found, Value) and found.items is not None else []
 
 
-def decoded(value: Value) -> Value | Unread:
+def decoded(value: Value) -> Value | Unreadable:
     """An integer64 vector as plain numbers, and any other value as it is.
 
     Its integers are kept in the bits of doubles. Negative ones are then NaNs, which all print alike.
@@ -43,8 +43,8 @@ def decoded(value: Value) -> Value | Unread:
     if "integer64" not in classes or not (isinstance(value.items, np.ndarray) and value.items.dtype == float):
         return value
     integers = value.items.view(np.int64)
-    if np.isin(integers, _NOT_NUMBERS).any():
-        return Unread(
+    if np.isin(integers, _NAN_BITS).any():
+        return Unreadable(
             "has integer64 numbers that R wrote as NaN, as it does with negative ones "
             "(convert them with as.numeric first, or use saveRDS without ascii)"
         )
@@ -54,8 +54,8 @@ def decoded(value: Value) -> Value | Unread:
     return Value(items, value.attributes | {"class": plain})
 
 
-def flatten(name: str, value: Value | Unread | None) -> Iterator[tuple[str, Variable | Unread]]:
-    if isinstance(value, Unread):
+def flatten(name: str, value: Value | Unreadable | None) -> Iterator[tuple[str, Variable | Unreadable]]:
+    if isinstance(value, Unreadable):
         yield name, value
     elif value is None:
         return
@@ -96,17 +96,17 @@ def _array(items: np.ndarray, dim: list[Any], dimnames: list[Any], value: Value)
     return Variable.of(values)
 
 
-def _frame(frame: Value) -> Variable | Unread:
+def _frame(frame: Value) -> Variable | Unreadable:
     columns = []
     for column in frame.items:
-        if isinstance(column, Unread):
+        if isinstance(column, Unreadable):
             return column
         if not isinstance(column, Value) or column.items is None or column.attribute("dim"):
-            return Unread("is a data frame with a column that is itself a table")
+            return Unreadable("is a data frame with a column that is itself a table")
         levels = column.attribute("levels")
         columns.append([levels[int(k) - 1] if k > 0 else "NA" for k in column.items] if levels else column.items)
     if len({*map(len, columns)}) > 1 or len(frame.attribute("names")) != len(columns):
-        return Unread("is a data frame whose columns differ in length, or lack names")
+        return Unreadable("is a data frame whose columns differ in length, or lack names")
     names = frame.attribute("row.names")
     labels = names if names and isinstance(names[0], str) else None
     # Row numbers that are not 1, 2, 3, ... show that the rows were sorted or are codes.
@@ -115,20 +115,20 @@ def _frame(frame: Value) -> Variable | Unread:
     return Variable.of_table((len(columns[0]), len(columns)), from_columns(frame.attribute("names"), labels, columns))
 
 
-def _from_matrix_package(value: Value) -> Variable | Unread:
+def _from_matrix_package(value: Value) -> Variable | Unreadable:
     kind = next(iter(value.attribute("class")), "")
     slots = {name: slot.items for name, slot in value.attributes.items() if isinstance(slot, Value)}
     if kind == "dgeMatrix":
         return _array(slots["x"], value.attribute("Dim"), value.attribute("Dimnames"), value)
     if kind not in ("dgCMatrix", "dsCMatrix", "dtCMatrix", "dgTMatrix"):
-        return Unread(f"is an R object of class {kind}, which is not read (save as.matrix(...) of it)")
+        return Unreadable(f"is an R object of class {kind}, which is not read (save as.matrix(...) of it)")
     shape = tuple(map(int, slots["Dim"]))
     limits.check_sparse(shape)
     i = slots["i"].astype(int)
     if kind == "dgTMatrix":
-        M = sound(scipy.sparse.coo_array((slots["x"], (i, slots["j"].astype(int))), shape=shape))
+        M = validated_sparse(scipy.sparse.coo_array((slots["x"], (i, slots["j"].astype(int))), shape=shape))
     else:
-        M = sound(scipy.sparse.csc_array((slots["x"], i, slots["p"].astype(int)), shape=shape))
+        M = validated_sparse(scipy.sparse.csc_array((slots["x"], i, slots["p"].astype(int)), shape=shape))
     if kind == "dsCMatrix":  # one triangle is stored
         M = M + scipy.sparse.triu(M, 1).T + scipy.sparse.tril(M, -1).T
     if slots.get("diag") == ["U"]:  # a diagonal of ones is not stored

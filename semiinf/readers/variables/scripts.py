@@ -15,18 +15,18 @@ import numpy as np
 
 from semiinf.readers import numerals
 from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import brackets, catalogue, json_files, r_literals, r_values
-from semiinf.readers.variables.catalogue import Unread, Variable
+from semiinf.readers.variables.catalogue import Unreadable, Variable
 from semiinf.readers.variables.r_values import Value
 
-_OPENING = re.compile(
+_SIGNATURE = re.compile(
     r"^[ \t]*[\w.]+[ \t]*=[^\n\[,;]*\["  # an assignment
     rf"|^[ \t]*+(?:{brackets.CALL}|[-+0-9.* ]*)[\[{{]\s*(?:[\[{{]|[-+−.\d]|np\.|NaN|$)"  # a bracket, then numbers
     r'|\A\s*{\s*"',  # a JSON object
     re.MULTILINE,
 )
-_R_OPENING = re.compile(
+_R_SIGNATURE = re.compile(
     rf"^[ \t>]*[\w.]+[ \t]*(?:<-|=\s*{r_literals.CALL})|^[ \t>]*{r_literals.CALL}(?:[\w.]+\s*[(=]|-?\d+:)", re.MULTILINE
 )
 #: R's printed matrices, and tables whose row labels are in brackets.
@@ -47,27 +47,27 @@ _IN_PLACE = re.compile(r"^(?:np|numpy)\.(?!save|linalg)[\w.]+\(\s*([\w.]+)|^(\w+
 _COMPUTED = "is not a plain literal, and nothing is evaluated"
 
 
-def looks_like_one(text: str) -> bool:
-    if "(" in text and _R_OPENING.search(text):
+def looks_like_script(text: str) -> bool:
+    if "(" in text and _R_SIGNATURE.search(text):
         return True
-    return ("[" in text or "{" in text) and bool(_OPENING.search(text)) and not _BRACKETED_LABEL.search(text)
+    return ("[" in text or "{" in text) and bool(_SIGNATURE.search(text)) and not _BRACKETED_LABEL.search(text)
 
 
-def read(text: str, request: Request) -> LabelledMatrix:
+def read(text: str, options: ReadOptions) -> LabelledMatrix:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         if re.match(r'\s*{\s*"', text):
             raise ReadError(f"it is not valid JSON ({error})") from None
     else:
-        return json_files.read(document, request)
+        return json_files.read(document, options)
     values = _Script(text).values
-    if list(values) == ["1"] and request.variable is None:
+    if list(values) == ["1"] and options.variable is None:
         values = {"": values["1"]}
-    variables: dict[str, Variable | Unread] = {}
+    variables: dict[str, Variable | Unreadable] = {}
     for name, value in values.items():
         variables |= {name: value} if isinstance(value, Variable) else r_values.flatten(name, value)
-    found = catalogue.read(variables, request)
+    found = catalogue.read(variables, options)
     if '"integer64"' in text and (found.values == 0).sum():
         return replace(found, notes=(*found.notes, "dput writes an integer64 NA as 0, so a zero may be an NA"))
     return found
@@ -76,14 +76,14 @@ def read(text: str, request: Request) -> LabelledMatrix:
 class _Script:
     def __init__(self, text: str) -> None:
         self.values: dict[str, Any] = {}
-        self._is_r = bool(_R_OPENING.search(text))
+        self._is_r = bool(_R_SIGNATURE.search(text))
         for targets, expression in _statements(_without_comments(text, self._is_r)):
             if targets:
                 self._assign(targets, expression)
             elif _MAY_GIVE_MATRIX.search(re.sub(_STRING, "", expression)):
                 self.values[str(len(self.values) + 1)] = self._literal(expression)
             if in_place := _IN_PLACE.search(expression if not targets or "out" in expression else ""):
-                self._spoil("".join(filter(None, in_place.groups())), "is changed in place")
+                self._invalidate("".join(filter(None, in_place.groups())), "is changed in place")
 
     def _assign(self, targets: list[str], expression: str) -> None:
         value = self._literal(expression)
@@ -91,34 +91,34 @@ class _Script:
             if (labelling := _R_LABELLING.fullmatch(target)) and self._is_r:
                 self._label(labelling[2], labelling[1], value)
             elif _NAME.fullmatch(target):
-                self._spoil(f"{target}.", "is assigned twice")
-                self.values[target] = Unread("is assigned twice (keep one)") if target in self.values else value
+                self._invalidate(f"{target}.", "is assigned twice")
+                self.values[target] = Unreadable("is assigned twice (keep one)") if target in self.values else value
             else:
                 names = _NAME.findall(target)
                 for name in names:
-                    self._spoil(name, f"is changed by {target[:30]!r}")
+                    self._invalidate(name, f"is changed by {target[:30]!r}")
                 if not self.values.keys() & set(names) and names[:1] not in (["for"], ["def"], ["function"]):
-                    self.values[target[:30]] = Unread(_COMPUTED)
+                    self.values[target[:30]] = Unreadable(_COMPUTED)
 
-    def _spoil(self, name: str, how: str) -> None:
+    def _invalidate(self, name: str, how: str) -> None:
         for known in self.values:
             if known == name or known.startswith(name.removesuffix(".") + "."):
-                self.values[known] = Unread(f"{how}, and nothing is evaluated")
+                self.values[known] = Unreadable(f"{how}, and nothing is evaluated")
 
     def _label(self, name: str, function: str, labels: Any) -> None:
         """Labels may put the columns in another order, so without them the matrix is unknown."""
         matrix = self.values.get(name)
         if not (isinstance(matrix, Value) and isinstance(labels, Value) and matrix.attribute("dim")):
-            self._spoil(name, f"gets its {function} from an expression")
+            self._invalidate(name, f"gets its {function} from an expression")
             return
         sides = matrix.attribute("dimnames") or [None, None]
         sides = {"rownames": [labels, sides[1]], "colnames": [sides[0], labels]}.get(function, labels.items)
         self.values[name] = Value(matrix.items, matrix.attributes | {"dimnames": Value(sides)})
 
-    def _literal(self, expression: str) -> Variable | Value | Unread | None:
+    def _literal(self, expression: str) -> Variable | Value | Unreadable | None:
         if self._is_r:
             known = {name: value for name, value in self.values.items() if isinstance(value, Value)}
-            return r_literals.parse(expression, known.get) or Unread(_COMPUTED)
+            return r_literals.parse(expression, known.get) or Unreadable(_COMPUTED)
         if re.fullmatch(rf"{_STRING}|[\[{{](?:[\s,;]*{_STRING})*\s*[\]}}]", expression):
             return None
         if "," not in expression and (number := numerals.parse(expression, ".")) is not None:
@@ -126,8 +126,8 @@ class _Script:
         try:
             values = brackets.parse(expression)
         except ReadError as error:
-            return Unread(f"cannot be read: {error}")
-        return Unread(_COMPUTED) if values is None else Variable.of(values)
+            return Unreadable(f"cannot be read: {error}")
+        return Unreadable(_COMPUTED) if values is None else Variable.of(values)
 
 
 def _without_comments(text: str, is_r: bool) -> str:

@@ -11,16 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Lines, holds_value
-from semiinf.readers.labelled import COUNTING, common_prefix, label_key
-from semiinf.readers.tables.margins import REACH, Labelled
+from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices, holds_value
+from semiinf.readers.labelled import DEFAULT_HEADINGS, common_prefix, label_key
+from semiinf.readers.tables.labelling import LABEL_DEPTH, LabelledTable
 from semiinf.readers.tables.regions import Table
 
 #: A label may have so many levels, such as a region and a sector.
-_LEVELS = 3
-_MOST_LABEL_COLUMNS = 12
+_MAX_LEVELS = 3
+_MAX_LABEL_COLUMNS = 12
 #: A table with more rows for each column is a list of records, and is not searched.
-_TALLEST = 100
+_MAX_ROWS_PER_COLUMN = 100
 #: As 0.25* or 0.25 (0.1), which is a spoilt entry and no heading.
 _ANNOTATED = re.compile(r"[-+−(<]?\d*[.,]\d")
 
@@ -29,9 +29,9 @@ Pairs = dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement:
+class LabelMatch:
     #: All the lines of numbers under the headings.
-    frame: Labelled
+    frame: LabelledTable
     pairs: Pairs
     #: Whether no prefix or suffix was needed.
     exact: bool = True
@@ -46,26 +46,26 @@ class Agreement:
         return self.frame.part(sorted(self.pairs), sorted(self.pairs.values())).table
 
 
-def find(grid: Grid) -> list[Agreement]:
-    found: list[Agreement] = []
-    held = holds_value(grid.kinds)
-    for headers, section in _sections(grid, held):
+def find(grid: Grid) -> list[LabelMatch]:
+    found: list[LabelMatch] = []
+    has_value = holds_value(grid.kinds)
+    for headers, section in _sections(grid, has_value):
         # Tables side by side have a run of label columns each. The nearest labels have the first claim.
         for side in reversed(_label_columns(grid, section)):
-            readings = [
-                _match(grid, held, section, top, left)
+            candidates = [
+                _match(grid, has_value, section, top, left)
                 for header in headers
-                for top in _spans(header)
-                for left in _spans(side)
+                for top in _level_choices(header)
+                for left in _level_choices(side)
             ]
-            for each in max(readings, key=_merit, default=[]):
-                rivals = [other for other in found if other.core.overlaps(each.core)]
-                if all(len(other.pairs) < len(each.pairs) for other in rivals):
-                    found = [other for other in found if other not in rivals] + [each]
+            for each in max(candidates, key=_score, default=[]):
+                overlapping = [other for other in found if other.core.overlaps(each.core)]
+                if all(len(other.pairs) < len(each.pairs) for other in overlapping):
+                    found = [other for other in found if other not in overlapping] + [each]
     return sorted(found, key=lambda each: (each.core.rows[0], each.core.columns[0]))
 
 
-def is_kin(label: str, members: Iterable[str]) -> bool:
+def in_series(label: str, members: Iterable[str]) -> bool:
     """Whether a label is one more of a family, as sp4 is of sp1, sp2, sp3, and d of a, b, c."""
     key, keys = label_key(label), set(map(label_key, members))
     if len(key) == 1 and key.isascii() and key.isalpha() and all(len(other) == 1 for other in keys):
@@ -73,18 +73,18 @@ def is_kin(label: str, members: Iterable[str]) -> bool:
     return not key or key in keys or {re.sub(r"\d+", "0", other) for other in keys} == {re.sub(r"\d+", "0", key)}
 
 
-def _merit(reading: list[Agreement]) -> tuple[int, bool]:
+def _score(matches: list[LabelMatch]) -> tuple[int, bool]:
     """How many different labels agree. Among equals, the first has the fewest levels and is nearest."""
-    counts = [len({each.frame.rows[i] for i in each.pairs}) for each in reading if each.frame.rows]
-    return max(counts, default=0), any(each.exact for each in reading)
+    counts = [len({each.frame.rows[i] for i in each.pairs}) for each in matches if each.frame.rows]
+    return max(counts, default=0), any(each.exact for each in matches)
 
 
-def _sections(grid: Grid, held: np.ndarray) -> Iterator[tuple[list[list[int]], Lines]]:
+def _sections(grid: Grid, has_value: np.ndarray) -> Iterator[tuple[list[list[int]], Indices]]:
     """The rows between two lines of headings, and the runs of rows that could head them."""
-    counts, worded = held.sum(axis=1), (grid.kinds == TEXT) & held.any(axis=0)
+    counts, has_text = has_value.sum(axis=1), (grid.kinds == TEXT) & has_value.any(axis=0)
     heading = np.zeros(len(counts), dtype=bool)
-    for i in np.flatnonzero(worded.sum(axis=1) > np.maximum(counts, 1)).tolist():
-        words = {grid.text(i, j) for j in np.flatnonzero(worded[i]).tolist()}
+    for i in np.flatnonzero(has_text.sum(axis=1) > np.maximum(counts, 1)).tolist():
+        words = {grid.text(i, j) for j in np.flatnonzero(has_text[i]).tolist()}
         heading[i] = sum(not _ANNOTATED.match(word) for word in words) > 1
     used = np.flatnonzero(grid.kinds.any(axis=1))
     data = np.flatnonzero((counts > 0)[used] & ~heading[used])  # positions in used
@@ -96,68 +96,68 @@ def _sections(grid: Grid, held: np.ndarray) -> Iterator[tuple[list[list[int]], L
         stop = next(iter(ends[np.searchsorted(ends, run[-1]) :]), len(used))
         # The headings may be numbers, and then they are the first row of numbers or the first long one.
         long = run[np.argmax(2 * counts[used[run]] >= counts[used[run]].max())]
-        above = used[max(start, run[0] - REACH) : run[0]].tolist()
+        above = used[max(start, run[0] - LABEL_DEPTH) : run[0]].tolist()
         headers = [*([int(used[k])] for k in sorted({run[0], long})), above, used[stop : stop + 1].tolist()]
         # A row with a label and no entries belongs to the table, unless an empty line sets it apart.
         last = run[-1]
         while last + 1 < stop and grid.lines[used[last + 1]] == grid.lines[used[last]] + 1:
             last += 1
-        yield headers, used[max(start, run[0] - REACH) : last + 1]
+        yield headers, used[max(start, run[0] - LABEL_DEPTH) : last + 1]
         start = run[-1] + 1 if len(run) > 1 else start  # one line of numbers may be codes above the names
 
 
-def _label_columns(grid: Grid, section: Lines) -> list[list[int]]:
+def _label_columns(grid: Grid, section: Indices) -> list[list[int]]:
     """Runs of columns that hold words, or that come first and so may hold codes."""
     kinds = grid.kinds[section[0] : section[-1] + 1]
     kinds = kinds[holds_value(kinds).any(axis=1)]
     filled = np.flatnonzero(kinds.any(axis=0))
-    columns = np.union1d(filled[:1], np.flatnonzero((kinds == TEXT).sum(axis=0) > 1))[:_MOST_LABEL_COLUMNS]
+    columns = np.union1d(filled[:1], np.flatnonzero((kinds == TEXT).sum(axis=0) > 1))[:_MAX_LABEL_COLUMNS]
     if len(columns) and columns[0] + 1 in filled and (kinds[:, columns[0]] != NUMBER).all():
         columns = np.union1d(columns, columns[:1] + 1)
     return [run.tolist() for run in np.split(columns, 1 + np.flatnonzero(np.diff(columns) > 1))]
 
 
-def _spans(lines: list[int]) -> list[list[int]]:
+def _level_choices(lines: list[int]) -> list[list[int]]:
     """The runs of a few lines: short ones first, and of those the last."""
-    return [lines[end - size : end] for size in range(1, _LEVELS + 1) for end in range(len(lines), size - 1, -1)]
+    return [lines[end - size : end] for size in range(1, _MAX_LEVELS + 1) for end in range(len(lines), size - 1, -1)]
 
 
-def _match(grid: Grid, held: np.ndarray, section: Lines, top: list[int], left: list[int]) -> list[Agreement]:
+def _match(grid: Grid, has_value: np.ndarray, section: Indices, top: list[int], left: list[int]) -> list[LabelMatch]:
     """The blocks on which these rows of headings and these columns of labels agree."""
     i, j, kinds = top[-1], left[-1], grid.kinds
     rows = section if i > section[-1] else section[section > i]
-    if not 2 <= len(rows) <= _TALLEST * kinds.shape[1]:
+    if not 2 <= len(rows) <= _MAX_ROWS_PER_COLUMN * kinds.shape[1]:
         return []
     body = kinds[rows[0] : rows[-1] + 1]
     columns = np.flatnonzero(body.any(axis=0) | kinds[top].any(axis=0))
-    columns = columns[columns > j] if held[rows, j + 1 :].any() else columns[columns < left[0]]
-    long = rows[held[rows].sum(axis=1) > 1]  # the others are notes, or have only a label
+    columns = columns[columns > j] if has_value[rows, j + 1 :].any() else columns[columns < left[0]]
+    long = rows[has_value[rows].sum(axis=1) > 1]  # the others are notes, or have only a label
     if len(columns) < 2 or not len(long) or not _may_label(grid, long, columns, i, j):
         return []
     # R leaves out the corner, so its header starts one cell early.
     last = columns[-1]
     short = bool(len(top) == 1 and kinds[i, j] and j < last and kinds[i, last - 1] and not kinds[i, last])
-    short = short and bool(held[long, last].all())
-    headings = _joined([[grid.text(k, column - short) for column in columns.tolist()] for k in top])
-    labels = _joined([[grid.text(row, k) for row in rows.tolist()] for k in left])
+    short = short and bool(has_value[long, last].all())
+    headings = _join_levels([[grid.text(k, column - short) for column in columns.tolist()] for k in top])
+    labels = _join_levels([[grid.text(row, k) for row in rows.tolist()] for k in left])
     if "(1)" in headings and "(1)" not in labels:  # these number the columns, whatever their labels are
         return []
     # A corner that is one of a family, as X1 before X2 and X3, labels entries.
     if not short and (corner := grid.text(i, j)):
-        beside, below = is_kin(corner, headings[:1]), is_kin(corner, [grid.text(k, j) for k in long.tolist()])
+        beside, below = (in_series(corner, headings[:1]), in_series(corner, [grid.text(k, j) for k in long.tolist()]))
         if below or (beside and (kinds[long, j] != TEXT).all()):
             return []
-    frame = Labelled(Table(grid, rows, columns), labels, headings)
+    frame = LabelledTable(Table(grid, rows, columns), labels, headings)
     keys = ([label_key(label) for label in side] for side in (labels, headings))
     found = [
-        Agreement(*_without_notes(frame, pairs), exact, top, left, short and 0 not in pairs.values())
+        LabelMatch(*_without_notes(frame, pairs), exact, top, left, short and 0 not in pairs.values())
         for pairs, exact in pairings(*keys)
     ]
     # Margins with the same labels cross in an empty corner.
     return [each for each in found if len(each.pairs) == len(each.frame.table.rows) or each.core.values.any()]
 
 
-def _without_notes(frame: Labelled, pairs: Pairs) -> tuple[Labelled, Pairs]:
+def _without_notes(frame: LabelledTable, pairs: Pairs) -> tuple[LabelledTable, Pairs]:
     """A line with no counterpart stays if it holds numbers, but one number after an empty line is a note."""
     table, numbers = frame.table, frame.table.kinds == NUMBER
     labelled, headed = (np.array([label != "" for label in side or ()]) for side in (frame.rows, frame.columns))
@@ -171,20 +171,20 @@ def _without_notes(frame: Labelled, pairs: Pairs) -> tuple[Labelled, Pairs]:
     return kept, {row_at[i]: column_at[j] for i, j in pairs.items()}
 
 
-def _may_label(grid: Grid, rows: Lines, columns: Lines, i: int, j: int) -> bool:
+def _may_label(grid: Grid, rows: Indices, columns: Indices, i: int, j: int) -> bool:
     """The edges of a symmetric matrix agree too, so labels must show some text, and numbers among them be codes."""
     kinds = grid.kinds
     if kinds[i, j] == NUMBER or not ((kinds[i, [j, *columns]] == TEXT).any() or (kinds[rows, j] == TEXT).any()):
         return False
     if (grid.values[i, columns] < 0).any() or (grid.values[rows, j] < 0).any():
         return False
-    if grid.spaced:  # cells are under their headings only if every row is whole, and each label is one word
+    if grid.space_delimited:  # cells are under their headings only if every row is whole, and each label is one word
         whole = holds_value(kinds[np.ix_(rows, columns)]).all() and kinds[i, columns].all()
         return bool(whole and not kinds[[i, *rows], :j].any())
     return True
 
 
-def _joined(levels: list[list[str]]) -> list[str]:
+def _join_levels(levels: list[list[str]]) -> list[str]:
     """An outer level is often written only where it changes."""
     for outer in levels[:-1]:
         for k in range(1, len(outer)):
@@ -194,18 +194,18 @@ def _joined(levels: list[list[str]]) -> list[str]:
 
 def pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:
     """Each way to pair the keys: the best, and others that are as large and use other lines."""
-    options = [(pairs, True) for pairs in _equal(dict(enumerate(rows)), dict(enumerate(columns)))]
+    options = [(pairs, True) for pairs in _pair_equal(dict(enumerate(rows)), dict(enumerate(columns)))]
     if not any(2 * len(pairs) > max(len(rows), len(columns)) for pairs, _ in options):
-        options += [(pairs, False) for pairs in _prefixed(rows, columns)]
+        options += [(pairs, False) for pairs in _pair_without_prefixes(rows, columns)]
     # Words often begin alike, so a suffix must pair off all the labels of one side.
     if not any(len(pairs) == min(len(rows), len(columns)) for pairs, _ in options):
-        suffixed = _prefixed(*([key[::-1] for key in side] for side in (rows, columns)))
+        suffixed = _pair_without_prefixes(*([key[::-1] for key in side] for side in (rows, columns)))
         options += [(pairs, False) for pairs in suffixed if len(pairs) == min(len(rows), len(columns))]
     largest = max((len(pairs) for pairs, _ in options), default=0)
     return [(pairs, exact) for pairs, exact in options if len(pairs) == largest]
 
 
-def _equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:
+def _pair_equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:
     shared = set(rows.values()) & set(columns.values()) - {""}
     if len(shared) < 2:
         return []
@@ -213,14 +213,14 @@ def _equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:
     if Counter(rows.values()) == Counter(columns.values()) and len(rows) > len(shared):
         return [dict(zip(rows, columns, strict=True))]  # labels that repeat, and can only be taken in order
     ways = (
-        {i: across[key] for key, i in down.items() if key in across}
-        for down in _until_repeated(rows)
-        for across in _until_repeated(columns)
+        {i: by_column[key] for key, i in by_row.items() if key in by_column}
+        for by_row in _split_at_repeats(rows)
+        for by_column in _split_at_repeats(columns)
     )
     return [pairs for pairs in itertools.islice(ways, 1000) if len(pairs) > 1]
 
 
-def _until_repeated(keys: dict[int, str]) -> list[dict[str, int]]:
+def _split_at_repeats(keys: dict[int, str]) -> list[dict[str, int]]:
     """Labels that come round again begin another block."""
     groups: list[dict[str, int]] = [{}]
     for k, key in keys.items():
@@ -230,23 +230,23 @@ def _until_repeated(keys: dict[int, str]) -> list[dict[str, int]]:
     return groups
 
 
-def _prefixed(rows: list[str], columns: list[str]) -> Iterator[Pairs]:
-    down, across = _stems(rows), _stems(columns)
+def _pair_without_prefixes(rows: list[str], columns: list[str]) -> Iterator[Pairs]:
+    by_row, by_column = _stems(rows), _stems(columns)
     prefixes = defaultdict(list)
-    for prefix, stems in across.items():
+    for prefix, stems in by_column.items():
         for stem in set(stems.values()):
             prefixes[stem].append(prefix)
-    for prefix, stems in down.items():
+    for prefix, stems in by_row.items():
         shared = Counter(other for stem in set(stems.values()) for other in prefixes.get(stem, ()))
         for other, count in shared.items():
-            ours, theirs = list(stems.values()), list(across[other].values())
+            ours, theirs = list(stems.values()), list(by_column[other].values())
             if count < 2 or prefix == other:
                 continue
             # Any two lists that count have numbers in common, so these must agree in full.
             numbered = any(stem.isdigit() for stem in set(ours) & set(theirs))
             ours, theirs = ([stem for stem in side if stem.isdigit()] for side in (ours, theirs))
-            if not numbered or ours == theirs or (sorted(ours) == sorted(theirs) and other not in COUNTING):
-                yield from _equal(stems, across[other])
+            if not numbered or ours == theirs or (sorted(ours) == sorted(theirs) and other not in DEFAULT_HEADINGS):
+                yield from _pair_equal(stems, by_column[other])
 
 
 def _stems(keys: list[str]) -> dict[str, dict[int, str]]:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
-from semiinf.readers.request import ReadError, listing, some
-from semiinf.readers.tables.margins import REACH
+from semiinf.readers.options import ReadError, abridged, as_lines
+from semiinf.readers.tables.labelling import LABEL_DEPTH
 from semiinf.readers.tables.regions import Table
 
 _TITLE_LENGTH = 90
@@ -34,40 +34,40 @@ def not_square(table: Table, labelled: bool = False) -> ReadError:
         advice = "a row may be missing or blank, or if the first column holds labels, give --labels rows"
     else:
         advice = "its labels mark out no square, so give the matrix's cells with --range"
-    return ReadError(f"the matrix is not square: the numbers in {table.span} are {height} x {width}; {advice}")
+    return ReadError(f"the matrix is not square: the numbers in {table.cell_range} are {height} x {width}; {advice}")
 
 
-def several(offers: Sequence[str], oblongs: Sequence[Table]) -> ReadError:
+def several_tables(suggestions: Sequence[str], non_square: Sequence[Table]) -> ReadError:
     others = [
-        f"{'' if table.grid.sheet is None else f'sheet {table.grid.sheet}, '}cells {table.span} "
+        f"{'' if table.grid.sheet is None else f'sheet {table.grid.sheet}, '}cells {table.cell_range} "
         f"({table.shape[0]} x {table.shape[1]}){title(table)}"
-        for table in oblongs
+        for table in non_square
     ]
-    if not offers:
-        return ReadError(f"it holds several tables, and none is square or has labels that agree:{listing(others)}")
-    rest = f"\nNo square matrix was found in:{listing(others)}" * bool(others)
-    return ReadError(f"it holds several tables; choose one:{listing(offers)}{rest}")
+    if not suggestions:
+        return ReadError(f"it holds several tables, and none is square or has labels that agree:{as_lines(others)}")
+    rest = f"\nNo square matrix was found in:{as_lines(others)}" * bool(others)
+    return ReadError(f"it holds several tables; choose one:{as_lines(suggestions)}{rest}")
 
 
 def long_table(proposals: Sequence[str]) -> ReadError:
     return ReadError(
         "it is a long table, with a line for each entry; give the headings of the rows' labels, the columns' "
-        f"labels and the values (or if it is a matrix after all, its range):{listing(proposals)}"
+        f"labels and the values (or if it is a matrix after all, its range):{as_lines(proposals)}"
     )
 
 
 def no_headings(wanted: Sequence[str], proposals: Sequence[str], grid: Grid) -> ReadError:
     header = grid.words(int(np.argmax((grid.kinds == TEXT).sum(axis=1))))
-    advice = f"try:{listing(proposals)}" if proposals else f"its headings are {some(header, 20)}"
+    advice = f"try:{as_lines(proposals)}" if proposals else f"its headings are {abridged(header, 20)}"
     return ReadError(f"no line has the headings {', '.join(wanted)} of --pivot, once each; {advice}")
 
 
 def title(table: Table) -> str:
     """The lines of one cell of text above the table, in quotes."""
     grid, lines = table.grid, []
-    used = np.flatnonzero(grid.kinds[: table.rows[0]].any(axis=1))[::-1][: 2 * REACH]
+    used = np.flatnonzero(grid.kinds[: table.rows[0]].any(axis=1))[::-1][: 2 * LABEL_DEPTH]
     for k, i in enumerate(used.tolist()):
-        if (grid.spaced and k and not (grid.kinds[i] == NUMBER).any()) or np.count_nonzero(grid.kinds[i]) == 1:
+        if (grid.space_delimited and k and not (grid.kinds[i] == NUMBER).any()) or np.count_nonzero(grid.kinds[i]) == 1:
             lines.append(" ".join(" ".join(grid.words(i)).split()))
         elif lines or (k and (grid.kinds[i] == NUMBER).any()):
             break

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 
-from semiinf.readers.request import ReadError, some
+from semiinf.readers.options import ReadError, abridged
 
 _FROM_PANDAS = "convert it with pandas.read_{}(FILE).to_csv('matrix.csv')"
 _COPY = "copy the table into a spreadsheet, or into a text file"
@@ -39,12 +39,12 @@ _WORKBOOK_PARTS = ("xl/", "content.xml")
 
 
 def refuse(data: bytes) -> None:
-    for mark, (name, way_out) in _FORMATS.items():
-        if re.match(mark, data[:1024]):
-            raise ReadError(f"it is {name}, a format that is not read; {way_out}")
+    for magic, (name, advice) in _FORMATS.items():
+        if re.match(magic, data[:1024]):
+            raise ReadError(f"it is {name}, a format that is not read; {advice}")
     if data.startswith(b"PK\x03\x04"):
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()
         if any(name.startswith(("word/", "ppt/")) for name in names):
             raise ReadError(f"it is a Word or PowerPoint document, a format that is not read; {_COPY}")
         if not any(name.startswith(_WORKBOOK_PARTS) for name in names):
-            raise ReadError(f"it is a zip archive of {some(names, 4)}, and not a readable workbook; unpack it")
+            raise ReadError(f"it is a zip archive of {abridged(names, 4)}, and not a readable workbook; unpack it")

@@ -18,11 +18,11 @@ import numpy as np
 from semiinf.readers import limits, numerals
 from semiinf.readers.grids import delimited
 from semiinf.readers.grids.grid import NUMBER, Grid, as_text, classify, fill
-from semiinf.readers.request import Request
+from semiinf.readers.options import ReadOptions
 
 #: Smaller files gain little, and narrower ones may be Matrix Market or a long table.
-_SMALLEST, _NARROWEST = 2**18, 50
-_HEAD_LINES, _LONGEST_LINE = 10, 2**20
+_MIN_BYTES, _MIN_COLUMNS = 2**18, 50
+_HEAD_LINES, _MAX_LINE_BYTES = 10, 2**20
 _FIRST_CELL = {
     ",": re.compile(r'(?:"([^"]+)"|([^",#%/ ][^",]*)),'),
     "\t": re.compile(r'(?:"([^"]+)"|([^"\t#%/ ][^"\t]*))\t'),
@@ -30,15 +30,15 @@ _FIRST_CELL = {
 }
 
 
-def to_grid(stream: IO[bytes], request: Request) -> Grid | None:
+def to_grid(stream: IO[bytes], options: ReadOptions) -> Grid | None:
     """None if the file is not such a table. The stream is left at its start."""
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
-    choices = (request.sheet, request.variable, request.delimiter, request.decimal, request.encoding, request.format)
-    if size < _SMALLEST or any(choices):
+    choices = (options.sheet, options.variable, options.delimiter, options.decimal, options.encoding, options.format)
+    if size < _MIN_BYTES or any(choices):
         return None
     try:
-        return _read(map(bytes.decode, iter(lambda: stream.readline(_LONGEST_LINE), b"")))
+        return _read(map(bytes.decode, iter(lambda: stream.readline(_MAX_LINE_BYTES), b"")))
     except ValueError:
         return None
     finally:
@@ -51,14 +51,14 @@ def _read(lines: Iterator[str]) -> Grid | None:
     head = [line.removeprefix("\ufeff").replace("\r\n", "\n") for line in head]
     delimiter = next((mark for mark in _FIRST_CELL if mark in head[-1].rpartition('"')[2]), " ")
     # Brackets and assignments may open a literal.
-    if not all(map(_is_plain, head)) or any(mark in line for line in head for mark in ("[", "{", "=", "<-")):
+    if not all(map(_is_printable, head)) or any(mark in line for line in head for mark in ("[", "{", "=", "<-")):
         return None
-    top = delimited.to_grid("".join(head), Request())
+    top = delimited.to_grid("".join(head), ReadOptions())
     width = top.kinds.shape[1]
-    if width < _NARROWEST or top.spaced != (delimiter == " ") or (top.kinds[-1, 1:] != NUMBER).any():
+    if width < _MIN_COLUMNS or top.space_delimited != (delimiter == " ") or (top.kinds[-1, 1:] != NUMBER).any():
         return None
-    firsts: list[str] = []
-    numbers: list[int] = []
+    first_cells: list[str] = []
+    line_numbers: list[int] = []
 
     def rows() -> Iterator[str]:
         """With 0 for the head and for each first cell, so that the result is the grid without a copy."""
@@ -66,29 +66,29 @@ def _read(lines: Iterator[str]) -> Grid | None:
         for number, line in enumerate(itertools.chain(head[-1:], lines), start=len(head)):
             if not line.isspace():
                 first = _FIRST_CELL[delimiter].match(line)
-                if not first or not _is_plain(first[0]) or len(line) > _LONGEST_LINE // 2:
+                if not first or not _is_printable(first[0]) or len(line) > _MAX_LINE_BYTES // 2:
                     raise ValueError
-                limits.check_dense((len(firsts), width - _HEAD_LINES))
-                firsts.append(first[1] or first[2])
-                numbers.append(number)
+                limits.check_dense((len(first_cells), width - _HEAD_LINES))
+                first_cells.append(first[1] or first[2])
+                line_numbers.append(number)
                 yield f"0{delimiter}{line[first.end() :]}"
 
     values = np.loadtxt(rows(), delimiter=delimiter.strip(" ") or None, comments=None, ndmin=2)
     start = len(top.kinds) - 1
-    if values.shape[1] != width or any("," in cell and numerals.is_value(cell) for cell in firsts):
+    if values.shape[1] != width or any("," in cell and numerals.is_value(cell) for cell in first_cells):
         return None
     if not np.array_equal(values[start, 1:], top.values[start, 1:]):
         return None
     kinds = np.empty(values.shape, dtype=np.uint8)
     fill(values, values, kinds)
     values[:start], kinds[:start], kinds[start:, 0] = top.values[:start], top.kinds[:start], 0
-    classify(firsts, ".", values[start:, 0], kinds[start:, 0])
+    classify(first_cells, ".", values[start:, 0], kinds[start:, 0])
 
-    def written(i: int, j: int) -> str:
-        return top.written(i, j) if i < start else as_text(float(values[i, j])) if j else firsts[i - start]
+    def raw_text(i: int, j: int) -> str:
+        return top.raw_text(i, j) if i < start else as_text(float(values[i, j])) if j else first_cells[i - start]
 
-    return replace(top, values=values, kinds=kinds, written=written, lines=np.append(top.lines[:start], numbers))
+    return replace(top, values=values, kinds=kinds, raw_text=raw_text, lines=np.append(top.lines[:start], line_numbers))
 
 
-def _is_plain(text: str) -> bool:
+def _is_printable(text: str) -> bool:
     return text.replace("\t", "").removesuffix("\n").isprintable()

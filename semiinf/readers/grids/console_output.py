@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import re
 
-from semiinf.readers.request import ReadError, Request
+from semiinf.readers.options import ReadError, ReadOptions
 
 _FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+) \* *$", re.MULTILINE)
 _COLUMNS = re.compile(r"^ *Columns? (\d+)(?: (?:through|and) \d+)?:? *$", re.MULTILINE)
 _WARM_UP = re.compile(r"^(lp__,.*\n)((?:[^#].*\n)+)(?=# Adaptation terminated)", re.MULTILINE)
 #: A printed matrix is small, and other text need not be searched.
-_LONGEST = 2**22
+_MAX_LENGTH = 2**22
 
 
-def as_table(text: str, request: Request) -> str:
+def as_table(text: str, options: ReadOptions) -> str:
     if "e+0" in text or "e-0" in text:
-        for factor in _FACTOR.findall(text[:_LONGEST]):
+        for factor in _FACTOR.findall(text[:_MAX_LENGTH]):
             raise ReadError(f"it is MATLAB's rounded display, with the factor {factor}; paste mat2str(A, 17) instead")
     if "# Adaptation terminated" in text:
         return _WARM_UP.sub(lambda found: found[1] + "\n" * found[2].count("\n"), text)
-    if len(text) > _LONGEST or request.range is not None:
+    if len(text) > _MAX_LENGTH or options.range is not None:
         return text
     return _unwrapped_matlab(text) or _unwrapped_r(text) or text
 

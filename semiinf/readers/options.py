@@ -26,7 +26,7 @@ class ReadError(ValueError):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ReadOptions:
     #: A sheet's name, or failing that its number from 1.
     sheet: str | int | None = None
     #: Cells such as B3:L13, with or without the labels.
@@ -72,9 +72,9 @@ def flag(name: str, value: str) -> str:
     return f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
 
 
-def listing(lines: Sequence[str]) -> str:
+def as_lines(lines: Sequence[str]) -> str:
     return "".join(f"\n  {line}" for line in lines)
 
 
-def some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+def abridged(names: Sequence[str], limit: int = 8) -> str:
+    return ", ".join(names[:limit]) + f" and {len(names) - limit} more" * (len(names) > limit)

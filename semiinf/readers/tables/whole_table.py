@@ -10,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid
-from semiinf.readers.request import ReadError
-from semiinf.readers.tables import complaints, margins, unmatched
+from semiinf.readers.options import ReadError
+from semiinf.readers.tables import errors, labelling, unmatched
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.margins import Labelled
+from semiinf.readers.tables.labelling import LabelledTable
 from semiinf.readers.tables.regions import Table, find_tables, stray_text
 
 _NUMBER_LIKE = re.compile(r"[-−+\[(.]*\d[-−+\d.,;eEdD\])\s]*")
 _DATE = re.compile(r"\d\d?[-.]\d\d?[-.](19|20)\d\d|(19|20)\d\d(-\d{2,4})+")
 
 
-def read(table: Table, found: Labelled, labels: str | None) -> Block:
+def read(table: Table, found: LabelledTable, labels: str | None) -> Block:
     """``found`` is the table as ``label`` gives it."""
     stray = stray_text(table.grid)
     if not found.table.square:
@@ -28,16 +28,16 @@ def read(table: Table, found: Labelled, labels: str | None) -> Block:
         if others and sum(piece.kinds.size for piece in others) < min(largest.shape):  # a few numbers in a note
             found = label(largest, labels)
         elif stray and (stray[0] >= table.rows[0] or not found.columns or np.less(*found.table.shape)):
-            raise complaints.not_a_number(table.grid, *stray)
+            raise errors.not_a_number(table.grid, *stray)
     block = unmatched.block_of(found)
     if block is None:
-        raise complaints.not_square(found.table, bool(found.rows and found.columns))
+        raise errors.not_square(found.table, bool(found.rows and found.columns))
     _refuse_fragment(found, stray)
     _refuse_shuffled_words(found)
     return block
 
 
-def whole(grids: Sequence[Grid], labels: str | None) -> Table | None:
+def only_square(grids: Sequence[Grid], labels: str | None) -> Table | None:
     """The numbers of the only table, if they are square."""
     tables = [table for grid in grids for table in find_tables(grid) if min(table.shape) > 1]
     table = None
@@ -46,19 +46,19 @@ def whole(grids: Sequence[Grid], labels: str | None) -> Table | None:
     return table if table and table.square else None
 
 
-def refuse_broken(tables: list[Table], first: Table) -> None:
+def refuse_split_table(tables: list[Table], first: Table) -> None:
     """Text among the numbers breaks one table into several of the same width."""
     parts = [table for table in tables if table.grid is first.grid and table.shape[1] == first.shape[1]]
     if len(parts) > 1 and (stray := stray_text(first.grid)) and parts[0].rows[0] < stray[0]:
-        raise complaints.not_a_number(first.grid, *stray)
+        raise errors.not_a_number(first.grid, *stray)
 
 
-def label(table: Table, labels: str | None) -> Labelled:
-    found = margins.surround(table)
+def label(table: Table, labels: str | None) -> LabelledTable:
+    found = labelling.attach_labels(table)
     if labels is None:
-        return margins.peel(found)
+        return labelling.split_numeric_labels(found)
     if labels == "none":
-        return Labelled(found.table)
+        return LabelledTable(found.table)
     height, width = found.table.shape
     # Labels that are text lie outside the table already. The shape tells which are still inside.
     if labels in ("columns", "both") and height > 1 and (height > width or not found.columns):
@@ -68,27 +68,27 @@ def label(table: Table, labels: str | None) -> Labelled:
     return found
 
 
-def _refuse_fragment(found: Labelled, stray: tuple[int, int] | None) -> None:
+def _refuse_fragment(found: LabelledTable, stray: tuple[int, int] | None) -> None:
     """A square table may be what is left of a larger one, beside rows that were taken for titles."""
     table, grid = found.table, found.table.grid
     if stray and stray[0] == table.rows[-1] + 1 and grid.text(*stray) not in (found.columns or ()):
         numbers = (grid.kinds[stray[0]] == NUMBER).sum()
         if numbers >= max(len(table.columns) - 1, 2):
-            raise complaints.not_a_number(grid, *stray)
+            raise errors.not_a_number(grid, *stray)
     beside = grid.kinds[table.rows, table.columns[0] :]
-    spoilt = (beside == TEXT) & (2 * (beside == NUMBER).sum(axis=0) >= len(table.rows))
-    for i, j in np.argwhere(spoilt).tolist():
-        raise complaints.not_a_number(grid, table.rows[i], table.columns[0] + j)
+    malformed = (beside == TEXT) & (2 * (beside == NUMBER).sum(axis=0) >= len(table.rows))
+    for i, j in np.argwhere(malformed).tolist():
+        raise errors.not_a_number(grid, table.rows[i], table.columns[0] + j)
     for i in range(max(table.rows[0] - 1, 0), min(table.rows[-1] + 2, len(grid.kinds))):
         for j in np.flatnonzero(grid.kinds[i] == TEXT).tolist():
-            if _is_broken_number(found, i, j):
-                raise complaints.not_a_number(grid, i, j)
+            if _is_malformed_number(found, i, j):
+                raise errors.not_a_number(grid, i, j)
 
 
-def _refuse_shuffled_words(found: Labelled) -> None:
+def _refuse_shuffled_words(found: LabelledTable) -> None:
     """Split at spaces, labels of several words give no header, which is safe only in the rows' order."""
     grid, above = found.table.grid, found.table.rows[0] - 1
-    if grid.spaced and found.rows and not found.columns and above >= 0:
+    if grid.space_delimited and found.rows and not found.columns and above >= 0:
         words = " ".join(found.rows).split()
         header = grid.words(above)[-len(words) :]
         if header != words and sorted(header) == sorted(words):
@@ -98,7 +98,7 @@ def _refuse_shuffled_words(found: Labelled) -> None:
             )
 
 
-def _is_broken_number(found: Labelled, i: int, j: int) -> bool:
+def _is_malformed_number(found: LabelledTable, i: int, j: int) -> bool:
     """Whether text such as 1.50.25 is two entries run together, and not a date or a code among its kind."""
     table, text = found.table, found.table.grid.text(i, j)
     if not _NUMBER_LIKE.fullmatch(text) or _DATE.fullmatch(text):
