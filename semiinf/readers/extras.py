@@ -1,4 +1,4 @@
-"""The libraries of the extra ``files``."""
+"""Imports the optional libraries of the extra ``files``, or says how to install them."""
 
 from __future__ import annotations
 

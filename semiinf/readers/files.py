@@ -1,4 +1,4 @@
-"""Opens and unpacks a file, has it read, and checks what comes back."""
+"""Opens and decompresses a file, passes it to the reader for its format, and validates the matrix."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def _read(name: str, options: ReadOptions) -> LabelledMatrix:
         raise ReadError("it is empty")
     if (compression or name == "-") and (found := _large_table(io.BytesIO(data), options)):
         return found
-    from semiinf.readers import formats  # it loads SciPy, which takes as long as a million numbers do
+    from semiinf.readers import formats  # it loads SciPy, which takes as long as reading a million numbers
 
     return formats.read(data, re.sub(r"\.(gz|bz2|xz)$", "", name.lower()), options)
 
@@ -115,7 +115,7 @@ def _checked(found: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     if (missing := np.isnan(entries)).any() and options.missing == "zero":
         entries[missing] = 0
         notes = (*notes, f"{missing.sum()} missing entries read as 0")
-    elif values.ndim == 2 and missing.any():  # in a stack, a bad matrix must not lose the others
+    elif values.ndim == 2 and missing.any():  # one bad matrix must not make a whole stack unreadable
         raise ReadError(
             f"it has {missing.sum()} missing (NaN) entries, the first at {place(missing)}; "
             "give --missing zero to read them as 0"
@@ -126,7 +126,7 @@ def _checked(found: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
 
 
 def _as_doubles(values: Any) -> Any:
-    """MATLAB stores whole numbers in the smallest type that holds them. Entries that no double equals stay."""
+    """Convert to doubles unless that could round an entry. MATLAB stores whole numbers in small integer types."""
     if values.dtype.itemsize > 8 or (values.dtype.kind in "iu" and max(int(values.max()), -int(values.min())) > 2**53):
         return values
     return values.astype(float, copy=False)

@@ -12,7 +12,7 @@ import numpy as np
 
 from semiinf.readers.options import ReadError
 
-#: Programs head columns with these and a count, which gives a position and names nothing.
+#: Prefixes of generated headings, such as V1 or "Unnamed: 2". These give only a position, so they match no label.
 DEFAULT_HEADINGS = ("v", "var", "col", "column", "unnamed")
 
 
@@ -23,7 +23,7 @@ class LabelledMatrix:
     labels: tuple[str, ...] | None = None
     #: Where in the file it was, and anything done to it, in words.
     notes: tuple[str, ...] = ()
-    #: What the file gives beside a state matrix, if anything. It is 0 for continuous time.
+    #: The sample time that the file gives with a state matrix, if any. It is 0 for continuous time.
     sample_time: float | None = None
     #: The file's other lines of labels for the same rows, such as their codes or their units.
     other_labels: tuple[tuple[str, ...], ...] = ()
@@ -65,7 +65,7 @@ def column_order(rows: Sequence[str], columns: Sequence[str]) -> list[int] | Non
 
 
 def common_prefix(keys: Sequence[str]) -> str:
-    """It never ends inside a number: sp10 and sp11 share "sp"."""
+    """The longest common prefix that does not end inside a number: sp10 and sp11 share "sp"."""
     prefix = os.path.commonprefix(keys)  # noqa: RUF071
     splits_number = any(key[len(prefix) :][:1].isdigit() for key in keys)
     return prefix.rstrip("0123456789") if splits_number else prefix

@@ -12,10 +12,14 @@ MAX_ENTRIES = 10_000**2
 MAX_SHEET_CELLS = 5_000**2
 MAX_SPARSE_ROWS = 10_000_000
 MAX_OBJECTS = 5_000_000
-#: Any file may unpack to the first size, and a larger one to the second times its own.
-_UNPACKED_BYTES, _UNPACKING_RATIO = 2**28, 200
-#: Any table may span the first number of cells, and a larger one the second times its content.
-_SPANNED_CELLS, _SPAN_RATIO = 2_000_000, 100
+#: Any compressed file may unpack to this many bytes.
+_UNPACKED_BYTES = 2**28
+#: A file may also unpack to this multiple of its compressed size.
+_UNPACKING_RATIO = 200
+#: The bounding rectangle of any table may have this many cells.
+_SPANNED_CELLS = 2_000_000
+#: The rectangle may also have this many cells for each cell or byte of content.
+_SPAN_RATIO = 100
 
 
 def check_file(size: int) -> None:

@@ -25,7 +25,7 @@ _SYMMETRY = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def fits_without_banner(text: str) -> bool:
-    """Whether the first line gives a size that the rest of the text bears out."""
+    """Whether the first line gives a size that is consistent with the rest of the text."""
     size = _SIZE_LINE.match(text)
     if not size or size[1] != size[2]:
         return False
@@ -68,7 +68,7 @@ def _numbers(body: str, first_line: int) -> Any:
     try:
         return np.loadtxt(io.StringIO(body), comments="%", ndmin=2)
     except ValueError:
-        pass  # the slow way knows more spellings, and which line is wrong
+        pass  # the loop below accepts more number formats, and can name the line that is wrong
     rows: list[list[float | None]] = []
     for number, line in enumerate(body.split("\n"), start=first_line):
         if cells := line.partition("%")[0].split():

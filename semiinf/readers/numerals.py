@@ -49,8 +49,8 @@ def is_value(cell: str) -> bool:
 def decimal_mark(cells: Iterable[tuple[str, str]], points_may_group: bool) -> str:
     """The decimal mark of a table, from (place, text) pairs.
 
-    1,234 may be one number or a thousand times that, so another cell must settle it. 1.234 is
-    doubted only if ``wary_of_points``, or if other cells have decimal commas.
+    The comma in 1,234 may be decimal or may group thousands, so another cell must settle it. 1.234 is
+    ambiguous only if ``points_may_group``, or if other cells have decimal commas.
     """
     certain: dict[str, tuple[str, str]] = {}
     ambiguous: dict[str, tuple[str, str]] = {}

@@ -20,8 +20,8 @@ class ReadError(ValueError):
 
     def __init__(self, message: str = "", plainest: Mapping[str, str | None] | None = None) -> None:
         super().__init__(message)
-        #: If the file may just be a plain matrix, the keywords that read it so: its one table whole, or its one
-        #: array outside containers. A saved result that records no choice can only be about that.
+        #: The keywords for the simplest reading of an ambiguous file, if it has one: its only table, whole, or its
+        #: least nested square array. ``--verify`` assumes it for a saved result that records no options.
         self.plainest = plainest
 
 
@@ -61,7 +61,7 @@ class ReadOptions:
             self.refuse("read with --pivot", "labels")
 
     def refuse(self, kind: str, *names: str) -> None:
-        """Ignoring a choice that does not apply would read something other than what was meant."""
+        """Raise if one of these options is set. Ignoring it would read something other than what was meant."""
         for name in names:
             if getattr(self, name) is not None:
                 raise ReadError(f"--{name} does not apply to this file, which is {kind}")

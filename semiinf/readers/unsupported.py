@@ -1,4 +1,4 @@
-"""Formats that are not read. Each is named, with the way out."""
+"""Recognises the formats that are not supported, so that the error can name each and say how to convert it."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from semiinf.readers.options import ReadError, ReadOptions
 _FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+) \* *$", re.MULTILINE)
 _COLUMNS = re.compile(r"^ *Columns? (\d+)(?: (?:through|and) \d+)?:? *$", re.MULTILINE)
 _WARM_UP = re.compile(r"^(lp__,.*\n)((?:[^#].*\n)+)(?=# Adaptation terminated)", re.MULTILINE)
-#: A printed matrix is small, and other text need not be searched.
+#: A printed matrix is small, so longer text is not searched for wrapped columns.
 _MAX_LENGTH = 2**22
 
 
@@ -36,7 +36,7 @@ def _unwrapped_matlab(text: str) -> str | None:
 
 
 def _unwrapped_r(text: str) -> str | None:
-    """R and pandas indent a header, and repeat the rows' labels under each."""
+    """Rejoin wrapped columns. R and pandas give each part an indented header, and repeat the row labels."""
     lines = [line.removesuffix("\\") for line in text.split("\n") if line.strip() and not line.startswith(">")]
     headers = [k for k, line in enumerate(lines) if line.startswith(" ") and not re.match(r" +\[\d+,\]", line)]
     period = headers[1] if len(headers) > 1 else 0

@@ -17,14 +17,14 @@ from semiinf.readers.options import DELIMITERS, ReadError, ReadOptions
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|DIV|VALUE|REF|NUM|NAME)|%|//)')
 _TRAILING_COMMENT = re.compile(r"(?<=[0-9.;])[ \t]+(#|%|//) .*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-#: Joins a row's cells for storage, which takes a tenth of the memory of a list. No text holds it.
+#: A row is stored as one string, in a tenth of the memory of a list. Decoded text never holds this character.
 _SEPARATOR = "\x00"
 _COMMA_IN_NUMBER = re.compile(r",\d")
-#: So many numbers with a point, or with a comma, say all that there is to say about that mark.
+#: The decimal mark is inferred from about this many numbers with a point, and as many with a comma.
 _DECIMAL_SAMPLE = 5000
-#: The delimiter is judged on this many lines from the middle, and this many cells of each.
+#: The layout is inferred from a sample of this many lines, or of this many cells in a line.
 _SAMPLE = 40
-#: So many cells at the start of a row may be labels.
+#: Up to this many cells at the start of a row may be labels.
 _MAX_LABELS = 4
 
 Record = tuple[int, list[str]]
@@ -131,7 +131,7 @@ def _is_header(comment: list[str], first_row: list[str]) -> bool:
 
 
 def _likeliest_delimiter(text: str) -> str:
-    """The one that yields the most numbers in unbroken runs. Spaces must win clearly, as labels hold them."""
+    """The delimiter that gives the longest runs of numbers. A space scores less, since labels contain spaces."""
     lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
     start = max(0, (len(lines) - _SAMPLE) // 2)
     sample = "\n".join(line[: 50 * _SAMPLE] for line in lines[start : start + _SAMPLE])
@@ -155,13 +155,13 @@ def _likeliest_delimiter(text: str) -> str:
 def _decimal_mark(lines: list[int], rows: list[str], delimiter: str) -> str:
     if delimiter != ";" and not any(_COMMA_IN_NUMBER.search(row) for row in rows if "," in row):
         return "."
-    # A long table has few numbers in each row.
+    # Prefer rows that are mostly numbers. A long table has none, so then use every row.
     cells = [*_cells_with_marks(lines, rows, 0.5)] or _cells_with_marks(lines, rows, 0)
     return numerals.decimal_mark(cells, points_may_group=delimiter == ";")
 
 
 def _cells_with_marks(lines: list[int], rows: list[str], share: float) -> Iterator[tuple[str, str]]:
-    """Cells with a point or a comma, from rows with that share of numbers, until each mark is well known."""
+    """A sample of the numbers with a point or a comma, from the rows in which at least ``share`` are numbers."""
     wanted = dict.fromkeys(".,", _DECIMAL_SAMPLE)
     for line, row in zip(lines, rows, strict=True):
         marks = [mark for mark, count in wanted.items() if count > 0 and mark in row]

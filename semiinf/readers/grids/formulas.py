@@ -1,7 +1,7 @@
 """The formulas of an xlsx workbook that were never computed.
 
 Libraries that write workbooks do not calculate. They store nothing for a formula, or they store 0 and
-ask the spreadsheet program to calculate on loading. python-calamine shows neither.
+ask the spreadsheet program to calculate on loading. python-calamine reports neither case.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 
 
 def uncomputed(data: bytes) -> dict[str, list[Area]]:
-    """By the name of their sheet."""
+    """The areas of uncomputed formulas, by the name of their sheet."""
     if not data.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

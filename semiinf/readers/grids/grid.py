@@ -41,7 +41,7 @@ class Grid:
         return [self.text(i, j) for j in np.flatnonzero(self.kinds[i, :stop]).tolist()]
 
     def offset(self, header: int, rows: Indices | None = None) -> int:
-        """R writes row names under no heading, so its header starts one cell early."""
+        """1 if the headings stand one cell left of their columns, as R writes them above row names, and else 0."""
         below = self.kinds[header + 1 :, -1] if rows is None else self.kinds[rows, -1]
         return int(self.kinds[header, 0] != EMPTY and self.kinds[header, -1] == EMPTY and below.all())
 

@@ -1,7 +1,7 @@
 """Large tables of plain numbers, streamed through ``numpy.loadtxt`` so that their text is never held.
 
-The first lines are read the usual way, which settles the delimiter, the title and the header. If any
-later line is more than a label and plain numbers, the whole file is read the usual way too.
+The first lines are read by ``delimited``, which finds the delimiter, the title and the header. If any
+later line is more than a label and plain numbers, the whole file is left to ``delimited``.
 """
 
 from __future__ import annotations
@@ -20,9 +20,12 @@ from semiinf.readers.grids import delimited
 from semiinf.readers.grids.grid import NUMBER, Grid, as_text, classify, fill
 from semiinf.readers.options import ReadOptions
 
-#: Smaller files gain little, and narrower ones may be Matrix Market or a long table.
-_MIN_BYTES, _MIN_COLUMNS = 2**18, 50
-_HEAD_LINES, _MAX_LINE_BYTES = 10, 2**20
+#: Smaller files gain little from streaming.
+_MIN_BYTES = 2**18
+#: A file with fewer columns may be Matrix Market or a long table.
+_MIN_COLUMNS = 50
+_HEAD_LINES = 10
+_MAX_LINE_BYTES = 2**20
 _FIRST_CELL = {
     ",": re.compile(r'(?:"([^"]+)"|([^",#%/ ][^",]*)),'),
     "\t": re.compile(r'(?:"([^"]+)"|([^"\t#%/ ][^"\t]*))\t'),
@@ -61,7 +64,7 @@ def _read(lines: Iterator[str]) -> Grid | None:
     line_numbers: list[int] = []
 
     def rows() -> Iterator[str]:
-        """With 0 for the head and for each first cell, so that the result is the grid without a copy."""
+        """The lines, with zeros in place of the header and the labels, so that loadtxt returns the whole grid."""
         yield from itertools.repeat(delimiter.join("0" * width), len(top.kinds) - 1)
         for number, line in enumerate(itertools.chain(head[-1:], lines), start=len(head)):
             if not line.isspace():

@@ -48,7 +48,7 @@ def _sheet_name(names: list[str], wanted: str) -> str:
     alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
     if wanted in names or len(alike) == 1:
         return wanted if wanted in names else alike[0]
-    # Where sheets are named by numbers, a number that names none is more likely a slip than a position.
+    # Where sheets are named by numbers, a number that names none is more likely a typo than a position.
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names) and not any(name.isdecimal() for name in names):
         return names[int(wanted) - 1]
     raise ReadError(f"there is no sheet {wanted!r}; --sheet is one of: {', '.join(names)}")
@@ -97,7 +97,7 @@ def _check_extent(data: bytes) -> None:
 
 
 class _OpenDocumentExtent:
-    """Follows the repeat counts by which a few bytes of an ods file can fill a sheet."""
+    """Checks the size of each sheet of an ods file, whose repeat counts let a few bytes fill a huge one."""
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -1,6 +1,6 @@
-"""Reasons to ask the user before rows and columns are left out, each as the text of a refusal.
+"""Ambiguities that the user must settle before rows and columns are left out. Each check returns an error message.
 
-A row and a column that find no partner may be value added and final demand, or they may be one species
+An unpaired row and column may be value added and final demand, or they may be one species
 that is spelt in two ways, or the remains of a damaged table.
 """
 
@@ -19,14 +19,14 @@ from semiinf.readers.tables import sums
 from semiinf.readers.tables.matching import LabelMatch, Pairs, in_series
 from semiinf.readers.tables.pairing import Pairing, is_permuted
 
-#: A line so labelled is no sector, even if its sums do not hold.
-TOTAL_LABEL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
-#: So many entries show that a line is a mean, and spare a copy of a large matrix.
+#: A line with such a label is probably a total, even if it is not the sum of the others.
+TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
+#: Only this many entries are compared to recognise a mean, which avoids copying a large matrix.
 _MEAN_SAMPLE = 50
 
 
 def first_ambiguity(lines: Pairing, core: Pairs, match: LabelMatch) -> str | None:
-    """The first doubt that the core is the matrix."""
+    """The first reason why the core may not be the matrix, if there is one."""
     if (total := _summary_line(lines, core)) or len(core) == len(lines.rows) == len(lines.columns):
         return total
     return (
@@ -45,13 +45,13 @@ def _summary_line(lines: Pairing, core: Pairs) -> str | None:
         rest = {k: j for k, j in core.items() if k != i}
         if _is_mean(lines, rest, i, core[i]):
             return lines.keep_or_drop(i, "is the mean of the other rows and columns", rest, core)
-        if i == max(core) and all(map(TOTAL_LABEL.fullmatch, (lines.row_labels[i], lines.column_labels[core[i]]))):
+        if i == max(core) and all(map(TOTAL.fullmatch, (lines.row_labels[i], lines.column_labels[core[i]]))):
             return lines.keep_or_drop(i, "is not the sum of the other rows and columns", rest, core)
     return None
 
 
 def _is_mean(lines: Pairing, rest: Pairs, i: int, j: int) -> bool:
-    """Lines that are all alike are their own mean, and show nothing by it."""
+    """Whether row i and column j are the means of the rest. That holds trivially if the rest are all equal."""
     rows, columns = list(rest), list(rest.values())
     sides = (lines.values, rows, i, columns[:_MEAN_SAMPLE]), (lines.values.T, columns, j, rows[:_MEAN_SAMPLE])
     return lines.has_distinct_label(i, rows) and all(
@@ -64,7 +64,7 @@ def _unpaired_inside(lines: Pairing, core: Pairs) -> str | None:
     if core == lines.pairs or lines.has_total(core):
         return None
     cause = f"among the labels that rows and columns share are some that only one side has: {_unpaired(lines, core)}"
-    # Any part of an economy balances, so the pairs beyond the core must not.
+    # Any subset of an economy's sectors balances, so suggest the core only if all the pairs together do not.
     if all(lines.unpaired()) and lines.has_margins(core) and not lines.is_balanced(lines.pairs):
         return lines.ask(f"{cause}; correct that, or if the matrix ends before them, give", core)
     return f"{cause}; {'spell them alike, ' * all(lines.unpaired())}add their rows or columns, or delete them"
@@ -118,7 +118,7 @@ def _other_spelling(lines: Pairing, core: Pairs) -> str | None:
     members = [(i, j) for i, j in neighbours if lines.is_misspelt(i, j) or _is_sector(lines, core, i, j)]
     members = [(i, j) for i, j in members if lines.has_total(core | {i: j})] or members
     wider = core | dict([(i, j) for i, j in members if (i > max(core)) == (j > max(core.values()))] or members)
-    # Margins that cross in a number, as wages and households may, need sums to vouch for them.
+    # A row and a column that cross in a nonzero, as wages and households may, are margins only if sums confirm it.
     crossing = {i: j for i, j in neighbours if lines.values[i, j]}
     if wider != core:
         options = [wider, core]

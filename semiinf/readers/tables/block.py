@@ -18,7 +18,7 @@ class Block:
     matrix: LabelledTable
     #: The matrix with the lines of numbers around it.
     frame: LabelledTable
-    #: Why it may not be the matrix after all, as a refusal.
+    #: If it may not be the matrix after all, the error message that says why.
     ambiguity: str | None = None
     #: The grid's column for each of the matrix's rows, if they are not in the same order.
     paired_columns: Indices | None = None
@@ -33,7 +33,7 @@ class Block:
         return replace(self, paired_columns=self.table.columns[order] if order else None)
 
     def row_names(self, i: int) -> list[str]:
-        """What is written beside a row of the frame."""
+        """The names of a row of the frame: its label, any text to its left, and last its position."""
         frame, grid = self.frame, self.table.grid
         row = frame.table.rows[i]
         text_columns = np.flatnonzero(grid.kinds[row, : self.table.columns[0]] == TEXT).tolist()
@@ -52,7 +52,7 @@ class Block:
         return np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
 
     def omission_notes(self) -> list[str]:
-        """The note for the report, if there is need of one."""
+        """A note for the report that names the margins, if there are any."""
         rows, columns = self.margin_positions()
         names = {"row": [self.row_names(i)[0] for i in rows], "column": [self.column_names(j)[0] for j in columns]}
         parts = [
@@ -68,7 +68,7 @@ def _names(labels: Labels, k: int, words: list[str], place: str) -> list[str]:
 
 
 def with_margins(matrix: LabelledTable) -> Block:
-    """With all the numbers in line with it."""
+    """The block whose frame has every number in the same rows or columns as the matrix."""
     table, grid, kinds = matrix.table, matrix.table.grid, matrix.table.grid.kinds
     rows = np.union1d(table.rows, np.flatnonzero((kinds[:, table.columns] == NUMBER).any(axis=1)))
     columns = np.union1d(table.columns, np.flatnonzero((kinds[table.rows] == NUMBER).any(axis=0)))

@@ -38,13 +38,13 @@ def refuse_summary(found: LabelledTable) -> None:
 
 
 def _is_matrix(grid: Grid, rows: np.ndarray, entries: int) -> bool:
-    """The patches of a landscape may be called cell_1_1, cell_1_2 and so on."""
+    """Whether the table is one matrix whose labels only look like those of draws, such as cell_1_1, cell_1_2."""
     labels = {i: grid.text(i, j) for i, j in np.argwhere(grid.kinds[:, :2] == TEXT).tolist() if i in rows}
     return bool(_squares(labels)) or len(rows) == entries == holds_value(grid.kinds[rows]).any(axis=0).sum()
 
 
 def _headings(grid: Grid, top: int) -> dict[int, str]:
-    """Without quotes, A[1,2] is split at its comma."""
+    """The headings by column. An unquoted A[1,2] was split at its comma, and is joined again."""
     cells = [grid.text(top, j) for j in range(grid.kinds.shape[1])]
     return dict(enumerate(re.sub(r"(\[\d+)\x00(\d+\])", r"\1,\2", "\x00".join(cells)).split("\x00")))
 

@@ -1,4 +1,4 @@
-"""What to tell the user when the grids do not hold exactly one matrix. Advice is given only on evidence."""
+"""Error messages for grids that do not hold exactly one matrix. They suggest a flag only if the cells support it."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ def no_headings(wanted: Sequence[str], proposals: Sequence[str], grid: Grid) -> 
 
 
 def title(table: Table) -> str:
-    """The lines of one cell of text above the table, in quotes."""
+    """The table's title, in quotes: the rows above it that hold a single cell of text."""
     grid, lines = table.grid, []
     used = np.flatnonzero(grid.kinds[: table.rows[0]].any(axis=1))[::-1][: 2 * LABEL_DEPTH]
     for k, i in enumerate(used.tolist()):

@@ -26,7 +26,7 @@ def extract(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
         return _matrix(block, options)
     except ReadError as error:
         whole = None if options.flows else whole_table.only_square(_within(grids, options.range), options.labels)
-        # Flows with their margins are no plain matrix, unless the refusal offers that reading too.
+        # Flows with their margins are not read whole by default, unless the error itself suggests that range.
         if whole and ("--flows" not in str(error) or whole.cell_range in str(error)):
             error.plainest = {"sheet": whole.grid.sheet, "range": whole.cell_range, "labels": None}
         raise

@@ -1,7 +1,7 @@
 """Input-output flows -> coefficients, by dividing each sector's column by its total output.
 
 A sector's output is the sum of its row (sales to sectors and to final demand), and also of its column
-(purchases and value added). A line of the table is taken for the output where such sums bear it out.
+(purchases and value added). A line of the table is taken for the output where such sums confirm it.
 """
 
 from __future__ import annotations
@@ -25,10 +25,10 @@ _IMPORTS = re.compile(r"import|einfuhr|invoer|\bP\.?7\b|輸入|进口|импор
 class Output:
     #: In the order of the matrix's rows.
     values: np.ndarray
-    #: What ``--total-output`` may call it. The first name is for people, and the last is its own.
+    #: The names that ``--total-output`` accepts for it, from the most readable to its unique position.
     names: Sequence[str]
     description: str
-    #: Whether it is a sum of the sectors' lines and more.
+    #: Whether it is the sum of the sectors' lines and at least one margin.
     summed: bool
     #: Whether both the rows and the columns give it.
     balanced: bool = False
@@ -70,7 +70,7 @@ def total_output(block: Block, name: str | None) -> Output:
 
 
 def _with_caution(output: Output, inputs: _Margin) -> Output:
-    """Imported inputs are part of output, and come before value added. Imports after it may make supply."""
+    """Warn if the last row before the total is imports, since the total may then be supply and not output."""
     last = [line for line in inputs.lines if not _same(line.values, output.values, inputs.terms)][-1:]
     if not any(_IMPORTS.search(name) for line in last for name in line.names):
         return output
@@ -79,7 +79,7 @@ def _with_caution(output: Output, inputs: _Margin) -> Output:
 
 
 def total_outputs(block: Block) -> list[Output]:
-    """The total outputs that the sums bear out, if the block can be flows at all."""
+    """The total outputs that the sums confirm, if the block can be flows at all."""
     values = block.table.values
     if block.margin_positions() == ([], []) or values.sum() < 0.9 * np.abs(values).sum():
         return []
@@ -87,7 +87,7 @@ def total_outputs(block: Block) -> list[Output]:
 
 
 def are_flows(block: Block) -> bool:
-    """Coefficients may have the output beside them for reference, or may add up to 1 with value added."""
+    """Whether it holds flows. Coefficients too may have the output beside them, or sum to 1 with value added."""
     large = (block.table.values.sum(axis=0) > 1).any()
     return any((line.summed or large) and not np.allclose(line.values, 1, atol=0.03) for line in total_outputs(block))
 
@@ -127,7 +127,7 @@ class _Margin:
         return _same(line.values, self.intermediate, self.terms)
 
     def exceeds(self, line: Output) -> bool:
-        """Output is more than the flows among sectors, but for the odd sector that runs at a loss."""
+        """Whether a line exceeds the intermediate flows, as output does in all but a few loss-making sectors."""
         return np.mean(line.values >= self.intermediate) >= 0.8 and not self.is_intermediate(line)
 
     def plausible(self) -> list[Output]:

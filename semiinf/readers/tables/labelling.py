@@ -13,7 +13,7 @@ from semiinf.readers.labelled import label_key
 from semiinf.readers.options import ReadError
 from semiinf.readers.tables.regions import Table
 
-#: Lines to look through above a table and to its left, past units and second headings.
+#: Labels are sought up to this many lines above a table and to its left, past units and second headings.
 LABEL_DEPTH = 4
 _ID_HEADINGS = frozenset(["id", "index", "row", "no", "name", "label", "code", "unnamed0", "x", "species", "sector"])
 
@@ -60,7 +60,7 @@ def attach_labels(table: Table, numbers_too: bool = False) -> LabelledTable:
 
 
 def all_labels(table: Table, paired_columns: Indices | None) -> list[list[str]]:
-    """Each line of labels around the table, in the rows' order. ``partners`` has the grid's column for each row."""
+    """Each line of labels around the table, in the rows' order. ``paired_columns`` is as in ``Block``."""
     order = np.searchsorted(table.columns, table.columns if paired_columns is None else paired_columns)
     beside = [labels for labels, _ in _row_label_candidates(table)]
     joined = [_join_levels(pair) for pair in itertools.pairwise(reversed(beside))]  # as in "Species 1"
@@ -81,7 +81,7 @@ def _join_levels(levels: Sequence[list[str]]) -> list[str]:
 
 
 def split_numeric_labels(found: LabelledTable) -> LabelledTable:
-    """Recognise labels that are numbers, where nothing else would make sense."""
+    """Take the first row or column of numbers as labels, where they cannot plausibly be entries."""
     table = found.table
     height, width = table.shape
     if min(height, width) < 2 or abs(height - width) > 1:
@@ -152,7 +152,7 @@ def _row_label_candidates(table: Table) -> list[tuple[list[str], bool]]:
 
 
 def _column_label_candidates(table: Table) -> list[tuple[list[str], bool]]:
-    """The same for the columns. R leaves out the corner, so its header starts one cell early."""
+    """Rows that could label the columns, and whether each holds text. R's header starts one cell early."""
     grid, first, last, found = table.grid, table.rows[0], table.rows[-1], []
     for i in (*range(first - 1, first - 1 - LABEL_DEPTH, -1), last + 1):
         if not 0 <= i < len(grid.kinds):

@@ -16,12 +16,12 @@ from semiinf.readers.labelled import DEFAULT_HEADINGS, common_prefix, label_key
 from semiinf.readers.tables.labelling import LABEL_DEPTH, LabelledTable
 from semiinf.readers.tables.regions import Table
 
-#: A label may have so many levels, such as a region and a sector.
+#: A label may have up to this many levels, such as a region and a sector.
 _MAX_LEVELS = 3
 _MAX_LABEL_COLUMNS = 12
 #: A table with more rows for each column is a list of records, and is not searched.
 _MAX_ROWS_PER_COLUMN = 100
-#: As 0.25* or 0.25 (0.1), which is a spoilt entry and no heading.
+#: A number with an annotation, such as 0.25* or 0.25 (0.1). It is a malformed entry, not a heading.
 _ANNOTATED = re.compile(r"[-+−(<]?\d*[.,]\d")
 
 #: Positions of rows, and of the columns with the same labels.
@@ -50,7 +50,7 @@ def find(grid: Grid) -> list[LabelMatch]:
     found: list[LabelMatch] = []
     has_value = holds_value(grid.kinds)
     for headers, section in _sections(grid, has_value):
-        # Tables side by side have a run of label columns each. The nearest labels have the first claim.
+        # Tables side by side have a run of label columns each. The rightmost are tried first.
         for side in reversed(_label_columns(grid, section)):
             candidates = [
                 _match(grid, has_value, section, top, left)
@@ -66,7 +66,7 @@ def find(grid: Grid) -> list[LabelMatch]:
 
 
 def in_series(label: str, members: Iterable[str]) -> bool:
-    """Whether a label is one more of a family, as sp4 is of sp1, sp2, sp3, and d of a, b, c."""
+    """Whether a label belongs to the same series as the members, as sp4 does to sp1, sp2, sp3, and d to a, b, c."""
     key, keys = label_key(label), set(map(label_key, members))
     if len(key) == 1 and key.isascii() and key.isalpha() and all(len(other) == 1 for other in keys):
         return any(abs(ord(key) - ord(other)) <= 1 for other in keys)
@@ -74,13 +74,13 @@ def in_series(label: str, members: Iterable[str]) -> bool:
 
 
 def _score(matches: list[LabelMatch]) -> tuple[int, bool]:
-    """How many different labels agree. Among equals, the first has the fewest levels and is nearest."""
+    """How many different labels match, and whether exactly. Ties go to the fewest levels, and then the nearest."""
     counts = [len({each.frame.rows[i] for i in each.pairs}) for each in matches if each.frame.rows]
     return max(counts, default=0), any(each.exact for each in matches)
 
 
 def _sections(grid: Grid, has_value: np.ndarray) -> Iterator[tuple[list[list[int]], Indices]]:
-    """The rows between two lines of headings, and the runs of rows that could head them."""
+    """For each section between two rows of headings: the runs of rows that could be its header, and its rows."""
     counts, has_text = has_value.sum(axis=1), (grid.kinds == TEXT) & has_value.any(axis=0)
     heading = np.zeros(len(counts), dtype=bool)
     for i in np.flatnonzero(has_text.sum(axis=1) > np.maximum(counts, 1)).tolist():
@@ -118,7 +118,7 @@ def _label_columns(grid: Grid, section: Indices) -> list[list[int]]:
 
 
 def _level_choices(lines: list[int]) -> list[list[int]]:
-    """The runs of a few lines: short ones first, and of those the last."""
+    """Each run of lines that could be the levels of a label: shorter runs first, and then later ones first."""
     return [lines[end - size : end] for size in range(1, _MAX_LEVELS + 1) for end in range(len(lines), size - 1, -1)]
 
 
@@ -142,7 +142,7 @@ def _match(grid: Grid, has_value: np.ndarray, section: Indices, top: list[int], 
     labels = _join_levels([[grid.text(row, k) for row in rows.tolist()] for k in left])
     if "(1)" in headings and "(1)" not in labels:  # these number the columns, whatever their labels are
         return []
-    # A corner that is one of a family, as X1 before X2 and X3, labels entries.
+    # A corner in series with its neighbours, as X1 before X2 and X3, is itself the label of a line of entries.
     if not short and (corner := grid.text(i, j)):
         beside, below = (in_series(corner, headings[:1]), in_series(corner, [grid.text(k, j) for k in long.tolist()]))
         if below or (beside and (kinds[long, j] != TEXT).all()):
@@ -153,12 +153,12 @@ def _match(grid: Grid, has_value: np.ndarray, section: Indices, top: list[int], 
         LabelMatch(*_without_notes(frame, pairs), exact, top, left, short and 0 not in pairs.values())
         for pairs, exact in pairings(*keys)
     ]
-    # Margins with the same labels cross in an empty corner.
+    # If the matched lines cross only in zeros or blanks, they are margins with equal labels and not the matrix.
     return [each for each in found if len(each.pairs) == len(each.frame.table.rows) or each.core.values.any()]
 
 
 def _without_notes(frame: LabelledTable, pairs: Pairs) -> tuple[LabelledTable, Pairs]:
-    """A line with no counterpart stays if it holds numbers, but one number after an empty line is a note."""
+    """Drop the unpaired lines that are notes: those with no number, or with one number after an empty line."""
     table, numbers = frame.table, frame.table.kinds == NUMBER
     labelled, headed = (np.array([label != "" for label in side or ()]) for side in (frame.rows, frame.columns))
     adjoining = np.diff(table.grid.lines[table.rows], prepend=table.grid.lines[table.rows[0]]) <= 1
@@ -172,7 +172,7 @@ def _without_notes(frame: LabelledTable, pairs: Pairs) -> tuple[LabelledTable, P
 
 
 def _may_label(grid: Grid, rows: Indices, columns: Indices, i: int, j: int) -> bool:
-    """The edges of a symmetric matrix agree too, so labels must show some text, and numbers among them be codes."""
+    """The first row and column of a symmetric matrix match too, so labels need some text and no negative number."""
     kinds = grid.kinds
     if kinds[i, j] == NUMBER or not ((kinds[i, [j, *columns]] == TEXT).any() or (kinds[rows, j] == TEXT).any()):
         return False
@@ -185,7 +185,7 @@ def _may_label(grid: Grid, rows: Indices, columns: Indices, i: int, j: int) -> b
 
 
 def _join_levels(levels: list[list[str]]) -> list[str]:
-    """An outer level is often written only where it changes."""
+    """One label from several levels. An outer level is often written only where it changes, so it is filled in."""
     for outer in levels[:-1]:
         for k in range(1, len(outer)):
             outer[k] = outer[k] or outer[k - 1]
@@ -193,11 +193,11 @@ def _join_levels(levels: list[list[str]]) -> list[str]:
 
 
 def pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:
-    """Each way to pair the keys: the best, and others that are as large and use other lines."""
+    """All the largest pairings of the keys, each with whether it is exact, that is, removes no prefix or suffix."""
     options = [(pairs, True) for pairs in _pair_equal(dict(enumerate(rows)), dict(enumerate(columns)))]
     if not any(2 * len(pairs) > max(len(rows), len(columns)) for pairs, _ in options):
         options += [(pairs, False) for pairs in _pair_without_prefixes(rows, columns)]
-    # Words often begin alike, so a suffix must pair off all the labels of one side.
+    # Unrelated words often begin alike, so a suffix is removed only if that pairs all the labels of one side.
     if not any(len(pairs) == min(len(rows), len(columns)) for pairs, _ in options):
         suffixed = _pair_without_prefixes(*([key[::-1] for key in side] for side in (rows, columns)))
         options += [(pairs, False) for pairs in suffixed if len(pairs) == min(len(rows), len(columns))]
@@ -221,7 +221,7 @@ def _pair_equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:
 
 
 def _split_at_repeats(keys: dict[int, str]) -> list[dict[str, int]]:
-    """Labels that come round again begin another block."""
+    """Split the keys into groups without duplicates, since a repeated label begins another block."""
     groups: list[dict[str, int]] = [{}]
     for k, key in keys.items():
         if key in groups[-1]:
@@ -242,7 +242,7 @@ def _pair_without_prefixes(rows: list[str], columns: list[str]) -> Iterator[Pair
             ours, theirs = list(stems.values()), list(by_column[other].values())
             if count < 2 or prefix == other:
                 continue
-            # Any two lists that count have numbers in common, so these must agree in full.
+            # Any two numbered lists share some numbers by chance, so numbered labels must all match.
             numbered = any(stem.isdigit() for stem in set(ours) & set(theirs))
             ours, theirs = ([stem for stem in side if stem.isdigit()] for side in (ours, theirs))
             if not numbered or ours == theirs or (sorted(ours) == sorted(theirs) and other not in DEFAULT_HEADINGS):

@@ -1,4 +1,4 @@
-"""The rows and columns of a table, paired off by their labels, and what the unpaired ones show themselves to be."""
+"""The rows and columns of a table, paired by their labels, and tests of whether the unpaired ones are margins."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import LabelledTable
 from semiinf.readers.tables.matching import Pairs, in_series
 
+#: Two labels with at least this ratio in ``difflib`` are spellings of one name.
 _MIN_SIMILARITY = 0.8
 
 
 class Pairing:
-    """All lines are counted by their position in the frame."""
+    """Rows and columns are indexed by their position in the frame."""
 
     def __init__(self, frame: LabelledTable, pairs: Pairs) -> None:
         self.frame, self.pairs = frame, dict(pairs)
@@ -29,10 +30,11 @@ class Pairing:
         self.column_labels = frame.columns or self.row_labels
         probe = contiguous(pairs, range(height), range(width))
         probe = probe if len(probe) > 1 else pairs
-        #: The rows that are sums of others, and the columns.
+        #: The rows that are sums of other rows.
         self.row_totals = _totals(self.values, self.kinds, probe.keys(), probe.values())
+        #: The columns that are sums of other columns.
         self.column_totals: sums.Totals = {}
-        if self.row_totals or len(pairs) < max(height, width):  # else a total would need its partner
+        if self.row_totals or len(pairs) < max(height, width):  # else a total column would pair with a total row
             self.column_totals = _totals(self.values.T, self.kinds.T, probe.values(), probe.keys())
         #: The lines that are not known to be totals.
         self.rows = without_totals(height, self.row_totals, pairs.keys())
@@ -46,7 +48,7 @@ class Pairing:
         return dict(zip(self.rows, self.columns, strict=True))
 
     def unpaired(self) -> tuple[list[int], list[int]]:
-        """The rows and the columns that have no partner."""
+        """The rows and the columns that are in no pair."""
         taken = set(self.pairs.values())
         return [i for i in self.rows if i not in self.pairs], [j for j in self.columns if j not in taken]
 
@@ -62,12 +64,12 @@ class Pairing:
         return repr(self.row_labels[i]) if self.row_labels[i] else f"row {table.grid.lines[table.rows[i]]}"
 
     def is_aligned(self) -> bool:
-        """Whether the lines make a square, with each odd row where an odd column is."""
+        """Whether the lines make a square, with the unpaired rows and columns at the same positions."""
         rows, columns = map(set, self.unpaired())
         return [i in rows for i in self.rows] == [j in columns for j in self.columns]
 
     def is_misspelt(self, i: int, j: int) -> bool:
-        """Where the two cross in a 0, as margins do, "Households" is not short for "Household income"."""
+        """Whether two labels are similar, or one abbreviates the other and they do not cross in 0 as margins do."""
         short, long = sorted(map(label_key, (self.row_labels[i], self.column_labels[j])), key=len)
         if difflib.SequenceMatcher(None, short, long).ratio() >= _MIN_SIMILARITY:
             return True
@@ -76,7 +78,7 @@ class Pairing:
         return abridged and bool(self.values[i, j] or not self._diagonal(self.pairs).all())
 
     def has_margins(self, core: Pairs) -> bool:
-        """Whether the other lines show themselves to be margins: by their sums, or by not meeting each other."""
+        """Whether the lines outside the core are margins, judged by their sums or by crossing in blanks or zeros."""
         rows, columns = [i for i in self.rows if i not in core], sorted({*self.columns} - {*core.values()})
         if not rows or not columns or self.has_total(core):
             return True
@@ -89,7 +91,7 @@ class Pairing:
         return bool((shares >= 0).all() and sums.adds_up(shares, np.ones(len(core)))) or self.is_balanced(core)
 
     def has_total(self, core: Pairs) -> bool:
-        """Whether a total adds up just these lines."""
+        """Whether some total is the sum of exactly the core's rows, or of its columns."""
         sides = (self.row_totals, set(core), self.values), (self.column_totals, set(core.values()), self.values.T)
         return any(
             total.certain and total.parts <= lines and not values[sorted(lines - total.parts)].any()
@@ -98,7 +100,7 @@ class Pairing:
         )
 
     def is_balanced(self, core: Pairs) -> bool:
-        """As flows are, with their demand and value added. So is any symmetric matrix, and small numbers by chance."""
+        """Whether row and column sums agree as in flows. Symmetric matrices and small integers are no evidence."""
         outputs = [output for output in flows.total_outputs(self.block(core)) if output.balanced]
         return any(not sums.are_small_ints(output.values) for output in outputs) and not self.is_symmetric(core)
 
@@ -109,7 +111,7 @@ class Pairing:
         return self.values[np.ix_(list(pairs), list(pairs.values()))]
 
     def has_distinct_label(self, i: int, others: Iterable[int]) -> bool:
-        """Whether a row's label is not one more of the others' family."""
+        """Whether a row's label is outside the series of the others, as "Total" is after sp1, sp2, sp3."""
         return not in_series(self.row_labels[i], (self.row_labels[k] for k in others if k != i))
 
     def keep_or_drop(self, i: int, cause: str, without: Pairs, whole: Pairs) -> str:
@@ -120,7 +122,7 @@ class Pairing:
 
 
 def contiguous(pairs: Pairs, rows: Sequence[int], columns: Sequence[int]) -> Pairs:
-    """The most pairs that have no other line among them."""
+    """The longest run of pairs with no other row or column between them."""
     while True:
         row_run, column_run = _longest_run(rows, pairs.keys()), _longest_run(columns, set(pairs.values()))
         inner = {i: j for i, j in pairs.items() if i in row_run and j in column_run}
@@ -148,7 +150,7 @@ def _longest_run(lines: Sequence[int], wanted: Collection[int]) -> set[int]:
 
 
 def _totals(values: np.ndarray, kinds: np.ndarray, rows: Collection[int], columns: Collection[int]) -> sums.Totals:
-    """The rows that are sums in the paired columns. Where two totals cross, people write anything or nothing."""
+    """The rows that are sums in the paired columns. The last may be a total with any corner, so it is tried last."""
     every = np.array(sorted(columns))
     full = every[(kinds[sorted(rows)] == NUMBER).all(axis=0)[every]]
     full = full if len(full) > 1 else every

@@ -18,11 +18,13 @@ from semiinf.readers.tables import errors
 from semiinf.readers.tables.matching import in_series, pairings
 from semiinf.readers.tables.regions import sheet_flag
 
-#: A table with more columns, or with more lines above its header, is not taken for a long one unasked.
-_MAX_COLUMNS, _MAX_HEADER_ROWS = 30, 20
-#: Headings of the side that acts, which makes the columns. They only order a proposal.
+#: A table with more columns is not proposed as a long table.
+_MAX_COLUMNS = 30
+#: The header is sought among this many rows of text from the top.
+_MAX_HEADER_ROWS = 20
+#: Headings for the source of an effect, which labels the matrix's columns. Used only to order a proposed --pivot.
 _SOURCE_HEADING = re.compile(r"source|from|donor|competitor|neighbo|effector|col|(\b|_)j$", re.IGNORECASE)
-#: Where one column has such a heading, the others are errors and p-values.
+#: If a column has such a heading, only it is proposed: the other numbers are likely standard errors and p-values.
 _VALUE_HEADING = re.compile(r"value|estimate|mean|median|coef\w*|weight|alpha|strength", re.IGNORECASE)
 
 Entries = dict[tuple[str, str], int]
@@ -59,10 +61,10 @@ def _missing_error(entries: Entries, labels: list[str], missing: np.ndarray, hea
         f"the first for {headings[0]} {row!r} and {headings[1]} {column!r}"
     )
     lone = {pair[0] for pair in entries} ^ {pair[1] for pair in entries}
-    check = f"check the spelling of {abridged(sorted(map(repr, lone)), 4)}, which only one side has, or else " * bool(
+    hint = f"check the spelling of {abridged(sorted(map(repr, lone)), 4)}, which only one side has, or else " * bool(
         lone
     )
-    return ReadError(f"{cause}; {check}give --missing zero to read them as 0")
+    return ReadError(f"{cause}; {hint}give --missing zero to read them as 0")
 
 
 def proposals(grid: Grid) -> list[str]:
@@ -95,7 +97,7 @@ def _quoted(heading: str) -> str:
 
 
 def _records(grid: Grid, start: int) -> Indices:
-    """A line with one cell is a title or a note."""
+    """The rows from ``start`` that have several cells. A row with one cell is a title or a note."""
     return start + np.flatnonzero(np.count_nonzero(grid.kinds[start:], axis=1) > 1)
 
 
@@ -178,7 +180,7 @@ def _entries(grid: Grid, rows: Indices, row_field: int, column_field: int) -> tu
 
 
 def _in_rows_spelling(entries: Entries) -> Entries:
-    """The columns' labels may differ from the rows' throughout, by a prefix, a suffix or case."""
+    """Respell the column labels as the row labels, if they all differ by a prefix, a suffix or case."""
     firsts, seconds = (list(dict.fromkeys(pair[k] for pair in entries)) for k in (0, 1))
     ways = [] if {*firsts} & {*seconds} else pairings(*(list(map(label_key, side)) for side in (firsts, seconds)))
     if len(ways) != 1 or len(ways[0][0]) < min(len(firsts), len(seconds)):
@@ -188,7 +190,7 @@ def _in_rows_spelling(entries: Entries) -> Entries:
 
 
 def _labels(entries: Entries) -> tuple[list[str], list[str]]:
-    """The matrix's labels, and those of terms like an intercept, which only one side has but has throughout."""
+    """The matrix's labels, and terms such as an intercept, which occur on one side only but with every label."""
     firsts, seconds = (dict.fromkeys(pair[k] for pair in entries) for k in (0, 1))
     shared = [label for label in firsts if label in seconds]
     if not shared:

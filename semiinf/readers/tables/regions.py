@@ -100,7 +100,7 @@ def find_tables(grid: Grid) -> list[Table]:
 
 
 def _has_mixed_labels(grid: Grid, j: int, rows: Indices) -> bool:
-    """Whether a column of mostly numbers, such as 01, 02, 10-12, has its words among the headings too."""
+    """Whether a column of mostly numbers, such as 01, 02, 10-12, holds labels: its text is in the header too."""
     words = {grid.text(i, j) for i in rows[1:] if grid.kinds[i, j] == TEXT}
     headings = range(max(rows[0] - 1, 0), rows[0] + 1)
     return bool(words) and any(words <= {grid.text(i, k) for k in range(j + 1, grid.kinds.shape[1])} for i in headings)
@@ -116,7 +116,7 @@ def stray_text(grid: Grid) -> tuple[int, int] | None:
 
 
 def _submatrix(cells: np.ndarray, rows: Indices, columns: Indices) -> np.ndarray:
-    """A view where the lines are unbroken, which saves a copy of a large matrix."""
+    """A view if the rows and columns are contiguous, which saves a copy of a large matrix."""
     if all(len(lines) and lines[-1] - lines[0] + 1 == len(lines) for lines in (rows, columns)):
         return cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     return cells[np.ix_(rows, columns)]

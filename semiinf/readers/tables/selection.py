@@ -106,7 +106,7 @@ def _single_block(grids: Sequence[Grid], labels: str | None) -> Block:
 
 
 def _matched_blocks(grid: Grid) -> list[Block]:
-    """Trimming may widen a block over others."""
+    """The blocks whose row and column labels match. Of those that overlap after trimming, the largest is kept."""
     blocks: list[Block] = []
     trimmed = filter(None, map(trimming.trim, matching.find(grid)))
     for block in sorted(trimmed, key=lambda block: -len(block.table.rows)):
@@ -128,7 +128,7 @@ def _find_candidates(grids: Sequence[Grid], labels: str | None) -> _Candidates:
 
 
 def _competing_tables(table: Table, blocks: list[Block]) -> list[Table]:
-    """A table that shares lines with a block is its margin, but for a separate square that is as large."""
+    """The parts of a table that could be the matrix. If it overlaps a block, only separate squares as large can."""
     around = [block for block in blocks if table.overlaps(block.frame.table)]
     if not around:
         return [table]
@@ -141,10 +141,8 @@ def _competing_tables(table: Table, blocks: list[Block]) -> list[Table]:
 
 def _suggestions(candidates: _Candidates) -> tuple[list[str], list[Table]]:
     """The flags for each candidate, the larger first, and the tables in which none was found."""
-    # Where a doubt offers no cells, the table is damaged, and so may be its neighbours.
-    damaged = {
-        each.table.grid for each in candidates.blocks if each.ambiguity and each.table.cell_range not in each.ambiguity
-    }
+    # If a block's error message suggests no range, the block is damaged, so nothing in its grid is suggested.
+    damaged = {b.table.grid for b in candidates.blocks if b.ambiguity and b.table.cell_range not in b.ambiguity}
     blocks = [block for block in candidates.blocks if block.table.grid not in damaged]
     non_square = [block.frame.table for block in candidates.blocks if block.table.grid in damaged]
     for table in candidates.tables:

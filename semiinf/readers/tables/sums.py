@@ -8,11 +8,13 @@ import numpy as np
 
 #: Entries that are printed to three or four significant digits add up to within this share of their sizes.
 _ENTRY_TOLERANCE = 1e-3
-#: Rounding could excuse any sum of small whole numbers, so a whole line may be off by this share at most.
+#: The largest relative error over a whole line. Without it, the allowance for rounding passes any small integers.
 _LINE_TOLERANCE = 0.03
-#: Runs of lines are compared in so many random directions first, and in full if they are this near.
-_SKETCH_SIZE, _SKETCH_TOLERANCE = 8, 0.3
-#: Whole numbers up to this size add up by chance.
+#: For speed, lines are first compared by a sketch: their projection on this many random directions.
+_SKETCH_SIZE = 8
+#: A sum is checked in full if its sketch is within this relative distance of the total's.
+_SKETCH_TOLERANCE = 0.3
+#: Integers up to this size often add up by chance.
 _SMALL_INTEGER = 20
 
 
@@ -20,7 +22,7 @@ _SMALL_INTEGER = 20
 class Total:
     #: The lines that it adds up, directly or through other totals.
     parts: frozenset[int]
-    #: Whether the sums are too many or too odd to hold by chance.
+    #: Whether enough independent sums hold to rule out chance.
     certain: bool
 
 
@@ -56,10 +58,10 @@ def are_small_ints(numbers: np.ndarray) -> bool:
 
 
 def _scan(lines: np.ndarray, entries: np.ndarray, sketch: np.ndarray, order: np.ndarray) -> Totals:
-    """A total takes the place of its parts in a stack, so that a grand total is a run of subtotals."""
+    """The totals that follow their parts. Each replaces its parts on a stack, so subtotals can add up in turn."""
     found: Totals = {}
     stack: list[int] = []
-    # The sum s of the stack under each height, and then |s|^2, so that one product gives all distances.
+    # Row h holds the sum s of the lowest h sketches on the stack and |s|², so one product gives all distances.
     prefix_sums = np.zeros((len(order) + 1, _SKETCH_SIZE + 1))
     near = _SKETCH_TOLERANCE**2 * (sketch**2).sum(axis=1)
     weights = np.ones(_SKETCH_SIZE + 1)
@@ -83,7 +85,7 @@ def _scan(lines: np.ndarray, entries: np.ndarray, sketch: np.ndarray, order: np.
 
 
 def _is_certain(parts: np.ndarray, sketch: np.ndarray) -> bool:
-    """Lines that are multiples of each other make only one sum, however long they are."""
+    """Whether several independent sums hold. Parts that are multiples of each other count as only one."""
     additions = (np.count_nonzero(parts, axis=0) > 1).sum()
     return additions > (2 if are_small_ints(parts.sum(axis=0)) else 1) and np.linalg.matrix_rank(sketch) > 1
 

@@ -1,4 +1,4 @@
-"""From paired rows and columns to the matrix: totals go, and so do the lines around it."""
+"""From paired rows and columns to the matrix: removes the totals and the other margins."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def trim(match: LabelMatch) -> Block | None:
         if len(lines.pairs) > 2 and _is_output(lines, i):
             lines.drop(i)
     core = contiguous(lines.pairs, lines.rows, lines.columns)
-    # A total on one side, apart from the rest, is no sector whatever its other side holds.
+    # Outside the core, a pair is dropped if either its row or its column is a total.
     for i in [
         i for i, j in lines.pairs.items() if i not in core and (i in lines.row_totals or j in lines.column_totals)
     ]:
@@ -41,7 +41,7 @@ def trim(match: LabelMatch) -> Block | None:
 
 
 def _with_names(matrix: LabelledTable) -> LabelledTable:
-    """Codes that agree place the matrix, but a column of names beside it labels it better."""
+    """If the matrix was located by matching codes, label it with the column of names beside it instead."""
     table, names = matrix.table, attach_labels(matrix.table).rows
     if not names or names == matrix.rows or len(set(names)) < len(names):
         return matrix
@@ -50,7 +50,7 @@ def _with_names(matrix: LabelledTable) -> LabelledTable:
 
 
 def _pair_misspellings(lines: Pairing) -> None:
-    """An odd row and an odd column between the same two neighbours are one, if their labels are alike."""
+    """Pair an unpaired row and column that lie between the same two pairs, if their labels are similar."""
     rows, columns = lines.unpaired()
     for i in rows:
         j = lines.pairs.get(i - 1, -2) + 1
@@ -59,13 +59,13 @@ def _pair_misspellings(lines: Pairing) -> None:
 
 
 def _is_numbered_differently(lines: Pairing) -> bool:
-    """0, 1, 2 against 1, 2, 3 agree in part, and mean nothing by it."""
+    """Whether the labels are numbers that overlap only by accident, as 0, 1, 2 and 1, 2, 3 do."""
     numbered = all(label_key(label).isdigit() for label in (*lines.row_labels, *lines.column_labels))
     return numbered and len(lines.rows) == len(lines.columns) and not lines.is_aligned()
 
 
 def _drop_paired_totals(lines: Pairing) -> str | None:
-    """A singular matrix can have sums like totals, so a name that stands out must support them. Returns the doubt."""
+    """Drop the pairs that are totals, and return any ambiguity. Labels count too: a singular matrix has sums."""
     pairs, ambiguous = dict(lines.pairs), []
     totals = [
         i for i, j in pairs.items() if i in lines.row_totals and j in lines.column_totals and _corner_fits(lines, i, j)
@@ -80,15 +80,15 @@ def _drop_paired_totals(lines: Pairing) -> str | None:
     for i in totals:
         label, certain = (lines.row_labels[i], lines.row_totals[i].certain and lines.column_totals[pairs[i]].certain)
         named = lines.has_distinct_label(i, pairs)
-        # A code or no label says nothing either way. But sp4 after sp3 is no total, nor has a toy example one.
+        # Keep a line whose label continues a series, as sp4 after sp3, and an unnamed line of small integers.
         if not named and ((label and not label.isdigit()) or sums.are_small_ints(values[i])):
             continue
         if (certain and named) or ((certain or named) and lines.row_totals[i].parts.issuperset(active)):
             lines.drop(i)
-            # As in [1 1 2; 1 2 3; 2 3 5]: few sums of small numbers, or each of them twice.
+            # Sums of small integers may be chance if they are few, or repeated by symmetry: [1 1 2; 1 2 3; 2 3 5].
             few = sums.are_small_ints(values[i]) and (len(inner) < 3 or lines.is_symmetric(inner))
             ambiguous += [i] * (
-                not (certain and named and all_added) or (few and not ambiguities.TOTAL_LABEL.fullmatch(label))
+                not (certain and named and all_added) or (few and not ambiguities.TOTAL.fullmatch(label))
             )
     if not ambiguous:
         return None
@@ -116,7 +116,7 @@ def _is_output(lines: Pairing, i: int) -> bool:
 
 
 def _is_whole_table(lines: Pairing, core: Pairs, exact: bool) -> bool:
-    """Whether the odd labels of a square are only other spellings."""
+    """Whether the whole square is the matrix, and its unpaired labels are only different spellings."""
     rows, columns = lines.unpaired()
     if not rows or not lines.is_aligned() or is_permuted(lines.pairs):
         return False

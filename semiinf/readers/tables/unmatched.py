@@ -14,7 +14,7 @@ from semiinf.readers.tables.labelling import LabelledTable, Labels
 from semiinf.readers.tables.matching import LabelMatch, in_series
 from semiinf.readers.tables.pairing import Pairing, without_totals
 
-#: Sums this near are worth the full check.
+#: Sums that agree to this relative tolerance go on to the full check.
 _SCREENING_TOLERANCE = 0.01
 
 
@@ -49,7 +49,7 @@ def _without_named_totals(lines: np.ndarray, labels: Labels) -> list[int]:
 
 
 def _numbered_series(labels: Labels, count: int) -> list[int] | None:
-    """The one family of labels, such as a1, a2, a3, that counts the lines of the other side."""
+    """The positions of the only series of labels, such as a1, a2, a3, that has exactly ``count`` members."""
     families: dict[str, dict[int, int]] = {}
     for k, label in enumerate(labels or ()):
         if match := re.fullmatch(r"(.*\D)(\d{1,6})(\D*)", label):
@@ -80,7 +80,7 @@ def _near(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _before_empty_corner(found: LabelledTable) -> Block | None:
-    """Rows such as value added and columns such as demand do not meet, and so mark off the square before them."""
+    """Rows such as value added and columns such as demand cross in blanks or zeros. The matrix ends there."""
     values, kinds = found.table.values, found.table.kinds
     if not (found.rows or found.columns) or values[-1, -1]:
         return None

@@ -47,7 +47,7 @@ def only_square(grids: Sequence[Grid], labels: str | None) -> Table | None:
 
 
 def refuse_split_table(tables: list[Table], first: Table) -> None:
-    """Text among the numbers breaks one table into several of the same width."""
+    """Raise if a cell of text among the numbers has split one table into several of the same width."""
     parts = [table for table in tables if table.grid is first.grid and table.shape[1] == first.shape[1]]
     if len(parts) > 1 and (stray := stray_text(first.grid)) and parts[0].rows[0] < stray[0]:
         raise errors.not_a_number(first.grid, *stray)
@@ -69,7 +69,7 @@ def label(table: Table, labels: str | None) -> LabelledTable:
 
 
 def _refuse_fragment(found: LabelledTable, stray: tuple[int, int] | None) -> None:
-    """A square table may be what is left of a larger one, beside rows that were taken for titles."""
+    """Raise if the square is only part of a table, whose other lines were taken for text because of a typo."""
     table, grid = found.table, found.table.grid
     if stray and stray[0] == table.rows[-1] + 1 and grid.text(*stray) not in (found.columns or ()):
         numbers = (grid.kinds[stray[0]] == NUMBER).sum()
@@ -86,7 +86,7 @@ def _refuse_fragment(found: LabelledTable, stray: tuple[int, int] | None) -> Non
 
 
 def _refuse_shuffled_words(found: LabelledTable) -> None:
-    """Split at spaces, labels of several words give no header, which is safe only in the rows' order."""
+    """A space-delimited header of labels with several words is ignored, so raise if its order is not the rows'."""
     grid, above = found.table.grid, found.table.rows[0] - 1
     if grid.space_delimited and found.rows and not found.columns and above >= 0:
         words = " ".join(found.rows).split()
@@ -99,7 +99,7 @@ def _refuse_shuffled_words(found: LabelledTable) -> None:
 
 
 def _is_malformed_number(found: LabelledTable, i: int, j: int) -> bool:
-    """Whether text such as 1.50.25 is two entries run together, and not a date or a code among its kind."""
+    """Whether text such as 1.50.25 is two entries run together, and not a date or one of a line of codes."""
     table, text = found.table, found.table.grid.text(i, j)
     if not _NUMBER_LIKE.fullmatch(text) or _DATE.fullmatch(text):
         return False

@@ -14,7 +14,7 @@ CALL = r"(?:(?:np|numpy|jnp|torch)\.)?(?:array|asarray|matrix|tensor)\(\s*"
 _START = re.compile(rf"({CALL})?(?=\[)")
 _TAIL = re.compile(r"(?:\s*,\s*(?:dtype|shape)\s*=\s*(?:\([^)]*\)|[\w.'\"]+))*\s*\)")
 _TOKEN = re.compile(r"[\[\];\n]|[^\s,\[\];]+|,\s*,")
-#: Entries such as 1/m in a vector need not be known, but [A1; A2] may be a matrix.
+#: Entries that begin with a digit, such as 1/m, are scalars even if unevaluated, whereas [A1; A2] may be a matrix.
 _SCALARS = re.compile(r"(?:[\[\],;\s]++(?:[-+]?[\d.][^\[\],;\s]*+)?)++")
 _MAX_DEPTH = 3
 

@@ -48,9 +48,9 @@ class Variable:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Something that might be the matrix, or hold it."""
+    """A variable that cannot be read, but might be the matrix or contain it."""
 
-    #: Follows its name in a sentence.
+    #: Why, worded to follow the variable's name in an error message.
     reason: str
 
 
@@ -78,20 +78,20 @@ def read(variables: Variables, options: ReadOptions) -> LabelledMatrix:
 
 
 def from_draws(grid: Grid, options: ReadOptions) -> Variables:
-    """The parameters of a table of draws, unless the request is about its cells."""
+    """The parameters of a table of draws, unless the options ask to read it as an ordinary table."""
     cells = options.range or options.pivot or options.labels
     return {} if cells else {name: Variable.of(stack) for name, stack in draws.stacks(grid).items()}
 
 
 def validated_sparse(matrix: Any) -> Any:
-    """SciPy trusts the indices in a file, and would write out of bounds on bad ones."""
+    """A CSR array with checked indices. SciPy trusts those in a file, and would write out of bounds on bad ones."""
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return scipy.sparse.csr_array(matrix)
 
 
 def root(name: str) -> str:
-    """The variable of the file that a name leads into."""
+    """The top-level variable in a name, such as sys in sys.A."""
     return _PART.findall(name.rpartition("\\")[2] + ".?")[0]
 
 
@@ -121,7 +121,7 @@ def _chosen(arrays: dict[str, Variable], unreadable: dict[str, str], wanted: str
 
 
 def _plainest_options(arrays: dict[str, Variable]) -> dict[str, str] | None:
-    """A matrix comes before a single number, and then one that is less deep in containers."""
+    """The options for the least nested square array, if it is unique. Matrices come before single numbers."""
     ranks = {name: (each.shape[1] < 2, len(_PART.findall(name))) for name, each in arrays.items() if each.square}
     best = min(ranks.values(), default=None)
     names = [name for name, rank in ranks.items() if rank == best]
@@ -141,7 +141,7 @@ def _sizes(arrays: Mapping[str, Variable]) -> str:
 
 
 def _lookup(arrays: Mapping[str, Variable], wanted: str) -> str | None:
-    """MATLAB shows the field a of a model as A, and R's $ is awkward in a shell."""
+    """Fields match in any case and with any separator: MATLAB shows a as A, and R's $ is awkward in a shell."""
     if wanted in arrays:
         return wanted
     first, *rest = _PART.findall(wanted) or [""]
@@ -154,7 +154,7 @@ def _lookup(arrays: Mapping[str, Variable], wanted: str) -> str | None:
 
 
 def _candidates(arrays: dict[str, Variable]) -> list[str]:
-    """A single number is a sample time or a gain, unless it is called A."""
+    """The variables that could be the matrix. A single number counts only if it is called A."""
     squares = [name for name, each in arrays.items() if (each.square if each.candidate is None else each.candidate)]
     names = [name for name in squares if arrays[name].shape[1] > 1 or arrays[name].candidate]
     names = names or [name for name in squares if _field(name)[1] == "A" and arrays[name].shape[1]]

@@ -27,13 +27,14 @@ from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.variables import catalogue, matlab_values
 from semiinf.readers.variables.catalogue import Unreadable, Variable, Variables
 
-#: Codes of the version 5 format: for its elements, and for the classes of its arrays.
+#: The version 5 format's codes for the types of elements.
 _ARRAY, _COMPRESSED = 14, 15
+#: Its codes for the classes of arrays.
 _CHAR, _SPARSE, _NUMBERS, _FUNCTION, _OPAQUE = 4, 5, range(6, 16), 16, 17
 _HEADER = 128
 _HDF5_NUMBERS = {"double", "single", "logical", *(f"{u}int{b}" for u in ("", "u") for b in (8, 16, 32, 64))}
 
-#: Its code, and its content.
+#: An element's type code and content.
 _Element = tuple[int, memoryview]
 
 
@@ -138,7 +139,7 @@ class _Version5:
         data = memoryview(data)
         while at + 8 <= len(data):
             kind, size = struct.unpack_from(f"{self._order}II", data, at)
-            if kind >> 16:  # up to four bytes share the tag's eight
+            if kind >> 16:  # a small element, whose data are inside its eight-byte tag
                 yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
                 at += 8
             elif enter and kind == _ARRAY:
@@ -154,7 +155,7 @@ class _Version5:
         return memoryview(zlib.decompressobj().decompress(content, limit))[8:] if kind == _COMPRESSED else content
 
     def _unpacked_within_limit(self, element: _Element, allowed: int) -> memoryview:
-        """A plain array may take what its shape needs. All else shares the limit for compressed data."""
+        """Decompress an element. Bytes beyond ``allowed`` count towards the file's limit for compressed data."""
         array = self._unpacked(*element, max(limits.unpacked_limit(len(self._data)) - self._bytes, 0) + allowed + 16)
         self._bytes += max(len(array) - allowed, 0)
         limits.check_unpacked(self._bytes, len(self._data))
@@ -230,7 +231,7 @@ def _hdf5_size(nodes: list[Any], h5py: Any) -> int:
         else:
             size += node.nbytes
             objects += node.size * node.dtype.hasobject
-            if "MATLAB_empty" in node.attrs and node.size < 64:  # then it holds its shape
+            if "MATLAB_empty" in node.attrs and node.size < 64:  # an empty array stores its shape as its data
                 objects += math.prod(node[()].ravel().tolist())
         limits.check_objects(objects)
     return size

@@ -12,7 +12,7 @@ import scipy.sparse
 from semiinf.readers.grids.grid import from_columns
 from semiinf.readers.variables.catalogue import Unreadable, Variable, validated_sparse
 
-#: The first number of an object's reference to its contents.
+#: MATLAB stores an object as a uint32 array that starts with this number and refers to its contents.
 _REFERENCE = 0xDD000000
 _MODELS = ("ss", "idss")
 #: A model keeps its matrices and its sample time in these, depending on its version.
@@ -24,7 +24,7 @@ Named = Iterator[tuple[str, Variable | Unreadable]]
 
 @dataclass(frozen=True)
 class Object:
-    """With the attributes of mat-io's objects."""
+    """A MATLAB object, with the same attributes as those that mat-io returns."""
 
     classname: str
     properties: dict[str, Any] | None

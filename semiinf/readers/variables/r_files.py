@@ -17,7 +17,7 @@ from semiinf.readers.variables.catalogue import Unreadable
 from semiinf.readers.variables.r_values import Value
 
 SIGNATURE = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
-#: How a short string and a NULL are stored. Each takes fifty times its size once it is parsed.
+#: The bytes that begin a short string or a NULL. They are counted, since parsing makes each fifty times larger.
 _SMALL_OBJECTS = (b"\x00\x09\x00\x00\x00", b"\x00\x00\x00\xfe")
 _LATIN_1 = 4
 
@@ -43,7 +43,7 @@ def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
 
 
 def _with_size_limit(expand: Callable[[Any], Any], lengths: list[int]) -> Callable[[Any], Any]:
-    """A sequence such as 1:1e9 is stored in a few bytes."""
+    """Check a compact sequence's length before expanding it, since 1:1e9 is stored in a few bytes."""
 
     def checked(state: Any) -> Any:
         first = state.value[0]

@@ -106,7 +106,7 @@ class _Script:
                 self.values[known] = Unreadable(f"{how}, and nothing is evaluated")
 
     def _label(self, name: str, function: str, labels: Any) -> None:
-        """Labels may put the columns in another order, so without them the matrix is unknown."""
+        """Apply rownames, colnames or dimnames. Labels can reorder columns, so unknown ones invalidate the matrix."""
         matrix = self.values.get(name)
         if not (isinstance(matrix, Value) and isinstance(labels, Value) and matrix.attribute("dim")):
             self._invalidate(name, f"gets its {function} from an expression")
