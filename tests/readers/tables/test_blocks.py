@@ -91,11 +91,11 @@ def test_labels_of_two_levels(read, text):
     assert found.labels == ("N a", "N b", "S a", "S b")
 
 
-def test_a_slip_between_two_labels_that_agree(read):
+def test_a_misspelling_between_two_labels_that_agree(read):
     assert read(table(["r", "moss", "mites", "newt"], THREE, np.c_[[1, 2, 4], E])).values.tolist() == E
 
 
-def test_a_slip_in_a_table_with_blank_zeros(read):
+def test_a_misspelling_in_a_table_with_blank_zeros(read):
     text = ",moss,mite,newts\nmoss,-1,0.5,\nmite,0.2,-1,\nnewt,,,-2"
     assert read(text, missing="zero").values.tolist() == [[-1, 0.5, 0], [0.2, -1, 0], [0, 0, -2]]
 
@@ -149,7 +149,7 @@ def test_headings_that_count_the_rows(read):
         np.block([[np.array(E), np.sum(E, axis=1)[:, None]], [np.sum(E, axis=0), np.sum(E)]]).round(1).tolist(),
     ],
 )
-def test_in_doubt_the_first_advice_is_the_matrix(read, advice, cells):
+def test_if_ambiguous_the_first_advice_is_the_matrix(read, advice, cells):
     assert read(cells, **advice(cells)[0]).values.tolist() == E
 
 
