@@ -1,4 +1,3 @@
-import importlib.util
 import os
 from pathlib import Path
 
@@ -28,17 +27,3 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
-
-
-@pytest.fixture(scope="session")
-def beside_data(data):
-    """Loads a Python file that lies beside the public data."""
-
-    def load(name):
-        if not (path := data.parent / f"{name}.py").exists():
-            pytest.skip(f"no {path.name} beside the data")
-        spec = importlib.util.spec_from_file_location(name, path)
-        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        return module
-
-    return load

@@ -1,6 +1,7 @@
 """That the benchmarks measure the right things. Their timings are not tested."""
 
 import csv
+import math
 import sys
 
 import numpy as np
@@ -15,11 +16,41 @@ def halved(found):
     return 0.5
 
 
-def test_our_families_are_the_published_ones(beside_data):
-    reference = beside_data("matrix_families")
-    for name, arguments in {"tight": (20, 3, 1e-3), "cyclic": (5, 0.9), "community": (9, 1, 0.9)}.items():
-        assert getattr(families, name)(*arguments) == pytest.approx(getattr(reference, name)(*arguments))
-    assert abs(families.convection_grid(9, 2) - reference.convection_grid(9, 2)).max() < 1e-9
+@pytest.mark.parametrize("margin", [1e-3, -1e-3])
+@pytest.mark.parametrize(("n", "seed"), [(5, 0), (20, 3)])
+def test_a_tight_matrix_is_a_scaling_of_one_with_its_certificate(n, seed, margin):
+    """The identity proves a positive margin, and the projector on the lowest eigenvectors refutes a negative one."""
+    M = families.tight(n, seed, margin, hide=(0, 0))
+    values, vectors = np.linalg.eigh((M + M.T) / 2)
+    lowest = vectors[:, values < 0.1]
+    Z = lowest @ lowest.T
+    assert values[values < 0.1] == pytest.approx([margin] * math.isqrt(n))
+    assert np.diag(M @ Z) == pytest.approx(margin * np.diag(Z))
+    scales = families.tight(n, seed, margin) / M
+    assert scales == pytest.approx(np.outer(scales[:, 0], scales[0]) / scales[0, 0])
+    assert 0.01 <= scales.min() < scales.max() / 10 <= 10
+
+
+@pytest.mark.parametrize("ratio", [0.9, 1, 1.1])
+@pytest.mark.parametrize("n", [3, 5, 12])
+def test_a_cyclic_matrix_loses_stability_at_the_ratio_one(n, ratio):
+    """Its eigenvalues are 1 minus the nth roots of minus the loop's gain. The secant criterion says the same."""
+    assert np.linalg.eigvals(families.cyclic(n, ratio)).real.min() == pytest.approx(1 - ratio ** (1 / n), abs=1e-12)
+
+
+def test_a_community_follows_the_circular_law():
+    M = families.community(200, 1, 0.9)
+    assert (M.diagonal() == 1).all()
+    assert np.abs(np.linalg.eigvals(M) - 1).max() == pytest.approx(0.9, rel=0.1)
+
+
+def test_a_convection_grid_is_an_h_matrix():
+    """The spectral radius of its Jacobi matrix does not depend on the scales, and is known for a Toeplitz stencil."""
+    M = families.convection_grid(9, 2).toarray()
+    jacobi = np.abs(M) / M.diagonal()[:, None] - np.eye(81)
+    radius = 2 * math.sqrt(1.6 * 0.4) * math.cos(math.pi / 10) / 2.001
+    assert (M.diagonal() > 0).all()
+    assert np.abs(np.linalg.eigvals(jacobi)).max() == pytest.approx(radius)
 
 
 @pytest.mark.parametrize("formulation", sdp_solvers.FORMULATIONS)
