@@ -33,13 +33,13 @@ _CAUSES = {
 _TOLERANCE = 2e-13
 _REFINEMENTS = 16
 #: After this many, a row is measured against its terms at all the optima so far. At a vertex they may all vanish.
-_STRICT = 4
+_STRICT_REFINEMENTS = 4
 #: A refinement may lower a weight by this many times the dual error, and a slack by its square times the primal one.
 _STEP = 1e3
 #: HiGHS reads a side of this size as no bound, which is also what people mean by it.
 _INFINITE = 1e20
 #: One instance of HiGHS for each thread, and the program and the sides that it holds.
-_held = threading.local()
+_thread_state = threading.local()
 
 
 class NoOptimumError(Exception):
@@ -82,8 +82,8 @@ class SmallLP:
 def _units(A: Any, b: Array) -> Iterator[Array]:
     """Guesses at the size of each variable, mostly from where the rows meet its axis."""
     n, sides = A.shape[1], np.repeat(np.abs(b), np.diff(A.indptr))
-    telling = (sides > 0) & (A.data != 0)
-    columns, logs = A.indices[telling], np.log2(sides[telling]) - np.log2(np.abs(A.data[telling]))
+    has_intercept = (sides > 0) & (A.data != 0)
+    columns, logs = A.indices[has_intercept], np.log2(sides[has_intercept]) - np.log2(np.abs(A.data[has_intercept]))
 
     def unit(exponents: Array) -> Array:
         known = np.isfinite(exponents)
@@ -119,8 +119,8 @@ class _Scaled:
         cost = cost * self._unit / size
         x, y = self._run(cost, self._b)
         primal_scale, dual_scale, sides = 1.0, 1.0, np.abs(self._b)
-        for turn in range(_REFINEMENTS):
-            if turn == _STRICT:
+        for iteration in range(_REFINEMENTS):
+            if iteration == _STRICT_REFINEMENTS:
                 sides += np.bincount(self._rows, np.abs(self._values) * (attained / self._unit)[self._columns], len(y))
             slack, terms = self._sums(self._rows, -self._values * x[self._columns], self._b, sides)
             residual = self._sums(self._columns, self._values * y[self._rows], cost, np.abs(cost))[0]
@@ -152,33 +152,33 @@ class _Scaled:
 
     def _run(self, cost: Array, b: Array) -> tuple[Array, Array]:
         """HiGHS's answer. Only a cold start is believed about failure."""
-        warm = getattr(_held, "program", None) is self
-        highs = _held.highs if warm else self._load(b)
-        for i in np.flatnonzero(b != _held.b).tolist() if b is not _held.b else ():
+        warm = getattr(_thread_state, "program", None) is self
+        highs = _thread_state.highs if warm else self._load(b)
+        for i in np.flatnonzero(b != _thread_state.b).tolist() if b is not _thread_state.b else ():
             highs.changeRowBounds(i, -np.inf, b[i])
-        _held.b = b
+        _thread_state.b = b
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         with scheduler_for(highs):
             highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             solution = highs.getSolution()
             return np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0)
-        _held.program = None
+        _thread_state.program = None
         if warm:
             return self._run(cost, b)
         raise NoOptimumError(_CAUSES.get(status, "failed"))
 
     def _load(self, b: Array) -> Any:
-        if not hasattr(_held, "highs"):
+        if not hasattr(_thread_state, "highs"):
             highs: Any = highspy.Highs()
             for option in _OPTIONS.items():
                 highs.setOptionValue(*option)
-            _held.highs = highs
-        highs, m, n, _held.program = _held.highs, len(b), len(self._unit), None
+            _thread_state.highs = highs
+        highs, m, n, _thread_state.program = _thread_state.highs, len(b), len(self._unit), None
         highs.clearModel()
         highs.addVars(n, np.full(n, -np.inf), np.full(n, np.inf))
         matrix = len(self._values), self._starts, self._columns.astype(np.int32), self._values
         if highs.addRows(m, np.full(m, -np.inf), b, *matrix) == highspy.HighsStatus.kError:
             raise NoOptimumError("failed")
-        _held.program, _held.b = self, b
+        _thread_state.program, _thread_state.b = self, b
         return highs

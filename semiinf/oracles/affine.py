@@ -31,14 +31,14 @@ class Affine:
     def separate(self, x: Array) -> Cuts:
         deadline.check()
         g = self._slopes(self._C.value, x)
-        t = self.region.lowest(g[1:])
+        t = self.region.minimiser(g[1:])
         if g[0] + t @ g[1:] >= 0:
             return Cuts()
         return noise.violated(*self._rows_and_errors(t[None], 4 * UNIT_ROUNDOFF), x, t[None])
 
     def seed(self, points: Array | None) -> Cuts:
         ones = np.ones(self.region.dimension)
-        known = [self.region.lowest(ones), self.region.lowest(-ones)]
+        known = [self.region.minimiser(ones), self.region.minimiser(-ones)]
         if points is not None and points.shape[1:] == ones.shape:
             known += [t for t in points if self.region.contains(t)]
         return self._trusted(np.array(known))
@@ -46,8 +46,8 @@ class Affine:
     def certify(self, x: Array, seconds: float) -> bool:
         g = self._slopes(self._C.value, x)
         error = gamma(len(x) + 1) * self._slopes(np.abs(self._C.value), np.abs(x))
-        rounding = 1.01 * (error[0] + error[1:] @ self.region.reach) + UNDERFLOW
-        return bool(g[0] + self.region.floor(g[1:]) > rounding)
+        rounding = 1.01 * (error[0] + error[1:] @ self.region.abs_bound) + UNDERFLOW
+        return bool(g[0] + self.region.lower_bound(g[1:]) > rounding)
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
         distances = np.array([self.region.distance(t) for t in points])

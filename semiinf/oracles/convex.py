@@ -18,11 +18,11 @@ from semiinf.engine.contracts import Array
 
 Arithmetic = Mapping[str, Callable[..., Any]]
 #: A gentle plane serves the master better than a steep one, if it cuts well.
-_REACHES = (4.0, 8.0, 16.0, 32.0, 64.0, 300.0)
+_MAX_EXPONENTS = (4.0, 8.0, 16.0, 32.0, 64.0, 300.0)
 
 
 class Convex(Protocol):
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]: ...
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]: ...
 
     def value(self, S: Sequence[Any], arithmetic: Arithmetic) -> Any:
         """The function in ball or series arithmetic."""
@@ -33,7 +33,7 @@ class Linear:
     form: int
     sign: float = 1.0
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
         U = np.zeros_like(S)
         U[:, self.form] = self.sign
         return U, np.zeros(len(S))
@@ -43,11 +43,11 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Total:
+class Sum:
     terms: Sequence[Convex]
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        U, c, _ = _tangents(self.terms, S, reach)
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        U, c, _ = _tangents(self.terms, S, max_exponent)
         return U.sum(axis=0), c.sum(axis=0)
 
     def value(self, S: Sequence[Any], arithmetic: Arithmetic) -> Any:
@@ -55,11 +55,11 @@ class Total:
 
 
 @dataclass(frozen=True)
-class Largest:
+class Maximum:
     terms: Sequence[Convex]
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        U, c, values = _tangents(self.terms, S, reach)
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        U, c, values = _tangents(self.terms, S, max_exponent)
         top = values.argmax(axis=0), np.arange(len(S))
         return U[top], c[top]
 
@@ -68,14 +68,14 @@ class Largest:
 
 
 @dataclass(frozen=True)
-class Squares:
+class SumOfSquares:
     """The sum of squares of terms that are linear or not negative, or its root."""
 
     terms: Sequence[Convex]
     root: bool
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        U, c, values = _tangents(self.terms, S, reach)
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        U, c, values = _tangents(self.terms, S, max_exponent)
         length = np.hypot.reduce(np.abs(values), axis=0)
         slopes = values / np.where(length > 0, length, 1.0) if self.root else 2 * values
         return np.einsum("km,kmp->mp", slopes, U), (slopes * c).sum(axis=0) - (0.0 if self.root else length**2)
@@ -92,9 +92,9 @@ class Squares:
 class Exp:
     term: Convex
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        (U,), (c,), (value,) = _tangents([self.term], S, reach)
-        slope = np.exp(at := np.minimum(value, reach))
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        (U,), (c,), (value,) = _tangents([self.term], S, max_exponent)
+        slope = np.exp(at := np.minimum(value, max_exponent))
         return slope[:, None] * U, slope * (c + 1 - at)
 
     def value(self, S: Sequence[Any], arithmetic: Arithmetic) -> Any:
@@ -107,9 +107,9 @@ class MinusLog:
 
     term: Convex
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        (U,), (c,), (value,) = _tangents([self.term], S, reach)
-        at = np.maximum(-value, np.exp(-reach))
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        (U,), (c,), (value,) = _tangents([self.term], S, max_exponent)
+        at = np.maximum(-value, np.exp(-max_exponent))
         return U / at[:, None], c / at + 1 - np.log(at)
 
     def value(self, S: Sequence[Any], arithmetic: Arithmetic) -> Any:
@@ -123,8 +123,8 @@ class Weighted:
     form: int
     term: Convex
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
-        (U, c), weight = self.term.tangent(S, reach), np.maximum(S[:, self.form], 0.0)
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
+        (U, c), weight = self.term.tangent(S, max_exponent), np.maximum(S[:, self.form], 0.0)
         return weight[:, None] * U, weight * c
 
     def value(self, S: Sequence[Any], arithmetic: Arithmetic) -> Any:
@@ -137,7 +137,7 @@ class MinusLowestEigenvalue:
 
     forms: Array
 
-    def tangent(self, S: Array, reach: float) -> tuple[Array, Array]:
+    def tangent(self, S: Array, max_exponent: float) -> tuple[Array, Array]:
         u = np.linalg.eigh(S[:, self.forms])[1][:, :, 0]
         U = np.zeros_like(S)
         np.subtract.at(U.T, self.forms.ravel(), (u[:, :, None] * u[:, None, :]).reshape(len(S), -1).T)
@@ -156,22 +156,22 @@ class MinusLowestEigenvalue:
         return A[k][k]
 
 
-def _tangents(terms: Sequence[Convex], S: Array, reach: float) -> tuple[Array, Array, Array]:
-    U, c = (np.array(each) for each in zip(*(term.tangent(S, reach) for term in terms), strict=True))
+def _tangents(terms: Sequence[Convex], S: Array, max_exponent: float) -> tuple[Array, Array, Array]:
+    U, c = (np.array(each) for each in zip(*(term.tangent(S, max_exponent) for term in terms), strict=True))
     return U, c, (U * S).sum(axis=2) + c
 
 
 def slack(f: Convex, S: Array) -> Array:
     """S₀ − f(S), or a finite stand-in with its sign."""
-    U, c = f.tangent(S, _REACHES[-1])
+    U, c = f.tangent(S, _MAX_EXPONENTS[-1])
     return S[:, 0] - (U * S).sum(axis=1) - c
 
 
-def cuts(f: Convex, S: Array, gentle: bool = False) -> tuple[Array, Array]:
+def cuts(f: Convex, S: Array, low_slope: bool = False) -> tuple[Array, Array]:
     """Rows U·S' + c ≥ 0 that follow from S'₀ ≥ f(S'), and that S violates if it can, unless they are to be gentle."""
-    U, c = f.tangent(S, _REACHES[0 if gentle else -1])
-    for reach in () if gentle else _REACHES[-2::-1]:
-        V, d = f.tangent(S, reach)
+    U, c = f.tangent(S, _MAX_EXPONENTS[0 if low_slope else -1])
+    for max_exponent in () if low_slope else _MAX_EXPONENTS[-2::-1]:
+        V, d = f.tangent(S, max_exponent)
         deep = (V * S).sum(axis=1) + d - S[:, 0] > 0.01 * (np.abs(V * S).sum(axis=1) + np.abs(d) + np.abs(S[:, 0]))
         U[deep], c[deep] = V[deep], d[deep]
     U[:, 0] -= 1
@@ -182,7 +182,7 @@ def conditions(f: Convex) -> list[Callable[[Sequence[Any], Arithmetic], Any]]:
     """Smooth functions that are all non-negative only if S₀ ≥ f(S)."""
     if isinstance(f, MinusLowestEigenvalue):
         return [lambda S, arithmetic, k=k: f.pivot(k, S, arithmetic) for k in range(len(f.forms))]  # type: ignore[misc]
-    if isinstance(f, Weighted) and isinstance(length := f.term, Squares) and length.root:
+    if isinstance(f, Weighted) and isinstance(length := f.term, SumOfSquares) and length.root:
         return [
             lambda S, _: S[0],
             lambda S, arithmetic: S[0] * S[0] - S[f.form] * S[f.form] * length.squared(S, arithmetic),
@@ -194,7 +194,7 @@ def cone(f: Convex) -> tuple[tuple[str, int], Array, int | None] | None:
     """If S₀ ≥ f(S) is a cone: which, the forms in its rows, and the form that weights all but the first."""
     if isinstance(f, MinusLowestEigenvalue):
         return ("semidefinite", len(f.forms)), f.forms.ravel(), None
-    if isinstance(f, Weighted) and isinstance(f.term, Squares) and f.term.root:
+    if isinstance(f, Weighted) and isinstance(f.term, SumOfSquares) and f.term.root:
         forms = [term.form for term in f.term.terms if isinstance(term, Linear)]
         if len(forms) == len(f.term.terms):
             return ("second_order", len(forms) + 1), np.array([0, *forms]), f.form

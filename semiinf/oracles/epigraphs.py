@@ -17,7 +17,7 @@ from semiinf.oracles import convex
 from semiinf.oracles.formulas.balls import BALLS, precision
 
 #: A sum of squares is described anew when its value is this factor from the one that was expected.
-_MISJUDGED = 4.0
+_RESCALE_FACTOR = 4.0
 #: A triangular factor has lost too many digits if a pivot is below this share of its column.
 _CANCELLED = 1e-6
 
@@ -31,7 +31,7 @@ class _Forms:
         return np.zeros((1, 0)), weights.sum(keepdims=True)
 
 
-class Curve(_Forms):
+class UnivariateConvex(_Forms):
     """S₀ ≥ f(S), for a convex function of one form."""
 
     def __init__(self, F: Any, f: convex.Convex) -> None:
@@ -83,7 +83,11 @@ class SecondOrder(_Forms):
     def separate(self, x: Array) -> Cuts:
         S = self._values(x)[0]
         length = float(scipy.linalg.norm(S[1:], check_finite=False))
-        if self._squared and length and not 1 / _MISJUDGED < length**2 / (self._sigma or length**2) < _MISJUDGED:
+        if (
+            self._squared
+            and length
+            and not 1 / _RESCALE_FACTOR < length**2 / (self._sigma or length**2) < _RESCALE_FACTOR
+        ):
             self._sigma, self._description = max(length**2, 1e-6 * self._sigma), None
         if S[0] >= (length**2 if self._squared else length):
             return Cuts()
@@ -153,12 +157,12 @@ class SecondOrder(_Forms):
     def _compact(self) -> tuple[Any, float | None]:
         """The forms, with a tall v replaced by its triangular factor, and their rounding."""
         F = self._F
-        held = np.unique(F[1:].indices)
-        if F.shape[0] < 2 * len(held) + 20 or F.nnz < len(held) ** 2:
+        used = np.unique(F[1:].indices)
+        if F.shape[0] < 2 * len(used) + 20 or F.nnz < len(used) ** 2:
             return F, self._rounding
-        compact = np.zeros((len(held) + 1, F.shape[1]))
+        compact = np.zeros((len(used) + 1, F.shape[1]))
         compact[0] = F[[0]].toarray()
-        compact[1:, held] = R = scipy.linalg.qr(F[1:].toarray()[:, held], mode="r")[0][: len(held)]
+        compact[1:, used] = R = scipy.linalg.qr(F[1:].toarray()[:, used], mode="r")[0][: len(used)]
         if (np.abs(R.diagonal()) < _CANCELLED * np.abs(R).max(axis=0)).any():
             return F, self._rounding
         return scipy.sparse.csr_array(compact), None

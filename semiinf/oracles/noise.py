@@ -31,7 +31,7 @@ def trusted(rows: Array, errors: Array, points: Array) -> Cuts:
     if (errors <= _CANCELLED * sizes).all() and sizes.any(axis=1).all():
         return Cuts(rows[:, :-1], -rows[:, -1], points)
     rows = np.where(sizes > errors, rows, 0.0)
-    usual = np.abs(rows).max(axis=0, initial=0.0)
-    weights = np.divide(1.0, usual, out=np.zeros(len(usual)), where=usual > 0)
+    column_max = np.abs(rows).max(axis=0, initial=0.0)
+    weights = np.divide(1.0, column_max, out=np.zeros(len(column_max)), where=column_max > 0)
     keep = (errors @ weights <= 10 * _CANCELLED * (np.abs(rows) @ weights)) & rows.any(axis=1)
     return Cuts(rows[keep, :-1], -rows[keep, -1], points[keep])

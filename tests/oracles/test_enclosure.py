@@ -6,9 +6,9 @@ import pytest
 from semiinf.modeling.compiling.recorder import Recorder
 from semiinf.oracles.formulas.balls import precision
 from semiinf.oracles.formulas.enclosure import Enclosure, function_of
-from semiinf.oracles.formulas.line import Line
-from semiinf.oracles.formulas.proof import Effort, prove
+from semiinf.oracles.formulas.proof import ProofBudget, prove
 from semiinf.oracles.formulas.tape import FUNCTIONS, INVERSES
+from semiinf.oracles.formulas.univariate import UnivariateEnclosure
 
 
 def random_term(rng, recorder, dimension, depth):
@@ -35,14 +35,16 @@ def test_bounds_hold_and_are_close(dimension):
         with np.errstate(all="ignore"):
             values = tape(lower + width * rng.uniform(-0.2, 1.2, (300, dimension)).clip(0, 1)) @ [x, 1]
         function = function_of(tape, lambda outputs, _, x=x: outputs[0] * x + outputs[1])
-        bounds = Line(function, 0, int(rng.choice([1, 99])), 1.0) if dimension == 1 else Enclosure(function)
+        bounds = (
+            UnivariateEnclosure(function, 0, int(rng.choice([1, 99])), 1.0) if dimension == 1 else Enclosure(function)
+        )
         with precision(bounds.terms):
-            floor = bounds.floor([(float(t), float(t + width)) for t in lower])
+            lower_bound = bounds.lower_bound([(float(t), float(t + width)) for t in lower])
         if np.isfinite(values).all():
-            assert floor <= values.min() + 1e-11 * (1 + np.abs(values).max()), tape
-            close += min(values.min(), 0) - floor < 1e-3
+            assert lower_bound <= values.min() + 1e-11 * (1 + np.abs(values).max()), tape
+            close += min(values.min(), 0) - lower_bound < 1e-3
         elif not any(step.name in ("if", "min", "max") for step in tape.steps):
-            assert floor < 0 or not np.isnan(values).any(), tape
+            assert lower_bound < 0 or not np.isnan(values).any(), tape
     assert close > 200
 
 
@@ -52,5 +54,5 @@ def test_a_kink_clear_of_the_noise_is_proved_wherever_the_bounds_fall(seed):
     t = recorder.coordinate(0)
     tape = recorder.tape([recorder.apply("abs", recorder.add(t, -0.3)), recorder.apply("sin", t)], {0: 0})
     # The sines cancel, which balls do not see.
-    bounds = Line(function_of(tape, lambda v, _: v[0] + 50 * v[1] - 50 * v[1] + margin), 0, 1, 1.0)
-    assert prove(bounds, [(0.0, 1.0)], Effort(np.inf, 100, lambda _: 2.5e-13, lambda _: None)) is True
+    bounds = UnivariateEnclosure(function_of(tape, lambda v, _: v[0] + 50 * v[1] - 50 * v[1] + margin), 0, 1, 1.0)
+    assert prove(bounds, [(0.0, 1.0)], ProofBudget(np.inf, 100, lambda _: 2.5e-13, lambda _: None)) is True

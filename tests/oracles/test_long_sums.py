@@ -9,18 +9,18 @@ from flint import arb
 
 import semiinf as si
 from semiinf.modeling.compiling.recorder import Recorder
-from semiinf.oracles.formulas import slack, waves
+from semiinf.oracles.formulas import sinusoids, slack
 from semiinf.oracles.formulas.balls import precision
 from semiinf.oracles.formulas.enclosure import expansion
 from semiinf.oracles.formulas.functions import Formulas
-from semiinf.oracles.formulas.proof import Effort, prove
+from semiinf.oracles.formulas.proof import ProofBudget, prove
 from semiinf.oracles.search import interpolation
 from semiinf.oracles.search.descent import Sample
 from semiinf.oracles.search.forms import Forms
 
 
 class Sum:
-    """Waves in t₁ whose phases hold t₀, then exp(t₁), cos(t₁²) and 1."""
+    """Sinusoids in t₁ whose phases hold t₀, then exp(t₁), cos(t₁²) and 1."""
 
     def __init__(self, seed):
         rng, recorder = np.random.default_rng(seed), Recorder()
@@ -47,10 +47,12 @@ def test_a_long_tape_has_the_same_values_on_few_points_and_on_many(count):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("terms", [15, 61])
-def test_the_series_of_waves_is_that_of_their_derivatives(seed, terms):
+def test_the_series_of_sinusoids_is_that_of_their_derivatives(seed, terms):
     made = Sum(seed)
-    assert waves.among(made.tape) == [True] * 30 + [False] * 3
-    together = waves.Waves(made.tape.part(range(30)), list(map(arb, made.x[:30])), slack._along([(2, 2), (0, 1)], 1))
+    assert sinusoids.among(made.tape) == [True] * 30 + [False] * 3
+    together = sinusoids.SinusoidSum(
+        made.tape.part(range(30)), list(map(arb, made.x[:30])), slack._along([(2, 2), (0, 1)], 1)
+    )
     with precision(terms):
         series = expansion(lambda index, _: together(index[0]), [arb(0.25)], {0: arb(0.125)}, terms)
     for j, ball in enumerate(series):
@@ -60,7 +62,7 @@ def test_the_series_of_waves_is_that_of_their_derivatives(seed, terms):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_sum_of_waves_is_proved_just_above_zero_and_refuted_just_below(seed):
+def test_a_sum_of_sinusoids_is_proved_just_above_zero_and_refuted_just_below(seed):
     made, box, low, high = Sum(seed), [(0.5, 0.5), (-0.3, 0.9)], -0.3, 0.9
     for _ in range(3):
         t = np.linspace(low, high, 20_001)
@@ -69,35 +71,35 @@ def test_a_sum_of_waves_is_proved_just_above_zero_and_refuted_just_below(seed):
     for margin in (1e-10, -1e-10):
         forms = Forms(np.arange(33)[None], np.append(np.ones(32), margin - values.min())[None])
         (function,) = slack.enclosures(Formulas(made.tape), forms, made.x, box, None, 30.0)
-        answer = prove(function, box, Effort(math.inf, 100, lambda _: 1e-14, lambda _: None))
+        answer = prove(function, box, ProofBudget(math.inf, 100, lambda _: 1e-14, lambda _: None))
         assert answer is True if margin > 0 else abs(answer[0][1] - low) < 1e-5
 
 
 def refined(f):
-    sample = Sample(1, crowded=True)
+    sample = Sample(1, chebyshev=True)
     sampled = f(sample.points[:, 0])
-    dips = sample.points[sample.dips(sampled, 1000)]
-    return interpolation.refine(lambda s: (f(s[:, 0]), np.full(len(s), 1e-14)), sampled, dips)
+    minima = sample.points[sample.minima(sampled, 1000)]
+    return interpolation.refine(lambda s: (f(s[:, 0]), np.full(len(s), 1e-14)), sampled, minima)
 
 
 @pytest.mark.parametrize("cycles", [3, 20, 45])
-def test_smooth_dips_are_settled_at_their_minima(cycles):
-    s, values, settled = refined(lambda s: 1 - 1e-7 - np.cos(math.tau * cycles * (s - 0.4 / cycles)))
+def test_smooth_minima_are_converged_at_their_minima(cycles):
+    s, values, converged = refined(lambda s: 1 - 1e-7 - np.cos(math.tau * cycles * (s - 0.4 / cycles)))
     inner = s[:, 0] < 1
-    assert settled[inner].all()
+    assert converged[inner].all()
     assert np.sort(s[inner, 0]) == pytest.approx((np.arange(cycles) + 0.4) / cycles, abs=1e-8)
     assert values[inner] == pytest.approx(-1e-7, abs=1e-12)
 
 
 @pytest.mark.parametrize("power", [0.5, 1.0, 1.5])
-def test_a_kink_is_not_taken_for_settled(power):
+def test_a_kink_is_not_taken_for_converged(power):
     for place in [0.5, *np.random.default_rng(0).random(40)]:
         assert not refined(lambda s, place=place: np.abs(s - place) ** power - 1e-6)[2].any()
 
 
 @pytest.mark.parametrize("count", [25, 80, 300])
 @pytest.mark.parametrize("square", [0.7, 2.0, 6.1])
-def test_a_logarithmic_pole_is_found_among_many_waves(count, square):
+def test_a_logarithmic_pole_is_found_among_many_sinusoids(count, square):
     m = pyo.ConcreteModel()
     m.t, m.x, m.error = si.Interval(0, 3), pyo.Var(range(count)), pyo.Var()
     miss = sum(x * pyo.cos(k * m.t) for k, x in m.x.items()) - pyo.log(abs(m.t * m.t - square)) - abs(m.t - 2)

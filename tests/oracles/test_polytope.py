@@ -10,23 +10,23 @@ from semiinf.oracles.sets.polytope import PolytopeRegion
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_lowest_point_the_floor_and_the_box_agree_with_the_vertices(seed):
+def test_the_minimiser_the_lower_bound_and_the_box_agree_with_the_vertices(seed):
     rng = np.random.default_rng(seed)
     A, b, corners = misleading_polytope(rng, d := int(rng.integers(2, 5)))
     units, rows, g = any_unit(rng, 6, d), any_unit(rng, 6, len(b)), rng.normal(size=d)
     region, least = PolytopeRegion(rows[:, None] * A / units, rows * b), (corners @ g).min()
-    assert region.contains(t := region.lowest(g / units))
+    assert region.contains(t := region.minimiser(g / units))
     assert g @ (t / units) == pytest.approx(least, abs=1e-9)
-    assert least - 1e-9 < region.floor(g / units) < least + 1e-11
+    assert least - 1e-9 < region.lower_bound(g / units) < least + 1e-11
     assert region.enclosure / units[:, None] == pytest.approx(np.c_[corners.min(0), corners.max(0)], abs=1e-9)
-    assert (region.reach / units > np.abs(corners).max(0)).all()
+    assert (region.abs_bound / units > np.abs(corners).max(0)).all()
 
 
 @pytest.mark.parametrize(("point", "weights"), [([0, 0], [0, 0, 0]), ([0, 0], [1, 0, 0]), ([2, 2], [1, 0, 0])])
 def test_a_solver_that_keeps_giving_a_wrong_answer_is_refused(monkeypatch, point, weights):
     monkeypatch.setattr(small_lp._Scaled, "_run", lambda *_: (np.array(point, float), np.array(weights, float)))
     with pytest.raises(si.ModelError, match="fail their check"):
-        PolytopeRegion(np.array([[1.0, 1], [-1, 0], [0, -1]]), np.array([1.0, 0, 0])).lowest(-np.ones(2))
+        PolytopeRegion(np.array([[1.0, 1], [-1, 0], [0, -1]]), np.array([1.0, 0, 0])).minimiser(-np.ones(2))
 
 
 @pytest.mark.parametrize(("width", "dimension"), [(0, 1), (1e-10, 2), (1e-3, 2)])

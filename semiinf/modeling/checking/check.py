@@ -86,7 +86,7 @@ class Check:
     def noise(self, objective: Statement) -> float:
         """By how much rounding may move an objective. It is infinite at a limit, such as that of sin(t) / t."""
         with precision(1, _COARSE_BITS):
-            values = _evaluator(self._blurred, objective, _INDEX_ROUNDING)(objective.component.expr)
+            values = _evaluator(self._perturbed_point, objective, _INDEX_ROUNDING)(objective.component.expr)
             return max(float(each.rad()) if each.is_finite() else math.inf for each in np.atleast_1d(values))
 
     def violations(self, constraints: Sequence[Statement]) -> list[Violation]:
@@ -124,19 +124,19 @@ class Check:
             return Violation(statement.component, math.inf, False)
         # At an index, NaN is a limit such as that of sin(t) / t, which the neighbouring points stand for.
         amount = max((max(float(-each.upper()), math.ulp(0.0)) for each in values if each < 0), default=0.0)
-        if not (amount or slacks.doubt):
+        if not (amount or slacks.uncertainty):
             return None
-        if amount + slacks.doubt > _ROUNDING * slacks.bound:
+        if amount + slacks.uncertainty > _ROUNDING * slacks.bound:
             pairs = zip(values, self._allowed(statement, slacks), strict=True)
-            if any(slacks.doubt - each.upper() > limit for each, limit in pairs):
-                return Violation(statement.component, amount + slacks.doubt, False)
+            if any(slacks.uncertainty - each.upper() > limit for each, limit in pairs):
+                return Violation(statement.component, amount + slacks.uncertainty, False)
         return Violation(statement.component, amount, True)
 
     def _allowed(self, statement: Statement, slacks: _Slacks) -> list[Any]:
         """The violation that each slack may have. Balls measure the terms: a radius grows with each of them."""
         constants = slacks.constants(_evaluator(self._origin, statement))
         with precision(1, _COARSE_BITS):
-            noisy = slacks(_evaluator(self._blurred, statement, _INDEX_ROUNDING))
+            noisy = slacks(_evaluator(self._perturbed_point, statement, _INDEX_ROUNDING))
         terms = [each.rad() / _ROUNDING for each in noisy]
         # Constants that are only rounding beside their terms say nothing. One that is small at some index
         # says nothing either, if it is large at another.
@@ -149,7 +149,7 @@ class Check:
         return dict.fromkeys(self._point, arb(0))
 
     @cached_property
-    def _blurred(self) -> dict[int, Any]:
+    def _perturbed_point(self) -> dict[int, Any]:
         balls = {}
         for variable, value, size, _ in self._variables:
             capped = min(abs(value), _GROWTH * size)
@@ -177,7 +177,7 @@ class _Slacks:
     """Of an equality or an inequality: one for each side and index point."""
 
     #: By how much the least slack may be lower than any of these.
-    doubt = 0.0
+    uncertainty = 0.0
     #: The size of a side that is a plain number.
     bound = 0.0
 
@@ -220,7 +220,7 @@ class _Eigenvalues(_Slacks):
             length = np.linalg.norm(u := scale * vectors[:, 0])
             self._vectors[k] = u / length
             # Beside huge entries, doubles cannot tell which direction is the lowest.
-            self.doubt = max(self.doubt, exact * gamma(n) * np.abs(values).max() / length**2)
+            self.uncertainty = max(self.uncertainty, exact * gamma(n) * np.abs(values).max() / length**2)
 
     def __call__(self, evaluate: Evaluator) -> list[Any]:
         table = self._table(evaluate) if self._vectors else []
@@ -240,10 +240,13 @@ class _Eigenvalues(_Slacks):
         return (v.transpose() * arb_mat(len(u), len(u), list(map(size, entries))) * v)[0, 0]
 
 
-def _evaluator(x: dict[int, Any], statement: Statement, blur: float = 0.0) -> Evaluator:
-    """Puts the index's coordinates into x, beside the variables. ``blur`` is their relative radius."""
+def _evaluator(x: dict[int, Any], statement: Statement, relative_radius: float = 0.0) -> Evaluator:
+    """Puts the index's coordinates into x, beside the variables. ``relative_radius`` is their relative radius."""
     keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
-    rows = [[arb(t, blur * abs(t)) if blur else arb(t) for t in point] for point in statement.points.tolist()]
+    rows = [
+        [arb(t, relative_radius * abs(t)) if relative_radius else arb(t) for t in point]
+        for point in statement.points.tolist()
+    ]
     x.update(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
     return Evaluator(x)
 

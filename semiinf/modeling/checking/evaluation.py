@@ -17,7 +17,7 @@ from pyomo.core.expr import relational_expr as relational
 from semiinf.modeling.declaring.terms import Norm, is_external, operation_of
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
-_ZERO, _ONE, _EITHER, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
+_ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
 
 
 class Evaluator:
@@ -113,7 +113,7 @@ def _function(node: Any) -> Callable[..., Any]:
     if isinstance(node, relational.RangedExpression):
         return lambda p, q, r: _less(p, q, node.strict[0]) * _less(q, r, node.strict[1])
     if isinstance(node, relational.EqualityExpression):
-        return lambda p, q: _ONE if p == q else _ZERO if p != q else _EITHER
+        return lambda p, q: _ONE if p == q else _ZERO if p != q else _UNDECIDED
     if isinstance(operation_of(node), Norm):
         return lambda *terms: _total(*(term * term for term in terms)).nonnegative_part().sqrt()
     return lambda *terms: _in_doubles(node, terms)
@@ -132,7 +132,7 @@ def _power(p: Any, q: Any) -> Any:
 def _less(p: Any, q: Any, strict: bool) -> Any:
     """A comparison of balls is true only if it is certain."""
     yes, no = (p < q, p >= q) if strict else (p <= q, p > q)
-    return _ONE if yes else _ZERO if no else _EITHER
+    return _ONE if yes else _ZERO if no else _UNDECIDED
 
 
 def _in_doubles(node: Any, terms: tuple[Any, ...]) -> Any:

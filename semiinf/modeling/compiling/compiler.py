@@ -127,13 +127,13 @@ def _columns(variables: list[Any]) -> tuple[Array, Array, Array]:
             if variable.fixed:
                 ends.append((float(variable.value),) * 2)
                 continue
-            if (whole := kinds.get(id(variable.domain))) is None:
+            if (is_integer := kinds.get(id(variable.domain))) is None:
                 if not (variable.is_continuous() or variable.is_integer()):
                     raise ModelError(
                         f"variable {variable.name}: the domain {variable.domain} is neither continuous nor integer"
                     )
-                whole = kinds[id(variable.domain)] = not variable.is_continuous()
-            integers += [j] * whole
+                is_integer = kinds[id(variable.domain)] = not variable.is_continuous()
+            integers += [j] * is_integer
             lower, upper = variable.bounds
             ends.append((-math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)))
         except ModelError:

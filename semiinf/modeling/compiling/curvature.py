@@ -41,7 +41,7 @@ def has_index(form: Form, splitter: Splitter) -> bool:
     return any(isinstance(term, int) for term in form.values()) or any(has_index(each, splitter) for each in inner)
 
 
-def strength(weight: Term, atom: Atom, splitter: Splitter) -> Term:
+def convex_weight(weight: Term, atom: Atom, splitter: Splitter) -> Term:
     """The coefficient of an atom in a concave form, with the sign that makes it non-negative."""
     size = weight if atom.kind == "log" else splitter.recorder.multiply(-1.0, weight)
     if isinstance(size, float) and not size >= 0:

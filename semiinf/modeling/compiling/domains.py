@@ -56,7 +56,7 @@ def domain(region: Region, name: str) -> Domain:
     if isinstance(region, EllipsoidRegion):
         _require_few(region.axes.shape[-1], name)
         return _unit_box(region.center, region.axes if region.axes.ndim == 2 else np.diag(region.axes), _ball)
-    _require_few(len(region.reach), name)
+    _require_few(len(region.abs_bound), name)
     if isinstance(region, PolytopeRegion):
         return _polytope(region)
     assert isinstance(region, BudgetRegion)
@@ -82,23 +82,23 @@ def _unit_box(center: Array, axes: Array, conditions: Callable[[Recorder, Sequen
 def _polytope(region: PolytopeRegion) -> Domain:
     A, b, d = region.A.toarray(), region.b, region.A.shape[1]
     widths = np.diff(region.box)[:, 0]
-    room = np.array([side - row @ region.lowest(row) for row, side in zip(A, b, strict=True)])
-    terms, thin = np.abs(A) @ np.abs(region.box).max(axis=1), room < _THIN * (np.abs(A) @ widths)
-    flat = (room <= np.where(thin, _FLAT, _ROUNDING) * terms) & A.any(axis=1)
+    max_slack = np.array([side - row @ region.minimiser(row) for row, side in zip(A, b, strict=True)])
+    terms, thin = np.abs(A) @ np.abs(region.box).max(axis=1), max_slack < _THIN * (np.abs(A) @ widths)
+    flat = (max_slack <= np.where(thin, _FLAT, _ROUNDING) * terms) & A.any(axis=1)
     if not (flat | thin & A.any(axis=1)).any():
         box = region.enclosure + _PADDING * np.outer(widths, [-1, 1])
         for row, side in zip(A, b, strict=True):  # a face such as t ≥ 0 is kept exactly
             if np.count_nonzero(row) == 1 and abs(row[j := int(np.abs(row).argmax())]) == 1:
                 box[j] = np.clip(box[j], *((-np.inf, side) if row[j] > 0 else (-side, np.inf)))
         return Domain([box], np.zeros(d), np.eye(d), _faces(A, b))
-    scale, point = np.where(widths > 0, widths, 1.0), region.lowest(np.ones(d))
+    scale, point = np.where(widths > 0, widths, 1.0), region.minimiser(np.ones(d))
     if flat.any():
         # Equalities, as for shares that add up to one, leave a smaller polytope in their own plane.
         normals = A[flat] * scale
         basis = scale[:, None] * scipy.linalg.null_space(normals / np.abs(normals).max(axis=1, keepdims=True))
     else:
         # A thin set is stretched until every face has about the same room.
-        normals = A * scale / np.where(room > 0, room, 1.0)[:, None]
+        normals = A * scale / np.where(max_slack > 0, max_slack, 1.0)[:, None]
         basis = scale[:, None] * np.linalg.inv(np.linalg.qr(normals, mode="r"))
     if not basis.size:
         return _unit_box(point, np.zeros((d, 1)), _ball)

@@ -75,7 +75,7 @@ class Space:
         regions = self._regions
         if self._conditions or requirement.f or all(isinstance(region, FiniteRegion) for region in regions):
             return None
-        if not all(np.isfinite(region.reach).all() for region in regions if isinstance(region, BoxRegion)):
+        if not all(np.isfinite(region.abs_bound).all() for region in regions if isinstance(region, BoxRegion)):
             return None
         if (table := self._splitter.recorder.affine(requirement.forms[0])) is None:
             return None
@@ -89,7 +89,7 @@ class Space:
     def _corners(self, requirements: Sequence[Requirement]) -> list[Region] | None:
         """A matrix that is affine in the index is semidefinite on a box if it is so at the corners."""
         boxes = [
-            region for region in self._regions if isinstance(region, BoxRegion) and np.isfinite(region.reach).all()
+            region for region in self._regions if isinstance(region, BoxRegion) and np.isfinite(region.abs_bound).all()
         ]
         if self._conditions or len(boxes) < len(self._regions) or sum(self._dimensions) > _MOST_FOR_CORNERS:
             return None
@@ -123,9 +123,11 @@ class Space:
                 scipy.linalg.block_diag(*(part.matrix for part in parts)),
             )
             embed = partial(_embedded, shift, matrix)
-        shaped, exact = where if where.outputs else None, all(part.exact for part in parts)
-        tables = [Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), shaped) for box in boxes]
-        return [[(Expression(table, forms, shaped, exact), embed) for table in tables] for forms in every]
+        conditions, exact = where if where.outputs else None, all(part.exact for part in parts)
+        tables = [
+            Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), conditions) for box in boxes
+        ]
+        return [[(Expression(table, forms, conditions, exact), embed) for table in tables] for forms in every]
 
 
 class _Functions:

@@ -14,9 +14,9 @@ import scipy.sparse
 from semiinf.engine import ModelError
 from semiinf.modeling.compiling import curvature, matrices
 from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
+from semiinf.modeling.compiling.epigraph_form import EpigraphForm
 from semiinf.modeling.compiling.families import Requirement, Space
-from semiinf.modeling.compiling.lifting import Lifter
-from semiinf.modeling.compiling.shapes import Shaper
+from semiinf.modeling.compiling.indexed_convex import IndexedConvexTerms
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
 from semiinf.oracles.convex import MinusLowestEigenvalue
@@ -58,7 +58,9 @@ class Statement:
         form = splitter.split(self._component.expr)
         if not splitter.coordinates:
             return finite(
-                splitter.times(sign, Lifter(self._builder, splitter, source).below(splitter.times(sign, form)))
+                splitter.times(
+                    sign, EpigraphForm(self._builder, splitter, source).hypograph(splitter.times(sign, form))
+                )
             )
         worst: Form = {self._builder.new_column(self._component.name): 1.0}
         self._for_all({"upper" if sign < 0 else "lower": splitter.times(sign, splitter.difference(form, worst))})
@@ -92,20 +94,20 @@ class Statement:
             self._builder.add_row(Source(constraint), curvature.linear_part(sides["lower"]), equality=True)
         else:
             for side, form in sides.items():
-                Lifter(self._builder, splitter, Source(constraint, side)).require(form)
+                EpigraphForm(self._builder, splitter, Source(constraint, side)).require(form)
 
     def _for_all(self, sides: dict[str, Form]) -> None:
-        builder, shaper = self._builder, Shaper(self._splitter)
+        builder, convex_terms = self._builder, IndexedConvexTerms(self._splitter)
         sources, requirements = [], []
         for side, form in sides.items():
             source = Source(self._component, side, self._indices)
-            for piece in shaper.pieces(Lifter(builder, self._splitter, source).below(form)):
-                forms, f = shaper.shape(piece)
+            for piece in convex_terms.pieces(EpigraphForm(builder, self._splitter, source).hypograph(form)):
+                forms, f = convex_terms.decompose(piece)
                 if any(atom.kind == "square" for _, _, atom in curvature.atoms_of(piece, self._splitter)):
                     builder.squares.update(forms[0])
                 sources.append(source)
                 requirements.append(Requirement(forms, f, builder.columns_of(*forms)))
-        for weight, atom in shaper.weights:
+        for weight, atom in convex_terms.weights:
             self._require_non_negative(weight, atom.node)
         for source, requirement, oracles in zip(sources, requirements, self._space.oracles(requirements), strict=True):
             for oracle, embed in oracles:

@@ -35,7 +35,7 @@ class Operation:
         return None
 
 
-class _Revealing:
+class _OperationCapture:
     """Takes the place of an expression's class, and so is handed the function that the expression holds."""
 
     def __init__(self, arguments: Any, operation: Any) -> None:
@@ -46,7 +46,7 @@ def operation_of(node: Any) -> Any:
     """The function of an external function's expression, which Pyomo gives no attribute for."""
     if not isinstance(node, ExternalFunctionExpression):
         return None
-    return ExternalFunctionExpression.create_node_with_local_data(node, node.args, _Revealing).operation
+    return ExternalFunctionExpression.create_node_with_local_data(node, node.args, _OperationCapture).operation
 
 
 def is_external(node: Any) -> bool:

@@ -60,8 +60,8 @@ def _box(compiled: Compiled, k: int) -> Array | None:
     elif isinstance(oracle, FiniteExpression) and oracle.box is not None:
         box = oracle.box
     elif isinstance(oracle, Affine) and all(isinstance(part, BoxRegion) for part in oracle.region.parts):
-        ones = np.ones(len(oracle.region.reach))
-        box = np.column_stack([oracle.region.lowest(ones), oracle.region.lowest(-ones)])
+        ones = np.ones(len(oracle.region.abs_bound))
+        box = np.column_stack([oracle.region.minimiser(ones), oracle.region.minimiser(-ones)])
     else:
         return None
     return box if Chart(box).dimension in _POINTS_PER_AXIS else None
@@ -71,9 +71,9 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
     family: Any = compiled.problem.families[k]
     source, active = compiled.sources[k], outcome.duals(k).points.reshape(-1, len(box))
     # An unbounded side is shown to a little past its active points.
-    reach = 2 * np.abs(active)[np.abs(active) < 1e11].max(initial=0.0) or 3.0
-    chart = Chart(box, reach, reach / 3)
-    side, moving = _POINTS_PER_AXIS[chart.dimension], np.flatnonzero(box[:, 0] < box[:, 1])
+    radius = 2 * np.abs(active)[np.abs(active) < 1e11].max(initial=0.0) or 3.0
+    chart = Chart(box, radius, radius / 3)
+    side, free_axes = _POINTS_PER_AXIS[chart.dimension], np.flatnonzero(box[:, 0] < box[:, 1])
     t = chart.points(lattice(np.linspace(0, 1, side), chart.dimension))
     assert outcome.x is not None
     slack = np.full(len(t), np.nan)
@@ -81,21 +81,21 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
     slack[inside] = family.oracle.slack(t[inside], outcome.x[family.columns])
     if source.embed is not None:
         t, active = source.embed(t), source.embed(active)
-        moving = np.argsort(-np.ptp(t, axis=0), kind="stable")[: chart.dimension]
-        moving.sort()
+        free_axes = np.argsort(-np.ptp(t, axis=0), kind="stable")[: chart.dimension]
+        free_axes.sort()
     names = [c.name for index in source.indices for c in (index.values() if index.is_indexed() else [index])] or [
         f"t[{i}]" for i in range(len(box))
     ]
     marks = {"color": "crimson", "zorder": 3, "clip_on": False}
     if chart.dimension == 1:
-        axes.plot(t[:, moving[0]], slack)
+        axes.plot(t[:, free_axes[0]], slack)
         axes.axhline(0, color="grey", linewidth=0.6)
-        axes.scatter(active[:, moving[0]], np.zeros(len(active)), **marks)
-        axes.set(xlabel=names[moving[0]], ylabel="slack")
+        axes.scatter(active[:, free_axes[0]], np.zeros(len(active)), **marks)
+        axes.set(xlabel=names[free_axes[0]], ylabel="slack")
     else:
-        u, v = (t[:, i].reshape(side, side) for i in moving)
+        u, v = (t[:, i].reshape(side, side) for i in free_axes)
         axes.figure.colorbar(axes.contourf(u, v, slack.reshape(side, side), levels=24), label="slack")
-        axes.scatter(*active[:, moving].T, **marks)
-        axes.set(xlabel=names[moving[0]], ylabel=names[moving[1]])
+        axes.scatter(*active[:, free_axes].T, **marks)
+        axes.set(xlabel=names[free_axes[0]], ylabel=names[free_axes[1]])
     two_sided = any(s.constraint is source.constraint and s.side != source.side for s in compiled.sources)
     axes.set_title(f"{family.name}, {source.side} bound" if two_sided else family.name)

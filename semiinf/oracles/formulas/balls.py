@@ -24,11 +24,11 @@ from semiinf.oracles.formulas.tape import FIELD, FUNCTIONS, INVERSES
 #: Twice the bits of a double, so that the proof's own rounding is never what defeats it.
 _PRECISION = 106
 #: More bits for a value whose terms cancel.
-_CANCELLING = 400
+_CANCELLATION_BITS = 400
 #: The ball around [0, h] pokes slightly below zero. So much may be trimmed at a domain's edge.
-_OVERHANG = 1e-13
-_ZERO, _ONE, _EITHER, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
-_TURN = threading.RLock()
+_DOMAIN_TOLERANCE = 1e-13
+_ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
+_LOCK = threading.RLock()
 
 
 class NotSmooth(ArithmeticError):
@@ -38,7 +38,7 @@ class NotSmooth(ArithmeticError):
 @contextmanager
 def precision(terms: int, extra_bits: int = 0) -> Iterator[None]:
     """Flint has one context for the whole process, so threads take turns with it."""
-    with _TURN:
+    with _LOCK:
         before = ctx.prec, ctx.cap
         try:
             ctx.prec, ctx.cap = _PRECISION + extra_bits, terms
@@ -71,7 +71,7 @@ def _monotone(function: Callable[[Any], Any], lowest: float, highest: float) -> 
     """Extend a monotone function to balls that touch an end of its domain."""
 
     def on_ball(p: Any) -> Any:
-        if not (p > lowest - _OVERHANG and p < highest + _OVERHANG):
+        if not (p > lowest - _DOMAIN_TOLERANCE and p < highest + _DOMAIN_TOLERANCE):
             return _NAN
         ends = p.lower(), p.upper()
         low, high = (arb(lowest) if e < lowest else arb(highest) if e > highest else e for e in ends)
@@ -131,7 +131,7 @@ def _choose_smoothly(condition: Any, p: Any, q: Any) -> Any:
 
 
 def _less(p: Any, q: Any) -> Any:
-    return _ONE if p < q else _ZERO if p >= q else _EITHER
+    return _ONE if p < q else _ZERO if p >= q else _UNDECIDED
 
 
 def _decided(ball: Any) -> Any:
@@ -160,7 +160,7 @@ BALLS: Arithmetic = {
     "acosh": _monotone(arb.acosh, 1, float("inf")),
     "<": _less,
     "<=": lambda p, q: _ONE - _less(q, p),
-    "==": lambda p, q: _ONE if p == q else _ZERO if p != q else _EITHER,
+    "==": lambda p, q: _ONE if p == q else _ZERO if p != q else _UNDECIDED,
     "if": _choose,
     "min": arb.min,
     "max": arb.max,
@@ -232,10 +232,10 @@ def coefficients(value: Any, terms: int) -> list[Any]:
     return known + [_ZERO] * (terms - len(known))
 
 
-def at_a_point(evaluate: Callable[[Sequence[Any]], list[Any]], point: Array) -> Array:
+def evaluate_at(evaluate: Callable[[Sequence[Any]], list[Any]], point: Array) -> Array:
     """The values of a tape that is bound to balls, and their radii."""
     deadline.check()
-    with precision(1, _CANCELLING):
+    with precision(1, _CANCELLATION_BITS):
         balls = evaluate([arb(value) for value in point.tolist()])
         return np.array([(float(ball), float(ball.rad())) if ball.is_finite() else (np.nan,) * 2 for ball in balls]).T
 

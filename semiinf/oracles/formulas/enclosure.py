@@ -56,39 +56,39 @@ class Enclosure:
         """Into how many parts to split a box whose floor was negative."""
         return 2
 
-    def floor(self, box: Box) -> float:
+    def lower_bound(self, box: Box) -> float:
         """A lower bound on the box, or minus infinity if the function may be undefined in it."""
         balls = [span(*side) for side in box]
-        plain = lower_end(self._function(balls, BALLS))
-        if plain >= 0 or all(lower == upper for lower, upper in box):
-            return plain
+        natural = lower_end(self._function(balls, BALLS))
+        if natural >= 0 or all(lower == upper for lower, upper in box):
+            return natural
         try:
-            return max(plain, lower_end(self._taylor(box, balls)))
+            return max(natural, lower_end(self._taylor(box, balls)))
         except (ArithmeticError, ValueError):
-            return plain
+            return natural
 
     def _taylor(self, box: Box, balls: list[Any]) -> Any:
         """A bound from the expansion in h, where t = centre + radius ∘ h and every |hᵢ| ≤ 1."""
         centre = [(arb(lower) + arb(upper)) / 2 for lower, upper in box]
         radius = [(arb(upper) - arb(lower)) / 2 for lower, upper in box]
-        moving = [i for i, (lower, upper) in enumerate(box) if lower < upper]
+        free_axes = [i for i, (lower, upper) in enumerate(box) if lower < upper]
 
         def along(*axes: int) -> list[Any]:
             return expansion(self._function, centre, {i: radius[i] for i in axes}, BOX_DEGREE)
 
-        remainder = expansion(self._function, balls, {i: radius[i] * arb(0, 1) for i in moving}, BOX_DEGREE + 1)
+        remainder = expansion(self._function, balls, {i: radius[i] * arb(0, 1) for i in free_axes}, BOX_DEGREE + 1)
         if not all(each.is_finite() for each in remainder):
             return arb(math.nan)
-        lines = {i: along(i) for i in moving}
-        bound = lines[moving[0]][0] - remainder[BOX_DEGREE].abs_upper()
+        lines = {i: along(i) for i in free_axes}
+        bound = lines[free_axes[0]][0] - remainder[BOX_DEGREE].abs_upper()
         for line in lines.values():
-            bound += _lowest(line[1], line[2])
-        for i, j in itertools.combinations(moving, 2):
+            bound += _quadratic_lower_bound(line[1], line[2])
+        for i, j in itertools.combinations(free_axes, 2):
             bound -= (along(i, j)[2] - lines[i][2] - lines[j][2]).abs_upper()
         return bound
 
 
-def _lowest(slope: Any, curvature: Any) -> Any:
+def _quadratic_lower_bound(slope: Any, curvature: Any) -> Any:
     """A lower bound on slope·h + curvature·h² for |h| ≤ 1."""
     slope, curvature = slope.abs_upper(), curvature.lower()
     if curvature > 0 and not slope >= 2 * curvature:

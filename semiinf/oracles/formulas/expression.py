@@ -12,35 +12,35 @@ from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.formulas import cones_at, proof, slack
+from semiinf.oracles.formulas import pointwise_cones, proof, slack
 from semiinf.oracles.formulas.balls import BALLS, precision
 from semiinf.oracles.formulas.enclosure import Box
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.tape import Tape
-from semiinf.oracles.formulas.underflow import TinyRows
-from semiinf.oracles.search.descent import descend
+from semiinf.oracles.formulas.underflow import UnderflowingRows
+from semiinf.oracles.search.descent import pattern_search
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.oracle import Search
-from semiinf.oracles.search.table import Table, spread, undefined_at
+from semiinf.oracles.search.table import Table, scatter, undefined_at
 
 #: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
 #: gets only as many as make the second number of steps.
-_LEAST_BOXES, _LEAST_STEPS = 100, 4000
+_MIN_BOXES, _MIN_STEPS = 100, 4000
 #: Seconds by which those boxes may overrun the time for the proof.
 _OVERTIME = 0.5
 #: A dip binds if its slack is below this share of the terms. It then takes about so many boxes for each
 #: function, since a closer fit cancels more, but a number within the given range.
-_BINDING, _BOXES_FOR_A_FUNCTION, _BOXES_FOR_A_POINT = 1e-7, 8, (150, 600)
+_ACTIVE_SLACK, _BOXES_FOR_A_FUNCTION, _BOXES_FOR_A_POINT = 1e-7, 8, (150, 600)
 #: A row has not cancelled if its noise is below this share of its terms. Doubles see a violation above the second.
-_SOUND, _SEEN = 1e-10, 1e-14
+_ACCURATE_ROW, _RESOLVABLE = 1e-10, 1e-14
 #: A violation at a limit is worth a warning above this share of the terms.
-_TELLING = 1e-6
+_SIGNIFICANT_VIOLATION = 1e-6
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
 #: Where rows underflow they are computed in balls, which is slow. About so many are sampled there.
-_TINY_SAMPLE = 256
+_UNDERFLOW_SAMPLE = 256
 #: The dips among those that are refined.
-_TINY_DIPS = 2
+_UNDERFLOW_STARTS = 2
 
 
 class Expression(Search):
@@ -51,35 +51,42 @@ class Expression(Search):
         assert isinstance(table.functions, Formulas)
         self.forms, self._formulas, self._where = forms, table.functions, where
         self.provable = provable and not self._formulas.tape.opaque and not (where and where.opaque)
-        self._known, self._tiny = np.zeros((0, len(self.chart.box))), TinyRows(self._formulas.tape, forms)
+        self._cone_points, self._underflow = (
+            np.zeros((0, len(self.chart.box))),
+            UnderflowingRows(self._formulas.tape, forms),
+        )
 
     def separate(self, x: Array) -> Cuts:
-        return super().separate(x) or self._where_rows_underflow(x)
+        return super().separate(x) or self._separate_underflowing(x)
 
     def seed(self, points: Array | None) -> Cuts:
-        cuts = self._tiny.rescaled(super().seed(points))
+        cuts = self._underflow.rescaled(super().seed(points))
         if self.forms.f is not None:
-            self._known = np.vstack([self.table.grid(self.forms.which.shape[1] + 8), *self._remembered(points)])
+            self._cone_points = np.vstack(
+                [self.table.grid(self.forms.which.shape[1] + 8), *self._warm_start_points(points)]
+            )
         return cuts
 
     def violated(self, points: Array, x: Array) -> Cuts:
-        cuts = self._tiny.rescaled(super().violated(points, x), x)
+        cuts = self._underflow.rescaled(super().violated(points, x), x)
         if cuts.points is not None and len(cuts) and self.forms.f is not None:
-            self._known = np.vstack([self._known, cuts.points])
+            self._cone_points = np.vstack([self._cone_points, cuts.points])
         return cuts
 
     def surround(self, points: Array, weights: Array) -> Cuts:
-        return self._tiny.rescaled(super().surround(points, weights))
+        return self._underflow.rescaled(super().surround(points, weights))
 
     def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        tiny = self._tiny.among(self.table.at(points))
+        tiny = self._underflow.among(self.table.at(points))
         atoms, masses = super().merge(points[~tiny], weights[~tiny])
-        return np.vstack([atoms, points[tiny]]), np.append(masses, self._tiny.as_written(points[tiny], weights[tiny]))
+        return np.vstack([atoms, points[tiny]]), np.append(
+            masses, self._underflow.unscaled_weights(points[tiny], weights[tiny])
+        )
 
     def describe(self) -> Description | None:
-        if self.forms.f is None or not len(self._known):
+        if self.forms.f is None or not len(self._cone_points):
             return None
-        return cones_at.described(self.forms, self.table.at(self._known), self._known)
+        return pointwise_cones.described(self.forms, self.table.at(self._cone_points), self._cone_points)
 
     def sampled_forms(self) -> Array:
         """The coefficients of every form, at a few indices."""
@@ -87,14 +94,14 @@ class Expression(Search):
         return self.forms.coefficients(values[np.random.default_rng(0).integers(len(values), size=8)])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        if not self.provable or self._formulas.stand_ins:
+        if not self.provable or self._formulas.surrogates:
             return None
         if self._where is not None:
             with precision(1):
                 evaluate = self._where.bind(BALLS)
                 if not all(g >= 0 for point in points.tolist() for g in evaluate([arb(value) for value in point])):
                     return None
-        return self._tiny.enclosed(points, slack.enclosed_rows(self._formulas.tape, self.forms, points))
+        return self._underflow.enclosed(points, slack.enclosed_rows(self._formulas.tape, self.forms, points))
 
     def certify(self, x: Array, seconds: float) -> bool | Cuts:
         return self._prove(x, seconds) or super().certify(x, seconds)
@@ -102,19 +109,19 @@ class Expression(Search):
     def _prove(self, x: Array, seconds: float) -> bool | Cuts:
         if self._formulas.tape.opaque or (self._where and self._where.opaque):
             return False
-        sizes = self.forms.weights(x, len(self.table.usual))[1]
+        sizes = self.forms.weights(x, len(self.table.max_abs))[1]
 
         def rounding(point: list[float]) -> float:
             t = np.array([point])
             return float(UNIT_ROUNDOFF * np.abs(self.table.at(t)[0]) @ sizes) if self.table.contains(t)[0] else 0.0
 
-        least = min(_LEAST_BOXES, _LEAST_STEPS // len(self._formulas.tape.steps))
-        effort = proof.Effort(
-            time.perf_counter() + seconds, least, rounding, self._refuse_if_singular, self._boxes_needed(x, sizes)
+        min_boxes = min(_MIN_BOXES, _MIN_STEPS // len(self._formulas.tape.steps))
+        budget = proof.ProofBudget(
+            time.perf_counter() + seconds, min_boxes, rounding, self._refuse_if_singular, self._boxes_needed(x, sizes)
         )
         if not self.chart.bounded or self._formulas.has_limits:
             # No proof is possible, but a short descent may still find a narrow peak.
-            effort = proof.Effort(0.0, 2 * least, rounding, effort.singular)
+            budget = proof.ProofBudget(0.0, 2 * min_boxes, rounding, budget.singular)
         corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
         whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
         size = float(np.median(np.abs(self.table.sampled[0][::16]) @ sizes)) or 1.0
@@ -123,19 +130,19 @@ class Expression(Search):
             deadline.check()
             try:
                 with deadline.until(end):  # in many dimensions a single box takes seconds
-                    answer = proof.prove(function, whole, effort)
+                    answer = proof.prove(function, whole, budget)
             except deadline.DeadlinePassed:
                 return False
             if answer is not True:
-                return answer and self._expose(*answer, x)
+                return answer and self._cuts_from_counterexample(*answer, x)
         return self.provable and self.chart.bounded
 
     def caveat(self, x: Array) -> str | None:
-        return _doubt_at_a_limit(self._formulas, self.forms, x) or super().caveat(x)
+        return _caveat_at_a_limit(self._formulas, self.forms, x) or super().caveat(x)
 
-    def _where_rows_underflow(self, x: Array) -> Cuts:
+    def _separate_underflowing(self, x: Array) -> Cuts:
         """A search of its own, on the rescaled rows. In doubles the slack is zero there, and shows no dips."""
-        s, rows, spacing = self._tiny_sample
+        s, rows, spacing = self._underflow_sample
         if not len(s):
             return Cuts()
         extended = np.append(x, 1.0)
@@ -145,44 +152,44 @@ class Expression(Search):
             return np.divide(rows @ extended, terms, out=np.ones(len(rows)), where=terms > 0)
 
         def function(s: Array) -> tuple[Array, Array]:
-            points, inside = self.table.placed(s)
-            slacks = spread(relative(self._tiny.rows(points)[0]), inside, len(s), 1.0)
+            points, inside = self.table.to_index_set(s)
+            slacks = scatter(relative(self._underflow.rows(points)[0]), inside, len(s), 1.0)
             return slacks, np.full(len(s), 8 * UNIT_ROUNDOFF)
 
-        starts = s[np.argsort(relative(rows))[:_TINY_DIPS]]
-        s, slacks, _ = descend(function, starts, np.full(len(starts), spacing))
-        return self._tiny.violated(self.table.placed(s[slacks < 0])[0], x)
+        starts = s[np.argsort(relative(rows))[:_UNDERFLOW_STARTS]]
+        s, slacks, _ = pattern_search(function, starts, np.full(len(starts), spacing))
+        return self._underflow.violated(self.table.to_index_set(s[slacks < 0])[0], x)
 
     @cached_property
-    def _tiny_sample(self) -> tuple[Array, Array, float]:
+    def _underflow_sample(self) -> tuple[Array, Array, float]:
         """Points of the cube at which the row underflows, the rescaled rows, and the points' spacing."""
         sample, (values, found) = self.table.sample, self.table.sampled
-        s = sample.points[found][self._tiny.among(values)]
-        stride = len(s) // _TINY_SAMPLE + 1
-        rows = self._tiny.rows(self.table.placed(s := s[::stride])[0])[0]
-        real = rows.any(axis=1)
-        return s[real], rows[real], min(stride ** (1 / max(sample.dimension, 1)) * sample.spacing.max(), 0.5)
+        s = sample.points[found][self._underflow.among(values)]
+        stride = len(s) // _UNDERFLOW_SAMPLE + 1
+        rows = self._underflow.rows(self.table.to_index_set(s := s[::stride])[0])[0]
+        nonzero = rows.any(axis=1)
+        return s[nonzero], rows[nonzero], min(stride ** (1 / max(sample.dimension, 1)) * sample.spacing.max(), 0.5)
 
     def _boxes_needed(self, x: Array, sizes: Array) -> int:
         """In more than one dimension, every point at which the constraint binds takes a long descent."""
-        if self.chart.dimension < 2 or not len(t := self.table.placed(self._dips)[0]):
+        if self.chart.dimension < 2 or not len(t := self.table.to_index_set(self._minima)[0]):
             return 0
-        binding = self.slack(t, x) < _BINDING * (self.table.usual @ sizes)
+        binding = self.slack(t, x) < _ACTIVE_SLACK * (self.table.max_abs @ sizes)
         each = int(np.clip(_BOXES_FOR_A_FUNCTION * len(sizes), *_BOXES_FOR_A_POINT))
         return each * len(np.unique(self.chart.cube(t[binding]).round(2), axis=0))
 
-    def _remembered(self, points: Array | None) -> list[Array]:
-        if points is None or points.shape[1:] != self._known.shape[1:]:
+    def _warm_start_points(self, points: Array | None) -> list[Array]:
+        if points is None or points.shape[1:] != self._cone_points.shape[1:]:
             return []
         return [np.unique(points[self.table.contains(points)], axis=0)]
 
-    def _expose(self, point: list[float], box: Box, x: Array) -> bool | Cuts:
+    def _cuts_from_counterexample(self, point: list[float], box: Box, x: Array) -> bool | Cuts:
         t, width = np.array(point), np.ptp(self.chart.cube(np.array(box).T), axis=0).max(initial=0.0)
         self.hint(t, min(width / 2, self.table.sample.spacing.max()))
         inside = t[None][self.table.contains(t[None])]
-        return self.separate(x) or self.violated(inside, x) or self._beneath_the_noise(inside, x) or False
+        return self.separate(x) or self.violated(inside, x) or self._cut_in_ball_arithmetic(inside, x) or False
 
-    def _beneath_the_noise(self, t: Array, x: Array) -> Cuts:
+    def _cut_in_ball_arithmetic(self, t: Array, x: Array) -> Cuts:
         """A long recurrence is noisy in doubles without having cancelled. Its row in balls is a true cut."""
         if not len(t) or (enclosed := self.enclose(t)) is None:
             return Cuts()
@@ -190,18 +197,18 @@ class Expression(Search):
         rows, errors = self.forms.rows(self.table.at(t), self.table.errors(t), x)
         terms, width = np.abs(rows[0]) @ weights, np.append(radii.a, radii.b) @ weights
         # Beside a finite limit the balls cancel too, or show a pole that only a rounded constant makes.
-        apart = errors[0] + np.abs(rows[0] - np.append(row.a, -row.b))
-        sound = apart @ weights < _SOUND * terms and width < _SEEN * terms / 2
-        return Cuts(row.a, row.b, t) if sound and row.b[0] - row.a[0] @ x > _SEEN * terms else Cuts()
+        discrepancy = errors[0] + np.abs(rows[0] - np.append(row.a, -row.b))
+        accurate = discrepancy @ weights < _ACCURATE_ROW * terms and width < _RESOLVABLE * terms / 2
+        return Cuts(row.a, row.b, t) if accurate and row.b[0] - row.a[0] @ x > _RESOLVABLE * terms else Cuts()
 
     def _refuse_if_singular(self, box: Box) -> None:
         ends = np.array(box).T
         ends = ends[self.table.contains(ends)]
-        if len(ends) and np.abs(self.table.at(ends)).max() > _POLE_GROWTH * self._usual_size:
+        if len(ends) and np.abs(self.table.at(ends)).max() > _POLE_GROWTH * self._max_abs_on_grid:
             raise undefined_at(ends[0])
 
     @cached_property
-    def _usual_size(self) -> float:
+    def _max_abs_on_grid(self) -> float:
         return float(np.abs(self.table.at(self.table.grid(32))).max()) if self.chart.bounded else np.inf
 
 
@@ -210,7 +217,7 @@ class FiniteExpression:
 
     def __init__(self, formulas: Formulas, forms: Forms, points: Array, corners: bool = False) -> None:
         self._formulas, self._forms, self._points = formulas, forms, points
-        self._no_box, self._tiny = np.zeros((points.shape[1], 2)), TinyRows(formulas.tape, forms)
+        self._no_box, self._underflow = np.zeros((points.shape[1], 2)), UnderflowingRows(formulas.tape, forms)
         #: The index set, if the points are only its corners.
         self.box = np.column_stack([points.min(axis=0), points.max(axis=0)]) if corners else None
 
@@ -225,22 +232,22 @@ class FiniteExpression:
         for start in range(0, len(worst), count := 2 * len(x) + 8):
             deadline.check()
             some = worst[start : start + count]
-            if cuts := self._tiny.rescaled(noise.violated(*self._rows(some, x), x, self._points[some]), x):
+            if cuts := self._underflow.rescaled(noise.violated(*self._rows(some, x), x, self._points[some]), x):
                 return cuts
-        return noise.violated(*self._tiny_rows[1:], x, self._tiny_rows[0])
+        return noise.violated(*self._underflow_rows[1:], x, self._underflow_rows[0])
 
     def seed(self, points: Array | None) -> Cuts:
         some = np.arange(0, len(self._points), len(self._points) // (4 * self._forms.which.shape[1]) + 1)
         if points is not None and points.shape[1:] == self._points.shape[1:]:
             known = {t.tobytes() for t in points}
             some = np.union1d(some, [k for k, t in enumerate(self._points) if t.tobytes() in known]).astype(int)
-        parts = [self._rows(some, x, gentle=True) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
+        parts = [self._rows(some, x, low_slope=True) for x in self._forms.probes(np.abs(self._values).max(axis=0))]
         rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
-        return self._tiny.rescaled(noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1))))
+        return self._underflow.rescaled(noise.trusted(rows, errors, np.tile(self._points[some], (len(parts), 1))))
 
     def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
-        tiny, weights = self._tiny.among(self._at(points)), weights.copy()
-        weights[tiny] = self._tiny.as_written(points[tiny], weights[tiny])
+        tiny, weights = self._underflow.among(self._at(points)), weights.copy()
+        weights[tiny] = self._underflow.unscaled_weights(points[tiny], weights[tiny])
         return points, weights
 
     def describe(self) -> Description | None:
@@ -250,9 +257,9 @@ class FiniteExpression:
         return self._forms.coefficients(self._values[:: len(self._values) // 64 + 1])
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        if self._formulas.stand_ins:
+        if self._formulas.surrogates:
             return None
-        return self._tiny.enclosed(points, slack.enclosed_rows(self._formulas.tape, self._forms, points))
+        return self._underflow.enclosed(points, slack.enclosed_rows(self._formulas.tape, self._forms, points))
 
     def certify(self, x: Array, seconds: float) -> bool:
         if self._formulas.tape.opaque:
@@ -260,34 +267,33 @@ class FiniteExpression:
         end = time.perf_counter() + seconds
         with precision(1, 2 * min(len(self._formulas.tape.steps), 500)):
             return all(
-                function([arb(value) for value in point], BALLS) >= 0
-                and (k < _LEAST_BOXES or time.perf_counter() < end)
+                function([arb(value) for value in point], BALLS) >= 0 and (k < _MIN_BOXES or time.perf_counter() < end)
                 for function in slack.conditions(self._formulas.tape, self._forms, x)
                 for k, point in enumerate(self._points.tolist())
             )
 
     def caveat(self, x: Array) -> str | None:
-        return _doubt_at_a_limit(self._formulas, self._forms, x)
+        return _caveat_at_a_limit(self._formulas, self._forms, x)
 
-    def _rows(self, some: Array, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:
+    def _rows(self, some: Array, x: Array | None, low_slope: bool = False) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             errors = self._formulas.errors(self._points[some], self._values[0], self._no_box)
-        return self._forms.rows(self._values[some], np.nan_to_num(errors, posinf=0.0), x, gentle)
+        return self._forms.rows(self._values[some], np.nan_to_num(errors, posinf=0.0), x, low_slope)
 
     @cached_property
     def _description(self) -> Description | None:
-        whole = cones_at.described(self._forms, self._values, self._points)
+        whole = pointwise_cones.described(self._forms, self._values, self._points)
         return whole and Description(whole.matrix, whole.constant, whole.cones, whole.cuts)
 
     def _at(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self._formulas.mended(points, self._formulas.raw(points), self._no_box)
+            return self._formulas.remove_singularities(points, self._formulas.raw(points), self._no_box)
 
     @cached_property
-    def _tiny_rows(self) -> tuple[Array, Array, Array]:
+    def _underflow_rows(self) -> tuple[Array, Array, Array]:
         """The points at which the row underflows, the rescaled rows, and their errors."""
-        points = self._points[self._tiny.among(self._values)]
-        return points, *self._tiny.rows(points)[:2]
+        points = self._points[self._underflow.among(self._values)]
+        return points, *self._underflow.rows(points)[:2]
 
     @cached_property
     def _values(self) -> Array:
@@ -297,12 +303,12 @@ class FiniteExpression:
         return values
 
 
-def _doubt_at_a_limit(formulas: Formulas, forms: Forms, x: Array) -> str | None:
-    for each in formulas.stand_ins:
-        V, sizes = forms.weights(x, len(each.trend))
-        if forms.slack(each.trend[None], V)[0] < -_TELLING * (np.abs(each.trend) @ sizes):
+def _caveat_at_a_limit(formulas: Formulas, forms: Forms, x: Array) -> str | None:
+    for each in formulas.surrogates:
+        V, sizes = forms.weights(x, len(each.extrapolated))
+        if forms.slack(each.extrapolated[None], V)[0] < -_SIGNIFICANT_VIOLATION * (np.abs(each.extrapolated) @ sizes):
             return (
-                f"cannot be computed within {each.reach.max() / 2:.0e} of the index {each.centre.round(6).tolist()}, "
+                f"cannot be computed within {each.radius.max() / 2:.0e} of the index {each.centre.round(6).tolist()}, "
                 "and seems violated there. Write its limit out with Expr_if."
             )
     return None

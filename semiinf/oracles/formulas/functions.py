@@ -15,13 +15,13 @@ from flint import arb
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
-from semiinf.oracles.formulas.balls import BALLS, at_a_point
-from semiinf.oracles.formulas.limits import Quotients, StandIn, limit
+from semiinf.oracles.formulas.balls import BALLS, evaluate_at
+from semiinf.oracles.formulas.limits import Quotients, Surrogate, limit
 from semiinf.oracles.formulas.tape import Tape, is_rounded
 
 #: A formula is delicate if it loses this share of a value near an end or near zero, or far out.
 #: Its values with a larger relative error than the second are then computed in balls.
-_DELICATE, _INACCURATE = 1e-8, 1e-12
+_CANCELLATION, _INACCURATE = 1e-8, 1e-12
 #: Longer formulas would be too slow in balls.
 _MOST_STEPS = 300
 _WITHOUT_POLES = {"constant", "index", "+", "neg", "*", "sin", "cos", "abs", "min", "max"}
@@ -35,53 +35,53 @@ class Formulas:
     def __init__(self, tape: Tape, expansions: Expansions | None = None) -> None:
         self.tape, self.expansions = tape, {} if expansions is None else expansions
         self._limits: dict[bytes, Array] = {}
-        self._delicate: bool | None = None
+        self._cancels: bool | None = None
 
     @property
     def has_limits(self) -> bool:
         return bool(self._limits) or self._quotients.has_limits
 
     @property
-    def stand_ins(self) -> list[StandIn]:
-        return self._quotients.stand_ins
+    def surrogates(self) -> list[Surrogate]:
+        return self._quotients.surrogates
 
     @cached_property
     def may_have_poles(self) -> Array:
-        risky: list[bool] = []
+        may_be_singular: list[bool] = []
         for name, arguments, _ in self.tape.steps:
-            risky.append(name not in _WITHOUT_POLES or any(risky[i] for i in arguments))
-        return np.array([risky[k] for k in self.tape.outputs], dtype=bool)
+            may_be_singular.append(name not in _WITHOUT_POLES or any(may_be_singular[i] for i in arguments))
+        return np.array([may_be_singular[k] for k in self.tape.outputs], dtype=bool)
 
     def raw(self, points: Array) -> Array:
         return self.tape(points)
 
-    def mended(self, points: Array, values: Array, box: Array) -> Array:
-        if self._delicate is None:
-            self._delicate = False
-            self._delicate = self._is_delicate(box)
-        if self._delicate:
+    def remove_singularities(self, points: Array, values: Array, box: Array) -> Array:
+        if self._cancels is None:
+            self._cancels = False
+            self._cancels = self._detect_cancellation(box)
+        if self._cancels:
             # An infinity on the way can end in a finite value that is wrong, as in (1 + t) ** (1 / t).
             for k in np.flatnonzero(self._cancelled(points, values) | (points == 0).any(axis=1)):
-                values[k] = at_a_point(self._exact, points[k])[0]
-        junk = self._quotients.correct(points, box, values)
+                values[k] = evaluate_at(self._exact, points[k])[0]
+        singular_row = self._quotients.correct(points, box, values)
         for k in np.flatnonzero(~np.isfinite(values.sum(axis=1))):
             if (key := points[k].tobytes()) not in self._limits:
-                if k == junk or (found := limit(self.tape, points[k], box)) is None:
+                if k == singular_row or (found := limit(self.tape, points[k], box)) is None:
                     return values
                 self._limits[key] = found
             values[k] = np.where(np.isfinite(values[k]), values[k], self._limits[key])
         return values
 
-    def errors(self, points: Array, usual: Array, box: Array) -> Array:
+    def errors(self, points: Array, max_abs: Array, box: Array) -> Array:
         errors = self.tape.errors(points)
-        if self._delicate:
+        if self._cancels:
             for k in np.flatnonzero(self._cancelled(points, self.raw(points), errors)):
-                values, radii = at_a_point(self._blurred, points[k])
+                values, radii = evaluate_at(self._with_inexact_constants, points[k])
                 errors[k] = np.fmin(errors[k], 4 * (radii + UNIT_ROUNDOFF * np.abs(values)))
         self._quotients.correct(points, box, errors, of_errors=True)
         return errors
 
-    def _is_delicate(self, box: Array) -> bool:
+    def _detect_cancellation(self, box: Array) -> bool:
         steps = self.tape.steps
         if self.tape.opaque or len(steps) > _MOST_STEPS or not any(step.name == "+" for step in steps):
             return False
@@ -97,7 +97,7 @@ class Formulas:
         # Very near a simple zero, a large relative error does no harm.
         nearest = np.nonzero(inside)[0] == 2
         values[nearest] = np.maximum(values[nearest], np.nan_to_num(values[~nearest]).max(axis=0, initial=0.0))
-        return bool((errors > _DELICATE * values).any())
+        return bool((errors > _CANCELLATION * values).any())
 
     def _cancelled(self, points: Array, values: Array, errors: Array | None = None) -> Array:
         errors = self.tape.errors(points) if errors is None else errors
@@ -112,5 +112,5 @@ class Formulas:
         return self.tape.bind(BALLS)
 
     @cached_property
-    def _blurred(self) -> Callable[[Any], list[Any]]:
+    def _with_inexact_constants(self) -> Callable[[Any], list[Any]]:
         return self.tape.bind({**BALLS, "constant": lambda c: arb(c, UNIT_ROUNDOFF * abs(c) * is_rounded(c))})

@@ -13,7 +13,7 @@ from flint import arb
 from semiinf import deadline
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
-from semiinf.oracles.formulas.balls import BALLS, at_a_point, precision
+from semiinf.oracles.formulas.balls import BALLS, evaluate_at, precision
 from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
 
 #: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
@@ -21,20 +21,20 @@ from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
 _IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
 _LIMIT_BITS = 6000
 #: A divisor is near a zero below this share of its median, and a quotient is steep above this multiple of its own.
-_NEAR, _STEEP = 0.03, 1e3
+_NEAR_ZERO, _NEAR_POLE = 0.03, 1e3
 #: It may be lost in rounding only below this share.
-_LOST = 1e-9
+_CANCELLED = 1e-9
 #: Relative errors up to which a value in doubles is kept, any value needs no stand-in, and it means anything.
 _ACCURATE, _USABLE, _MEANINGFUL = 1e-11, 1e-8, 1e-3
 #: Distances to a stand-in, relative to the box. The values around it agree to this share unless there is a pole.
-_DISTANCES, _AGREE = 4.0 ** np.arange(-22, -3), 0.03
+_DISTANCES, _AGREEMENT = 4.0 ** np.arange(-22, -3), 0.03
 
 
 def limit(tape: Tape, point: Array, box: Array) -> Array | None:
     """The values that are approached from every side within the box, if there are such."""
     near, nearer, tolerance = _IN_DOUBLES if tape.opaque else _IN_BALLS
     directions = _directions(point, box)
-    seen = np.array([[_beside(tape, point, each, step) for step in (near, nearer)] for each in directions])
+    seen = np.array([[_at_offset(tape, point, each, step) for step in (near, nearer)] for each in directions])
     seen = seen[np.isfinite(seen).all(axis=(1, 2))]
     if not len(seen):
         return None
@@ -43,15 +43,15 @@ def limit(tape: Tape, point: Array, box: Array) -> Array | None:
     return np.where(np.abs(seen[0, 1]) > tolerance**2 * around, seen[0, 1], 0.0) if agree.all() else None
 
 
-class StandIn(NamedTuple):
-    """For the indices within ``reach`` of ``centre``: the values of every output, and their errors."""
+class Surrogate(NamedTuple):
+    """For the indices within ``radius`` of ``centre``: the values of every output, and their errors."""
 
     centre: Array
-    reach: Array
+    radius: Array
     values: Array
     errors: Array
     #: Where the trend of the values leads at the centre.
-    trend: Array
+    extrapolated: Array
 
 
 class Quotients:
@@ -66,7 +66,7 @@ class Quotients:
         self._tape, self._part = tape, tape.part(self._columns)
         self._medians: tuple[Array, ...] = ()
         self._known: dict[bytes, Array] = {}
-        self.stand_ins: list[StandIn] = []
+        self.surrogates: list[Surrogate] = []
         self.has_limits = False
 
     def correct(self, points: Array, box: Array, table: Array, of_errors: bool = False) -> int | None:
@@ -82,65 +82,69 @@ class Quotients:
         divisors = self._divisors(points)
         # Among isolated points there is no telling what is small.
         shares = np.abs(divisors) / np.maximum(self._medians[0], 1e-300) * (box[:, 0] < box[:, 1]).any()
-        if not len(near := np.flatnonzero((shares <= _NEAR).any(axis=1))):
+        if not len(near := np.flatnonzero((shares <= _NEAR_ZERO).any(axis=1))):
             return None
-        lost = self._lost(points[near], divisors[near], shares[near] <= _LOST)
-        if not (doubtful := lost | self._doubtful(points[near])).any():
+        cancelled = self._divisor_cancelled(points[near], divisors[near], shares[near] <= _CANCELLED)
+        if not (inaccurate := cancelled | self._inaccurate(points[near])).any():
             return None
-        near, lost, best = near[doubtful], lost[doubtful], self._best(points[near[doubtful]], box)
+        near, cancelled, best = (
+            near[inaccurate],
+            cancelled[inaccurate],
+            self._most_accurate(points[near[inaccurate]], box),
+        )
         table[near[:, None], self._columns] = best[int(of_errors)]
-        meaningful = self._within(_MEANINGFUL, *best) & ~self._steep(best[0]).any(axis=1)
-        for i in np.flatnonzero(lost | ~self._within(_USABLE, *best)):
-            if (other := self._stand_in(points[k := int(near[i])], box)) is not None:
+        meaningful = self._within(_MEANINGFUL, *best) & ~self._near_pole(best[0]).any(axis=1)
+        for i in np.flatnonzero(cancelled | ~self._within(_USABLE, *best)):
+            if (other := self._surrogate(points[k := int(near[i])], box)) is not None:
                 table[k] = other.errors if of_errors else other.values
             elif not meaningful[i]:
                 table[k, self._columns] = np.nan
                 return k
         return None
 
-    def _lost(self, points: Array, divisors: Array, tiny: Array) -> Array:
+    def _divisor_cancelled(self, points: Array, divisors: Array, tiny: Array) -> Array:
         """Where a divisor is only rounding, as sin(π) is. A numerator of exactly zero would hide that."""
         if not tiny.any():
             return np.zeros(len(points), dtype=bool)
         errors = np.abs(self._divisors(points * (1 + 4 * UNIT_ROUNDOFF)) - divisors) + self._divisors.errors(points)
         return np.asarray((tiny & (divisors != 0) & (errors > _MEANINGFUL * np.abs(divisors))).any(axis=1))
 
-    def _doubtful(self, points: Array) -> Array:
+    def _inaccurate(self, points: Array) -> Array:
         values, errors = self._in_doubles(points)
         # A large value with some right digits is on the flank of a pole, where more digits are of no use.
-        steep = self._steep(values) & (errors < _MEANINGFUL * np.abs(values))
-        return ~self._within(_USABLE if self._part.opaque else _ACCURATE, values, np.where(steep, 0.0, errors))
+        near_pole = self._near_pole(values) & (errors < _MEANINGFUL * np.abs(values))
+        return ~self._within(_USABLE if self._part.opaque else _ACCURATE, values, np.where(near_pole, 0.0, errors))
 
-    def _steep(self, values: Array) -> Array:
-        return np.asarray(np.abs(values) > _STEEP * self._medians[1])
+    def _near_pole(self, values: Array) -> Array:
+        return np.asarray(np.abs(values) > _NEAR_POLE * self._medians[1])
 
-    def _stand_in(self, point: Array, box: Array) -> StandIn | None:
+    def _surrogate(self, point: Array, box: Array) -> Surrogate | None:
         """At the nearest usable index. A pole or a jump has none."""
-        for found in self.stand_ins:
-            if (np.abs(point - found.centre) <= found.reach).all():
+        for found in self.surrogates:
+            if (np.abs(point - found.centre) <= found.radius).all():
                 return found
         around = point + _DISTANCES[:, None, None] * _directions(point, box)
         around = np.where(box[:, 0] < box[:, 1], np.clip(around, *box.T), around)
         for k in range(len(around) - 1):
-            if (usable := self._within(_USABLE, *self._best(around[k], box))).sum() >= 2:
-                values, errors = self._best(places := np.vstack(around[k : k + 2, usable]), box)
-                if not self._within(_AGREE, values, np.abs(values - values[0])).all():
+            if (usable := self._within(_USABLE, *self._most_accurate(around[k], box))).sum() >= 2:
+                values, errors = self._most_accurate(places := np.vstack(around[k : k + 2, usable]), box)
+                if not self._within(_AGREEMENT, values, np.abs(values - values[0])).all():
                     return None
                 there = self._tape(places[:1])
                 rows = np.vstack([there, self._tape.errors(places[:1]), there])
                 rows[:, self._columns] = values[0], errors[0], (4 * values[0] - values[len(values) // 2]) / 3
-                self.stand_ins.append(StandIn(point.copy(), 2 * np.abs(places[0] - point), *rows))
+                self.surrogates.append(Surrogate(point.copy(), 2 * np.abs(places[0] - point), *rows))
                 self.has_limits = True
-                return self.stand_ins[-1]
+                return self.surrogates[-1]
         return None
 
-    def _best(self, points: Array, box: Array) -> Array:
+    def _most_accurate(self, points: Array, box: Array) -> Array:
         """The best values to be had, and their errors."""
         if self._part.opaque:
             return self._in_doubles(points)
         for point in points:
             if (key := point.tobytes()) not in self._known:
-                (values, radii), (moved, _) = (at_a_point(each, point) for each in self._in_balls)
+                (values, radii), (moved, _) = (evaluate_at(each, point) for each in self._in_balls)
                 errors = radii + np.nan_to_num(np.abs(moved - values))
                 if not np.isfinite(values).all() and (found := limit(self._part, point, box)) is not None:
                     values, errors, self.has_limits = found, 0 * found, True
@@ -150,7 +154,7 @@ class Quotients:
     @cached_property
     def _in_balls(self) -> list[Callable[[Any], list[Any]]]:
         """The quotients with their constants as they are, and nudged."""
-        return [self._part.bind(BALLS), self._part.bind({**BALLS, "constant": _nudged})]
+        return [self._part.bind(BALLS), self._part.bind({**BALLS, "constant": _perturbed})]
 
     def _in_doubles(self, points: Array) -> Array:
         return np.array([self._part(points), self._part.errors(points)])
@@ -160,7 +164,7 @@ class Quotients:
         return np.asarray((np.isfinite(values) & small).all(axis=1))
 
 
-def _nudged(constant: float) -> Any:
+def _perturbed(constant: float) -> Any:
     """A rounded constant, moved by about its rounding. Equal ones move alike, so that they still cancel."""
     share = 0.5 + abs(math.frexp(constant)[0]) * 2**20 % 1
     with precision(1):
@@ -194,7 +198,7 @@ def _directions(point: Array, box: Array) -> Array:
     return np.where(wide & (point >= box[:, 1]), -abs(directions), directions)
 
 
-def _beside(tape: Tape, point: Array, direction: Array, step: float) -> Array:
+def _at_offset(tape: Tape, point: Array, direction: Array, step: float) -> Array:
     deadline.check()
     if tape.opaque:
         return tape((point + step * direction)[None])[0]

@@ -20,14 +20,14 @@ from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles.formulas.balls import fewer_bits
 
 #: Doubles take over once the coefficients add up to less than this many times the first three.
-_CANCELLING = 300.0
+_MOST_CANCELLATION = 300.0
 #: A polynomial is cut off at this degree, if what follows is below the second share of it.
 _DEGREE, _TAIL = 47, 2.0**-56
 _PARTS, _MOST_LEVELS, _MOST_PIECES = 4, 24, 20_000
 
 
 @dataclass(frozen=True)
-class Local:
+class LocalPolynomial:
     """A polynomial on [−1, 1] in balls, with its coefficients as doubles. Terms below ``negligible`` are dropped."""
 
     p: Any
@@ -35,7 +35,7 @@ class Local:
     negligible: float
 
     @staticmethod
-    def of(p: Any, negligible: float) -> Local:
+    def of(p: Any, negligible: float) -> LocalPolynomial:
         balls = p.coeffs() or [arb(0)]
         c = np.array([float(ball) for ball in balls])
         keep = max(int((np.cumsum(np.abs(c[::-1])) > negligible).sum()), 1)
@@ -43,16 +43,16 @@ class Local:
             # The tail is no larger than the sum of its coefficients, which the constant's radius takes on.
             tail = arb_poly(balls[keep:])(arb(0, 1))
             p, c = arb_poly([balls[0] + tail, *balls[1:keep]]), c[:keep]
-        return Local(p, c, negligible)
+        return LocalPolynomial(p, c, negligible)
 
-    def part(self, centre: Any, radius: Any) -> Local:
+    def part(self, centre: Any, radius: Any) -> LocalPolynomial:
         """The polynomial on a part of [−1, 1], in that part's own variable, with no more bits than it needs."""
         bits = math.log2(max(float(np.abs(self.c).sum()) / max(self.negligible, math.ulp(0.0)), 1.0)) + 40
         with fewer_bits(bits):
-            return Local.of(self.p(arb_poly([centre, radius])), self.negligible)
+            return LocalPolynomial.of(self.p(arb_poly([centre, radius])), self.negligible)
 
 
-def floor(p: Local, remainder: float) -> tuple[float, float | None]:
+def lower_bound(p: LocalPolynomial, remainder: float) -> tuple[float, float | None]:
     """A number that is non-negative only if p − remainder is, and a place where p seems to be negative."""
     pieces = _in_doubles(p)
     if not pieces:
@@ -68,9 +68,9 @@ def floor(p: Local, remainder: float) -> tuple[float, float | None]:
         # On [−1, 1], a term of higher degree is no larger than the same multiple of h².
         slope, curvature = np.abs(C[:, 1]), C[:, 2] - np.abs(C[:, 3:]).sum(axis=1)
         inside = slope < 2 * curvature
-        dip = np.where(inside, -slope * (slope / np.where(inside, 4 * curvature, 1.0)), curvature - slope)
+        decrease = np.where(inside, -slope * (slope / np.where(inside, 4 * curvature, 1.0)), curvature - slope)
         error = error + gamma(2 * width) * size
-        bounds = C[:, 0] + dip - 1.01 * error
+        bounds = C[:, 0] + decrease - 1.01 * error
         if not (unproved := ~(bounds >= 0)).any():
             return 0.0, None
         k = int(np.argmin(C[:, 0] + error))
@@ -84,7 +84,7 @@ def floor(p: Local, remainder: float) -> tuple[float, float | None]:
     return float(np.nan_to_num(bounds, nan=-math.inf).min()), None
 
 
-def _in_doubles(p: Local) -> list[tuple[Array, float, float, float]]:
+def _in_doubles(p: LocalPolynomial) -> list[tuple[Array, float, float, float]]:
     """Pieces that cover [−1, 1]: their coefficients, their error, and their centre and radius."""
     pieces, waiting = [], [(p, 0.0, 1.0)]
     while waiting:
@@ -92,7 +92,7 @@ def _in_doubles(p: Local) -> list[tuple[Array, float, float, float]]:
         p, centre, radius = waiting.pop()
         c = p.c
         size, tail = np.abs(c).sum(), np.abs(c[_DEGREE + 1 :]).sum()
-        if (size <= _CANCELLING * np.abs(c[:3]).sum() and tail <= _TAIL * size) or radius < 2.0**-12:
+        if (size <= _MOST_CANCELLATION * np.abs(c[:3]).sum() and tail <= _TAIL * size) or radius < 2.0**-12:
             # The radii add up in the value at one, whose midpoint is of no interest.
             error = 1.01 * (float(p.p(arb(1)).rad()) + tail) + gamma(2) * size
             if not math.isfinite(error):

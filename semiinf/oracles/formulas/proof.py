@@ -16,16 +16,16 @@ from semiinf.oracles.formulas.enclosure import Box, Enclosure
 #: Boxes are not split below this share of the index set, which matters only near the index zero.
 _FINEST = 2.0**-70
 #: A value within this factor of the error of its bound may be truly zero.
-_TOUCHING = 1e3
+_ZERO_MARGIN = 1e3
 #: A proof is given up early only if it seems to need this many times the time that is left.
-_HOPEFUL = 2.0
+_GIVE_UP_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
-class Effort:
+class ProofBudget:
     deadline: float
     #: Boxes that are examined even after that deadline.
-    least: int
+    min_boxes: int
     #: A value of this size at a point may be rounding in x itself, and splitting will not settle it.
     noise: Callable[[list[float]], float]
     #: Is told of a box, too small to split, on which the function may be undefined.
@@ -34,59 +34,59 @@ class Effort:
     expected: int = 0
 
 
-def prove(function: Enclosure, whole: Box, effort: Effort) -> bool | tuple[list[float], Box]:
+def prove(function: Enclosure, whole: Box, budget: ProofBudget) -> bool | tuple[list[float], Box]:
     """Always splits the box with the lowest bound. A negative value comes back with the box around it."""
     proved, examined, worst = True, 0, 0.0
     began, highest = time.perf_counter(), 0.0
-    culprit: tuple[list[float], Box] | None = None
+    counterexample: tuple[list[float], Box] | None = None
     with precision(function.terms, function.extra_bits):
         # Among equal bounds the newest box goes first, which leads straight to a singularity.
-        heap: list[tuple[float, int, Box]] = [(function.floor(whole), 0, whole)]
+        heap: list[tuple[float, int, Box]] = [(function.lower_bound(whole), 0, whole)]
         while heap and heap[0][0] < 2 * worst:
-            if examined > effort.least and _is_late(
-                effort, began, max(_boxes_left(heap, highest), effort.expected - examined) / examined
+            if examined > budget.min_boxes and _is_late(
+                budget, began, max(_boxes_left(heap, highest), budget.expected - examined) / examined
             ):
                 proved = False
                 break
             deadline.check()
-            floor, _, box = heapq.heappop(heap)
+            lower_bound, _, box = heapq.heappop(heap)
             centre = [middle(*side) for side in box]
             for point in [*function.suspects, centre]:
                 if (value := float(function.at(point))) < worst:
-                    worst, culprit = value, (point, box)
+                    worst, counterexample = value, (point, box)
             highest = max(highest, value) if value < math.inf else highest
             if math.isnan(value):
-                effort.singular([(t, t) for t in centre])
-            if function.suspects and culprit:
+                budget.singular([(t, t) for t in centre])
+            if function.suspects and counterexample:
                 break
             function.suspects.clear()
             parts = _split(box, whole, function.parts(box))
-            if not parts and floor == -math.inf:
-                effort.singular(box)
-            if not parts or (value < -_TOUCHING * floor and max(value, -floor) < effort.noise(centre)):
+            if not parts and lower_bound == -math.inf:
+                budget.singular(box)
+            if not parts or (value < -_ZERO_MARGIN * lower_bound and max(value, -lower_bound) < budget.noise(centre)):
                 proved = False
                 continue
             for part in parts:
                 examined += 1
-                late = examined > effort.least and time.perf_counter() > effort.deadline
-                if (bound := floor if late else function.floor(part)) < 0:
+                late = examined > budget.min_boxes and time.perf_counter() > budget.deadline
+                if (bound := lower_bound if late else function.lower_bound(part)) < 0:
                     heapq.heappush(heap, (bound, -examined, part))
-    return culprit or proved
+    return counterexample or proved
 
 
 def _boxes_left(heap: list[tuple[float, int, Box]], highest: float) -> float:
     """A low estimate: a bound's error falls as the cube of the width, and must fall below the values."""
-    floor, _, box = heap[len(heap) // 2]
+    lower_bound, _, box = heap[len(heap) // 2]
     dimension = sum(lower < upper for lower, upper in box)
-    if dimension < 2 or not highest or floor == -math.inf:
+    if dimension < 2 or not highest or lower_bound == -math.inf:
         return 0.0
-    return len(heap) * (1 - floor / highest) ** (dimension / 3)
+    return len(heap) * (1 - lower_bound / highest) ** (dimension / 3)
 
 
-def _is_late(effort: Effort, began: float, share_left: float) -> bool:
+def _is_late(budget: ProofBudget, began: float, share_left: float) -> bool:
     """Whether the time is up, or far too short for the work that is left."""
     now = time.perf_counter()
-    return now + (now - began) * share_left / _HOPEFUL > effort.deadline
+    return now + (now - began) * share_left / _GIVE_UP_FACTOR > budget.deadline
 
 
 def _split(box: Box, whole: Box, count: int) -> list[Box]:

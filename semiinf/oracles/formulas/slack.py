@@ -13,13 +13,13 @@ from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import convex
-from semiinf.oracles.formulas import waves
+from semiinf.oracles.formulas import sinusoids
 from semiinf.oracles.formulas.balls import BALLS, POLYNOMIALS, precision
 from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, function_of
 from semiinf.oracles.formulas.functions import Formulas
-from semiinf.oracles.formulas.line import Line
-from semiinf.oracles.formulas.shaped import Shaped
+from semiinf.oracles.formulas.lagrangian import LagrangianEnclosure
 from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.formulas.univariate import UnivariateEnclosure
 from semiinf.oracles.search.forms import Forms
 
 #: Polynomials of a higher degree are treated as any other function.
@@ -39,15 +39,17 @@ def enclosures(
     formulas: Formulas, forms: Forms, x: Array, box: Box, where: Tape | None, size: float
 ) -> list[Enclosure]:
     """``size`` is about that of the constraint's terms."""
-    tape, moving = formulas.tape, [i for i, (lower, upper) in enumerate(box) if lower < upper]
-    if len(moving) == 1 and where is None and forms.f is None:
-        return [_linear_on_a_line(formulas, forms, x, box, moving[0], size)]
+    tape, free_axes = formulas.tape, [i for i, (lower, upper) in enumerate(box) if lower < upper]
+    if len(free_axes) == 1 and where is None and forms.f is None:
+        return [_linear_on_a_line(formulas, forms, x, box, free_axes[0], size)]
     functions = conditions(tape, forms, x)
     if where is not None:
-        return [Shaped(function, where) for function in functions]
-    if len(moving) != 1:
+        return [LagrangianEnclosure(function, where) for function in functions]
+    if len(free_axes) != 1:
         return [Enclosure(function) for function in functions]
-    return [Line(function, moving[0], len(tape.steps), _size_of(function, box)) for function in functions]
+    return [
+        UnivariateEnclosure(function, free_axes[0], len(tape.steps), _size_of(function, box)) for function in functions
+    ]
 
 
 def enclosed_rows(tape: Tape, forms: Forms, points: Array) -> tuple[Cuts, Cuts] | None:
@@ -69,18 +71,22 @@ def enclosed_rows(tape: Tape, forms: Forms, points: Array) -> tuple[Cuts, Cuts] 
     return Cuts(rows[:, :-1], -rows[:, -1]), Cuts(errors[:, :-1], errors[:, -1])
 
 
-def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis: int, size: float) -> Line:
+def _linear_on_a_line(
+    formulas: Formulas, forms: Forms, x: Array, box: Box, axis: int, size: float
+) -> UnivariateEnclosure:
     tape, which, factor, x = formulas.tape, forms.which[0], forms.factor[0], np.append(x, 1.0)
     degrees = np.array(tape.degrees)[which]
     used = factor * x != 0
-    plain, others = (
+    polynomial_terms, others = (
         np.flatnonzero(used & (degrees <= _HIGHEST_DEGREE)),
         np.flatnonzero(used & (degrees > _HIGHEST_DEGREE)),
     )
 
     def polynomial() -> Any:
-        values = tape.part(which[plain]).bind(POLYNOMIALS)(_along(box, axis))
-        return arb_poly([0]) + _summation(np.arange(len(plain)), factor[plain], x[plain])(values)
+        values = tape.part(which[polynomial_terms]).bind(POLYNOMIALS)(_along(box, axis))
+        return arb_poly([0]) + _summation(
+            np.arange(len(polynomial_terms)), factor[polynomial_terms], x[polynomial_terms]
+        )(values)
 
     # The two sides of a range differ in the sign of the rest, and so share its expansions.
     sign = -1 if len(others) and factor[others[0]] < 0 else 1
@@ -90,24 +96,24 @@ def _linear_on_a_line(formulas: Formulas, forms: Forms, x: Array, box: Box, axis
         formulas.expansions.clear()
         formulas.expansions[key] = _weighted_sum(part, sign * factor[others], x[others], box, axis), {}
     rest, known = formulas.expansions[key]
-    line = Line(rest, axis, len(part.steps), size, polynomial, sign, known)
+    enclosure = UnivariateEnclosure(rest, axis, len(part.steps), size, polynomial, sign, known)
     lower, upper = box[axis]
     # Monomials cancel by this many bits for each degree.
     bits = 3 + math.log2(1 + max(abs(lower), abs(upper)) / (upper - lower))
-    line.extra_bits = 22 + int(bits * degrees[plain].max(initial=0.0))
-    return line
+    enclosure.extra_bits = 22 + int(bits * degrees[polynomial_terms].max(initial=0.0))
+    return enclosure
 
 
 def _weighted_sum(tape: Tape, factor: Array, x: Array, box: Box, axis: int) -> Function:
     """Of the tape's outputs, on a line."""
-    is_wave = np.array(waves.among(tape), dtype=bool)
-    total = _summation(np.arange(len(x) - is_wave.sum()), factor[~is_wave], x[~is_wave])
-    others = function_of(tape.part(np.flatnonzero(~is_wave).tolist()), lambda values, _: total(values))
-    if not is_wave.any():
+    is_sinusoid = np.array(sinusoids.among(tape), dtype=bool)
+    total = _summation(np.arange(len(x) - is_sinusoid.sum()), factor[~is_sinusoid], x[~is_sinusoid])
+    others = function_of(tape.part(np.flatnonzero(~is_sinusoid).tolist()), lambda values, _: total(values))
+    if not is_sinusoid.any():
         return others
-    weights = _products(factor[is_wave], x[is_wave])
-    together = waves.Waves(tape.part(np.flatnonzero(is_wave).tolist()), weights, _along(box, axis))
-    return lambda index, arithmetic: together(index[axis]) + others(index, arithmetic)
+    weights = _products(factor[is_sinusoid], x[is_sinusoid])
+    sinusoid_sum = sinusoids.SinusoidSum(tape.part(np.flatnonzero(is_sinusoid).tolist()), weights, _along(box, axis))
+    return lambda index, arithmetic: sinusoid_sum(index[axis]) + others(index, arithmetic)
 
 
 def _along(box: Box, axis: int) -> list[Any]:

@@ -32,9 +32,9 @@ ARRAYS: Arithmetic = {
     "constant": np.float64,
 }
 _EXACT = {"<", "<=", "==", "if", "floor", "ceil", "neg", "abs", "min", "max"}
-_DISTURBED_RUNS, _PATTERNS = 4, 16
+_PERTURBED_RUNS, _PATTERNS = 4, 16
 #: Like steps are run at once if that takes this many times fewer calls, and all the results stay in the cache.
-_ALIKE, _CACHED = 8, 100_000
+_BATCH_GAIN, _CACHE_ENTRIES = 8, 100_000
 
 
 class Step(NamedTuple):
@@ -89,7 +89,7 @@ class Tape:
         return evaluate
 
     def __call__(self, points: Array) -> Array:
-        if not self._batches or len(points) * len(self.steps) > _CACHED:
+        if not self._batches or len(points) * len(self.steps) > _CACHE_ENTRIES:
             return _table(self._on_arrays(np.ascontiguousarray(points.T)), len(points))
         values = np.empty((len(self.steps), len(points)))
         for name, results, given in self._batches:
@@ -105,10 +105,13 @@ class Tape:
         A bound would add up the errors' sizes, and so grow exponentially along a three-term recurrence.
         """
         count, rng = len(points), np.random.default_rng(0)
-        index = np.tile(points.T, 1 + _DISTURBED_RUNS)
-        shakes = rng.choice([-6, -4, -2, 2, 4, 6], (_PATTERNS, 1 + _DISTURBED_RUNS)) * UNIT_ROUNDOFF
-        shakes[:, 0], shakes[:, 2::2] = 0.0, -shakes[:, 1::2]
-        shakes, picks = np.repeat(1 + shakes, count, axis=1), rng.integers(_PATTERNS, size=len(self.steps)).tolist()
+        index = np.tile(points.T, 1 + _PERTURBED_RUNS)
+        perturbations = rng.choice([-6, -4, -2, 2, 4, 6], (_PATTERNS, 1 + _PERTURBED_RUNS)) * UNIT_ROUNDOFF
+        perturbations[:, 0], perturbations[:, 2::2] = 0.0, -perturbations[:, 1::2]
+        perturbations, picks = (
+            np.repeat(1 + perturbations, count, axis=1),
+            rng.integers(_PATTERNS, size=len(self.steps)).tolist(),
+        )
         values: list[Any] = []
         for (name, arguments, value), pick in zip(self.steps, picks, strict=True):
             if name == "index":
@@ -122,9 +125,9 @@ class Tape:
                         values[i]
                         for i in arguments
                         if self.steps[i].name == "constant" and is_rounded(self.steps[i].value)
-                    ) * (shakes[pick] - 1)
-                values.append(result if name in _EXACT else result * shakes[pick])
-        runs = _table([values[k] for k in self.outputs], len(index[0])).reshape(1 + _DISTURBED_RUNS, count, -1)
+                    ) * (perturbations[pick] - 1)
+                values.append(result if name in _EXACT else result * perturbations[pick])
+        runs = _table([values[k] for k in self.outputs], len(index[0])).reshape(1 + _PERTURBED_RUNS, count, -1)
         # A jump or the end of a domain shows on one side only, and is no rounding error.
         changes = np.nan_to_num(np.abs(runs[1:] - runs[0]))
         return np.minimum(changes.max(axis=0), 8 * np.maximum(changes[:2].min(axis=0), changes[2:].min(axis=0)))
@@ -145,8 +148,8 @@ class Tape:
             elif name in ("/", "**") and (second := self.steps[arguments[1]]).name == "constant" and second.value:
                 if name == "/" or (second.value > 0 and second.value % 1 == 0):
                     degree = own[0] * (1 if name == "/" else second.value)
-            elif name == "cos" and (wave := self._chebyshev(arguments[0])) is not None:
-                degree = wave[0] * degrees[wave[1]]
+            elif name == "cos" and (chebyshev := self._chebyshev(arguments[0])) is not None:
+                degree = chebyshev[0] * degrees[chebyshev[1]]
             degrees.append(degree)
         return [degrees[k] for k in self.outputs]
 
@@ -165,7 +168,7 @@ class Tape:
             depths.append(1 + max([depths[i] for i in arguments], default=0))
             groups.setdefault((depths[k], name), []).append(k)
         # NumPy's power is slower, and rounds differently, if the exponent is an array.
-        if _ALIKE * len(groups) > len(self.steps) or any(name in ("call", "**") for _, name in groups):
+        if _BATCH_GAIN * len(groups) > len(self.steps) or any(name in ("call", "**") for _, name in groups):
             return []
         return [
             (name, np.array(own), np.array([self.steps[k].arguments or self.steps[k].value for k in own]).T)

@@ -23,7 +23,7 @@ _TINY = 2.0**-400
 _LARGEST_EXPONENT = 3000
 
 
-class TinyRows:
+class UnderflowingRows:
     def __init__(self, tape: Tape, forms: Forms) -> None:
         self._tape, self._forms = tape, forms
         #: Whether the constraint is of a kind whose rows can be rescaled.
@@ -77,7 +77,7 @@ class TinyRows:
                 cuts.a[tiny], cuts.b[tiny] = new[:, :-1], sign * new[:, -1]
         return found
 
-    def as_written(self, points: Array, weights: Array) -> Array:
+    def unscaled_weights(self, points: Array, weights: Array) -> Array:
         """The weights of rescaled rows as those of the true ones. They may well be infinite in doubles."""
         with np.errstate(over="ignore"):
             return np.ldexp(weights, self.rows(points)[2])

@@ -17,7 +17,7 @@ from semiinf.oracles.search.oracle import Search
 from semiinf.oracles.search.table import Table
 
 #: The spacing, as a share of the box, and the order of the difference that reveals a function's noise.
-_CLOSE, _ORDER = 3.3e-6, 6
+_DIFFERENCE_STEP, _DIFFERENCE_ORDER = 3.3e-6, 6
 
 
 class BlackBox(Search):
@@ -32,7 +32,7 @@ class BlackBox(Search):
 
     @cached_property
     def forms(self) -> Forms:  # type: ignore[override]
-        count = len(self.table.usual)
+        count = len(self.table.max_abs)
         return Forms(np.arange(count)[None], np.append(np.ones(count - 1), -1.0)[None])
 
 
@@ -55,15 +55,19 @@ class _Pair:
         values[:, :-1], values[:, -1] = a, b
         return values
 
-    def mended(self, points: Array, values: Array, box: Array) -> Array:
+    def remove_singularities(self, points: Array, values: Array, box: Array) -> Array:
         return values
 
-    def errors(self, points: Array, usual: Array, box: Array) -> Array:
+    def errors(self, points: Array, max_abs: Array, box: Array) -> Array:
         """From a high difference over close points, in which a smooth function leaves only its noise."""
         lower, upper = box.T
         widths = np.where(np.isfinite(upper - lower), upper - lower, np.abs(points))
-        step = _CLOSE * widths * np.where(points + _CLOSE * widths * _ORDER * 2 <= upper, 1.0, -1.0)
-        trial = np.clip(points + step * np.arange(_ORDER + 2)[:, None, None], lower, upper)
-        values = self.raw(trial.reshape(-1, len(box))).reshape(_ORDER + 2, len(points), -1)
+        step = (
+            _DIFFERENCE_STEP
+            * widths
+            * np.where(points + _DIFFERENCE_STEP * widths * _DIFFERENCE_ORDER * 2 <= upper, 1.0, -1.0)
+        )
+        trial = np.clip(points + step * np.arange(_DIFFERENCE_ORDER + 2)[:, None, None], lower, upper)
+        values = self.raw(trial.reshape(-1, len(box))).reshape(_DIFFERENCE_ORDER + 2, len(points), -1)
         # A kink leaves more than noise, and rounding cannot be much more than that of the largest value.
-        return np.fmin(np.abs(np.diff(values, _ORDER, axis=0)).max(axis=0) / 4, 16 * UNIT_ROUNDOFF * usual)
+        return np.fmin(np.abs(np.diff(values, _DIFFERENCE_ORDER, axis=0)).max(axis=0) / 4, 16 * UNIT_ROUNDOFF * max_abs)

@@ -14,12 +14,12 @@ from semiinf.engine.contracts import Array
 _GRID = {0: 1, 1: 2049, 2: 97, 3: 25, 4: 11, 5: 7}
 _STENCIL = {1: 33, 2: 9, 3: 5, 4: 3}
 #: In more dimensions a grid is too coarse, and the sample is this many seeded random points.
-_SCATTERED = 20_000
+_RANDOM_POINTS = 20_000
 #: A dip is settled once the values around it differ by less than this share of its own value.
-SETTLED = 0.02
+CONVERGED = 0.02
 _STEPS_PER_DIMENSION = 80
 #: Without a full stencil, starts crawl along valleys. After one dimension's steps only so many, the lowest, go on.
-_CRAWLING = 4
+_LONG_RUNS = 4
 #: Steps below this no longer move a coordinate of size one.
 _SMALLEST_STEP = 2.0**-54
 #: Rows of the cube that are evaluated at once.
@@ -32,25 +32,25 @@ Function = Callable[[Array], tuple[Array, Array]]
 class Sample:
     """Points that cover the cube, and the distance from each to its neighbours."""
 
-    def __init__(self, dimension: int, along_line: int = 0, crowded: bool = False) -> None:
-        """``along_line`` asks for at least so many points in one dimension. They may be ``crowded`` towards
+    def __init__(self, dimension: int, along_line: int = 0, chebyshev: bool = False) -> None:
+        """``along_line`` asks for at least so many points in one dimension. They may be ``chebyshev`` towards
         the ends, where a polynomial of high degree has most of its dips.
         """
-        self.dimension, self.crowded = dimension, crowded and dimension == 1
+        self.dimension, self.chebyshev = dimension, chebyshev and dimension == 1
         if dimension in _GRID:
             self._side = max(_GRID[dimension], along_line // 2 * 2 + 1 if dimension == 1 else 0)
             self.points = lattice(np.linspace(0, 1, self._side), dimension)
             self.spacing = np.full(len(self.points), 1 / max(self._side - 1, 1))
-            if self.crowded:
+            if self.chebyshev:
                 self.points = at_angles(np.pi * self.points)
                 steps = np.diff(self.points[:, 0])
                 self.spacing = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         else:
             # The overhang puts points on the faces, where worst cases tend to lie.
-            self.points = np.random.default_rng(0).uniform(-0.25, 1.25, (_SCATTERED, dimension)).clip(0, 1)
-            self.spacing = np.full(_SCATTERED, 0.25)
+            self.points = np.random.default_rng(0).uniform(-0.25, 1.25, (_RANDOM_POINTS, dimension)).clip(0, 1)
+            self.spacing = np.full(_RANDOM_POINTS, 0.25)
 
-    def dips(self, values: Array, most: int) -> Array:
+    def minima(self, values: Array, most: int) -> Array:
         """Positions of the lowest local minima of the values at the sample's points."""
         lowest = np.ones(len(values), dtype=bool)
         if self.dimension in _GRID:
@@ -86,7 +86,7 @@ def lattice(axis: Array, dimension: int) -> Array:
     return np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
 
 
-def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, bool]:
+def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, bool]:
     """Refine each start to a local minimum, as accurately as the sign of its value requires.
 
     A stencil of the given radius moves to its lowest point, and shrinks unless that point is on its
@@ -95,25 +95,25 @@ def descend(function: Function, starts: Array, radius: Array) -> tuple[Array, Ar
     s, radius = starts.copy(), radius.copy()
     if s.shape[1] == 0:
         return s, function(s)[0], True
-    stencil, rim, near, shrink = _stencil(s.shape[1])
-    values, live = np.zeros(len(s)), np.arange(len(s))
-    for turn in range(_STEPS_PER_DIMENSION * s.shape[1]):
-        if turn == _STEPS_PER_DIMENSION and s.shape[1] not in _STENCIL:
-            live = live[np.argsort(values[live], kind="stable")[:_CRAWLING]]
-        trial = (s[live, None] + radius[live, None, None] * stencil).clip(0, 1)
-        value, noise = (v.reshape(len(live), -1) for v in function(trial.reshape(-1, s.shape[1])))
-        each, best = np.arange(len(live)), value.argmin(axis=1)
+    stencil, outermost, near, shrink = _stencil(s.shape[1])
+    values, active = np.zeros(len(s)), np.arange(len(s))
+    for iteration in range(_STEPS_PER_DIMENSION * s.shape[1]):
+        if iteration == _STEPS_PER_DIMENSION and s.shape[1] not in _STENCIL:
+            active = active[np.argsort(values[active], kind="stable")[:_LONG_RUNS]]
+        trial = (s[active, None] + radius[active, None, None] * stencil).clip(0, 1)
+        value, noise = (v.reshape(len(active), -1) for v in function(trial.reshape(-1, s.shape[1])))
+        each, best = np.arange(len(active)), value.argmin(axis=1)
         low, noise = value[each, best], noise[each, best]
-        s[live], values[live] = trial[each, best], low
+        s[active], values[active] = trial[each, best], low
         # On a face of the cube, clipping repeats points; the stencil lists the inner ones first.
-        travelling = rim[best] & (low < value[:, 0] - noise)
-        spread = np.where(near[best], value, -np.inf).max(axis=1) - low
-        radius[live] *= np.where(travelling, 1.5, shrink)
-        unsettled = spread > np.maximum(SETTLED * np.abs(low), noise)
-        live = live[(travelling | unsettled) & (radius[live] > _SMALLEST_STEP)]
-        if not live.size:
+        expanding = outermost[best] & (low < value[:, 0] - noise)
+        variation = np.where(near[best], value, -np.inf).max(axis=1) - low
+        radius[active] *= np.where(expanding, 1.5, shrink)
+        unconverged = variation > np.maximum(CONVERGED * np.abs(low), noise)
+        active = active[(expanding | unconverged) & (radius[active] > _SMALLEST_STEP)]
+        if not active.size:
             break
-    return s, values, not live.size
+    return s, values, not active.size
 
 
 @cache

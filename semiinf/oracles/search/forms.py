@@ -31,13 +31,15 @@ class Forms:
     def slack(self, values: Array, V: Array) -> Array:
         return values @ V[:, 0] if self.f is None else convex.slack(self.f, values @ V)
 
-    def rows(self, values: Array, errors: Array | None, x: Array | None, gentle: bool = False) -> tuple[Array, Array]:
+    def rows(
+        self, values: Array, errors: Array | None, x: Array | None, low_slope: bool = False
+    ) -> tuple[Array, Array]:
         """Valid rows r @ (x, 1) ≥ 0, tight at x, and their errors."""
         if self.f is None:
             rows = values[:, self.which[0]] * self.factor[0]
             return rows, 0 * rows if errors is None else errors[:, self.which[0]] * np.abs(self.factor[0])
         assert x is not None
-        U, c = convex.cuts(self.f, values @ self.weights(x, values.shape[1])[0], gentle)
+        U, c = convex.cuts(self.f, values @ self.weights(x, values.shape[1])[0], low_slope)
         rows = np.einsum("mp,mpj->mj", U, self.coefficients(values))
         rows[:, -1] += c
         if errors is None:
@@ -48,11 +50,11 @@ class Forms:
     def coefficients(self, values: Array) -> Array:
         return values[:, self.which] * self.factor
 
-    def probes(self, usual: Array) -> list[Array | None]:
+    def probes(self, max_abs: Array) -> list[Array | None]:
         """Values of x at which to take the first tangents: each variable weighs about as much as the constants."""
         if self.f is None:
             return [None]
-        table = np.abs(usual[self.which] * self.factor)[1:]
+        table = np.abs(max_abs[self.which] * self.factor)[1:]
         # A form without variables is usually the factor of a term, and says nothing of their size.
         sizes, constant = table.max(axis=0), table[table[:, :-1].any(axis=1), -1].max(initial=0.0)
         step = np.random.default_rng(0).uniform(0.5, 2, len(sizes) - 1) * (constant or sizes[-1] or 1.0)

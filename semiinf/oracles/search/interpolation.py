@@ -15,15 +15,18 @@ from semiinf.oracles.search.descent import Function, at_angles
 from semiinf.oracles.search.newton import negligible
 
 #: Neighbours on each side of a dip, and Newton steps on the polynomial through them.
-_REACH, _STEPS = 7, 4
+_HALF_WIDTH, _STEPS = 7, 4
 
 
-def refine(function: Function, sampled: Array, dips: Array) -> tuple[Array, Array, Array]:
+def refine(function: Function, sampled: Array, minima: Array) -> tuple[Array, Array, Array]:
     """The best points near the dips, their values, and which of them are settled. The others stay put."""
     last, (fit, change) = len(sampled) - 1, _model()
-    found = np.rint(np.arccos(1 - 2 * dips[:, 0]) * last / np.pi).astype(int)
-    window = np.pad(sampled, _REACH, mode="reflect")[found[:, None] + np.arange(2 * _REACH + 1)] - sampled[found, None]
-    c, h, degrees = window @ fit, np.zeros((len(dips), 1)), np.arange(2 * _REACH + 1)
+    found = np.rint(np.arccos(1 - 2 * minima[:, 0]) * last / np.pi).astype(int)
+    window = (
+        np.pad(sampled, _HALF_WIDTH, mode="reflect")[found[:, None] + np.arange(2 * _HALF_WIDTH + 1)]
+        - sampled[found, None]
+    )
+    c, h, degrees = window @ fit, np.zeros((len(minima), 1)), np.arange(2 * _HALF_WIDTH + 1)
     slopes = c[:, 1:] * degrees[1:]
     curvatures = slopes[:, 1:] * degrees[1:-1]
     for _ in range(_STEPS):
@@ -34,14 +37,16 @@ def refine(function: Function, sampled: Array, dips: Array) -> tuple[Array, Arra
     s = at_angles((found[:, None] + h) * np.pi / last)
     values, noise = function(s)
     predicted = sampled[found] + (c * np.vander(h[:, 0], len(degrees), increasing=True)).sum(axis=1)
-    doubts = np.max([np.abs(values - predicted), np.abs(window @ change), -slope * step, values - sampled[found]], 0)
-    settled = (curvature > 0) & (doubts <= negligible(values, noise))
-    return np.where(settled[:, None], s, dips), values, settled
+    error_estimates = np.max(
+        [np.abs(values - predicted), np.abs(window @ change), -slope * step, values - sampled[found]], 0
+    )
+    converged = (curvature > 0) & (error_estimates <= negligible(values, noise))
+    return np.where(converged[:, None], s, minima), values, converged
 
 
 @cache
 def _model() -> tuple[Array, Array]:
     """Maps from a window to its polynomial's coefficients, and to what its highest difference adds at half a step."""
-    nodes = np.arange(-_REACH, _REACH + 1.0)
+    nodes = np.arange(-_HALF_WIDTH, _HALF_WIDTH + 1.0)
     fit = np.array([np.poly(others := nodes[nodes != node])[::-1] / np.prod(node - others) for node in nodes])
     return fit, fit[:, -1] * np.prod(0.5 - nodes[1:])

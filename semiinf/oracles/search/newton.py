@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.oracles.search.descent import SETTLED, Function, lattice
+from semiinf.oracles.search.descent import CONVERGED, Function, lattice
 
 _MOST_STEPS = 12
 #: A dip is given up as not smooth after this many steps that gained less than half of what was predicted.
@@ -20,9 +20,9 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
     """The best points, their values, and which of them are settled. The others may be at kinks."""
     count, d = starts.shape
     stencil, fit = _model(d)
-    best, values, settled = starts.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool)
+    best, values, converged = starts.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool)
     s, h, trust = starts.copy(), np.minimum(radius / 2, 0.25), radius.copy()
-    predicted, promised, misses = np.full(count, np.nan), np.zeros(count), np.zeros(count, dtype=int)
+    predicted, predicted_gain, misses = np.full(count, np.nan), np.zeros(count), np.zeros(count, dtype=int)
     live = np.arange(count)
     for _ in range(_MOST_STEPS):
         width = h[live, None]
@@ -34,7 +34,7 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
         best[live[better]], values[live[better]] = trial[each, lowest][better], value[each, lowest][better]
 
         tolerance = negligible(here, noise.max(axis=1))
-        missed = here - predicted[live] > np.maximum(0.5 * promised[live], tolerance)
+        missed = here - predicted[live] > np.maximum(0.5 * predicted_gain[live], tolerance)
         misses[live] += missed
         trust[live] *= np.where(missed, 0.25, 2.0)
         model = value[:, :-1] @ fit
@@ -43,19 +43,19 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
         step = (s[live] + _step(g, H, s[live], trust[live, None])).clip(0, 1) - s[live]
         gain = -np.einsum("ki,ki->k", step, g + 0.5 * np.einsum("kij,kj->ki", H, step))
 
-        confirmed = np.abs(here - predicted[live]) <= np.maximum(tolerance, 0.1 * promised[live])
-        settled[live] = confirmed & (gain <= tolerance) & (here <= values[live] + tolerance)
-        s[live], predicted[live], promised[live] = s[live] + step, here - gain, np.maximum(gain, 0.0)
+        confirmed = np.abs(here - predicted[live]) <= np.maximum(tolerance, 0.1 * predicted_gain[live])
+        converged[live] = confirmed & (gain <= tolerance) & (here <= values[live] + tolerance)
+        s[live], predicted[live], predicted_gain[live] = s[live] + step, here - gain, np.maximum(gain, 0.0)
         h[live] = np.maximum(np.clip(np.abs(step).max(axis=1), _SHRINK * h[live], h[live]), _SMALLEST * radius[live])
-        live = live[~settled[live] & (misses[live] < _MOST_MISSES)]
+        live = live[~converged[live] & (misses[live] < _MOST_MISSES)]
         if not live.size:
             break
-    return best, values, settled
+    return best, values, converged
 
 
 def negligible(values: Array, noise: Array) -> Array:
     """By how much a model may miss these values, or promise to lower them, for their dips to be settled."""
-    return np.maximum(0.1 * SETTLED * np.abs(values), 2 * noise)
+    return np.maximum(0.1 * CONVERGED * np.abs(values), 2 * noise)
 
 
 def _step(g: Array, H: Array, s: Array, trust: Array) -> Array:

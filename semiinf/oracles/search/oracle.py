@@ -12,33 +12,33 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
 from semiinf.oracles.search import interpolation, newton, valleys
 from semiinf.oracles.search.chart import Chart
-from semiinf.oracles.search.descent import Function, descend, in_batches, lattice
+from semiinf.oracles.search.descent import Function, in_batches, lattice, pattern_search
 from semiinf.oracles.search.forms import Forms
-from semiinf.oracles.search.table import Table, spread
+from semiinf.oracles.search.table import Table, scatter
 
 #: Dips to refine in a round: this many, or four for each variable if that is more.
-_MOST_DIPS = 64
+_MOST_MINIMA = 64
 #: From this many variables on, some violated points of the sample become cuts too.
 _MANY = 30
 #: On a line, zooming in is quicker than Newton's method until dips times functions reach this.
-_COSTLY = 400
+_NEWTON_THRESHOLD = 400
 #: A violation above this share of the constraint's usual terms is no noise, so its error is not estimated.
-_PLAIN = 1e-11
+_CLEAR_VIOLATION = 1e-11
 #: Points this close on the unit cube are one atom if their mean gives the same row to ``_SAME_ROW``.
 _ATOM_WIDTH = 0.02
 _SAME_ROW = 1e-4
 #: A bracket is replaced by one of this share of its width, unless it is a point or has next to no weight.
-_CLOSER, _POINTLIKE, _FAINT = 0.25, 1e-8, 1e-6
+_BRACKET_SHRINK, _MIN_BRACKET, _NEGLIGIBLE_WEIGHT = 0.25, 1e-8, 1e-6
 #: A dip is shallow below this share of the deepest, and light below the second share of the median weight.
-_SHALLOW, _LIGHT = 0.01, 0.3
+_SMALL_VIOLATION, _SMALL_WEIGHT = 0.01, 0.3
 #: How many times further than the search one last look goes.
-_BEYOND = 1e3
+_BEYOND_TRUNCATION = 1e3
 #: Stands for the slack where a point of the cube leads to no index.
-_NOWHERE = 1e300
+_OUTSIDE_SLACK = 1e300
 #: The lowest dips that are followed to convergence: this many, and one more for each variable.
-_FOLLOWED = 8
+_NEWTON_STARTS = 8
 #: Seconds for which ``doubt`` follows them, if the run has ended without doing so.
-_LAST_LOOK = 0.5
+_CAVEAT_SECONDS = 0.5
 
 
 class Search:
@@ -51,12 +51,12 @@ class Search:
         self.table = table
         # Places found by other means, which the sample is too coarse to lead to.
         self._hints = np.zeros((0, self.chart.dimension))
-        self._hint_radii, self._dips = np.zeros(0), self._hints
-        self._cut_at = self._depths = np.zeros(0)
+        self._hint_radii, self._minima = np.zeros(0), self._hints
+        self._cut_at = self._violations = np.zeros(0)
         #: Whether zooming in is known to stop short of violations. With the thin stencil of many dimensions, it does.
-        self._stops_short = self.chart.dimension > 4
+        self._pattern_search_stalls = self.chart.dimension > 4
         #: The last x whose dips were followed to convergence, the cuts from that, and whether all converged.
-        self._followed: tuple[Array, Cuts, bool] | None = None
+        self._last_converged: tuple[Array, Cuts, bool] | None = None
 
     @property
     def chart(self) -> Chart:
@@ -80,45 +80,47 @@ class Search:
         if self.forms.which.shape[1] != len(x) + 1:
             raise ModelError(f"a(t) has {self.forms.which.shape[1] - 1} columns, but there are {len(x)} variables")
         V, function = self.forms.weights(x, values.shape[1])[0], self._on_cube(x, weighted=True)
-        sampled = spread(self.forms.slack(values, V) * self._factors(values), found, len(sample.points), _NOWHERE)
-        dips, spacing = table.dips(sampled, max(_MOST_DIPS // (1 if table.edge is None else 4), 4 * len(x)))
+        sampled = scatter(
+            self.forms.slack(values, V) * self._slack_weights(values), found, len(sample.points), _OUTSIDE_SLACK
+        )
+        minima, spacing = table.minima(sampled, max(_MOST_MINIMA // (1 if table.projection is None else 4), 4 * len(x)))
         # In a valley, the sample's dips say little about where the slack is least. The last round's do.
-        starts = np.vstack([dips, self._dips[: len(x) * (sample.dimension > 1)]])
+        starts = np.vstack([minima, self._minima[: len(x) * (sample.dimension > 1)]])
         s = np.vstack([starts, self._hints])
-        radii = np.concatenate([spacing, np.full(len(starts) - len(dips), sample.spacing[0]), self._hint_radii])
+        radii = np.concatenate([spacing, np.full(len(starts) - len(minima), sample.spacing[0]), self._hint_radii])
         slack = np.zeros(len(s))
-        rough = np.ones(len(s), dtype=bool)
-        costly = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(V) > _COSTLY)
-        if costly and table.edge is None:
-            if sample.crowded:
-                s[: len(dips)], slack[: len(dips)], settled = interpolation.refine(function, sampled, dips)
-                rough[: len(dips)] = ~settled
-            if len(left := np.flatnonzero(rough[: len(starts)])):
-                s[left], slack[left], settled = newton.polish(function, s[left], radii[left])
-                rough[left] = ~settled
+        unrefined = np.ones(len(s), dtype=bool)
+        use_newton = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(V) > _NEWTON_THRESHOLD)
+        if use_newton and table.projection is None:
+            if sample.chebyshev:
+                s[: len(minima)], slack[: len(minima)], converged = interpolation.refine(function, sampled, minima)
+                unrefined[: len(minima)] = ~converged
+            if len(left := np.flatnonzero(unrefined[: len(starts)])):
+                s[left], slack[left], converged = newton.polish(function, s[left], radii[left])
+                unrefined[left] = ~converged
             # While there are cuts to return, only the dips that may be the worst are worth more work.
-            if (worst := slack[~rough].min(initial=0.0)) < 0:
-                rough[: len(starts)] &= slack[: len(starts)] < worst
-        if rough.any():
-            s[rough], slack[rough], finished = descend(function, s[rough], radii[rough])
-            self._stops_short |= not finished
+            if (worst := slack[~unrefined].min(initial=0.0)) < 0:
+                unrefined[: len(starts)] &= slack[: len(starts)] < worst
+        if unrefined.any():
+            s[unrefined], slack[unrefined], finished = pattern_search(function, s[unrefined], radii[unrefined])
+            self._pattern_search_stalls |= not finished
         if len(self._cut_at) and not (slack < 0).any():
-            again = descend(function, *self._between_cuts(function))
+            again = pattern_search(function, *self._starts_from_cuts(function))
             s, slack = np.vstack([s, again[0]]), np.append(slack, again[1])
         order = np.argsort(slack, kind="stable")
         if sample.dimension > 1:
             order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
-        self._dips, self._depths, s = s[order], -slack[order], s[order[slack[order] < 0]]
+        self._minima, self._violations, s = s[order], -slack[order], s[order[slack[order] < 0]]
         if sample.dimension > 1 and len(x) >= _MANY:
             # A valley has one dip, and cutting that alone would move the violation along it.
             below = np.flatnonzero(sampled < 0)
             s = np.vstack([s, sample.points[np.random.default_rng(len(below)).permutation(below)[: len(x) // 2]]])
-        cuts = self.violated(table.placed(s)[0], x)
-        return (self._follow(x)[0] or cuts) if self._stops_short else cuts
+        cuts = self.violated(table.to_index_set(s)[0], x)
+        return (self._converge(x)[0] or cuts) if self._pattern_search_stalls else cuts
 
     def certify(self, x: Array, seconds: float) -> bool | Cuts:
         """A search proves nothing, but it must have converged before its point is the answer."""
-        return self._follow(x)[0] or False
+        return self._converge(x)[0] or False
 
     def violated(self, points: Array, x: Array) -> Cuts:
         if not len(points):
@@ -126,15 +128,15 @@ class Search:
         values = self.table.at(points)
         V, sizes = self.forms.weights(x, values.shape[1])
         errors = np.zeros_like(values)
-        if (doubtful := self.forms.slack(values, V) > -_PLAIN * (self.table.usual @ sizes)).any():
-            errors[doubtful] = self.table.errors(points[doubtful])
+        if (needs_estimate := self.forms.slack(values, V) > -_CLEAR_VIOLATION * (self.table.max_abs @ sizes)).any():
+            errors[needs_estimate] = self.table.errors(points[needs_estimate])
         if self.chart.dimension == 1 and not (self.provable and self.chart.bounded):
             self._cut_at = np.union1d(self._cut_at, self.chart.cube(points))
         return noise.violated(*self.forms.rows(values, errors, x), x, points)
 
     def seed(self, points: Array | None) -> Cuts:
         """A coarse grid, which usually bounds the first master, and the points still in the set."""
-        usual, n = self.table.usual, self.forms.which.shape[1] - 1
+        max_abs, n = self.table.max_abs, self.forms.which.shape[1] - 1
         count = min(4 * n, 2 * n + 60) + 8
         if count < 4 * n and self.chart.dimension == 1:
             # On a part of their period, waves need fewer points than there are of them.
@@ -149,7 +151,7 @@ class Search:
             t = np.vstack([t, points[self.table.contains(points)]])
         values = self.table.at(t)
         errors = self._errors(t, values)
-        parts = [self.forms.rows(values, errors, x, gentle=True) for x in self.forms.probes(usual)]
+        parts = [self.forms.rows(values, errors, x, low_slope=True) for x in self.forms.probes(max_abs)]
         rows, errors = (np.vstack(each) for each in zip(*parts, strict=True))
         return noise.trusted(rows, errors, np.tile(t, (len(parts), 1)))
 
@@ -158,35 +160,37 @@ class Search:
 
         Their weighted mean is far nearer to it than they are. Cuts at the dips alone only halve the bracket.
         """
-        if self.forms.f is not None or not len(self._dips):
+        if self.forms.f is not None or not len(self._minima):
             return Cuts()
         s, around = self.chart.cube(points), []
-        nearest = np.linalg.norm(s[:, None] - self._dips, axis=2).argmin(axis=1)
-        masses = np.bincount(nearest, weights, len(self._dips))
-        wanted = masses > _FAINT * weights.sum()
+        nearest = np.linalg.norm(s[:, None] - self._minima, axis=2).argmin(axis=1)
+        masses = np.bincount(nearest, weights, len(self._minima))
+        wanted = masses > _NEGLIGIBLE_WEIGHT * weights.sum()
         if self.chart.dimension == 1 and len(masses) >= _MANY:
             # Rows are worth their cost at the dips that are still deep, and at the light ones, which wander.
-            wanted &= (self._depths >= _SHALLOW * self._depths[0]) | (masses < _LIGHT * np.median(masses))
+            wanted &= (self._violations >= _SMALL_VIOLATION * self._violations[0]) | (
+                masses < _SMALL_WEIGHT * np.median(masses)
+            )
         for k in np.flatnonzero(wanted):
             own, shares = s[nearest == k], weights[nearest == k] / weights[nearest == k].sum()
             mean = shares @ own
             variances, axes = np.linalg.eigh(((own - mean).T * shares) @ (own - mean))
-            if len(steps := (axes * np.sqrt(np.abs(variances))).T[variances > _POINTLIKE**2]):
-                around += [mean, *(mean + _CLOSER * steps), *(mean - _CLOSER * steps)]
-        if not around or not len(t := self.table.placed(np.clip(around, 0, 1))[0]):
+            if len(steps := (axes * np.sqrt(np.abs(variances))).T[variances > _MIN_BRACKET**2]):
+                around += [mean, *(mean + _BRACKET_SHRINK * steps), *(mean - _BRACKET_SHRINK * steps)]
+        if not around or not len(t := self.table.to_index_set(np.clip(around, 0, 1))[0]):
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
 
     def caveat(self, x: Array) -> str | None:
         """Why x may be infeasible although it has passed. The words follow the constraint's name."""
-        if self._fails_beyond(x):
+        if self._violated_beyond_truncation(x):
             return (
                 "is violated beyond the range of indices that is searched. "
                 "It may grow without end, so that the problem is infeasible."
             )
         try:
-            with deadline.until(time.perf_counter() + _LAST_LOOK):
-                cuts, converged = self._follow(x)
+            with deadline.until(time.perf_counter() + _CAVEAT_SECONDS):
+                cuts, converged = self._converge(x)
         except deadline.DeadlinePassed:
             cuts, converged = Cuts(), False
         if converged and not cuts:
@@ -194,53 +198,59 @@ class Search:
         return "may be violated: the search for its worst index has not converged. A smaller index set may help."
 
     def _on_cube(self, x: Array, weighted: bool) -> Function:
-        """The slack at x, with or without the weights of ``_factors``."""
-        V, sizes = self.forms.weights(x, len(self.table.usual))
+        """The slack at x, with or without the weights of ``_slack_weights``."""
+        V, sizes = self.forms.weights(x, len(self.table.max_abs))
 
         def function(s: Array) -> tuple[Array, Array]:
-            points, inside = self.table.placed(s)
+            points, inside = self.table.to_index_set(s)
             there = self.table.at(points)
-            factors = self._factors(there) if weighted else 1.0
+            factors = self._slack_weights(there) if weighted else 1.0
             slack, rounding = self.forms.slack(there, V) * factors, np.abs(there) @ sizes * factors
-            return spread(slack, inside, len(s), _NOWHERE), 8 * UNIT_ROUNDOFF * spread(rounding, inside, len(s), 0.0)
+            return scatter(slack, inside, len(s), _OUTSIDE_SLACK), 8 * UNIT_ROUNDOFF * scatter(
+                rounding, inside, len(s), 0.0
+            )
 
         return in_batches(function)
 
-    def _follow(self, x: Array) -> tuple[Cuts, bool]:
+    def _converge(self, x: Array) -> tuple[Cuts, bool]:
         """Cuts from following the lowest dips to convergence, and whether they all got there.
 
         Zooming in stalls in a narrow valley, and cannot tell that from a minimum. A line has no valleys.
         """
         if self.chart.dimension < 2:
             return Cuts(), True
-        if self._followed is None or not np.array_equal(self._followed[0], x):
-            function, count = self._on_cube(x, weighted=False), _FOLLOWED + len(x)
+        if self._last_converged is None or not np.array_equal(self._last_converged[0], x):
+            function, count = self._on_cube(x, weighted=False), _NEWTON_STARTS + len(x)
             # A box that is far too wide usually stands round the origin.
-            starts = np.vstack([self._dips[:count], self.chart.cube(np.clip(0.0, *self.chart.box.T)[None])])
+            starts = np.vstack([self._minima[:count], self.chart.cube(np.clip(0.0, *self.chart.box.T)[None])])
             if not self.chart.bounded:
-                central = self.table.central()
-                starts = np.vstack([starts, central[self.table.sample.dips(function(central)[0], _FOLLOWED)]])
+                inner_points = self.table.inner_points()
+                starts = np.vstack(
+                    [starts, inner_points[self.table.sample.minima(function(inner_points)[0], _NEWTON_STARTS)]]
+                )
             chart = self.chart
             bounds = chart.to_linear(np.outer([0.0, 1.0], np.ones(chart.dimension)))
             z, slack, converged = valleys.minimise(
                 lambda z: function(chart.from_linear(z).clip(0, 1)), chart.to_linear(starts), *bounds
             )
             s = chart.from_linear(z).clip(0, 1)
-            cuts = self.violated(self.table.placed(s[slack < 0])[0], x)
+            cuts = self.violated(self.table.to_index_set(s[slack < 0])[0], x)
             if cuts:
-                self._stops_short, self._dips, self._depths = True, s[slack.argsort()], -np.sort(slack)
-            self._followed = x.copy(), cuts, bool(converged.all())
-        return self._followed[1:]
+                self._pattern_search_stalls, self._minima, self._violations = True, s[slack.argsort()], -np.sort(slack)
+            self._last_converged = x.copy(), cuts, bool(converged.all())
+        return self._last_converged[1:]
 
-    def _fails_beyond(self, x: Array) -> bool:
+    def _violated_beyond_truncation(self, x: Array) -> bool:
         """Whether the constraint is plainly violated past the end of an unbounded side."""
         if self.chart.bounded or self.chart.dimension > 6:
             return False
         corners = self.chart.points(lattice(np.array([0.0, 0.5, 1.0]), self.chart.dimension))
-        far = np.where(np.isinf(np.where(corners > 0, self.chart.upper, self.chart.lower)), _BEYOND * corners, corners)
+        far = np.where(
+            np.isinf(np.where(corners > 0, self.chart.upper, self.chart.lower)), _BEYOND_TRUNCATION * corners, corners
+        )
         with np.errstate(all="ignore"):
             far = far[self.table.contains(far)]
-            values = self.table.functions.mended(far, self.table.functions.raw(far), self.chart.box)
+            values = self.table.functions.remove_singularities(far, self.table.functions.raw(far), self.chart.box)
             finite = np.isfinite(values).all(axis=1)
             V, sizes = self.forms.weights(x, values.shape[1])
             allowed = (_SAME_ROW**2 * np.abs(values[finite]) + 4 * self.table.errors(far[finite])) @ sizes
@@ -267,31 +277,33 @@ class Search:
         order = np.lexsort(atoms.T[::-1])
         return atoms[order], masses[order]
 
-    def _between_cuts(self, function: Function) -> tuple[Array, Array]:
+    def _starts_from_cuts(self, function: Function) -> tuple[Array, Array]:
         """Where no proof will follow, earlier cuts are a finer sample. Two dips may share a cell of the usual one."""
         s, gaps = self._cut_at, np.diff(self._cut_at, prepend=-np.inf, append=np.inf)
         slack = np.pad(function(s[:, None])[0], 1, constant_values=np.inf)
-        dips = np.flatnonzero((slack[1:-1] <= slack[:-2]) & (slack[1:-1] <= slack[2:]))
-        return s[dips, None], np.minimum(np.minimum(gaps[dips], gaps[dips + 1]), self.table.sample.spacing.max())
+        minima = np.flatnonzero((slack[1:-1] <= slack[:-2]) & (slack[1:-1] <= slack[2:]))
+        return s[minima, None], np.minimum(np.minimum(gaps[minima], gaps[minima + 1]), self.table.sample.spacing.max())
 
     def _errors(self, points: Array, values: Array) -> Array:
         """They matter where the whole row is small. In a small table they also clean up entries such as cos(π/2)."""
-        usual, errors = self.table.usual, np.zeros_like(values)
+        max_abs, errors = self.table.max_abs, np.zeros_like(values)
         used = np.unique(self.forms.which[self.forms.factor != 0])
-        shares = np.abs(values[:, used]) / np.where(usual[used] > 0, usual[used], 1.0)
-        faint = (shares < _FAINT).any(axis=1) & (shares > 0).any(axis=1)
-        if (doubtful := faint & ((shares.max(axis=1, initial=0.0) < 0.01) | (len(used) < _MANY))).any():
-            errors[doubtful] = self.table.errors(points[doubtful])
+        shares = np.abs(values[:, used]) / np.where(max_abs[used] > 0, max_abs[used], 1.0)
+        has_small_entry = (shares < _NEGLIGIBLE_WEIGHT).any(axis=1) & (shares > 0).any(axis=1)
+        if (needs_estimate := has_small_entry & ((shares.max(axis=1, initial=0.0) < 0.01) | (len(used) < _MANY))).any():
+            errors[needs_estimate] = self.table.errors(points[needs_estimate])
         return errors
 
     def _joint(self, pair: Array, share: float) -> Array | None:
         mean = pair[0] + share * (pair[1] - pair[0])
-        if self.table.edge is not None and not len(mean := self.table.placed(self.chart.cube(mean[None]))[0].ravel()):
+        if self.table.projection is not None and not len(
+            mean := self.table.to_index_set(self.chart.cube(mean[None]))[0].ravel()
+        ):
             return None
         rows = self.forms.coefficients(self.table.at(np.vstack([pair, mean])))
         miss = np.abs((1 - share) * rows[0] + share * rows[1] - rows[2]).max()
         return mean if miss <= _SAME_ROW * np.abs(rows).max() else None
 
-    def _factors(self, values: Array) -> Array | float:
+    def _slack_weights(self, values: Array) -> Array | float:
         """On an unbounded box, factors for the slack so that the far rows do not drown the near ones."""
         return 1.0 if self.chart.bounded else 1 / (1 + np.abs(values).sum(axis=1))

@@ -11,20 +11,20 @@ import numpy as np
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array, ModelError
-from semiinf.oracles.search import horizon
-from semiinf.oracles.search.descent import Sample, at_angles, descend, in_batches, lattice
-from semiinf.oracles.search.edge import Edge
+from semiinf.oracles.search import truncation
+from semiinf.oracles.search.descent import Sample, at_angles, in_batches, lattice, pattern_search
+from semiinf.oracles.search.projection import Projection
 
 #: Points of a line's sample for each function, and in all if it is unbounded.
-_PER_FUNCTION, _UNBOUNDED = 12, 8192
+_PER_FUNCTION, _UNBOUNDED_POINTS = 12, 8192
 #: With this many functions, the sample is crowded towards the ends.
-_MANY = 25
+_MANY_FUNCTIONS = 25
 #: Peaks of the functions' size that are examined for a pole.
 _MOST_PEAKS = 64
 #: A size that falls tenfold within the first distance of its peak, on the unit cube, is a pole.
 _POLE_WIDTHS = 1e-12, 1e-8
 #: A peak that stands less than this above its neighbours in the sample is round, and no pole.
-_ROUND = 0.02
+_SMOOTH_PEAK = 0.02
 #: The functions get at most this many indices at once, until their speed is known.
 _FIRST_BATCH = 512
 #: Later batches take about this many seconds, since the clock is read only between them.
@@ -41,22 +41,22 @@ class Functions(Protocol):
     def raw(self, points: Array) -> Array:
         """The values as they are computed, NaN and all."""
 
-    def mended(self, points: Array, values: Array, box: Array) -> Array:
+    def remove_singularities(self, points: Array, values: Array, box: Array) -> Array:
         """Those values, with limits taken where they exist."""
 
-    def errors(self, points: Array, usual: Array, box: Array) -> Array:
-        """Estimates of the rounding errors. ``usual`` is the largest size of each function."""
+    def errors(self, points: Array, max_abs: Array, box: Array) -> Array:
+        """Estimates of the rounding errors. ``max_abs`` is the largest size of each function."""
 
 
 class Table:
     def __init__(self, functions: Functions, box: Array, conditions: Callable[[Array], Array] | None = None) -> None:
         self.functions, self._batch = functions, _FIRST_BATCH
-        self.chart, self._first_chart = horizon.charts(self._raw, box)
-        self.edge = None if conditions is None else Edge(conditions, self.chart)
+        self.chart, self._inner_chart = truncation.charts(self._raw, box)
+        self.projection = None if conditions is None else Projection(conditions, self.chart)
 
     def at(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = self.functions.mended(points, self._raw(points), self.chart.box)
+            values = self.functions.remove_singularities(points, self._raw(points), self.chart.box)
             finite = np.isfinite(values.sum(axis=1))
         if not finite.all():
             raise undefined_at(points[np.argmin(finite)])
@@ -64,57 +64,57 @@ class Table:
 
     def errors(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(self.functions.errors(points, self.usual, self.chart.box), posinf=0.0)
+            return np.nan_to_num(self.functions.errors(points, self.max_abs, self.chart.box), posinf=0.0)
 
-    def placed(self, s: Array) -> tuple[Array, Array | slice]:
+    def to_index_set(self, s: Array) -> tuple[Array, Array | slice]:
         """The indices in the set for rows of the cube, and which rows have one."""
-        if self.edge is None:
+        if self.projection is None:
             return self.chart.points(s), slice(None)
-        s, found = self.edge.pull(s)
+        s, found = self.projection.project(s)
         return self.chart.points(s[found]), found
 
-    def dips(self, values: Array, most: int) -> tuple[Array, Array]:
+    def minima(self, values: Array, most: int) -> tuple[Array, Array]:
         """Where on the cube the lowest local minima of the sampled values are, and how far their neighbours."""
         sample = self.sample
-        if self.edge is None:
-            found = sample.dips(values, most)
+        if self.projection is None:
+            found = sample.minima(values, most)
             return sample.points[found], sample.spacing[found]
         # Whole rays beyond the edge lead to one point of it.
-        found = sample.dips(values, 16 * most)
-        s = self.edge.pull(sample.points[found])[0]
+        found = sample.minima(values, 16 * most)
+        s = self.projection.project(sample.points[found])[0]
         first = np.sort(np.unique((s / (2 * sample.spacing.max())).round(), axis=0, return_index=True)[1])[:most]
         return s[first], 2 * sample.spacing[found[first]]
 
     def contains(self, points: Array) -> Array:
         inside = self.chart.contains(points)
-        return inside if self.edge is None else inside & self.edge.contains(points)
+        return inside if self.projection is None else inside & self.projection.contains(points)
 
     def grid(self, count: int) -> Array:
         """About so many indices, closer together near the faces."""
         d = self.chart.dimension
         if d <= 5:
             side = int(np.ceil(count ** (1 / max(d, 1)))) | 1
-            t = self._first_chart.points(lattice(at_angles(np.linspace(0, np.pi, side)), d))
+            t = self._inner_chart.points(lattice(at_angles(np.linspace(0, np.pi, side)), d))
         else:
-            t = self._first_chart.points(self.sample.points[:count])
-        return t if self.edge is None else np.unique(self.placed(self.chart.cube(t))[0], axis=0)
+            t = self._inner_chart.points(self.sample.points[:count])
+        return t if self.projection is None else np.unique(self.to_index_set(self.chart.cube(t))[0], axis=0)
 
-    def central(self) -> Array:
+    def inner_points(self) -> Array:
         """Rows of the cube for a sample of the near part of an unbounded box, of which the usual one has little."""
-        return self.chart.cube(self._first_chart.points(self.sample.points))
+        return self.chart.cube(self._inner_chart.points(self.sample.points))
 
     @cached_property
     def sample(self) -> Sample:
         with np.errstate(all="ignore"):
-            count = self.functions.raw(self._first_chart.points(np.full((1, self.chart.dimension), 0.5))).shape[1]
+            count = self.functions.raw(self._inner_chart.points(np.full((1, self.chart.dimension), 0.5))).shape[1]
         if not self.chart.bounded:
-            return Sample(self.chart.dimension, _UNBOUNDED)
-        return Sample(self.chart.dimension, _PER_FUNCTION * count, crowded=count >= _MANY)
+            return Sample(self.chart.dimension, _UNBOUNDED_POINTS)
+        return Sample(self.chart.dimension, _PER_FUNCTION * count, chebyshev=count >= _MANY_FUNCTIONS)
 
     @cached_property
     def sampled(self) -> tuple[Array, Array | slice]:
         """The values at the sample, and which of its points lead into the set."""
-        points, found = self.placed(self.sample.points)
+        points, found = self.to_index_set(self.sample.points)
         if not len(points):
             raise ModelError("the index set is empty, or too thin to find: no point meets its conditions")
         values = self.at(points)
@@ -123,7 +123,7 @@ class Table:
         return values, found
 
     @cached_property
-    def usual(self) -> Array:
+    def max_abs(self) -> Array:
         return np.abs(self.sampled[0]).max(axis=0)
 
     def _raw(self, points: Array) -> Array:
@@ -138,23 +138,25 @@ class Table:
 
     def _size(self, values: Array) -> Array:
         """Of the functions that can have no pole only the largest counts, or many would drown a logarithm."""
-        sizes, risky = np.abs(values), self.functions.may_have_poles
-        return np.where(risky, sizes, 0.0).sum(axis=1) + np.where(risky, 0.0, sizes).max(axis=1)
+        sizes, may_be_singular = np.abs(values), self.functions.may_have_poles
+        return np.where(may_be_singular, sizes, 0.0).sum(axis=1) + np.where(may_be_singular, 0.0, sizes).max(axis=1)
 
     def _refuse_poles(self, sizes: Array, found: Array | slice) -> None:
         @in_batches
         def minus_size(s: Array) -> tuple[Array, Array]:
-            points, inside = self.placed(s)
-            return spread(-self._size(self.at(points)), inside, len(s), 0.0), np.zeros(len(s))
+            points, inside = self.to_index_set(s)
+            return scatter(-self._size(self.at(points)), inside, len(s), 0.0), np.zeros(len(s))
 
         sample, middle = self.sample, np.median(sizes)
-        sizes = spread(sizes, found, len(sample.points), 0.0)
-        if sample.dimension == 1 and self.edge is None:
+        sizes = scatter(sizes, found, len(sample.points), 0.0)
+        if sample.dimension == 1 and self.projection is None:
             padded = np.pad(sizes, 1, mode="reflect")
-            sizes = np.where(sizes - np.minimum(padded[2:], padded[:-2]) > _ROUND * sizes, sizes, 0.0)
+            sizes = np.where(sizes - np.minimum(padded[2:], padded[:-2]) > _SMOOTH_PEAK * sizes, sizes, 0.0)
             if not sizes.any():
                 return
-        s, values, _ = descend(minus_size, *self.dips(-sizes, _MOST_PEAKS if self.edge is None else _MOST_PEAKS // 8))
+        s, values, _ = pattern_search(
+            minus_size, *self.minima(-sizes, _MOST_PEAKS if self.projection is None else _MOST_PEAKS // 8)
+        )
         near, further = (
             np.minimum(*(minus_size((s + side * width).clip(0, 1))[0] for side in (-1, 1))) for width in _POLE_WIDTHS
         )
@@ -164,10 +166,10 @@ class Table:
             (values < 10 * np.minimum(near, -middle))
             | (logarithmic & self.chart.bounded & ((s > 0) & (s < 1)).any(axis=1))
         ):
-            raise undefined_at(self.placed(s[[k]])[0][0])
+            raise undefined_at(self.to_index_set(s[[k]])[0][0])
 
 
-def spread(values: Array, found: Array | slice, count: int, otherwise: float) -> Array:
+def scatter(values: Array, found: Array | slice, count: int, otherwise: float) -> Array:
     if isinstance(found, slice):
         return values
     full = np.full(count, otherwise)

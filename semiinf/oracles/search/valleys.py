@@ -13,13 +13,13 @@ from functools import cache
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.oracles.search.descent import SETTLED, Function
+from semiinf.oracles.search.descent import CONVERGED, Function
 
 #: The multiples of Newton's step that are tried, all at once.
 _LENGTHS = np.concatenate([8.0 ** np.arange(-8, -1), 2.0 ** np.arange(-3, 3.5, 0.5), 4.0 ** np.arange(2, 9)])
 _MOST_STEPS = 600
 #: The pace of each start is measured over this many steps.
-_LAP = 40
+_RATE_WINDOW = 40
 #: A step has stalled if it gains less than this share of the value.
 _STALLED = 1e-6
 #: The length of the first differences.
@@ -40,13 +40,13 @@ def minimise(function: Function, starts: Array, lower: Array, upper: Array) -> t
     """The best points, their values, and which have converged as far as the sign of their value requires."""
 
     def mirrored(z: Array) -> tuple[Array, Array]:
-        values, noise = function(_folded(z.reshape(-1, len(lower)), lower, upper))
+        values, noise = function(_reflected(z.reshape(-1, len(lower)), lower, upper))
         return values.reshape(z.shape[:-1]), noise.reshape(z.shape[:-1])
 
-    count, starts = _ENTRIES // _stencil(len(lower))[0].size + 1, _unfolded(starts, lower, upper)
+    count, starts = _ENTRIES // _stencil(len(lower))[0].size + 1, _reflection_preimage(starts, lower, upper)
     groups = [_newton(mirrored, starts[k : k + count]) for k in range(0, len(starts), count)]
     z, values, converged = (np.concatenate(each) for each in zip(*groups, strict=True))
-    return _folded(z, lower, upper), values, converged
+    return _reflected(z, lower, upper), values, converged
 
 
 def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
@@ -54,17 +54,19 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
     values, noise = function(z)
     B, width = _FIRST_LENGTH * np.eye(d) * (1 + np.abs(z))[:, None], np.full(count, _WIDEST)
     live, before = np.arange(count), np.full(count, np.inf)
-    for turn in range(_MOST_STEPS):
-        if turn % _LAP == 0:
+    for iteration in range(_MOST_STEPS):
+        if iteration % _RATE_WINDOW == 0:
             # A start is given up if at its pace it cannot reach zero in the steps left. The lowest must be at rest.
-            pace = np.where(
-                values == values.min(), 0.1 * SETTLED * np.abs(values), values * _LAP / (_MOST_STEPS - turn)
+            required_gain = np.where(
+                values == values.min(),
+                0.1 * CONVERGED * np.abs(values),
+                values * _RATE_WINDOW / (_MOST_STEPS - iteration),
             )
-            width[before - values < pace], before = 0.0, values.copy()
-        here, room = z[live, None], 1 + np.abs(z[live]).max(axis=1, keepdims=True)
+            width[before - values < required_gain], before = 0.0, values.copy()
+        here, max_step = z[live, None], 1 + np.abs(z[live]).max(axis=1, keepdims=True)
         around = here + _stencil(d)[0] @ B[live].swapaxes(1, 2)
         beside, beside_noise = function(around)
-        B[live], step = _fitted(B[live], beside - values[live, None], (width * noise)[live, None], room)
+        B[live], step = _updated_basis(B[live], beside - values[live, None], (width * noise)[live, None], max_step)
         along = here + _LENGTHS[:, None] * step[:, None]
         there, there_noise = function(along)
 
@@ -81,20 +83,20 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
     return z, values, ~np.isin(np.arange(count), falling)
 
 
-def _fitted(B: Array, rises: Array, aim: Array, room: Array) -> tuple[Array, Array]:
-    """The next basis and Newton's step, from the rises on the stencil. Neither is longer than ``room``."""
+def _updated_basis(B: Array, differences: Array, target: Array, max_step: Array) -> tuple[Array, Array]:
+    """The next basis and Newton's step, from the rises on the stencil. Neither is longer than ``max_step``."""
     count, d = B.shape[:2]
     _, i, j = _stencil(d)
     with np.errstate(all="ignore"):
-        ahead, behind = np.split(np.nan_to_num(rises / aim).clip(-1e100, 1e100), 2, axis=1)
+        ahead, behind = np.split(np.nan_to_num(differences / target).clip(-1e100, 1e100), 2, axis=1)
     second, H = ahead + behind, np.zeros((count, d, d))
     H[:, range(d), range(d)] = second[:, :d]
     H[:, j, i] = (second[:, d:] - second[:, i] - second[:, j]) / 2
     curvatures, V = np.linalg.eigh(H)
     B, slopes = B @ V, np.einsum("kij,ki->kj", V, (ahead - behind)[:, :d] / 2)
     lengths, curvatures = np.abs(B).max(axis=1) + 1e-300, np.abs(curvatures) + 1e-100
-    step = np.einsum("kij,kj->ki", B, -slopes / np.maximum(curvatures, np.abs(slopes) * lengths / room))
-    stretch = np.minimum((curvatures**-0.5).clip(1 / _STRETCH, _STRETCH), 0.1 * room / lengths)
+    step = np.einsum("kij,kj->ki", B, -slopes / np.maximum(curvatures, np.abs(slopes) * lengths / max_step))
+    stretch = np.minimum((curvatures**-0.5).clip(1 / _STRETCH, _STRETCH), 0.1 * max_step / lengths)
     return B * stretch[:, None], step
 
 
@@ -107,7 +109,7 @@ def _stencil(d: int) -> tuple[Array, Array, Array]:
     return np.vstack([half, -half]), i[near], j[near]
 
 
-def _folded(z: Array, lower: Array, upper: Array) -> Array:
+def _reflected(z: Array, lower: Array, upper: Array) -> Array:
     """Points within the bounds. The map is the identity, except for parabolas that join it to its mirror images."""
     for end, sign in ((lower, 1), (upper, -1)):
         depth = np.abs(sign * (z - end) + _MARGIN)
@@ -119,7 +121,7 @@ def _folded(z: Array, lower: Array, upper: Array) -> Array:
     return z.clip(lower, upper)
 
 
-def _unfolded(z: Array, lower: Array, upper: Array) -> Array:
+def _reflection_preimage(z: Array, lower: Array, upper: Array) -> Array:
     for end, sign in ((lower, 1), (upper, -1)):
         z = np.where(sign * (z - end) > _MARGIN, z, end + sign * (2 * np.sqrt(_MARGIN * np.abs(z - end)) - _MARGIN))
     return z

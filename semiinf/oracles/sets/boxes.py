@@ -11,7 +11,7 @@ from semiinf.numerics.rounding import gamma
 from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
 #: A side of a box is lopsided if one end is below this share of the other.
-_LOPSIDED = 1e-3
+_ASYMMETRY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,10 @@ class BoxRegion(Region):
     upper: Array
 
     @property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         return np.maximum(np.abs(self.lower), np.abs(self.upper))
 
-    def lowest(self, g: Array) -> Array:
+    def minimiser(self, g: Array) -> Array:
         return np.where(g > 0, self.lower, self.upper)
 
     def distance(self, t: Array) -> Array:
@@ -37,7 +37,7 @@ class BoxRegion(Region):
         constraints in which it is a multiple of xⱼ have the same yᵢ, and can share it.
         """
         lower, upper = self.lower, self.upper
-        low, high = np.abs(lower) < _LOPSIDED * np.abs(upper), np.abs(upper) < _LOPSIDED * np.abs(lower)
+        low, high = np.abs(lower) < _ASYMMETRY * np.abs(upper), np.abs(upper) < _ASYMMETRY * np.abs(lower)
         anchor = np.where(low, lower, np.where(high, upper, lower / 2 + upper / 2))
         radius = np.where(low | high, upper - lower, upper / 2 - lower / 2)
         moving = Entries(*(part[(lower < upper)[g.row]] for part in g))
@@ -57,8 +57,8 @@ class BoxRegion(Region):
             t[used] = lower[used] * (1 - share) + upper[used] * share
             return np.clip(t, lower, upper)
 
-        least = np.append(g.column, first + each), np.append(g.value * anchor[g.row], -radius[used] * size)
-        return Counterpart(least, rows, [("nonnegative", 2 * k)], k, locate)
+        objective = np.append(g.column, first + each), np.append(g.value * anchor[g.row], -radius[used] * size)
+        return Counterpart(objective, rows, [("nonnegative", 2 * k)], k, locate)
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ class BudgetRegion(Region):
     budget: float
 
     @property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         return np.abs(self.center) + self.deviation
 
-    def lowest(self, g: Array) -> Array:
+    def minimiser(self, g: Array) -> Array:
         z = np.zeros(len(g))
         order, whole = (-np.abs(g) * self.deviation).argsort(), int(min(self.budget, len(g)))
         z[order[:whole]], z[order[whole : whole + 1]] = 1.0, self.budget - whole
@@ -81,7 +81,7 @@ class BudgetRegion(Region):
 
     def distance(self, t: Array) -> Array:
         near = self._point((t - self.center) / np.where(self.deviation > 0, self.deviation, np.inf))
-        return 1.01 * np.abs(t - near) + gamma(0) * self.reach
+        return 1.01 * np.abs(t - near) + gamma(0) * self.abs_bound
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
         """The loss is the least budget·q + Σpᵢ with p, q ≥ 0 and pᵢ + q ≥ |gᵢ|·deviationᵢ."""
@@ -99,10 +99,10 @@ class BudgetRegion(Region):
             moves[used] = z[:k] - z[k : 2 * k]
             return self._point(moves)
 
-        least = Entries.joined(
+        objective = Entries.joined(
             (0, g.column, g.value * self.center[g.row]), (0, first + each, -1.0), (0, first + k, -min(self.budget, k))
         )
-        return Counterpart(least[1:], rows, [("nonnegative", 3 * k + 1)], k + 1, locate)
+        return Counterpart(objective[1:], rows, [("nonnegative", 3 * k + 1)], k + 1, locate)
 
     def _point(self, z: Array) -> Array:
         z = np.clip(z, -1, 1)
@@ -116,10 +116,10 @@ class FiniteRegion(Region):
     convex = False
 
     @property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         return np.abs(self.points).max(axis=0)
 
-    def lowest(self, g: Array) -> Array:
+    def minimiser(self, g: Array) -> Array:
         return self.points[np.argmin(self.points @ g)]
 
     def distance(self, t: Array) -> Array:

@@ -20,20 +20,20 @@ class EllipsoidRegion(Region):
     axes: Array
 
     @cached_property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         return np.abs(self.center) + np.abs(self.axes).reshape(len(self.center), -1).sum(axis=1)
 
-    def lowest(self, g: Array) -> Array:
-        z = self._across(g)
-        return self.center - self._along(z / (_length(z) or 1.0))
+    def minimiser(self, g: Array) -> Array:
+        z = self._transpose_times(g)
+        return self.center - self._axes_times(z / (_length(z) or 1.0))
 
-    def floor(self, g: Array) -> float:
-        rounding = gamma(2 * (len(g) + self.axes.shape[-1])) * (np.abs(g) @ self.reach)
-        return float(g @ self.center - _length(self._across(g)) - rounding)
+    def lower_bound(self, g: Array) -> float:
+        rounding = gamma(2 * (len(g) + self.axes.shape[-1])) * (np.abs(g) @ self.abs_bound)
+        return float(g @ self.center - _length(self._transpose_times(g)) - rounding)
 
     def distance(self, t: Array) -> Array:
         z = self._inverse @ (t - self.center) if self.axes.ndim == 2 else self._inverse * (t - self.center)
-        return 1.01 * np.abs(t - self._point(z)) + gamma(self.axes.size // len(t)) * self.reach
+        return 1.01 * np.abs(t - self._point(z)) + gamma(self.axes.size // len(t)) * self.abs_bound
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
         if self.axes.ndim == 1:
@@ -48,17 +48,17 @@ class EllipsoidRegion(Region):
             full[used] = z[1:]
             return self._point(full)
 
-        least = np.append(g.column, first), np.append(g.value * self.center[g.row], -1.0)
+        objective = np.append(g.column, first), np.append(g.value * self.center[g.row], -1.0)
         rows = Entries.joined((0, first, 1.0), (row + 1, column, value))
-        return Counterpart(least, rows, [("second_order", len(used) + 1)], 1, locate)
+        return Counterpart(objective, rows, [("second_order", len(used) + 1)], 1, locate)
 
     def _point(self, z: Array) -> Array:
-        return self.center + self._along(z / max(_length(z) * (1 + gamma(len(z))), 1.0))
+        return self.center + self._axes_times(z / max(_length(z) * (1 + gamma(len(z))), 1.0))
 
-    def _along(self, z: Array) -> Array:
+    def _axes_times(self, z: Array) -> Array:
         return self.axes @ z if self.axes.ndim == 2 else self.axes * z
 
-    def _across(self, g: Array) -> Array:
+    def _transpose_times(self, g: Array) -> Array:
         return g @ self.axes if self.axes.ndim == 2 else self.axes * g
 
     @cached_property

@@ -13,7 +13,7 @@ from semiinf.engine.contracts import Array
 from semiinf.oracles.sets.region import Counterpart, Entries, renumbered
 
 #: An end further from zero than so many times the nearest face would make large terms that cancel.
-_NEAR = 1e3
+_MOST_ANCHOR_RATIO = 1e3
 
 
 class Faces:
@@ -28,7 +28,9 @@ class Faces:
         np.minimum.at(nearest, A.column[ends != 0], np.abs(ends[ends != 0]))
         #: How far from zero each axis first meets a face that does not pass through zero.
         self.nearest = nearest
-        low, high = (np.isfinite(end) & (np.abs(end) / _NEAR <= nearest) for end in (self.lower, self.upper))
+        low, high = (
+            np.isfinite(end) & (np.abs(end) / _MOST_ANCHOR_RATIO <= nearest) for end in (self.lower, self.upper)
+        )
         pushed_up = np.bincount(A.column[~single], np.sign(A.value[~single]), d) < 0
         #: One where the anchor is a lower end, minus one at an upper end, and zero without one.
         self._side = np.where(high & (pushed_up | ~low), -1.0, np.where(low, 1.0, 0.0))

@@ -25,7 +25,7 @@ _CAUSES = {
 #: A bound on the coordinates is too loose to use if it overshoots some face by this factor.
 _LOOSE = 1e6
 #: Solutions are remembered until they hold this many numbers.
-_REMEMBERED = 2**17
+_CACHE_ENTRIES = 2**17
 #: A point from a solver's duals may be this far outside, relatively, and still stand for one of the set.
 _FROM_DUALS = 1e-8
 
@@ -53,49 +53,49 @@ class PolytopeRegion(Region):
 
         The duals give |t| ≤ c + R|t|, where R holds their residuals. So any w with c + Rw < w bounds |t|.
         """
-        _, floors, residuals = self._extremes
-        w = c = np.abs(floors).max(axis=1)
+        _, lower_bounds, residuals = self._extremes
+        w = c = np.abs(lower_bounds).max(axis=1)
         for _ in range(4):
             w = 2 * (c + (residuals @ w).max(axis=1)) + UNDERFLOW
         if not (1.01 * (c + (residuals @ w).max(axis=1)) < w).all():
             raise _refusal("failed")
-        return np.nextafter(floors - 1.01 * residuals @ w, -np.inf) * [1, -1]
+        return np.nextafter(lower_bounds - 1.01 * residuals @ w, -np.inf) * [1, -1]
 
     @cached_property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         """Faces that bound single coordinates save the 2d linear programs of the enclosure."""
         lower, upper = self._faces.lower, self._faces.upper
         if self._is_tight(lower) and not self._is_tight(upper):
             upper = np.minimum(upper, self._upper_ends(lower))
-        reach = np.maximum(np.abs(lower), np.abs(upper))
-        return 1.01 * (reach if self._is_tight(reach) else np.abs(self.enclosure).max(axis=1))
+        abs_bound = np.maximum(np.abs(lower), np.abs(upper))
+        return 1.01 * (abs_bound if self._is_tight(abs_bound) else np.abs(self.enclosure).max(axis=1))
 
     @cached_property
     def centre(self) -> Array:
         """A point as deep inside the faces as can be."""
         A, (m, d) = self.A, self.A.shape
-        depths = np.insert(A.data, A.indptr[1:], self._sizes @ self.reach)
+        depths = np.insert(A.data, A.indptr[1:], self._sizes @ self.abs_bound)
         padded = scipy.sparse.csr_array(
             (depths, np.insert(A.indices, A.indptr[1:], d), A.indptr + np.arange(m + 1)), (m, d + 1)
         )
         try:
             return SmallLP(padded, self.b).solve(np.append(np.zeros(d), -1.0))[0][:d]
         except NoOptimumError:  # its depth is checked where it is used, so any point is safe
-            return self.lowest(np.zeros(d))
+            return self.minimiser(np.zeros(d))
 
-    def lowest(self, g: Array) -> Array:
+    def minimiser(self, g: Array) -> Array:
         return self._solve(g)[0].copy()
 
-    def floor(self, g: Array) -> float:
-        floor, residual = self._dual_bound(g, self._solve(g)[1])
-        return float(floor - 1.01 * residual @ self.reach)
+    def lower_bound(self, g: Array) -> float:
+        lower_bound, residual = self._dual_bound(g, self._solve(g)[1])
+        return float(lower_bound - 1.01 * residual @ self.abs_bound)
 
     def distance(self, t: Array) -> Array:
-        share = self._share_to_centre(t)
+        share = self._step_to_centre(t)
         return np.full(len(t), np.inf) if share > 1 else 1.01 * share * np.abs(self.centre - t)
 
     def contains(self, t: Array, tolerance: float = MEMBERSHIP) -> bool:
-        sizes = np.max([np.abs(t), np.minimum(self._faces.nearest, self.reach), self._program.attained], axis=0)
+        sizes = np.max([np.abs(t), np.minimum(self._faces.nearest, self.abs_bound), self._program.attained], axis=0)
         return bool((self.A @ t - self.b <= tolerance * (self._sizes @ sizes)).all())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart:
@@ -104,13 +104,13 @@ class PolytopeRegion(Region):
         def locate(z: Array) -> Array | None:
             t = dual.locate(z)
             assert t is not None
-            if (share := self._share_to_centre(t)) <= 1:
+            if (share := self._step_to_centre(t)) <= 1:
                 return t + share * (self.centre - t)
             return t if self.contains(t, _FROM_DUALS) else None
 
         return replace(dual, locate=locate)
 
-    def _share_to_centre(self, t: Array) -> float:
+    def _step_to_centre(self, t: Array) -> float:
         """How far towards the centre t is inside for certain. It is infinite if the set is flat."""
         over, under = (
             self.A @ each - self.b + gamma(len(t) + 1) * (self._sizes @ np.abs(each) + np.abs(self.b))
@@ -126,21 +126,21 @@ class PolytopeRegion(Region):
     def _extremes(self) -> tuple[Array, Array, Array]:
         """For each coordinate and its negative: the coordinate at the minimum, and the two parts of the dual bound."""
         d = self.A.shape[1]
-        ends, floors, residuals = np.empty((d, 2)), np.empty((d, 2)), np.empty((d, 2, d))
+        ends, lower_bounds, residuals = np.empty((d, 2)), np.empty((d, 2)), np.empty((d, 2, d))
         for j, side in np.ndindex(d, 2):
             t, y = self._solve(g := (np.arange(d) == j) * (-1.0) ** side)
-            ends[j, side], (floors[j, side], residuals[j, side]) = t[j], self._dual_bound(g, y)
-        return ends, floors, residuals
+            ends[j, side], (lower_bounds[j, side], residuals[j, side]) = t[j], self._dual_bound(g, y)
+        return ends, lower_bounds, residuals
 
     def _upper_ends(self, lower: Array) -> Array:
         """From one linear program, whose dual bounds a weighted sum of the distances from the lower ends."""
         nearest = self._faces.nearest
         g = -1 / np.where(np.isfinite(nearest), nearest, 1.0)
-        floor, residual = self._dual_bound(g, self._solve(g)[1])
+        lower_bound, residual = self._dual_bound(g, self._solve(g)[1])
         if not (residual < -g / 4).all():
             return np.full(len(g), np.inf)
         # With s = t − lower ≥ 0, the bound gives (−g − residual)·s ≤ total.
-        total = g @ lower - floor + (residual - self._rounding * g) @ np.abs(lower)
+        total = g @ lower - lower_bound + (residual - self._rounding * g) @ np.abs(lower)
         return lower + 2 * abs(total) / -g
 
     def _is_tight(self, ends: Array) -> bool:
@@ -167,7 +167,7 @@ class PolytopeRegion(Region):
                 found = self._program.solve(g)
             except NoOptimumError as error:
                 raise _refusal(error.args[0]) from None
-            if len(self._solved) * sum(self.A.shape) > _REMEMBERED:
+            if len(self._solved) * sum(self.A.shape) > _CACHE_ENTRIES:
                 self._solved.clear()
             self._solved[key] = found
         return found

@@ -21,15 +21,15 @@ class ProductRegion:
         self._pieces = [(part, slice(*span)) for part, span in zip(parts, itertools.pairwise(ends), strict=True)]
 
     @cached_property
-    def reach(self) -> Array:
-        return np.concatenate([part.reach for part in self.parts])
+    def abs_bound(self) -> Array:
+        return np.concatenate([part.abs_bound for part in self.parts])
 
-    def lowest(self, g: Array) -> Array:
-        return np.concatenate([part.lowest(g[span]) for part, span in self._pieces])
+    def minimiser(self, g: Array) -> Array:
+        return np.concatenate([part.minimiser(g[span]) for part, span in self._pieces])
 
-    def floor(self, g: Array) -> float:
-        floors = [part.floor(g[span]) for part, span in self._pieces]
-        return float(sum(floors) - gamma(len(floors)) * sum(map(abs, floors)))
+    def lower_bound(self, g: Array) -> float:
+        lower_bounds = [part.lower_bound(g[span]) for part, span in self._pieces]
+        return float(sum(lower_bounds) - gamma(len(lower_bounds)) * sum(map(abs, lower_bounds)))
 
     def distance(self, t: Array) -> Array:
         return np.concatenate([part.distance(t[span]) for part, span in self._pieces])
@@ -49,7 +49,7 @@ class ProductRegion:
             dual = part.counterpart(Entries(C.row[own] - span.start - 1, C.column[own], C.value[own]), first)
             if dual is None:
                 return None
-            rows += [(0, *dual.least), (dual.rows.row + height, *dual.rows[1:])]
+            rows += [(0, *dual.objective), (dual.rows.row + height, *dual.rows[1:])]
             cones += [cone for cone in dual.cones if cone[1]]
             finders.append((dual.locate, slice(height, height := height + sum(size for _, size in dual.cones))))
             first += dual.extra

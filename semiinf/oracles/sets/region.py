@@ -41,15 +41,15 @@ def renumbered(rows: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Counterpart:
-    """Linear forms in x and some extra variables, for which min g·t is the most that ``least`` can be."""
+    """Linear forms in x and some extra variables, for which min g·t is the most that ``objective`` can be."""
 
     #: Columns and values.
-    least: tuple[Array, Array]
+    objective: tuple[Array, Array]
     #: Rows that must lie in the cones.
     rows: Entries
     cones: list[tuple[str, int]]
     extra: int
-    #: The worst t, from the rows' duals when ``least`` has the weight one.
+    #: The worst t, from the rows' duals when ``objective`` has the weight one.
     locate: Callable[[Array], Array | None]
 
 
@@ -57,24 +57,24 @@ class Region:
     convex = True
 
     @property
-    def reach(self) -> Array:
+    def abs_bound(self) -> Array:
         """A bound on the size of each coordinate."""
         raise NotImplementedError
 
-    def lowest(self, g: Array) -> Array:
+    def minimiser(self, g: Array) -> Array:
         """A point t that minimises g·t."""
         raise NotImplementedError
 
-    def floor(self, g: Array) -> float:
+    def lower_bound(self, g: Array) -> float:
         """A number below g·t for every point t, rounding errors included."""
-        return float(g @ self.lowest(g) - gamma(4 * len(g) + 8) * (np.abs(g) @ self.reach))
+        return float(g @ self.minimiser(g) - gamma(4 * len(g) + 8) * (np.abs(g) @ self.abs_bound))
 
     def distance(self, t: Array) -> Array:
         """For each coordinate, a rigorous bound on its distance from one point of the set."""
         raise NotImplementedError
 
     def contains(self, t: Array) -> bool:
-        return bool((self.distance(t) <= MEMBERSHIP * self.reach).all())
+        return bool((self.distance(t) <= MEMBERSHIP * self.abs_bound).all())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart | None:
         """The dual of min g·t, where row i of g is a linear form. Extra variables are columns from ``first``."""

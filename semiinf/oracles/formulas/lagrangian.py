@@ -19,7 +19,7 @@ from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, expansi
 from semiinf.oracles.formulas.tape import Tape
 
 
-class Shaped(Enclosure):
+class LagrangianEnclosure(Enclosure):
     def __init__(self, function: Function, conditions: Tape) -> None:
         super().__init__(function)
         self._bound = {id(arithmetic): conditions.bind(arithmetic) for arithmetic in (BALLS, SERIES)}
@@ -28,27 +28,27 @@ class Shaped(Enclosure):
         inside = all(g >= 0 for g in self._bound[id(BALLS)]([arb(value) for value in point]))
         return super().at(point) if inside else arb(math.inf)
 
-    def floor(self, box: Box) -> float:
+    def lower_bound(self, box: Box) -> float:
         values = self._bound[id(BALLS)]([span(*side) for side in box])
         if any(g < 0 for g in values):
             return math.inf
-        doubtful = [k for k, g in enumerate(values) if not g >= 0]
-        if (plain := super().floor(box)) >= 0 or not doubtful:
-            return plain
-        if any(Enclosure(lambda t, a, k=k: -self._bound[id(a)](t)[k]).floor(box) > 0 for k in doubtful):  # type: ignore[misc]
+        undecided = [k for k, g in enumerate(values) if not g >= 0]
+        if (unconstrained := super().lower_bound(box)) >= 0 or not undecided:
+            return unconstrained
+        if any(Enclosure(lambda t, a, k=k: -self._bound[id(a)](t)[k]).lower_bound(box) > 0 for k in undecided):  # type: ignore[misc]
             return math.inf
         try:
-            weights = self._multipliers(box, doubtful)
+            weights = self._multipliers(box, undecided)
         except (ArithmeticError, ValueError, RuntimeError):
-            return plain
+            return unconstrained
 
         def lagrangian(index: Sequence[Any], arithmetic: Arithmetic) -> Any:
             g = self._bound[id(arithmetic)](index)
             return self._function(index, arithmetic) - sum(g[k] * weight for k, weight in weights if weight)
 
-        return max(plain, Enclosure(lagrangian).floor(box))
+        return max(unconstrained, Enclosure(lagrangian).lower_bound(box))
 
-    def _multipliers(self, box: Box, doubtful: list[int]) -> list[tuple[int, float]]:
+    def _multipliers(self, box: Box, undecided: list[int]) -> list[tuple[int, float]]:
         """Those that maximise the bound to first order, among a few candidates."""
         from scipy.optimize import nnls
 
@@ -61,9 +61,9 @@ class Shaped(Enclosure):
             return [float(lines[0][0]), *(float(line[1]) for line in lines)]
 
         f = np.array(linear(self._function))
-        G = np.array([linear(lambda t, a, k=k: self._bound[id(a)](t)[k]) for k in doubtful]).T  # type: ignore[misc]
+        G = np.array([linear(lambda t, a, k=k: self._bound[id(a)](t)[k]) for k in undecided]).T  # type: ignore[misc]
         candidates = [nnls(G[1:], f[1:])[0]]
         # At a face of the box, only the slopes along that face need to cancel.
         candidates += [nnls(np.delete(G[1:], i, 0), np.delete(f[1:], i))[0] for i in range(len(box)) if len(box) > 1]
         best = max(candidates, key=lambda weights: (rest := f - G @ weights)[0] - np.abs(rest[1:]).sum())
-        return list(zip(doubtful, best.tolist(), strict=True))
+        return list(zip(undecided, best.tolist(), strict=True))

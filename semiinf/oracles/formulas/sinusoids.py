@@ -16,23 +16,23 @@ from semiinf.oracles.formulas.balls import POLYNOMIALS, coefficients
 from semiinf.oracles.formulas.tape import Tape
 
 #: Fewer waves are no slower one by one.
-_MANY = 8
+_MIN_SINUSOIDS = 8
 
 
 def among(tape: Tape) -> list[bool]:
     """Which outputs to treat as waves: the sines and cosines of affine functions, if there are many."""
-    names, angles = _opened(tape)
+    names, angles = _outer_and_inner(tape)
     found = [name in ("sin", "cos") and degree == 1 for name, degree in zip(names, angles.degrees, strict=True)]
-    return found if sum(found) >= _MANY else [False] * len(found)
+    return found if sum(found) >= _MIN_SINUSOIDS else [False] * len(found)
 
 
-def _opened(tape: Tape) -> tuple[list[str], Tape]:
+def _outer_and_inner(tape: Tape) -> tuple[list[str], Tape]:
     """The last operation of each output, and the tape of its first argument, or of itself if it has none."""
     inner = [(tape.steps[k].arguments or (k,))[0] for k in tape.outputs]
     return [tape.steps[k].name for k in tape.outputs], Tape(tape.steps, inner)
 
 
-class Waves:
+class SinusoidSum:
     """The outputs of a tape are the waves. ``line`` gives the index's coordinates as polynomials in t."""
 
     def __init__(self, tape: Tape, weights: Sequence[Any], line: Sequence[Any]) -> None:
@@ -42,9 +42,9 @@ class Waves:
     def __call__(self, t: Any) -> Any:
         """The sum at a ball, or at a series of degree one. Use inside ``balls.precision``."""
         if not isinstance(t, arb_series):
-            return sum((w * cos for w, (_, cos) in zip(self._weights, self._turned(t), strict=True)), arb(0))
+            return sum((w * cos for w, (_, cos) in zip(self._weights, self._sin_cos(t), strict=True)), arb(0))
         (centre, radius), terms = coefficients(t, 2), ctx.cap
-        sines, cosines = (arb_mat(len(self._weights), 1, each) for each in zip(*self._turned(centre), strict=True))
+        sines, cosines = (arb_mat(len(self._weights), 1, each) for each in zip(*self._sin_cos(centre), strict=True))
         even, odd = self._powers(terms)
         sums, series, scale = ((even * cosines).entries(), (odd * sines).entries()), [], arb(1)
         for j in range(terms):
@@ -53,22 +53,22 @@ class Waves:
             scale *= radius / (j + 1) * (1 if j % 2 else -1)
         return arb_series(series, prec=terms)
 
-    def _turned(self, t: Any) -> list[tuple[Any, Any]]:
+    def _sin_cos(self, t: Any) -> list[tuple[Any, Any]]:
         """The sine and cosine of each angle, which for a sine wave is a quarter turn back."""
         pairs = ((is_sine, *(a * t + b).sin_cos()) for is_sine, b, a in self._angles)
         return [(-cos, sin) if is_sine else (sin, cos) for is_sine, sin, cos in pairs]
 
     @cached_property
     def _angles(self) -> list[tuple[bool, Any, Any]]:
-        names, inner = _opened(self._tape)
+        names, inner = _outer_and_inner(self._tape)
         angles = [arb_poly([0]) + value for value in inner.part(range(len(names))).bind(POLYNOMIALS)(self._line)]
         return [(name == "sin", p[0], p[1]) for name, p in zip(names, angles, strict=True)]
 
     def _powers(self, terms: int) -> tuple[Any, Any]:
         """The rows w·aʲ for even j, and those for odd j."""
         if terms not in self._matrices:
-            rates, rows = [a for _, _, a in self._angles], [list(self._weights)]
+            frequencies, rows = [a for _, _, a in self._angles], [list(self._weights)]
             while len(rows) < terms:
-                rows.append([entry * a for entry, a in zip(rows[-1], rates, strict=True)])
+                rows.append([entry * a for entry, a in zip(rows[-1], frequencies, strict=True)])
             self._matrices[terms] = arb_mat(rows[::2]), arb_mat(rows[1::2])
         return self._matrices[terms]

@@ -17,18 +17,18 @@ from flint import arb, arb_poly
 from semiinf.oracles.formulas import polynomials
 from semiinf.oracles.formulas.balls import BALLS, lower_end, span
 from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, expansion
-from semiinf.oracles.formulas.polynomials import Local
+from semiinf.oracles.formulas.polynomials import LocalPolynomial
 
-#: The degree of the remainder for short formulas, and for those of more than ``_LONG`` steps.
-_DEGREES, _LONG = (14, 60), 60
+#: The degree of the remainder for short formulas, and for those of more than ``_LONG_FORMULA`` steps.
+_DEGREES, _LONG_FORMULA = (14, 60), 60
 #: Splitting aims at a remainder of this share of the function's size.
-_AIM = 1e-14
+_TARGET_REMAINDER = 1e-14
 _MOST_PARTS = 64
 #: Terms of a polynomial below this share of the function's size are dropped into its radius.
 _NEGLIGIBLE = 1e-26
 
 
-class Line(Enclosure):
+class UnivariateEnclosure(Enclosure):
     """The function is ``polynomial()`` in the coordinate ``axis``, plus ``sign`` times ``rest``.
 
     ``known`` keeps the expansions of the rest, for another function that has the same.
@@ -46,65 +46,69 @@ class Line(Enclosure):
     ) -> None:
         super().__init__(rest)
         self._axis, self._size, self._sign, self._known = axis, size, sign, {} if known is None else known
-        self._degree, self._make, self._polynomial = _DEGREES[steps > _LONG], polynomial, None
+        self._degree, self._make, self._polynomial = _DEGREES[steps > _LONG_FORMULA], polynomial, None
         self._remainders: dict[tuple[float, float], float] = {}
-        self._locals: dict[tuple[float, float], Local] = {}
+        self._locals: dict[tuple[float, float], LocalPolynomial] = {}
         self._parent: tuple[float, float] | None = None
         self.terms = self._degree + 1
 
     def at(self, point: Sequence[float]) -> Any:
-        return self._whole()(arb(point[self._axis])) + self._sign * super().at(point)
+        return self._global_polynomial()(arb(point[self._axis])) + self._sign * super().at(point)
 
     def parts(self, box: Box) -> int:
         self._parent = box[self._axis]
         remainder = self._remainders.get(box[self._axis], math.inf)
         if self._degree == _DEGREES[0] or not 0 < remainder < math.inf:
             return 2
-        return max(math.ceil(min((remainder / _AIM / self._size) ** (1 / self._degree), _MOST_PARTS)), 2)
+        return max(math.ceil(min((remainder / _TARGET_REMAINDER / self._size) ** (1 / self._degree), _MOST_PARTS)), 2)
 
-    def floor(self, box: Box) -> float:
+    def lower_bound(self, box: Box) -> float:
         lower, upper = side = box[self._axis]
         centre, radius = (arb(lower) + arb(upper)) / 2, (arb(upper) - arb(lower)) / 2
         own, balls = self._local(side, centre, radius), [span(*each) for each in box]
-        rest = self._kept("ball", side, lambda: self._function(balls, BALLS)) * self._sign
-        plain = lower_end(own.p(arb(0, 1)) + rest)
-        if plain >= 0:
-            return plain
+        rest = self._cached("ball", side, lambda: self._function(balls, BALLS)) * self._sign
+        natural = lower_end(own.p(arb(0, 1)) + rest)
+        if natural >= 0:
+            return natural
         remainder = (
-            self._inherited(side) if self._degree == _DEGREES[1] and len(self._remainders) < _MOST_PARTS else math.inf
+            self._inherited_remainder(side)
+            if self._degree == _DEGREES[1] and len(self._remainders) < _MOST_PARTS
+            else math.inf
         )
-        if not remainder <= 10 * _AIM * self._size:
-            remainder = self._remainders[side] = self._kept("remainder", side, lambda: self._remainder(balls, radius))
-        if not remainder < self._size * (1e-3 if self._degree == _DEGREES[0] else 1e3 * _AIM):
-            return plain
+        if not remainder <= 10 * _TARGET_REMAINDER * self._size:
+            remainder = self._remainders[side] = self._cached("remainder", side, lambda: self._remainder(balls, radius))
+        if not remainder < self._size * (1e-3 if self._degree == _DEGREES[0] else 1e3 * _TARGET_REMAINDER):
+            return natural
         start = [centre if i == self._axis else ball for i, ball in enumerate(balls)]
         try:
-            series = self._kept(
+            series = self._cached(
                 "series", side, lambda: expansion(self._function, start, {self._axis: radius}, self._degree)
             )
         except (ArithmeticError, ValueError):
-            return plain
-        floor, place = polynomials.floor(Local.of(own.p + arb_poly(series) * self._sign, own.negligible), remainder)
+            return natural
+        lower_bound, place = polynomials.lower_bound(
+            LocalPolynomial.of(own.p + arb_poly(series) * self._sign, own.negligible), remainder
+        )
         if place is not None:
             t = min(max(float(centre + radius * place), lower), upper)
             self.suspects.append([t if i == self._axis else each[0] for i, each in enumerate(box)])
-        return max(plain, floor)
+        return max(natural, lower_bound)
 
-    def _local(self, side: tuple[float, float], centre: Any, radius: Any) -> Local:
+    def _local(self, side: tuple[float, float], centre: Any, radius: Any) -> LocalPolynomial:
         """The polynomial on an interval. From the interval that was split, it has fewer terms and bits."""
         if (
             (parent := self._parent) is None
             or not (parent[0] <= side[0] and side[1] <= parent[1])
             or parent not in self._locals
         ):
-            local = Local.of(self._whole()(arb_poly([centre, radius])), _NEGLIGIBLE * self._size)
+            local = LocalPolynomial.of(self._global_polynomial()(arb_poly([centre, radius])), _NEGLIGIBLE * self._size)
         else:
             half = (arb(parent[1]) - arb(parent[0])) / 2
             local = self._locals[parent].part((centre - parent[0]) / half - 1, radius / half)
         self._locals[side] = local
         return local
 
-    def _inherited(self, side: tuple[float, float]) -> float:
+    def _inherited_remainder(self, side: tuple[float, float]) -> float:
         """The remainder of a wider interval holds here too, and falls with a power of the width."""
         shares = (
             (1 + 1e-12) * (side[1] - side[0]) / (upper - lower) if lower <= side[0] and side[1] <= upper else math.inf
@@ -120,12 +124,12 @@ class Line(Enclosure):
             return math.inf
         return 1.01 * float(series[-1].abs_upper()) if all(each.is_finite() for each in series) else math.inf
 
-    def _whole(self) -> Any:
+    def _global_polynomial(self) -> Any:
         if self._polynomial is None:
             self._polynomial = self._make()
         return self._polynomial
 
-    def _kept(self, kind: str, side: tuple[float, float], compute: Callable[[], Any]) -> Any:
+    def _cached(self, kind: str, side: tuple[float, float], compute: Callable[[], Any]) -> Any:
         if (kind, side) not in self._known:
             self._known[kind, side] = compute()
         return self._known[kind, side]

@@ -17,7 +17,7 @@ _ON_A_LINE, _ELSEWHERE = (1e-12, 1e18), (1.0, 1e12)
 #: Values of this size may overflow when they are multiplied by x.
 _OVERFLOWING = 1e150
 #: A function leaves its power law where its logarithm bends by this much from one distance to the next.
-_BEND = 0.02
+_CURVATURE = 0.02
 
 
 def charts(values: Callable[[Array], Array], box: Array) -> tuple[Chart, Chart]:
@@ -33,20 +33,20 @@ def charts(values: Callable[[Array], Array], box: Array) -> tuple[Chart, Chart]:
     points = base + directions[:, None] * _DISTANCES[:, None]
     with np.errstate(all="ignore"):
         table = np.abs(values(points.reshape(-1, len(box)))).reshape(len(directions), len(_DISTANCES), -1)
-        bends = np.nan_to_num(np.diff(np.log(table), 2, axis=1), posinf=0.0, neginf=0.0)
+        curvatures = np.nan_to_num(np.diff(np.log(table), 2, axis=1), posinf=0.0, neginf=0.0)
     # Noise bends too, but not three times running, the same way and ever more.
-    steady = (bends[:, :-2] / _BEND * np.sign(bends[:, 2:]) > 1) & (
-        np.abs(np.diff(np.abs(bends), 2, axis=1)) < 4 * abs(bends[:, 2:])
+    steady = (curvatures[:, :-2] / _CURVATURE * np.sign(curvatures[:, 2:]) > 1) & (
+        np.abs(np.diff(np.abs(curvatures), 2, axis=1)) < 4 * abs(curvatures[:, 2:])
     )
-    steady &= (np.abs(bends[:, 1:-1]) > np.abs(bends[:, :-2])) & (bends[:, 1:-1] * bends[:, 2:] > 0)
-    steady[:, 1:] &= np.abs(bends[:, :-3]) < _BEND
-    steady[:, 1:] &= np.abs(bends[:, :-3]) > _BEND / 16
+    steady &= (np.abs(curvatures[:, 1:-1]) > np.abs(curvatures[:, :-2])) & (curvatures[:, 1:-1] * curvatures[:, 2:] > 0)
+    steady[:, 1:] &= np.abs(curvatures[:, :-3]) < _CURVATURE
+    steady[:, 1:] &= np.abs(curvatures[:, :-3]) > _CURVATURE / 16
     found = np.flatnonzero(steady.any(axis=(0, 2)))
     length = 32 * _DISTANCES[found[0]] if len(found) else 1.0
     length = 1.0 if 1 / 64 <= length <= 64 else float(length)
     near, far = _ON_A_LINE if chart.dimension == 1 else _ELSEWHERE
     failing = ~(table < _OVERFLOWING).all(axis=(0, 2)) & (length < _DISTANCES)
-    reach = min(far * max(length, 1.0), _DISTANCES[failing.argmax()] / 2 if failing.any() else np.inf)
-    reach, shift = max(reach, 10 * length), np.abs(origin[unbounded]).max()
+    radius = min(far * max(length, 1.0), _DISTANCES[failing.argmax()] / 2 if failing.any() else np.inf)
+    radius, shift = max(radius, 10 * length), np.abs(origin[unbounded]).max()
     near = min(max(near * length, 1e-9 * shift), length)
-    return Chart(box, reach, near), Chart(box, 10 * length, length)
+    return Chart(box, radius, near), Chart(box, 10 * length, length)

@@ -10,16 +10,16 @@ from semiinf.modeling.compiling.builder import Builder, Source, matrix_of
 from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter
 from semiinf.numerics.rounding import gamma
 from semiinf.oracles import convex
-from semiinf.oracles.epigraphs import Curve, SecondOrder
+from semiinf.oracles.epigraphs import SecondOrder, UnivariateConvex
 
 #: On the forms (ceiling, factor, argument).
-_CURVES: dict[str, convex.Convex] = {
+_UNIVARIATE: dict[str, convex.Convex] = {
     "exp": convex.Weighted(1, convex.Exp(convex.Linear(2))),
     "log": convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0))),
 }
 
 
-class Lifter:
+class EpigraphForm:
     def __init__(self, builder: Builder, splitter: Splitter, source: Source) -> None:
         self._builder, self._splitter, self._source = builder, splitter, source
         self._hidden = replace(source, side="lower", indices=(), hidden=True)
@@ -27,26 +27,26 @@ class Lifter:
     def require(self, form: Form) -> None:
         """Add form ≥ 0. A curved term takes the rest as its bound, so that its proof is about the whole."""
         rest, terms = self._terms(form)
-        curved = [term for term in terms if term[1].kind in ("norm", "squares", "exp", "log")][-1:]
+        nonpolyhedral = [term for term in terms if term[1].kind in ("norm", "squares", "exp", "log")][-1:]
         for term in terms:
-            if not curved or term is not curved[0]:
+            if not nonpolyhedral or term is not nonpolyhedral[0]:
                 rest[self._variable(term[1])] = -term[0]
-        if curved:
-            self._bound(curved[0][1], rest, self._source, curved[0][0])
+        if nonpolyhedral:
+            self._bound(nonpolyhedral[0][1], rest, self._source, nonpolyhedral[0][0])
         else:
             self._builder.add_row(self._source, rest)
 
-    def below(self, form: Form) -> Form:
+    def hypograph(self, form: Form) -> Form:
         """A form that is at most this concave one, and can equal it. Only atoms with an index are left in it."""
         if curvature.is_linear(form):
             return curvature.linear_part(form)
         rest, terms = self._terms(form)
         return rest | {self._variable(atom): -size for size, atom in terms}
 
-    def _above(self, form: Form) -> Form:
+    def _epigraph(self, form: Form) -> Form:
         if curvature.is_linear(form):
             return form if min(form, default=CONSTANT) >= CONSTANT else curvature.linear_part(form)
-        return self._splitter.times(-1.0, self.below(self._splitter.times(-1.0, form)))
+        return self._splitter.times(-1.0, self.hypograph(self._splitter.times(-1.0, form)))
 
     def _terms(self, form: Form) -> tuple[Form, list[tuple[float, Atom]]]:
         """The form as a rest, less positive multiples of convex atoms, where "log" stands for −log."""
@@ -58,7 +58,7 @@ class Lifter:
             elif atom.kind in ("square", "product"):
                 quadratic.append((-weight, atom))
             else:
-                terms.append((float(curvature.strength(weight, atom, splitter)), atom))
+                terms.append((float(curvature.convex_weight(weight, atom, splitter)), atom))
         if quadratic:
             squares = quadratics.as_squares(quadratic, splitter)
             rest = splitter.difference(rest, squares.rest)
@@ -73,7 +73,7 @@ class Lifter:
         self._bound(atom, {column: 1.0}, self._hidden)
         return column
 
-    def _bound(self, atom: Atom, ceiling: Form, source: Source, factor: float = 1.0) -> None:
+    def _bound(self, atom: Atom, upper: Form, source: Source, factor: float = 1.0) -> None:
         """Add ceiling ≥ factor · atom. The factor stays with the atom, so that the dual is in the ceiling's units."""
         splitter, forms = self._splitter, atom.forms
         if atom.kind in ("abs", "norm"):
@@ -81,21 +81,23 @@ class Lifter:
         if atom.kind in ("abs", "max"):
             mirrored = [splitter.times(-1.0, forms[0])] if atom.kind == "abs" and curvature.is_linear(forms[0]) else []
             for form in [*forms, *mirrored]:
-                self._builder.add_row(source, splitter.difference(ceiling, self._above(form)))
+                self._builder.add_row(source, splitter.difference(upper, self._epigraph(form)))
             return
-        arguments: Sequence[Form] = [self.below(form) if atom.kind == "log" else self._above(form) for form in forms]
-        if atom.kind in _CURVES:
+        arguments: Sequence[Form] = [
+            self.hypograph(form) if atom.kind == "log" else self._epigraph(form) for form in forms
+        ]
+        if atom.kind in _UNIVARIATE:
             arguments = [{CONSTANT: factor}, *arguments]
         elif factor != 1:
             arguments = [splitter.times(factor if atom.kind == "norm" else factor**0.5, form) for form in arguments]
             atom = atom._replace(rounding=None if atom.rounding is None else gamma(0))
         if atom.kind == "squares":
-            self._builder.squares.update(ceiling)
-        columns = self._builder.columns_of(ceiling, *arguments)
-        F = matrix_of([ceiling, *arguments], columns)
+            self._builder.squares.update(upper)
+        columns = self._builder.columns_of(upper, *arguments)
+        F = matrix_of([upper, *arguments], columns)
         oracle = (
-            Curve(F.toarray(), _CURVES[atom.kind])
-            if atom.kind in _CURVES
+            UnivariateConvex(F.toarray(), _UNIVARIATE[atom.kind])
+            if atom.kind in _UNIVARIATE
             else SecondOrder(F, atom.kind == "squares", atom.rounding)
         )
         self._builder.add_family(source, oracle, columns)

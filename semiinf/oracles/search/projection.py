@@ -17,12 +17,12 @@ from semiinf.oracles.search.chart import Chart
 _MOST_STEPS = 24
 _DIFFERENCE = 1e-7
 #: Steps aim this far inside, on the cube. It doubles with each step, so that rounding cannot win.
-_INSIDE = 2.0**-54
+_INWARD_MARGIN = 2.0**-54
 #: Each point needs a square matrix. Points are pulled in batches with about this many entries in all.
 _ENTRIES = 2**20
 
 
-class Edge:
+class Projection:
     def __init__(self, conditions: Callable[[Array], Array], chart: Chart) -> None:
         self._conditions, self._chart = conditions, chart
 
@@ -33,19 +33,19 @@ class Edge:
     def contains(self, points: Array) -> Array:
         return np.asarray((self.values(points) >= 0).all(axis=1))
 
-    def pull(self, s: Array) -> tuple[Array, Array]:
+    def project(self, s: Array) -> tuple[Array, Array]:
         """Nearby points of the set, by Gauss-Newton steps, and for which of them that succeeded."""
         count = _ENTRIES // (s.shape[1] ** 2 + 1) + 1
         with np.errstate(all="ignore"):
-            points, inside = zip(*(self._pull(s[k : k + count]) for k in range(0, len(s) or 1, count)), strict=True)
+            points, inside = zip(*(self._project(s[k : k + count]) for k in range(0, len(s) or 1, count)), strict=True)
         return np.concatenate(points), np.concatenate(inside)
 
-    def _pull(self, s: Array) -> tuple[Array, Array]:
+    def _project(self, s: Array) -> tuple[Array, Array]:
         s, d = s.copy(), s.shape[1]
         g = self._on_cube(s)
-        inside, held, pinned = np.asarray((g >= 0).all(axis=1)), g < 0, np.zeros(s.shape, dtype=bool)
+        inside, working_set, at_bound = np.asarray((g >= 0).all(axis=1)), g < 0, np.zeros(s.shape, dtype=bool)
         live = np.flatnonzero(~inside & np.isfinite(g).all(axis=1))
-        for turn in range(_MOST_STEPS if d else 0):
+        for iteration in range(_MOST_STEPS if d else 0):
             if not live.size:
                 break
             steps = np.where(s[live] < 0.5, _DIFFERENCE, -_DIFFERENCE)
@@ -54,16 +54,16 @@ class Edge:
                 (beside.reshape(len(live), d, -1) - g[live, None]) / steps[:, :, None], posinf=0, neginf=0
             )
             lengths = np.maximum(np.hypot.reduce(np.abs(J), axis=1), 1e-300)
-            J = J / lengths[:, None] * held[live, None] * ~pinned[live, :, None]
-            wanted = np.clip(_INSIDE * 2.0**turn - g[live] / lengths, -1.0, 1.0)
+            J = J / lengths[:, None] * working_set[live, None] * ~at_bound[live, :, None]
+            wanted = np.clip(_INWARD_MARGIN * 2.0**iteration - g[live] / lengths, -1.0, 1.0)
             normal = J @ J.swapaxes(1, 2) + 1e-12 * np.eye(d)
             moved = s[live] + np.linalg.solve(normal, J @ wanted[:, :, None])[:, :, 0]
             s[live] = moved.clip(0, 1)
             g[live] = self._on_cube(s[live])
             # What has been met stays held, which leads into corners. Letting go now and then leads out of dead ends.
-            keep = turn % 6 != 5
-            pinned[live] = (pinned[live] | (moved != s[live])) & keep
-            held[live] = (held[live] & keep) | (g[live] < 0)
+            keep = iteration % 6 != 5
+            at_bound[live] = (at_bound[live] | (moved != s[live])) & keep
+            working_set[live] = (working_set[live] & keep) | (g[live] < 0)
             inside[live] = (g[live] >= 0).all(axis=1)
             live = live[~inside[live] & np.isfinite(g[live]).all(axis=1)]
         return s, inside
