@@ -32,9 +32,11 @@ _CAUSES = {
 #: The backward error that is accepted, beyond the rounding in its own sums.
 _TOLERANCE = 2e-13
 _REFINEMENTS = 16
-#: After this many, a row is measured against its terms at all the optima so far. At a vertex they may all vanish.
+#: After this many refinements, a row's error is measured against its terms at all the optima so far, because at
+#: one vertex those terms may all vanish and leave no tolerance.
 _STRICT_REFINEMENTS = 4
-#: A refinement may lower a weight by this many times the dual error, and a slack by its square times the primal one.
+#: Bounds the step of a refinement: a weight may fall by this many times the dual error, and a slack by the square
+#: of this times the primal error.
 _STEP = 1e3
 #: HiGHS reads a side of this size as no bound, which is also what people mean by it.
 _INFINITE = 1e20
@@ -70,7 +72,7 @@ class SmallLP:
         raise NoOptimumError(causes.pop() if len(causes) == 1 else "failed")
 
     def _each_scaling(self) -> Iterator[_Scaled]:
-        """The others are made when the first fails. The latest to be tried goes first next time."""
+        """The other scalings are built only when the first fails. The latest to be tried goes first next time."""
         yield self._scalings[0]
         if len(self._scalings) == 1:
             self._scalings += [_Scaled(self._A, self._b, unit) for unit in list(_units(self._A, self._b))[1:]]
@@ -91,7 +93,7 @@ def _units(A: Any, b: Array) -> Iterator[Array]:
             -500, 500
         )
 
-    # Tiny entries and huge sides do not mislead the nearest intercept, but tiny sides do.
+    # The nearest intercept is robust to tiny entries and huge sides. The other guesses are for tiny sides.
     nearest = np.full(n, np.inf)
     np.minimum.at(nearest, columns, logs)
     yield unit(nearest)
@@ -129,9 +131,10 @@ class _Scaled:
                 return x * self._unit, y * self._factors * size
             error = -slack.min(initial=0.0) or (0.0 if gap_closed else slack[np.argmax(y * slack)])
             primal_scale = error or primal_scale
-            # If only the point is at fault, the weights get more room, so that it can leave a face.
+            # Without a dual error, widen the weights' range anyway, so that the point can leave a wrong face.
             dual_scale = np.abs(residual).max() or min(_STEP * dual_scale, 1.0)
-            # The bulk of each weight is set aside with its part of the cost, so that the rest can be magnified.
+            # Only the part ``free`` of each weight may change. The rest is moved into the cost, which stays small
+            # enough to be scaled up.
             free = np.minimum(y, _STEP * dual_scale)
             rest = residual - np.bincount(self._columns, self._values * free[self._rows], len(x))
             try:

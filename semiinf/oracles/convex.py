@@ -2,7 +2,7 @@
 
 S holds the values of the forms, one row for each point. ``tangent`` returns U and c such that
 f(S') ≥ U·S' + c for all S', with equality at S. Where f is infinite or overflows at S, the plane
-touches at the nearest argument within e^±reach instead.
+touches at the nearest point at which the exponentials and logarithms stay within e^±max_exponent instead.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from semiinf.engine.contracts import Array
 
 Arithmetic = Mapping[str, Callable[..., Any]]
-#: A gentle plane serves the master better than a steep one, if it cuts well.
+#: The limits that are tried. A plane of low slope is better conditioned than a steep one, if it cuts deep enough.
 _MAX_EXPONENTS = (4.0, 8.0, 16.0, 32.0, 64.0, 300.0)
 
 
@@ -162,13 +162,16 @@ def _tangents(terms: Sequence[Convex], S: Array, max_exponent: float) -> tuple[A
 
 
 def slack(f: Convex, S: Array) -> Array:
-    """S₀ − f(S), or a finite stand-in with its sign."""
+    """S₀ − f(S), or a finite number of the same sign where f overflows."""
     U, c = f.tangent(S, _MAX_EXPONENTS[-1])
     return S[:, 0] - (U * S).sum(axis=1) - c
 
 
 def cuts(f: Convex, S: Array, low_slope: bool = False) -> tuple[Array, Array]:
-    """Rows U·S' + c ≥ 0 that follow from S'₀ ≥ f(S'), and that S violates if it can, unless they are to be gentle."""
+    """Rows U·S' + c ≥ 0 that follow from S'₀ ≥ f(S'), and that S violates if it can.
+
+    With ``low_slope`` they have the lowest limit on the slope instead, whether or not S violates them.
+    """
     U, c = f.tangent(S, _MAX_EXPONENTS[0 if low_slope else -1])
     for max_exponent in () if low_slope else _MAX_EXPONENTS[-2::-1]:
         V, d = f.tangent(S, max_exponent)

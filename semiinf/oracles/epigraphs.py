@@ -168,7 +168,7 @@ class SecondOrder(_Forms):
         return scipy.sparse.csr_array(compact), None
 
     def _first_sigma(self) -> float:
-        """A constant right side, or else the least sum of squares without constraints if that is telling."""
+        """A constant right side, or else an estimate from unconstrained least squares, unless that fits exactly."""
         F = self._compact[0]
         constants = F[:, [-1]].toarray()[:, 0]
         if constants[0] > 0 and F[[0]].nnz == 1:

@@ -25,7 +25,7 @@ from semiinf.oracles.formulas.balls import precision
 
 #: Bits to evaluate with, beyond twice those of a double. The later ones are for terms that cancel.
 _EXTRA_BITS = (22, 400, 4000)
-#: This gives a little less than a double has, so that a radius shows the noise in a function of the index.
+#: With these extra bits the precision is a little below a double's, so that a radius shows the rounding noise.
 _COARSE_BITS = -58
 #: A variable counts in a constraint's terms only up to this multiple of its size.
 _GROWTH = 1e3
@@ -133,13 +133,17 @@ class Check:
         return Violation(statement.component, amount, True)
 
     def _allowed(self, statement: Statement, slacks: _Slacks) -> list[Any]:
-        """The violation that each slack may have. Balls measure the terms: a radius grows with each of them."""
+        """The violation that each slack may have.
+
+        The size of its terms comes from ball arithmetic: with a relative radius on each variable, the slack's radius is
+        proportional to the sum of the terms' sizes.
+        """
         constants = slacks.constants(_evaluator(self._origin, statement))
         with precision(1, _COARSE_BITS):
             noisy = slacks(_evaluator(self._perturbed_point, statement, _INDEX_ROUNDING))
         terms = [each.rad() / _ROUNDING for each in noisy]
-        # Constants that are only rounding beside their terms say nothing. One that is small at some index
-        # says nothing either, if it is large at another.
+        # A constant that is only rounding beside its terms is ignored. Of the other index points, the one with the
+        # largest share counts, since a constant such as sin(t) may vanish at some of them.
         shares = [c / t for sizes, t in zip(constants, terms, strict=True) if (c := _least(sizes, _ROUNDING * t))]
         share = min(_OF_TERMS, _OF_CONSTANTS * max(map(float, shares), default=1.0))
         return [each * max(_ROUNDING, share * self._tolerance) for each in terms]
@@ -176,7 +180,7 @@ def outside(statement: Statement) -> Any:
 class _Slacks:
     """Of an equality or an inequality: one for each side and index point."""
 
-    #: By how much the least slack may be lower than any of these.
+    #: By how much the true least slack may be below the computed ones.
     uncertainty = 0.0
     #: The size of a side that is a plain number.
     bound = 0.0
@@ -241,7 +245,7 @@ class _Eigenvalues(_Slacks):
 
 
 def _evaluator(x: dict[int, Any], statement: Statement, relative_radius: float = 0.0) -> Evaluator:
-    """Puts the index's coordinates into x, beside the variables. ``relative_radius`` is their relative radius."""
+    """Puts the index's coordinates into x, beside the variables, as balls with the given relative radius."""
     keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
     rows = [
         [arb(t, relative_radius * abs(t)) if relative_radius else arb(t) for t in point]

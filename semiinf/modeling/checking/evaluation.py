@@ -136,7 +136,7 @@ def _less(p: Any, q: Any, strict: bool) -> Any:
 
 
 def _in_doubles(node: Any, terms: tuple[Any, ...]) -> Any:
-    """A user's function takes only doubles. Its values at the ends of the balls stand in for an enclosure."""
+    """A user's function takes only doubles, so its values at the ends of the balls approximate an enclosure."""
     try:
         with np.errstate(all="ignore"):
             ends = ([float(end(term)) for term in terms] for end in (arb.lower, arb.upper))

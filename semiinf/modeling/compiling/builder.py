@@ -43,7 +43,7 @@ class Builder:
     extra: set[int] = field(default_factory=set)
     #: By the id of a constraint or an objective, each of its indices with its set.
     indices: dict[int, list[tuple[Any, Region]]] = field(default_factory=dict)
-    #: The names of those whose quadratic has lost a direction in rounding.
+    #: The names of the components whose quadratic has lost rank in rounding, so that no bound holds for them.
     truncated: list[str] = field(default_factory=list)
     #: The columns that bound a sum of squares from above.
     squares: set[int] = field(default_factory=set)
@@ -67,7 +67,7 @@ class Builder:
         self.families.append((replace(source, part=part) if part else source, family))
 
     def columns_of(self, *forms: Form) -> list[int]:
-        """A column that is fixed at zero stands in where every variable is fixed, since an LP needs one."""
+        """The forms' columns. If all variables are fixed, a new column that is fixed at zero, since an LP needs one."""
         return sorted(set().union(*forms) - {CONSTANT}) or [self.new_column("no variable", 0.0, 0.0)]
 
     def ordinary_rows(self) -> Rows | None:

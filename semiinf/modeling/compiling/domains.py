@@ -21,15 +21,15 @@ from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
 from semiinf.oracles.sets.polytope import PolytopeRegion
 from semiinf.oracles.sets.region import Region
 
-#: The most dimensions of a round or cornered set that are searched.
+#: An ellipsoid, a polytope or a budget set is searched only up to this dimension.
 _MOST_DIMENSIONS = 8
 #: A polytope's box is widened by this share, so that the search meets the faces before the box.
 _PADDING = 1e-7
-#: A face is thin if the set leaves it less room than this share of the box.
+#: The set is thin across a face if that face's largest slack is below this share of the box.
 _THIN = 1e-9
-#: A thin face is an equality if that room is below this share of its terms, which is the accuracy of an LP.
+#: Such a face is an equality if that slack is below this share of its terms, which is the accuracy of an LP.
 _FLAT = 1e-12
-#: So is any face whose room is mere rounding, as when the set is one point.
+#: Any face is an equality if its largest slack is below this share of its terms, as when the set is one point.
 _ROUNDING = 4e-15
 
 
@@ -97,7 +97,7 @@ def _polytope(region: PolytopeRegion) -> Domain:
         normals = A[flat] * scale
         basis = scale[:, None] * scipy.linalg.null_space(normals / np.abs(normals).max(axis=1, keepdims=True))
     else:
-        # A thin set is stretched until every face has about the same room.
+        # A thin set is stretched until all faces have about the same largest slack.
         normals = A * scale / np.where(max_slack > 0, max_slack, 1.0)[:, None]
         basis = scale[:, None] * np.linalg.inv(np.linalg.qr(normals, mode="r"))
     if not basis.size:

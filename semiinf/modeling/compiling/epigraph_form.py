@@ -1,4 +1,4 @@
-"""Convex terms without an index: each gets a variable of its own, which a few rows or one family bound."""
+"""The epigraph form of convex terms without an index: each gets a variable, which a few rows or a family bound."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from semiinf.numerics.rounding import gamma
 from semiinf.oracles import convex
 from semiinf.oracles.epigraphs import SecondOrder, UnivariateConvex
 
-#: On the forms (ceiling, factor, argument).
+#: Functions of the forms (upper bound, factor, argument).
 _UNIVARIATE: dict[str, convex.Convex] = {
     "exp": convex.Weighted(1, convex.Exp(convex.Linear(2))),
     "log": convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0))),
@@ -25,7 +25,11 @@ class EpigraphForm:
         self._hidden = replace(source, side="lower", indices=(), hidden=True)
 
     def require(self, form: Form) -> None:
-        """Add form ≥ 0. A curved term takes the rest as its bound, so that its proof is about the whole."""
+        """Add form ≥ 0.
+
+        One nonpolyhedral term is bounded by the rest of the form and gets no variable, so that its oracle proves the
+        whole constraint.
+        """
         rest, terms = self._terms(form)
         nonpolyhedral = [term for term in terms if term[1].kind in ("norm", "squares", "exp", "log")][-1:]
         for term in terms:
@@ -74,7 +78,7 @@ class EpigraphForm:
         return column
 
     def _bound(self, atom: Atom, upper: Form, source: Source, factor: float = 1.0) -> None:
-        """Add ceiling ≥ factor · atom. The factor stays with the atom, so that the dual is in the ceiling's units."""
+        """Add upper ≥ factor · atom. The factor stays with the atom, so that the dual is in the units of ``upper``."""
         splitter, forms = self._splitter, atom.forms
         if atom.kind in ("abs", "norm"):
             curvature.require_monotone(atom, splitter)

@@ -16,7 +16,7 @@ class IndexedConvexTerms:
         self.weights: list[tuple[Term, Atom]] = []
 
     def pieces(self, form: Form) -> list[Form]:
-        """Forms whose least is this one. A lone abs or max is its cases, which may then be linear."""
+        """Forms whose minimum is this one. A single abs or max is split into its cases, which may be linear."""
         splitter, terms = self._splitter, list(curvature.atoms_of(form, self._splitter))
         if len(terms) != 1 or terms[0][2].kind not in ("abs", "max"):
             return [form if terms else curvature.linear_part(form)]

@@ -9,9 +9,10 @@ import scipy.sparse
 
 from semiinf.engine import ModelError
 
-#: Mirrored entries may differ by this share of their rows, as those of a computed inverse do,
-#: or by the second share of the largest entry of all.
-_OF_ITS_ROWS, _OF_ALL = 1e-6, 1e-12
+#: Mirrored entries may differ by this share of their rows, as those of a computed inverse do.
+_OF_ITS_ROWS = 1e-6
+#: They may also differ by this share of the largest entry of all.
+_OF_ALL = 1e-12
 
 
 def symmetric_part(F: Any) -> Any:

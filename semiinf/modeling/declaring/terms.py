@@ -36,7 +36,7 @@ class Operation:
 
 
 class _OperationCapture:
-    """Takes the place of an expression's class, and so is handed the function that the expression holds."""
+    """Passed to Pyomo in place of an expression class, to receive the function that an expression holds."""
 
     def __init__(self, arguments: Any, operation: Any) -> None:
         self.operation = operation

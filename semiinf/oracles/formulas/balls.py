@@ -23,9 +23,10 @@ from semiinf.oracles.formulas.tape import FIELD, FUNCTIONS, INVERSES
 
 #: Twice the bits of a double, so that the proof's own rounding is never what defeats it.
 _PRECISION = 106
-#: More bits for a value whose terms cancel.
+#: Extra bits for the value at a single point, so that digits remain after its terms cancel.
 _CANCELLATION_BITS = 400
-#: The ball around [0, h] pokes slightly below zero. So much may be trimmed at a domain's edge.
+#: Rounding makes the ball around [0, h] extend slightly below zero. A ball that leaves a function's domain by no
+#: more than this is clipped to it.
 _DOMAIN_TOLERANCE = 1e-13
 _ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
 _LOCK = threading.RLock()
@@ -113,7 +114,7 @@ def _divide(p: Any, q: Any) -> Any:
 
 
 def _exp(p: Any) -> Any:
-    # A wide ball's exponential, taken whole, reaches far below zero.
+    # Flint's exponential of a wide ball is loose enough to include negative numbers, so take it at the ends.
     wide = isinstance(p, arb) and p.rad() > 0.125
     return p.lower().exp().union(p.upper().exp()) if wide else p.exp()
 

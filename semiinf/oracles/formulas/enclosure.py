@@ -53,7 +53,7 @@ class Enclosure:
         return self._function([arb(value) for value in point], BALLS)
 
     def parts(self, box: Box) -> int:
-        """Into how many parts to split a box whose floor was negative."""
+        """Into how many parts to split a box whose lower bound was negative."""
         return 2
 
     def lower_bound(self, box: Box) -> float:

@@ -23,24 +23,30 @@ from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.oracle import Search
 from semiinf.oracles.search.table import Table, scatter, undefined_at
 
-#: Boxes that are examined whatever the time: enough to descend to one narrow peak. A long formula
-#: gets only as many as make the second number of steps.
-_MIN_BOXES, _MIN_STEPS = 100, 4000
+#: Boxes that the proof examines even when its time is up: enough to bisect down to one narrow peak.
+_MIN_BOXES = 100
+#: A long formula gets fewer of those boxes, so that they cost at most this many steps of its tape in all.
+_MIN_STEPS = 4000
 #: Seconds by which those boxes may overrun the time for the proof.
 _OVERTIME = 0.5
-#: A dip binds if its slack is below this share of the terms. It then takes about so many boxes for each
-#: function, since a closer fit cancels more, but a number within the given range.
-_ACTIVE_SLACK, _BOXES_FOR_A_FUNCTION, _BOXES_FOR_A_POINT = 1e-7, 8, (150, 600)
-#: A row has not cancelled if its noise is below this share of its terms. Doubles see a violation above the second.
-_ACCURATE_ROW, _RESOLVABLE = 1e-10, 1e-14
-#: A violation at a limit is worth a warning above this share of the terms.
-_SIGNIFICANT_VIOLATION = 1e-6
+#: A local minimum is an active point if its slack is below this share of the terms.
+_ACTIVE_SLACK = 1e-7
+#: The proof needs about this many boxes for each active point and function, since a closer fit cancels more.
+_BOXES_FOR_A_FUNCTION = 8
+#: The range to which that estimate for one active point is clipped.
+_BOXES_FOR_A_POINT = (150, 600)
+#: A row in doubles is accurate if its error is below this share of its terms.
+_ACCURATE_ROW = 1e-10
+#: The smallest violation, as a share of the terms, that a cut in doubles can express.
+_RESOLVABLE = 1e-14
 #: Functions that grow by this factor over their size on a coarse grid are at a pole.
 _POLE_GROWTH = 1e12
-#: Where rows underflow they are computed in balls, which is slow. About so many are sampled there.
+#: Rows that underflow are computed in balls, which is slow, so only about this many of them are sampled.
 _UNDERFLOW_SAMPLE = 256
-#: The dips among those that are refined.
+#: The pattern search starts from this many of those, with the lowest slacks.
 _UNDERFLOW_STARTS = 2
+#: An extrapolated violation at a removable singularity is worth a warning above this share of the terms.
+_SIGNIFICANT_VIOLATION = 1e-6
 
 
 class Expression(Search):
@@ -120,7 +126,7 @@ class Expression(Search):
             time.perf_counter() + seconds, min_boxes, rounding, self._refuse_if_singular, self._boxes_needed(x, sizes)
         )
         if not self.chart.bounded or self._formulas.has_limits:
-            # No proof is possible, but a short descent may still find a narrow peak.
+            # No proof is possible, but a short branch and bound may still find a narrow peak.
             budget = proof.ProofBudget(0.0, 2 * min_boxes, rounding, budget.singular)
         corners = self.chart.points(np.outer([0, 1], np.ones(self.chart.dimension)))
         whole: Box = [(float(lower), float(upper)) for lower, upper in corners.T]
@@ -141,7 +147,7 @@ class Expression(Search):
         return _caveat_at_a_limit(self._formulas, self.forms, x) or super().caveat(x)
 
     def _separate_underflowing(self, x: Array) -> Cuts:
-        """A search of its own, on the rescaled rows. In doubles the slack is zero there, and shows no dips."""
+        """A separate search on the rescaled rows, because the slack underflows to zero and shows no minima there."""
         s, rows, spacing = self._underflow_sample
         if not len(s):
             return Cuts()
@@ -171,7 +177,7 @@ class Expression(Search):
         return s[nonzero], rows[nonzero], min(stride ** (1 / max(sample.dimension, 1)) * sample.spacing.max(), 0.5)
 
     def _boxes_needed(self, x: Array, sizes: Array) -> int:
-        """In more than one dimension, every point at which the constraint binds takes a long descent."""
+        """An estimate of the proof's work. In several dimensions, each active point takes many bisections."""
         if self.chart.dimension < 2 or not len(t := self.table.to_index_set(self._minima)[0]):
             return 0
         binding = self.slack(t, x) < _ACTIVE_SLACK * (self.table.max_abs @ sizes)
@@ -190,13 +196,16 @@ class Expression(Search):
         return self.separate(x) or self.violated(inside, x) or self._cut_in_ball_arithmetic(inside, x) or False
 
     def _cut_in_ball_arithmetic(self, t: Array, x: Array) -> Cuts:
-        """A long recurrence is noisy in doubles without having cancelled. Its row in balls is a true cut."""
+        """The cut at t from ball arithmetic, for a violation that is smaller than the error estimate in doubles.
+
+        That happens in a long recurrence, whose row is accurate although its rounding errors add up.
+        """
         if not len(t) or (enclosed := self.enclose(t)) is None:
             return Cuts()
         (row, radii), weights = enclosed, np.append(np.abs(x), 1.0)
         rows, errors = self.forms.rows(self.table.at(t), self.table.errors(t), x)
         terms, width = np.abs(rows[0]) @ weights, np.append(radii.a, radii.b) @ weights
-        # Beside a finite limit the balls cancel too, or show a pole that only a rounded constant makes.
+        # Near a removable singularity the balls are unreliable too, so the two rows must agree.
         discrepancy = errors[0] + np.abs(rows[0] - np.append(row.a, -row.b))
         accurate = discrepancy @ weights < _ACCURATE_ROW * terms and width < _RESOLVABLE * terms / 2
         return Cuts(row.a, row.b, t) if accurate and row.b[0] - row.a[0] @ x > _RESOLVABLE * terms else Cuts()

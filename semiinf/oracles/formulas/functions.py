@@ -1,6 +1,6 @@
 """A tape as the functions of a table, computed in balls where doubles fail.
 
-That is at a finite limit, as of sin(t) / t at zero, and wherever terms cancel, as in 1 − cos(t) near
+They fail at a removable singularity, as of sin(t) / t at zero, and wherever terms cancel, as in 1 − cos(t) near
 zero. What is then left of the error is the rounding in the formula's constants, such as π.
 """
 
@@ -19,15 +19,16 @@ from semiinf.oracles.formulas.balls import BALLS, evaluate_at
 from semiinf.oracles.formulas.limits import Quotients, Surrogate, limit
 from semiinf.oracles.formulas.tape import Tape, is_rounded
 
-#: A formula is delicate if it loses this share of a value near an end or near zero, or far out.
-#: Its values with a larger relative error than the second are then computed in balls.
-_CANCELLATION, _INACCURATE = 1e-8, 1e-12
+#: A formula suffers from cancellation if its relative error exceeds this near an end, near zero or far out.
+_CANCELLATION = 1e-8
+#: The values of such a formula are recomputed in balls where their relative error exceeds this.
+_INACCURATE = 1e-12
 #: Longer formulas would be too slow in balls.
 _MOST_STEPS = 300
 _WITHOUT_POLES = {"constant", "index", "+", "neg", "*", "sin", "cos", "abs", "min", "max"}
 
 
-#: The function of the latest proof on a line, and its series. The other side of a range uses them again.
+#: A cache of the latest univariate proof's function and Taylor series, which the other side of a range reuses.
 Expansions = dict[Any, tuple[Any, dict[Any, Any]]]
 
 

@@ -1,7 +1,7 @@
-"""Lower bounds on the part of a box where some conditions g(t) ≥ 0 hold.
+"""Lower bounds on the part of a box where some conditions g(t) ≥ 0 hold, by Lagrangian relaxation.
 
-There f ≥ f − λ·g for any λ ≥ 0. With the multipliers of the box's centre, that function is flat
-across the edge, so the bound is as sharp at the edge as it is inside.
+There f ≥ f − λ·g for any λ ≥ 0. With the multipliers of the box's centre, that function has no slope across
+the set's boundary, so the bound is as sharp on the boundary as it is inside.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Values at and beside a zero of a divisor, where a quotient such as (1 − cos t) / t² has a finite limit."""
+"""Removable singularities: values at and near a zero of a divisor, where (1 − cos t) / t² has a finite limit."""
 
 from __future__ import annotations
 
@@ -16,23 +16,38 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, evaluate_at, precision
 from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
 
-#: Two distances at which a limit is taken, relative to the box, and how well the values must agree:
-#: in balls of many bits, and in doubles for a tape that calls a user's function.
-_IN_BALLS, _IN_DOUBLES = (2.0**-700, 2.0**-900, 1e-12), (1e-7, 1e-10, 1e-5)
+#: A limit is taken in balls at two distances from the point, relative to the box.
+_LIMIT_DISTANCES = (2.0**-700, 2.0**-900)
+#: The limit exists if the values at those distances agree to this share.
+_LIMIT_TOLERANCE = 1e-12
+#: Bits for those values, enough to survive the cancellation at such distances.
 _LIMIT_BITS = 6000
-#: A divisor is near a zero below this share of its median, and a quotient is steep above this multiple of its own.
-_NEAR_ZERO, _NEAR_POLE = 0.03, 1e3
-#: It may be lost in rounding only below this share.
+#: The distances for a tape that calls a user's function, which takes only doubles.
+_OPAQUE_DISTANCES = (1e-7, 1e-10)
+#: The agreement that is asked of such a tape.
+_OPAQUE_TOLERANCE = 1e-5
+#: A divisor is near a zero below this share of its median.
+_NEAR_ZERO = 0.03
+#: A quotient is near a pole above this multiple of its median.
+_NEAR_POLE = 1e3
+#: Only a divisor below this share of its median is tested for being pure rounding error.
 _CANCELLED = 1e-9
-#: Relative errors up to which a value in doubles is kept, any value needs no stand-in, and it means anything.
-_ACCURATE, _USABLE, _MEANINGFUL = 1e-11, 1e-8, 1e-3
-#: Distances to a stand-in, relative to the box. The values around it agree to this share unless there is a pole.
-_DISTANCES, _AGREEMENT = 4.0 ** np.arange(-22, -3), 0.03
+#: A value in doubles is kept up to this relative error, and otherwise recomputed in balls.
+_ACCURATE = 1e-11
+#: A value with a larger relative error than this is replaced by a surrogate.
+_USABLE = 1e-8
+#: A value with a larger relative error than this has no digits to rely on.
+_MEANINGFUL = 1e-3
+#: The distances at which a surrogate is sought, relative to the box.
+_DISTANCES = 4.0 ** np.arange(-22, -3)
+#: The values on all sides of a singularity agree to this share, unless it is a pole or a jump.
+_AGREEMENT = 0.03
 
 
 def limit(tape: Tape, point: Array, box: Array) -> Array | None:
     """The values that are approached from every side within the box, if there are such."""
-    near, nearer, tolerance = _IN_DOUBLES if tape.opaque else _IN_BALLS
+    near, nearer = _OPAQUE_DISTANCES if tape.opaque else _LIMIT_DISTANCES
+    tolerance = _OPAQUE_TOLERANCE if tape.opaque else _LIMIT_TOLERANCE
     directions = _directions(point, box)
     seen = np.array([[_at_offset(tape, point, each, step) for step in (near, nearer)] for each in directions])
     seen = seen[np.isfinite(seen).all(axis=(1, 2))]
@@ -44,21 +59,22 @@ def limit(tape: Tape, point: Array, box: Array) -> Array | None:
 
 
 class Surrogate(NamedTuple):
-    """For the indices within ``radius`` of ``centre``: the values of every output, and their errors."""
+    """The values and errors at a nearby index, which replace those within ``radius`` of ``centre``."""
 
     centre: Array
     radius: Array
     values: Array
     errors: Array
-    #: Where the trend of the values leads at the centre.
+    #: The values, extrapolated linearly to the centre.
     extrapolated: Array
 
 
 class Quotients:
     """The outputs that divide by a function of the index, which magnifies the rounding in their numerators.
 
-    Balls mend that, but not for a user's function or a rounded constant, as in cos(πt/2) / (1 − t²) at 1.
-    There the nearest index with usable values stands in, whose row is a true constraint too.
+    Ball arithmetic recovers the digits, but not for a user's function or a rounded constant, as in
+    cos(πt/2) / (1 − t²) at 1. There the nearest index with usable values is a surrogate. That is safe, since its
+    row is a true constraint too.
     """
 
     def __init__(self, tape: Tape) -> None:
@@ -70,7 +86,7 @@ class Quotients:
         self.has_limits = False
 
     def correct(self, points: Array, box: Array, table: Array, of_errors: bool = False) -> int | None:
-        """Mend a table of values or of errors in place. A row at a pole or a jump becomes NaN, and is returned."""
+        """Correct a table of values or errors in place. A row at a pole or a jump becomes NaN, and is returned."""
         if not self._columns:
             return None
         if not self._medians:  # the first points are a sample of the whole set
@@ -80,7 +96,7 @@ class Quotients:
                 for each in (self._divisors, self._part)
             )
         divisors = self._divisors(points)
-        # Among isolated points there is no telling what is small.
+        # A finite set has no typical size of a divisor, so all its points count as near a zero.
         shares = np.abs(divisors) / np.maximum(self._medians[0], 1e-300) * (box[:, 0] < box[:, 1]).any()
         if not len(near := np.flatnonzero((shares <= _NEAR_ZERO).any(axis=1))):
             return None
@@ -103,7 +119,7 @@ class Quotients:
         return None
 
     def _divisor_cancelled(self, points: Array, divisors: Array, tiny: Array) -> Array:
-        """Where a divisor is only rounding, as sin(π) is. A numerator of exactly zero would hide that."""
+        """Where a divisor is only rounding error, as sin(π) is. The quotient's error misses that if it is 0 / ε."""
         if not tiny.any():
             return np.zeros(len(points), dtype=bool)
         errors = np.abs(self._divisors(points * (1 + 4 * UNIT_ROUNDOFF)) - divisors) + self._divisors.errors(points)
@@ -111,7 +127,7 @@ class Quotients:
 
     def _inaccurate(self, points: Array) -> Array:
         values, errors = self._in_doubles(points)
-        # A large value with some right digits is on the flank of a pole, where more digits are of no use.
+        # A large value with some correct digits is near a true pole, where more digits are of no use.
         near_pole = self._near_pole(values) & (errors < _MEANINGFUL * np.abs(values))
         return ~self._within(_USABLE if self._part.opaque else _ACCURATE, values, np.where(near_pole, 0.0, errors))
 
@@ -119,7 +135,7 @@ class Quotients:
         return np.asarray(np.abs(values) > _NEAR_POLE * self._medians[1])
 
     def _surrogate(self, point: Array, box: Array) -> Surrogate | None:
-        """At the nearest usable index. A pole or a jump has none."""
+        """The surrogate at the nearest index with usable values. A pole or a jump has none."""
         for found in self.surrogates:
             if (np.abs(point - found.centre) <= found.radius).all():
                 return found
@@ -153,7 +169,7 @@ class Quotients:
 
     @cached_property
     def _in_balls(self) -> list[Callable[[Any], list[Any]]]:
-        """The quotients with their constants as they are, and nudged."""
+        """The quotients with their constants as they are, and with them perturbed."""
         return [self._part.bind(BALLS), self._part.bind({**BALLS, "constant": _perturbed})]
 
     def _in_doubles(self, points: Array) -> Array:
@@ -188,7 +204,7 @@ def _divisions(tape: Tape) -> tuple[Tape, list[int]]:
 
 
 def _directions(point: Array, box: Array) -> Array:
-    """Four ways into the box. They are slanted, since the function may be undefined along a whole axis."""
+    """Four directions into the box. They are oblique, since the function may be undefined along a whole axis."""
     widths = np.diff(box)[:, 0]
     widths = np.where((widths > 0) & np.isfinite(widths), widths, np.maximum(np.abs(point), 1.0))
     directions = np.random.default_rng(0).uniform(0.5, 1, (4, len(point))) * widths

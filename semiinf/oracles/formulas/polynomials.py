@@ -19,11 +19,16 @@ from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles.formulas.balls import fewer_bits
 
-#: Doubles take over once the coefficients add up to less than this many times the first three.
+#: Doubles take over once the coefficients' sizes add up to less than this many times those of the first three.
 _MOST_CANCELLATION = 300.0
-#: A polynomial is cut off at this degree, if what follows is below the second share of it.
-_DEGREE, _TAIL = 47, 2.0**-56
-_PARTS, _MOST_LEVELS, _MOST_PIECES = 4, 24, 20_000
+#: The degree at which a polynomial in doubles is truncated.
+_DEGREE = 47
+#: The truncated terms may be this share of the whole. A piece with a larger tail is split again.
+_TAIL = 2.0**-56
+#: The parts into which each level of subdivision splits a piece.
+_PARTS = 4
+_MOST_LEVELS = 24
+_MOST_PIECES = 20_000
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ def _in_doubles(p: LocalPolynomial) -> list[tuple[Array, float, float, float]]:
         c = p.c
         size, tail = np.abs(c).sum(), np.abs(c[_DEGREE + 1 :]).sum()
         if (size <= _MOST_CANCELLATION * np.abs(c[:3]).sum() and tail <= _TAIL * size) or radius < 2.0**-12:
-            # The radii add up in the value at one, whose midpoint is of no interest.
+            # The radius of p(1) is the sum of the coefficients' radii, and so bounds their error on [−1, 1].
             error = 1.01 * (float(p.p(arb(1)).rad()) + tail) + gamma(2) * size
             if not math.isfinite(error):
                 return []

@@ -26,11 +26,11 @@ class ProofBudget:
     deadline: float
     #: Boxes that are examined even after that deadline.
     min_boxes: int
-    #: A value of this size at a point may be rounding in x itself, and splitting will not settle it.
+    #: The rounding error of the slack at a point. Splitting cannot decide the sign of a value that small.
     noise: Callable[[list[float]], float]
     #: Is told of a box, too small to split, on which the function may be undefined.
     singular: Callable[[Box], None]
-    #: Boxes that will be needed at the least.
+    #: A low estimate of the boxes that the proof needs, so that a hopeless one ends early.
     expected: int = 0
 
 

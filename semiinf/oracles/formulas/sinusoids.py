@@ -1,7 +1,7 @@
-"""A weighted sum of many waves along a line, as in a filter, in ball arithmetic.
+"""A weighted sum of many sinusoids in one coordinate, as in a filter, in ball arithmetic.
 
-The j-th derivative of w·cos(at + b) is w·aʲ times the wave, moved on by j quarter turns. So the series of
-the whole sum is a fixed matrix times the waves' values, and no wave needs a series of its own.
+The j-th derivative of w·cos(at + b) is w·aʲ·cos(at + b + jπ/2). So the Taylor series of the whole sum is a
+fixed matrix times the sines and cosines at the centre, and no term needs a series of its own.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from flint import arb, arb_mat, arb_poly, arb_series, ctx
 from semiinf.oracles.formulas.balls import POLYNOMIALS, coefficients
 from semiinf.oracles.formulas.tape import Tape
 
-#: Fewer waves are no slower one by one.
+#: Fewer sinusoids are no slower one by one.
 _MIN_SINUSOIDS = 8
 
 
 def among(tape: Tape) -> list[bool]:
-    """Which outputs to treat as waves: the sines and cosines of affine functions, if there are many."""
+    """Which outputs to treat as sinusoids: the sines and cosines of affine functions, if there are many."""
     names, angles = _outer_and_inner(tape)
     found = [name in ("sin", "cos") and degree == 1 for name, degree in zip(names, angles.degrees, strict=True)]
     return found if sum(found) >= _MIN_SINUSOIDS else [False] * len(found)
@@ -33,7 +33,7 @@ def _outer_and_inner(tape: Tape) -> tuple[list[str], Tape]:
 
 
 class SinusoidSum:
-    """The outputs of a tape are the waves. ``line`` gives the index's coordinates as polynomials in t."""
+    """The tape's outputs are the sinusoids. ``line`` gives the index's coordinates as polynomials in t."""
 
     def __init__(self, tape: Tape, weights: Sequence[Any], line: Sequence[Any]) -> None:
         self._tape, self._weights, self._line = tape, weights, line
@@ -54,7 +54,7 @@ class SinusoidSum:
         return arb_series(series, prec=terms)
 
     def _sin_cos(self, t: Any) -> list[tuple[Any, Any]]:
-        """The sine and cosine of each angle, which for a sine wave is a quarter turn back."""
+        """The sine and cosine of each angle. A sine term counts as the cosine of its angle less π/2."""
         pairs = ((is_sine, *(a * t + b).sin_cos()) for is_sine, b, a in self._angles)
         return [(-cos, sin) if is_sine else (sin, cos) for is_sine, sin, cos in pairs]
 

@@ -88,7 +88,7 @@ def _linear_on_a_line(
             np.arange(len(polynomial_terms)), factor[polynomial_terms], x[polynomial_terms]
         )(values)
 
-    # The two sides of a range differ in the sign of the rest, and so share its expansions.
+    # The two sides of a range differ only in the sign of the non-polynomial terms, and so share their expansions.
     sign = -1 if len(others) and factor[others[0]] < 0 else 1
     part = tape.part(which[others])
     key = (tuple(box), tuple(part.steps), tuple(part.outputs), (sign * factor[others]).tobytes(), x[others].tobytes())
@@ -105,7 +105,7 @@ def _linear_on_a_line(
 
 
 def _weighted_sum(tape: Tape, factor: Array, x: Array, box: Box, axis: int) -> Function:
-    """Of the tape's outputs, on a line."""
+    """The sum of the tape's outputs times factor·x, as a function of the coordinate ``axis``."""
     is_sinusoid = np.array(sinusoids.among(tape), dtype=bool)
     total = _summation(np.arange(len(x) - is_sinusoid.sum()), factor[~is_sinusoid], x[~is_sinusoid])
     others = function_of(tape.part(np.flatnonzero(~is_sinusoid).tolist()), lambda values, _: total(values))

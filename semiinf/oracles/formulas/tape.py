@@ -32,9 +32,14 @@ ARRAYS: Arithmetic = {
     "constant": np.float64,
 }
 _EXACT = {"<", "<=", "==", "if", "floor", "ceil", "neg", "abs", "min", "max"}
-_PERTURBED_RUNS, _PATTERNS = 4, 16
-#: Like steps are run at once if that takes this many times fewer calls, and all the results stay in the cache.
-_BATCH_GAIN, _CACHE_ENTRIES = 8, 100_000
+#: Runs with random perturbations, in pairs of opposite sign, from which rounding errors are estimated.
+_PERTURBED_RUNS = 4
+#: Each step takes its perturbations from one of this many random patterns.
+_PATTERNS = 16
+#: Steps of one operation and depth are run as a batch if that takes this many times fewer NumPy calls.
+_BATCH_GAIN = 8
+#: Batches keep every intermediate result, so they pay only up to this many numbers, which fit in the CPU's cache.
+_CACHE_ENTRIES = 100_000
 
 
 class Step(NamedTuple):
@@ -100,7 +105,7 @@ class Tape:
         return values.take(self.outputs, axis=0).T
 
     def errors(self, points: Array) -> Array:
-        """Estimates of the rounding in the outputs, from runs in which every result is disturbed a little.
+        """Estimates of the rounding in the outputs, from runs in which every result is perturbed a little.
 
         A bound would add up the errors' sizes, and so grow exponentially along a three-term recurrence.
         """

@@ -60,7 +60,7 @@ class UnderflowingRows:
         return noise.violated(*self.rows(points)[:2], x, points)
 
     def rescaled(self, cuts: Cuts, x: Array | None = None) -> Cuts:
-        """The cuts, with the tiny ones made afresh. Given x, those are kept only if it violates them."""
+        """The cuts, with the tiny ones recomputed and rescaled. Given x, those are kept only if it violates them."""
         if not self.possible or cuts.points is None or not (tiny := _are_tiny(cuts)).any():
             return cuts
         rows, radii, _ = self.rows(points := cuts.points[tiny])

@@ -1,4 +1,4 @@
-"""Lower bounds along a line, where a few wide intervals of high degree are cheapest.
+"""Lower bounds on a function of one coordinate, where a few wide intervals of high degree are cheapest.
 
 The cost of ball arithmetic in Python is in the number of operations and not in their size. So the
 function is expanded once on each wide interval, and the polynomial is subdivided instead of it. The
@@ -19,8 +19,12 @@ from semiinf.oracles.formulas.balls import BALLS, lower_end, span
 from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, expansion
 from semiinf.oracles.formulas.polynomials import LocalPolynomial
 
-#: The degree of the remainder for short formulas, and for those of more than ``_LONG_FORMULA`` steps.
-_DEGREES, _LONG_FORMULA = (14, 60), 60
+#: The degree of the Taylor remainder for a short formula.
+_LOW_DEGREE = 14
+#: The degree for a long formula, whose expansions are so dear that each must cover a wide interval.
+_HIGH_DEGREE = 60
+#: A formula is long above this many steps.
+_LONG_FORMULA = 60
 #: Splitting aims at a remainder of this share of the function's size.
 _TARGET_REMAINDER = 1e-14
 _MOST_PARTS = 64
@@ -46,7 +50,11 @@ class UnivariateEnclosure(Enclosure):
     ) -> None:
         super().__init__(rest)
         self._axis, self._size, self._sign, self._known = axis, size, sign, {} if known is None else known
-        self._degree, self._make, self._polynomial = _DEGREES[steps > _LONG_FORMULA], polynomial, None
+        self._degree, self._make, self._polynomial = (
+            _HIGH_DEGREE if steps > _LONG_FORMULA else _LOW_DEGREE,
+            polynomial,
+            None,
+        )
         self._remainders: dict[tuple[float, float], float] = {}
         self._locals: dict[tuple[float, float], LocalPolynomial] = {}
         self._parent: tuple[float, float] | None = None
@@ -58,7 +66,7 @@ class UnivariateEnclosure(Enclosure):
     def parts(self, box: Box) -> int:
         self._parent = box[self._axis]
         remainder = self._remainders.get(box[self._axis], math.inf)
-        if self._degree == _DEGREES[0] or not 0 < remainder < math.inf:
+        if self._degree == _LOW_DEGREE or not 0 < remainder < math.inf:
             return 2
         return max(math.ceil(min((remainder / _TARGET_REMAINDER / self._size) ** (1 / self._degree), _MOST_PARTS)), 2)
 
@@ -72,12 +80,12 @@ class UnivariateEnclosure(Enclosure):
             return natural
         remainder = (
             self._inherited_remainder(side)
-            if self._degree == _DEGREES[1] and len(self._remainders) < _MOST_PARTS
+            if self._degree == _HIGH_DEGREE and len(self._remainders) < _MOST_PARTS
             else math.inf
         )
         if not remainder <= 10 * _TARGET_REMAINDER * self._size:
             remainder = self._remainders[side] = self._cached("remainder", side, lambda: self._remainder(balls, radius))
-        if not remainder < self._size * (1e-3 if self._degree == _DEGREES[0] else 1e3 * _TARGET_REMAINDER):
+        if not remainder < self._size * (1e-3 if self._degree == _LOW_DEGREE else 1e3 * _TARGET_REMAINDER):
             return natural
         start = [centre if i == self._axis else ball for i, ball in enumerate(balls)]
         try:
@@ -95,7 +103,7 @@ class UnivariateEnclosure(Enclosure):
         return max(natural, lower_bound)
 
     def _local(self, side: tuple[float, float], centre: Any, radius: Any) -> LocalPolynomial:
-        """The polynomial on an interval. From the interval that was split, it has fewer terms and bits."""
+        """The polynomial on an interval. Deriving it from the parent interval's takes fewer terms and bits."""
         if (
             (parent := self._parent) is None
             or not (parent[0] <= side[0] and side[1] <= parent[1])

@@ -16,8 +16,10 @@ from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.oracle import Search
 from semiinf.oracles.search.table import Table
 
-#: The spacing, as a share of the box, and the order of the difference that reveals a function's noise.
-_DIFFERENCE_STEP, _DIFFERENCE_ORDER = 3.3e-6, 6
+#: The spacing, as a share of the box, of the finite difference that estimates a function's rounding noise.
+_DIFFERENCE_STEP = 3.3e-6
+#: The order of that difference, high enough to cancel the smooth part of the function.
+_DIFFERENCE_ORDER = 6
 
 
 class BlackBox(Search):

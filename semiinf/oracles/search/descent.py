@@ -1,4 +1,4 @@
-"""Global minimisation on the unit cube: sample it, then zoom in on all the dips at once."""
+"""Global minimisation on the unit cube: sample it, then refine all local minima at once by pattern search."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ import numpy as np
 
 from semiinf.engine.contracts import Array
 
-#: Points per axis, by dimension, of the sample and of the stencil that zooms in.
+#: Points per axis of the sample, by dimension.
 _GRID = {0: 1, 1: 2049, 2: 97, 3: 25, 4: 11, 5: 7}
+#: Points per axis of the pattern search's stencil, by dimension.
 _STENCIL = {1: 33, 2: 9, 3: 5, 4: 3}
 #: In more dimensions a grid is too coarse, and the sample is this many seeded random points.
 _RANDOM_POINTS = 20_000
-#: A dip is settled once the values around it differ by less than this share of its own value.
+#: A local minimum has converged once the values around it differ by less than this share of its own value.
 CONVERGED = 0.02
 _STEPS_PER_DIMENSION = 80
-#: Without a full stencil, starts crawl along valleys. After one dimension's steps only so many, the lowest, go on.
+#: A sparse stencil makes slow progress in valleys, so only this many starts, the lowest, get more than
+#: ``_STEPS_PER_DIMENSION`` steps.
 _LONG_RUNS = 4
 #: Steps below this no longer move a coordinate of size one.
 _SMALLEST_STEP = 2.0**-54
@@ -33,8 +35,8 @@ class Sample:
     """Points that cover the cube, and the distance from each to its neighbours."""
 
     def __init__(self, dimension: int, along_line: int = 0, chebyshev: bool = False) -> None:
-        """``along_line`` asks for at least so many points in one dimension. They may be ``chebyshev`` towards
-        the ends, where a polynomial of high degree has most of its dips.
+        """``along_line`` asks for at least so many points in one dimension. With ``chebyshev`` they are Chebyshev
+        points, which cluster at the ends, where a polynomial of high degree has most of its local minima.
         """
         self.dimension, self.chebyshev = dimension, chebyshev and dimension == 1
         if dimension in _GRID:
@@ -46,7 +48,7 @@ class Sample:
                 steps = np.diff(self.points[:, 0])
                 self.spacing = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         else:
-            # The overhang puts points on the faces, where worst cases tend to lie.
+            # Clipping a wider cube puts points on the faces, where worst cases tend to lie.
             self.points = np.random.default_rng(0).uniform(-0.25, 1.25, (_RANDOM_POINTS, dimension)).clip(0, 1)
             self.spacing = np.full(_RANDOM_POINTS, 0.25)
 
@@ -76,7 +78,7 @@ def in_batches(function: Function) -> Function:
 
 
 def at_angles(angles: Array) -> Array:
-    """Points of [0, 1] for angles in [0, π]. Even steps in the angle crowd them towards the ends."""
+    """Points of [0, 1] for angles in [0, π]. Evenly spaced angles give the Chebyshev points."""
     return (1 - np.cos(angles)) / 2
 
 
@@ -89,8 +91,8 @@ def lattice(axis: Array, dimension: int) -> Array:
 def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, bool]:
     """Refine each start to a local minimum, as accurately as the sign of its value requires.
 
-    A stencil of the given radius moves to its lowest point, and shrinks unless that point is on its
-    rim. No derivatives are used, so kinks and jumps do no harm. The last result says whether the steps sufficed.
+    A stencil of the given radius moves to its lowest point, and shrinks unless that is one of its outermost. No
+    derivatives are used, so kinks and jumps do no harm. Returns the points, their values, and whether all converged.
     """
     s, radius = starts.copy(), radius.copy()
     if s.shape[1] == 0:
@@ -118,7 +120,7 @@ def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Ar
 
 @cache
 def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
-    """Offsets in [-1, 1], inner ones first; which are on the rim; which are neighbours; and the
+    """Offsets in [-1, 1], inner ones first; which are outermost; which are neighbours; and the
     factor by which a step shrinks them.
     """
     if dimension in _STENCIL:

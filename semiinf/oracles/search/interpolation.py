@@ -1,7 +1,7 @@
-"""Refines smooth dips on a line from the sample's own values, and confirms each with one evaluation.
+"""Refines smooth local minima in one dimension by interpolating the sample, and confirms each by one evaluation.
 
-A crowded sample is evenly spaced in the angle θ of s = (1 − cos θ) / 2. Any function of s is even in θ
-at both ends, so every dip has a full window of neighbours.
+Chebyshev points are evenly spaced in the angle θ of s = (1 − cos θ) / 2. Any function of s is even in θ
+at both ends, so every minimum has a full window of neighbours.
 """
 
 from __future__ import annotations
@@ -14,12 +14,14 @@ from semiinf.engine.contracts import Array
 from semiinf.oracles.search.descent import Function, at_angles
 from semiinf.oracles.search.newton import negligible
 
-#: Neighbours on each side of a dip, and Newton steps on the polynomial through them.
-_HALF_WIDTH, _STEPS = 7, 4
+#: Neighbours on each side of a minimum through which the polynomial passes.
+_HALF_WIDTH = 7
+#: Newton steps on that polynomial.
+_STEPS = 4
 
 
 def refine(function: Function, sampled: Array, minima: Array) -> tuple[Array, Array, Array]:
-    """The best points near the dips, their values, and which of them are settled. The others stay put."""
+    """The best points near the minima, their values, and which have converged. The others are not moved."""
     last, (fit, change) = len(sampled) - 1, _model()
     found = np.rint(np.arccos(1 - 2 * minima[:, 0]) * last / np.pi).astype(int)
     window = (

@@ -1,4 +1,4 @@
-"""Refines smooth dips by Newton's method on small stencils, with far fewer evaluations than zooming in."""
+"""Refines smooth local minima by Newton's method, with far fewer evaluations than the pattern search needs."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ from semiinf.engine.contracts import Array
 from semiinf.oracles.search.descent import CONVERGED, Function, lattice
 
 _MOST_STEPS = 12
-#: A dip is given up as not smooth after this many steps that gained less than half of what was predicted.
+#: A minimum is given up as not smooth after this many steps that gained less than half of what was predicted.
 _MOST_MISSES = 3
-#: The stencil shrinks by at most this factor in a step, and no further than to the second share of its start.
-_SHRINK, _SMALLEST = 1 / 8, 1e-3
+#: The stencil shrinks by at most this factor in a step.
+_SHRINK = 1 / 8
+#: It stays above this share of its first radius, so that rounding does not swamp the differences.
+_SMALLEST = 1e-3
 
 
 def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, Array]:
-    """The best points, their values, and which of them are settled. The others may be at kinks."""
+    """The best points, their values, and which have converged. The others may be at kinks."""
     count, d = starts.shape
     stencil, fit = _model(d)
     best, values, converged = starts.copy(), np.full(count, np.inf), np.zeros(count, dtype=bool)
@@ -54,7 +56,7 @@ def polish(function: Function, starts: Array, radius: Array) -> tuple[Array, Arr
 
 
 def negligible(values: Array, noise: Array) -> Array:
-    """By how much a model may miss these values, or promise to lower them, for their dips to be settled."""
+    """The error of a local model, or the decrease that it predicts, below which a minimum has converged."""
     return np.maximum(0.1 * CONVERGED * np.abs(values), 2 * noise)
 
 

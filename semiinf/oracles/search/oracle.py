@@ -16,28 +16,42 @@ from semiinf.oracles.search.descent import Function, in_batches, lattice, patter
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.table import Table, scatter
 
-#: Dips to refine in a round: this many, or four for each variable if that is more.
+#: Local minima to refine in a round: this many, or four for each variable if that is more.
 _MOST_MINIMA = 64
 #: From this many variables on, some violated points of the sample become cuts too.
-_MANY = 30
-#: On a line, zooming in is quicker than Newton's method until dips times functions reach this.
+_MANY_VARIABLES = 30
+#: In one dimension, the pattern search is quicker than Newton's method until minima times functions reach this.
 _NEWTON_THRESHOLD = 400
-#: A violation above this share of the constraint's usual terms is no noise, so its error is not estimated.
+#: A violation above this share of the constraint's largest terms is no noise, so its error is not estimated.
 _CLEAR_VIOLATION = 1e-11
+#: A function's value may be rounding noise below this share of its largest.
+_SMALL_ENTRY = 1e-6
+#: From this many functions on, errors are estimated only for rows that are small as a whole, to save time.
+_MANY_FUNCTIONS = 30
 #: Points this close on the unit cube are one atom if their mean gives the same row to ``_SAME_ROW``.
 _ATOM_WIDTH = 0.02
 _SAME_ROW = 1e-4
-#: A bracket is replaced by one of this share of its width, unless it is a point or has next to no weight.
-_BRACKET_SHRINK, _MIN_BRACKET, _NEGLIGIBLE_WEIGHT = 0.25, 1e-8, 1e-6
-#: A dip is shallow below this share of the deepest, and light below the second share of the median weight.
-_SMALL_VIOLATION, _SMALL_WEIGHT = 0.01, 0.3
-#: How many times further than the search one last look goes.
+#: New cuts around a point of tangency lie at this share of the spread of the points that bracket it.
+_BRACKET_SHRINK = 0.25
+#: A bracket that is narrower than this on the unit cube is left as it is.
+_MIN_BRACKET = 1e-8
+#: So is a bracket with less than this share of the dual weight.
+_NEGLIGIBLE_WEIGHT = 1e-6
+#: From this many local minima on, only some brackets get new cuts, to keep the LP small.
+_MANY_MINIMA = 30
+#: Those are the brackets whose violation is at least this share of the worst.
+_SMALL_VIOLATION = 0.01
+#: They are also those with less than this share of the median weight, whose points move most between rounds.
+_SMALL_WEIGHT = 0.3
+#: The final point is also tested this many times further out than an unbounded side is searched.
 _BEYOND_TRUNCATION = 1e3
-#: Stands for the slack where a point of the cube leads to no index.
+#: A violation out there is reported above this share of the terms.
+_VIOLATION_BEYOND = 1e-8
+#: The slack that is given to a point of the cube that cannot be projected into the index set.
 _OUTSIDE_SLACK = 1e300
-#: The lowest dips that are followed to convergence: this many, and one more for each variable.
+#: The lowest minima from which Newton's method runs to convergence: this many, and one more for each variable.
 _NEWTON_STARTS = 8
-#: Seconds for which ``doubt`` follows them, if the run has ended without doing so.
+#: Seconds that ``caveat`` spends on that, if the run has ended without doing so.
 _CAVEAT_SECONDS = 0.5
 
 
@@ -53,9 +67,9 @@ class Search:
         self._hints = np.zeros((0, self.chart.dimension))
         self._hint_radii, self._minima = np.zeros(0), self._hints
         self._cut_at = self._violations = np.zeros(0)
-        #: Whether zooming in is known to stop short of violations. With the thin stencil of many dimensions, it does.
+        #: Whether the pattern search is known to miss violations. With the sparse stencil of many dimensions, it does.
         self._pattern_search_stalls = self.chart.dimension > 4
-        #: The last x whose dips were followed to convergence, the cuts from that, and whether all converged.
+        #: The last x given to ``_converge``, the cuts from that, and whether all starts converged.
         self._last_converged: tuple[Array, Cuts, bool] | None = None
 
     @property
@@ -84,7 +98,7 @@ class Search:
             self.forms.slack(values, V) * self._slack_weights(values), found, len(sample.points), _OUTSIDE_SLACK
         )
         minima, spacing = table.minima(sampled, max(_MOST_MINIMA // (1 if table.projection is None else 4), 4 * len(x)))
-        # In a valley, the sample's dips say little about where the slack is least. The last round's do.
+        # In a valley, the sample's minima say little about where the slack is least. The last round's do.
         starts = np.vstack([minima, self._minima[: len(x) * (sample.dimension > 1)]])
         s = np.vstack([starts, self._hints])
         radii = np.concatenate([spacing, np.full(len(starts) - len(minima), sample.spacing[0]), self._hint_radii])
@@ -98,7 +112,7 @@ class Search:
             if len(left := np.flatnonzero(unrefined[: len(starts)])):
                 s[left], slack[left], converged = newton.polish(function, s[left], radii[left])
                 unrefined[left] = ~converged
-            # While there are cuts to return, only the dips that may be the worst are worth more work.
+            # While there are cuts to return, only the minima that may be the worst are worth more work.
             if (worst := slack[~unrefined].min(initial=0.0)) < 0:
                 unrefined[: len(starts)] &= slack[: len(starts)] < worst
         if unrefined.any():
@@ -111,8 +125,8 @@ class Search:
         if sample.dimension > 1:
             order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
         self._minima, self._violations, s = s[order], -slack[order], s[order[slack[order] < 0]]
-        if sample.dimension > 1 and len(x) >= _MANY:
-            # A valley has one dip, and cutting that alone would move the violation along it.
+        if sample.dimension > 1 and len(x) >= _MANY_VARIABLES:
+            # A valley has one local minimum, and a cut there alone would only move the violation along the valley.
             below = np.flatnonzero(sampled < 0)
             s = np.vstack([s, sample.points[np.random.default_rng(len(below)).permutation(below)[: len(x) // 2]]])
         cuts = self.violated(table.to_index_set(s)[0], x)
@@ -139,7 +153,7 @@ class Search:
         max_abs, n = self.table.max_abs, self.forms.which.shape[1] - 1
         count = min(4 * n, 2 * n + 60) + 8
         if count < 4 * n and self.chart.dimension == 1:
-            # On a part of their period, waves need fewer points than there are of them.
+            # On a part of their period, sinusoids oscillate less, so size the grid by the most turning points.
             values = self.table.sampled[0]
             count = int(
                 np.clip(
@@ -158,7 +172,7 @@ class Search:
     def surround(self, points: Array, weights: Array) -> Cuts:
         """Cuts close around each point of tangency, from the points with which a solution brackets it.
 
-        Their weighted mean is far nearer to it than they are. Cuts at the dips alone only halve the bracket.
+        Their weighted mean is far nearer to it than they are. Cuts at the local minima alone only halve the bracket.
         """
         if self.forms.f is not None or not len(self._minima):
             return Cuts()
@@ -166,8 +180,7 @@ class Search:
         nearest = np.linalg.norm(s[:, None] - self._minima, axis=2).argmin(axis=1)
         masses = np.bincount(nearest, weights, len(self._minima))
         wanted = masses > _NEGLIGIBLE_WEIGHT * weights.sum()
-        if self.chart.dimension == 1 and len(masses) >= _MANY:
-            # Rows are worth their cost at the dips that are still deep, and at the light ones, which wander.
+        if self.chart.dimension == 1 and len(masses) >= _MANY_MINIMA:
             wanted &= (self._violations >= _SMALL_VIOLATION * self._violations[0]) | (
                 masses < _SMALL_WEIGHT * np.median(masses)
             )
@@ -198,7 +211,7 @@ class Search:
         return "may be violated: the search for its worst index has not converged. A smaller index set may help."
 
     def _on_cube(self, x: Array, weighted: bool) -> Function:
-        """The slack at x, with or without the weights of ``_slack_weights``."""
+        """The slack at x as a function on the cube, with or without ``_slack_weights``."""
         V, sizes = self.forms.weights(x, len(self.table.max_abs))
 
         def function(s: Array) -> tuple[Array, Array]:
@@ -213,15 +226,15 @@ class Search:
         return in_batches(function)
 
     def _converge(self, x: Array) -> tuple[Cuts, bool]:
-        """Cuts from following the lowest dips to convergence, and whether they all got there.
+        """Cuts from running Newton's method on the lowest minima, and whether all of those converged.
 
-        Zooming in stalls in a narrow valley, and cannot tell that from a minimum. A line has no valleys.
+        The pattern search stalls in a narrow valley, and cannot tell that from a minimum. One dimension has no valleys.
         """
         if self.chart.dimension < 2:
             return Cuts(), True
         if self._last_converged is None or not np.array_equal(self._last_converged[0], x):
             function, count = self._on_cube(x, weighted=False), _NEWTON_STARTS + len(x)
-            # A box that is far too wide usually stands round the origin.
+            # If the box is far wider than the function's features, those are usually near the origin.
             starts = np.vstack([self._minima[:count], self.chart.cube(np.clip(0.0, *self.chart.box.T)[None])])
             if not self.chart.bounded:
                 inner_points = self.table.inner_points()
@@ -241,7 +254,7 @@ class Search:
         return self._last_converged[1:]
 
     def _violated_beyond_truncation(self, x: Array) -> bool:
-        """Whether the constraint is plainly violated past the end of an unbounded side."""
+        """Whether the constraint is clearly violated past the point at which an unbounded side is truncated."""
         if self.chart.bounded or self.chart.dimension > 6:
             return False
         corners = self.chart.points(lattice(np.array([0.0, 0.5, 1.0]), self.chart.dimension))
@@ -253,7 +266,7 @@ class Search:
             values = self.table.functions.remove_singularities(far, self.table.functions.raw(far), self.chart.box)
             finite = np.isfinite(values).all(axis=1)
             V, sizes = self.forms.weights(x, values.shape[1])
-            allowed = (_SAME_ROW**2 * np.abs(values[finite]) + 4 * self.table.errors(far[finite])) @ sizes
+            allowed = (_VIOLATION_BEYOND * np.abs(values[finite]) + 4 * self.table.errors(far[finite])) @ sizes
             return bool(finite.any() and (self.forms.slack(values[finite], V) < -allowed).any())
 
     def hint(self, point: Array, radius: float) -> None:
@@ -278,19 +291,28 @@ class Search:
         return atoms[order], masses[order]
 
     def _starts_from_cuts(self, function: Function) -> tuple[Array, Array]:
-        """Where no proof will follow, earlier cuts are a finer sample. Two dips may share a cell of the usual one."""
+        """Starts and radii from the local minima among the points of earlier cuts.
+
+        Two minima may share a cell of the sample. Where no proof will find the second, those points are a finer sample.
+        """
         s, gaps = self._cut_at, np.diff(self._cut_at, prepend=-np.inf, append=np.inf)
         slack = np.pad(function(s[:, None])[0], 1, constant_values=np.inf)
         minima = np.flatnonzero((slack[1:-1] <= slack[:-2]) & (slack[1:-1] <= slack[2:]))
         return s[minima, None], np.minimum(np.minimum(gaps[minima], gaps[minima + 1]), self.table.sample.spacing.max())
 
     def _errors(self, points: Array, values: Array) -> Array:
-        """They matter where the whole row is small. In a small table they also clean up entries such as cos(π/2)."""
+        """Error estimates, which are dear, for the rows that need them.
+
+        Those are the rows that are small as a whole and, if the functions are few, those with an entry like cos(π/2).
+        """
         max_abs, errors = self.table.max_abs, np.zeros_like(values)
         used = np.unique(self.forms.which[self.forms.factor != 0])
         shares = np.abs(values[:, used]) / np.where(max_abs[used] > 0, max_abs[used], 1.0)
-        has_small_entry = (shares < _NEGLIGIBLE_WEIGHT).any(axis=1) & (shares > 0).any(axis=1)
-        if (needs_estimate := has_small_entry & ((shares.max(axis=1, initial=0.0) < 0.01) | (len(used) < _MANY))).any():
+        has_small_entry = (shares < _SMALL_ENTRY).any(axis=1) & (shares > 0).any(axis=1)
+        if (
+            needs_estimate := has_small_entry
+            & ((shares.max(axis=1, initial=0.0) < 0.01) | (len(used) < _MANY_FUNCTIONS))
+        ).any():
             errors[needs_estimate] = self.table.errors(points[needs_estimate])
         return errors
 
@@ -305,5 +327,5 @@ class Search:
         return mean if miss <= _SAME_ROW * np.abs(rows).max() else None
 
     def _slack_weights(self, values: Array) -> Array | float:
-        """On an unbounded box, factors for the slack so that the far rows do not drown the near ones."""
+        """On an unbounded box, weights that keep the large rows far out from dominating the search."""
         return 1.0 if self.chart.bounded else 1 / (1 + np.abs(values).sum(axis=1))

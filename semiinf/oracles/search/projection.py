@@ -1,7 +1,7 @@
-"""The edge of an index set that is cut out of its box by conditions g(t) ≥ 0.
+"""Projection onto an index set that is cut out of its box by conditions g(t) ≥ 0.
 
-The search moves freely in the cube, and every point is first pulled back into the set. So the points
-beyond the edge all land on it, and the search slides along the edge as it does along a face of the cube.
+The search moves freely in the cube, and every point is first projected into the set. So the points outside
+all land on its boundary, and the search slides along that as it does along a face of the cube.
 """
 
 from __future__ import annotations
@@ -16,9 +16,9 @@ from semiinf.oracles.search.chart import Chart
 
 _MOST_STEPS = 24
 _DIFFERENCE = 1e-7
-#: Steps aim this far inside, on the cube. It doubles with each step, so that rounding cannot win.
+#: Steps aim this far inside the set, on the cube. It doubles with each step, until it outweighs the rounding.
 _INWARD_MARGIN = 2.0**-54
-#: Each point needs a square matrix. Points are pulled in batches with about this many entries in all.
+#: Each point needs a square matrix. Points are projected in batches with about this many entries in all.
 _ENTRIES = 2**20
 
 
@@ -60,7 +60,8 @@ class Projection:
             moved = s[live] + np.linalg.solve(normal, J @ wanted[:, :, None])[:, :, 0]
             s[live] = moved.clip(0, 1)
             g[live] = self._on_cube(s[live])
-            # What has been met stays held, which leads into corners. Letting go now and then leads out of dead ends.
+            # Conditions and bounds that were violated stay in the working set, so that the steps can reach a corner.
+            # The set is cleared every sixth step, in case its members cannot all be active at once.
             keep = iteration % 6 != 5
             at_bound[live] = (at_bound[live] | (moved != s[live])) & keep
             working_set[live] = (working_set[live] & keep) | (g[live] < 0)

@@ -15,15 +15,19 @@ from semiinf.oracles.search import truncation
 from semiinf.oracles.search.descent import Sample, at_angles, in_batches, lattice, pattern_search
 from semiinf.oracles.search.projection import Projection
 
-#: Points of a line's sample for each function, and in all if it is unbounded.
-_PER_FUNCTION, _UNBOUNDED_POINTS = 12, 8192
-#: With this many functions, the sample is crowded towards the ends.
+#: In one dimension, the sample has at least this many points for each function.
+_PER_FUNCTION = 12
+#: Points of the sample of an unbounded interval.
+_UNBOUNDED_POINTS = 8192
+#: From this many functions on, an interval is sampled at Chebyshev points.
 _MANY_FUNCTIONS = 25
 #: Peaks of the functions' size that are examined for a pole.
 _MOST_PEAKS = 64
-#: A size that falls tenfold within the first distance of its peak, on the unit cube, is a pole.
-_POLE_WIDTHS = 1e-12, 1e-8
-#: A peak that stands less than this above its neighbours in the sample is round, and no pole.
+#: A peak is a pole if the size falls tenfold within this distance of it, on the unit cube.
+_POLE_WIDTH = 1e-12
+#: The size is also taken at this distance, to recognise the slow growth of a logarithm.
+_LOGARITHM_WIDTH = 1e-8
+#: A peak that is less than this share above its neighbours in the sample is smooth, and no pole.
 _SMOOTH_PEAK = 0.02
 #: The functions get at most this many indices at once, until their speed is known.
 _FIRST_BATCH = 512
@@ -42,7 +46,7 @@ class Functions(Protocol):
         """The values as they are computed, NaN and all."""
 
     def remove_singularities(self, points: Array, values: Array, box: Array) -> Array:
-        """Those values, with limits taken where they exist."""
+        """Those values, with finite limits in place of NaN, and with digits recovered where terms cancel."""
 
     def errors(self, points: Array, max_abs: Array, box: Array) -> Array:
         """Estimates of the rounding errors. ``max_abs`` is the largest size of each function."""
@@ -79,7 +83,7 @@ class Table:
         if self.projection is None:
             found = sample.minima(values, most)
             return sample.points[found], sample.spacing[found]
-        # Whole rays beyond the edge lead to one point of it.
+        # Many points outside project to the same point of the boundary, so take more and drop the repeats.
         found = sample.minima(values, 16 * most)
         s = self.projection.project(sample.points[found])[0]
         first = np.sort(np.unique((s / (2 * sample.spacing.max())).round(), axis=0, return_index=True)[1])[:most]
@@ -100,7 +104,7 @@ class Table:
         return t if self.projection is None else np.unique(self.to_index_set(self.chart.cube(t))[0], axis=0)
 
     def inner_points(self) -> Array:
-        """Rows of the cube for a sample of the near part of an unbounded box, of which the usual one has little."""
+        """Rows of the cube that sample the inner part of an unbounded box, where ``sample`` has few points."""
         return self.chart.cube(self._inner_chart.points(self.sample.points))
 
     @cached_property
@@ -137,7 +141,9 @@ class Table:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _size(self, values: Array) -> Array:
-        """Of the functions that can have no pole only the largest counts, or many would drown a logarithm."""
+        """The size in which poles are sought. A sum of many bounded functions would hide a logarithmic pole, so
+        only the largest of those counts.
+        """
         sizes, may_be_singular = np.abs(values), self.functions.may_have_poles
         return np.where(may_be_singular, sizes, 0.0).sum(axis=1) + np.where(may_be_singular, 0.0, sizes).max(axis=1)
 
@@ -158,7 +164,8 @@ class Table:
             minus_size, *self.minima(-sizes, _MOST_PEAKS if self.projection is None else _MOST_PEAKS // 8)
         )
         near, further = (
-            np.minimum(*(minus_size((s + side * width).clip(0, 1))[0] for side in (-1, 1))) for width in _POLE_WIDTHS
+            np.minimum(*(minus_size((s + side * width).clip(0, 1))[0] for side in (-1, 1)))
+            for width in (_POLE_WIDTH, _LOGARITHM_WIDTH)
         )
         # A logarithm gains as much in the last four decades as in the four before, and a cusp gains less.
         logarithmic = (near - values > 0.75 * (further - near)) & (further - near > -0.05 * values)
@@ -170,6 +177,7 @@ class Table:
 
 
 def scatter(values: Array, found: Array | slice, count: int, otherwise: float) -> Array:
+    """An array of ``count`` entries, with the values at the places ``found`` and ``otherwise`` elsewhere."""
     if isinstance(found, slice):
         return values
     full = np.full(count, otherwise)

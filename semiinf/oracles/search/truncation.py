@@ -1,4 +1,8 @@
-"""How near and how far an unbounded side is searched, whatever the unit of the index."""
+"""Where to truncate an unbounded side, and how finely to sample it, whatever the unit of the index.
+
+A function looks like a power law at distances far below its own length scale. That scale is taken from the first
+distance at which a graph of log |f| against log t starts to curve.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,13 @@ from semiinf.oracles.search.chart import Chart
 
 #: The distances from the finite end at which the functions are tried.
 _DISTANCES = 2.0 ** np.arange(-100, 161)
-#: The search runs between these multiples of the natural length, on a line and in more dimensions.
-_ON_A_LINE, _ELSEWHERE = (1e-12, 1e18), (1.0, 1e12)
+#: In one dimension, the search runs between these multiples of the length scale.
+_ON_A_LINE = (1e-12, 1e18)
+#: The same in several dimensions, where the sample has fewer points for each axis.
+_ELSEWHERE = (1.0, 1e12)
 #: Values of this size may overflow when they are multiplied by x.
 _OVERFLOWING = 1e150
-#: A function leaves its power law where its logarithm bends by this much from one distance to the next.
+#: A function leaves its power law where the second difference of its logarithm exceeds this.
 _CURVATURE = 0.02
 
 
@@ -34,7 +40,7 @@ def charts(values: Callable[[Array], Array], box: Array) -> tuple[Chart, Chart]:
     with np.errstate(all="ignore"):
         table = np.abs(values(points.reshape(-1, len(box)))).reshape(len(directions), len(_DISTANCES), -1)
         curvatures = np.nan_to_num(np.diff(np.log(table), 2, axis=1), posinf=0.0, neginf=0.0)
-    # Noise bends too, but not three times running, the same way and ever more.
+    # Rounding noise has curvature too. So ask for one that keeps its sign and grows over three distances in a row.
     steady = (curvatures[:, :-2] / _CURVATURE * np.sign(curvatures[:, 2:]) > 1) & (
         np.abs(np.diff(np.abs(curvatures), 2, axis=1)) < 4 * abs(curvatures[:, 2:])
     )

@@ -18,19 +18,21 @@ from semiinf.oracles.search.descent import CONVERGED, Function
 #: The multiples of Newton's step that are tried, all at once.
 _LENGTHS = np.concatenate([8.0 ** np.arange(-8, -1), 2.0 ** np.arange(-3, 3.5, 0.5), 4.0 ** np.arange(2, 9)])
 _MOST_STEPS = 600
-#: The pace of each start is measured over this many steps.
+#: The rate of progress of each start is measured over this many steps.
 _RATE_WINDOW = 40
 #: A step has stalled if it gains less than this share of the value.
 _STALLED = 1e-6
 #: The length of the first differences.
 _FIRST_LENGTH = 1e-6
-#: Later ones aim at a second difference between these multiples of the rounding.
-_NARROWEST, _WIDEST = 1e4, 1e12
-#: The factor by which that aim falls after a step that has stalled.
+#: Later ones are sized so that a second difference is a multiple of the rounding, which starts at this.
+_WIDEST = 1e12
+#: The factor by which that multiple falls after a step that has stalled.
 _NARROWING = 30.0
+#: A start has converged once the multiple is below this.
+_NARROWEST = 1e4
 #: The most by which one step stretches or shrinks a column of B.
 _STRETCH = 100.0
-#: The mirrors stand this far outside the bounds.
+#: The function is reflected at this distance outside the bounds.
 _MARGIN = 1e-3
 #: About the most numbers in the stencils of one step.
 _ENTRIES = 2**22
@@ -56,7 +58,8 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
     live, before = np.arange(count), np.full(count, np.inf)
     for iteration in range(_MOST_STEPS):
         if iteration % _RATE_WINDOW == 0:
-            # A start is given up if at its pace it cannot reach zero in the steps left. The lowest must be at rest.
+            # A start is given up if at its rate it cannot reach zero in the steps left. The lowest start goes on
+            # until it makes almost no progress.
             required_gain = np.where(
                 values == values.min(),
                 0.1 * CONVERGED * np.abs(values),
@@ -84,7 +87,7 @@ def _newton(function: Function, z: Array) -> tuple[Array, Array, Array]:
 
 
 def _updated_basis(B: Array, differences: Array, target: Array, max_step: Array) -> tuple[Array, Array]:
-    """The next basis and Newton's step, from the rises on the stencil. Neither is longer than ``max_step``."""
+    """The next basis and Newton's step, from the differences on the stencil. Neither exceeds ``max_step``."""
     count, d = B.shape[:2]
     _, i, j = _stencil(d)
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
-#: A side of a box is lopsided if one end is below this share of the other.
+#: A side of a box is asymmetric if the size of one end is below this share of the other's.
 _ASYMMETRY = 1e-3
 
 

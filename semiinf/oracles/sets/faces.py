@@ -12,7 +12,7 @@ import numpy as np
 from semiinf.engine.contracts import Array
 from semiinf.oracles.sets.region import Counterpart, Entries, renumbered
 
-#: An end further from zero than so many times the nearest face would make large terms that cancel.
+#: A bound is no anchor if it is this many times further from zero than the nearest face: its terms would cancel.
 _MOST_ANCHOR_RATIO = 1e3
 
 
@@ -54,7 +54,7 @@ class Faces:
             (place[A.column[own]], first + face, (sign[A.column] * A.value)[own]),
             (len(order) + each, first + each, 1.0),
         )
-        # The least is g·anchor − y·(b − A @ anchor). Its terms stay apart, so that their rounding is known.
+        # The minimum is g·anchor − y·(b − A @ anchor). Its terms stay apart, so that their rounding is known.
         moved = (np.bincount(faces, minlength=len(self._b)) > 0)[A.row] & (self._anchor[A.column] != 0)
         _, columns, values = Entries.joined(
             (0, g.column, g.value * self._anchor[g.row]),

@@ -24,7 +24,7 @@ _CAUSES = {
 }
 #: A bound on the coordinates is too loose to use if it overshoots some face by this factor.
 _LOOSE = 1e6
-#: Solutions are remembered until they hold this many numbers.
+#: The cache of solutions is cleared when it holds this many numbers.
 _CACHE_ENTRIES = 2**17
 #: A point from a solver's duals may be this far outside, relatively, and still stand for one of the set.
 _FROM_DUALS = 1e-8
@@ -111,7 +111,7 @@ class PolytopeRegion(Region):
         return replace(dual, locate=locate)
 
     def _step_to_centre(self, t: Array) -> float:
-        """How far towards the centre t is inside for certain. It is infinite if the set is flat."""
+        """The share of the way to the centre that brings t inside for certain. It is infinite if the set is flat."""
         over, under = (
             self.A @ each - self.b + gamma(len(t) + 1) * (self._sizes @ np.abs(each) + np.abs(self.b))
             for each in (t, self.centre)

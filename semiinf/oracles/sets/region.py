@@ -11,7 +11,7 @@ import numpy as np
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 
-#: A remembered point this close to a set, relatively, still belongs to it.
+#: A point from an earlier solve still belongs to a set if it is this close, relatively.
 MEMBERSHIP = 1e-12
 
 
@@ -41,7 +41,7 @@ def renumbered(rows: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Counterpart:
-    """Linear forms in x and some extra variables, for which min g·t is the most that ``objective`` can be."""
+    """The robust counterpart: min g·t is the maximum of ``objective`` over some extra variables, subject to cones."""
 
     #: Columns and values.
     objective: tuple[Array, Array]
