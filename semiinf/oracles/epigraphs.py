@@ -12,9 +12,10 @@ from flint import arb
 
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.accurate import AccurateMatrix
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles import convex
-from semiinf.oracles.formulas.balls import BALLS, precision
+from semiinf.oracles.formulas.balls import BALLS
 
 #: A sum of squares is described anew when its value is this factor from the one that was expected.
 _RESCALE_FACTOR = 4.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from semiinf.modeling.compiling.recorder import Recorder
-from semiinf.oracles.formulas.balls import precision
+from semiinf.numerics.ball_precision import precision
 from semiinf.oracles.formulas.enclosure import Enclosure, function_of
 from semiinf.oracles.formulas.proof import ProofBudget, prove
 from semiinf.oracles.formulas.tape import FUNCTIONS, INVERSES

@@ -9,8 +9,8 @@ from flint import arb
 
 import semiinf as si
 from semiinf.modeling.compiling.recorder import Recorder
+from semiinf.numerics.ball_precision import precision
 from semiinf.oracles.formulas import sinusoids, slack
-from semiinf.oracles.formulas.balls import precision
 from semiinf.oracles.formulas.enclosure import expansion
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.proof import ProofBudget, prove

@@ -19,9 +19,9 @@ from flint import arb, arb_mat
 from semiinf.modeling.checking.evaluation import Evaluator
 from semiinf.modeling.checking.membership import contains
 from semiinf.modeling.declaring.constraints import MatrixInequality
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.definite import proves_all_definite
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, Array, gamma, halving_powers
-from semiinf.oracles.formulas.balls import precision
 
 #: Bits to evaluate with, beyond twice those of a double. The later ones are for terms that cancel.
 _EXTRA_BITS = (22, 400, 4000)

@@ -7,9 +7,7 @@ raises ``NotSmooth``. Constants stay balls even among series, which is faster.
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,45 +16,20 @@ from flint import arb, arb_poly, arb_series, ctx, fmpz_poly
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array
+from semiinf.numerics.ball_precision import precision
 from semiinf.oracles.convex import Arithmetic
 from semiinf.oracles.formulas.tape import FIELD, FUNCTIONS, INVERSES
 
-#: Twice the bits of a double, so that the proof's own rounding is never what defeats it.
-_PRECISION = 106
 #: Extra bits for the value at a single point, so that digits remain after its terms cancel.
 _CANCELLATION_BITS = 400
 #: Rounding makes the ball around [0, h] extend slightly below zero. A ball that leaves a function's domain by no
 #: more than this is clipped to it.
 _DOMAIN_TOLERANCE = 1e-13
 _ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
-_LOCK = threading.RLock()
 
 
 class NotSmooth(ArithmeticError):
     """The function may have a kink, a jump or a singularity in the ball."""
-
-
-@contextmanager
-def precision(terms: int, extra_bits: int = 0) -> Iterator[None]:
-    """Flint has one context for the whole process, so threads take turns with it."""
-    with _LOCK:
-        before = ctx.prec, ctx.cap
-        try:
-            ctx.prec, ctx.cap = _PRECISION + extra_bits, terms
-            yield
-        finally:
-            ctx.prec, ctx.cap = before
-
-
-@contextmanager
-def fewer_bits(bits: float) -> Iterator[None]:
-    """Use inside ``precision``. Balls stay valid at any precision."""
-    before = ctx.prec
-    try:
-        ctx.prec = int(min(bits, before))
-        yield
-    finally:
-        ctx.prec = before
 
 
 def _value(p: Any) -> Any:

@@ -40,7 +40,7 @@ def expansion(function: Function, start: Sequence[Any], direction: dict[int, Any
 
 
 class Enclosure:
-    """Use inside ``balls.precision(terms)``."""
+    """Use inside ``precision(terms)``."""
 
     terms, extra_bits = BOX_DEGREE + 1, 0
 

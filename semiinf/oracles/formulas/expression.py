@@ -10,10 +10,11 @@ from flint import arb
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
 from semiinf.oracles.formulas import pointwise_cones, proof, slack
-from semiinf.oracles.formulas.balls import BALLS, precision
+from semiinf.oracles.formulas.balls import BALLS
 from semiinf.oracles.formulas.enclosure import Box
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.tape import Tape

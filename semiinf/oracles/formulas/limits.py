@@ -12,8 +12,9 @@ from flint import arb
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
-from semiinf.oracles.formulas.balls import BALLS, evaluate_at, precision
+from semiinf.oracles.formulas.balls import BALLS, evaluate_at
 from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
 
 #: A limit is taken in balls at two distances from the point, relative to the box.

@@ -16,8 +16,8 @@ from flint import arb, arb_poly
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array
+from semiinf.numerics.ball_precision import fewer_bits
 from semiinf.numerics.rounding import UNDERFLOW, gamma
-from semiinf.oracles.formulas.balls import fewer_bits
 
 #: Doubles take over once the coefficients' sizes add up to less than this many times those of the first three.
 _MOST_CANCELLATION = 300.0

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from semiinf import deadline
-from semiinf.oracles.formulas.balls import precision
+from semiinf.numerics.ball_precision import precision
 from semiinf.oracles.formulas.enclosure import Box, Enclosure
 
 #: Boxes are not split below this share of the index set, which matters only near the index zero.

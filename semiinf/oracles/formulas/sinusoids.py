@@ -40,7 +40,7 @@ class SinusoidSum:
         self._matrices: dict[int, tuple[Any, Any]] = {}
 
     def __call__(self, t: Any) -> Any:
-        """The sum at a ball, or at a series of degree one. Use inside ``balls.precision``."""
+        """The sum at a ball, or at a series of degree one. Use inside ``precision``."""
         if not isinstance(t, arb_series):
             return sum((w * cos for w, (_, cos) in zip(self._weights, self._sin_cos(t), strict=True)), arb(0))
         (centre, radius), terms = coefficients(t, 2), ctx.cap

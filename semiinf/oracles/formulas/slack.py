@@ -11,10 +11,11 @@ from flint import arb, arb_poly
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import convex
 from semiinf.oracles.formulas import sinusoids
-from semiinf.oracles.formulas.balls import BALLS, POLYNOMIALS, precision
+from semiinf.oracles.formulas.balls import BALLS, POLYNOMIALS
 from semiinf.oracles.formulas.enclosure import Box, Enclosure, Function, function_of
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.lagrangian import LagrangianEnclosure

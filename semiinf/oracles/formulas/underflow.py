@@ -11,9 +11,10 @@ from flint import arb
 
 from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts
+from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.formulas.balls import BALLS, precision
+from semiinf.oracles.formulas.balls import BALLS
 from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.search.forms import Forms
 
