@@ -18,7 +18,8 @@ from semiinf.modeling.compiling.recorder import Recorder, Term
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, constant_of
 from semiinf.oracles.affine import Affine
 from semiinf.oracles.convex import Convex, MinusLowestEigenvalue
-from semiinf.oracles.formulas.expression import Expression, FiniteExpression
+from semiinf.oracles.formulas.expression import Expression
+from semiinf.oracles.formulas.finite import FiniteExpression
 from semiinf.oracles.formulas.functions import Expansions, Formulas
 from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.search.forms import Forms

@@ -11,7 +11,7 @@ from semiinf.engine import Array, Outcome
 from semiinf.figures import new_figure
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.oracles.affine import Affine
-from semiinf.oracles.formulas.expression import FiniteExpression
+from semiinf.oracles.formulas.finite import FiniteExpression
 from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import lattice
 from semiinf.oracles.search.oracle import Search

@@ -16,6 +16,7 @@ from semiinf.numerics.ball_precision import precision
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, evaluate_at
 from semiinf.oracles.formulas.tape import Step, Tape, is_rounded, pruned
+from semiinf.oracles.search.forms import Forms
 
 #: A limit is taken in balls at two distances from the point, relative to the box.
 _LIMIT_DISTANCES = (2.0**-700, 2.0**-900)
@@ -43,6 +44,8 @@ _MEANINGFUL = 1e-3
 _DISTANCES = 4.0 ** np.arange(-22, -3)
 #: The values on all sides of a singularity agree to this share, unless it is a pole or a jump.
 _AGREEMENT = 0.03
+#: An extrapolated violation at a removable singularity is worth a warning above this share of the terms.
+_SIGNIFICANT_VIOLATION = 1e-6
 
 
 def limit(tape: Tape, point: Array, box: Array) -> Array | None:
@@ -68,6 +71,18 @@ class Surrogate(NamedTuple):
     errors: Array
     #: The values, extrapolated linearly to the centre.
     extrapolated: Array
+
+
+def caveat_at_a_limit(surrogates: list[Surrogate], forms: Forms, x: Array) -> str | None:
+    """A warning if x seems to violate the constraint at a singularity that only a surrogate covers."""
+    for each in surrogates:
+        V, sizes = forms.weights(x, len(each.extrapolated))
+        if forms.slack(each.extrapolated[None], V)[0] < -_SIGNIFICANT_VIOLATION * (np.abs(each.extrapolated) @ sizes):
+            return (
+                f"cannot be computed within {each.radius.max() / 2:.0e} of the index {each.centre.round(6).tolist()}, "
+                "and seems violated there. Write its limit out with Expr_if."
+            )
+    return None
 
 
 class Quotients:

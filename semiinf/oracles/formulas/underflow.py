@@ -6,6 +6,8 @@ it near one. Its dual weight is multiplied likewise, to be that of the row as wr
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from flint import arb
 
@@ -16,12 +18,18 @@ from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF
 from semiinf.oracles import noise
 from semiinf.oracles.formulas.balls import BALLS
 from semiinf.oracles.formulas.tape import Tape
+from semiinf.oracles.search.descent import pattern_search
 from semiinf.oracles.search.forms import Forms
+from semiinf.oracles.search.table import Table, scatter
 
 #: A row is tiny below this size. Its square must not underflow either.
 _TINY = 2.0**-400
 #: A power of two beyond this overflows any weight.
 _LARGEST_EXPONENT = 3000
+#: Rows that underflow are computed in balls, which is slow, so only about this many of them are sampled.
+_UNDERFLOW_SAMPLE = 256
+#: The pattern search starts from this many of those, with the lowest slacks.
+_UNDERFLOW_STARTS = 2
 
 
 class UnderflowingRows:
@@ -82,6 +90,42 @@ class UnderflowingRows:
         """The weights of rescaled rows as those of the true ones. They may well be infinite in doubles."""
         with np.errstate(over="ignore"):
             return np.ldexp(weights, self.rows(points)[2])
+
+
+class UnderflowSearch:
+    """A separate search on the rescaled rows, because the slack underflows to zero and shows no minima there."""
+
+    def __init__(self, table: Table, rows: UnderflowingRows) -> None:
+        self._table, self._rows = table, rows
+
+    def separate(self, x: Array) -> Cuts:
+        s, rows, spacing = self._sample
+        if not len(s):
+            return Cuts()
+        extended = np.append(x, 1.0)
+
+        def relative(rows: Array) -> Array:
+            terms = np.abs(rows) @ np.abs(extended)
+            return np.divide(rows @ extended, terms, out=np.ones(len(rows)), where=terms > 0)
+
+        def function(s: Array) -> tuple[Array, Array]:
+            points, inside = self._table.to_index_set(s)
+            slacks = scatter(relative(self._rows.rows(points)[0]), inside, len(s), 1.0)
+            return slacks, np.full(len(s), 8 * UNIT_ROUNDOFF)
+
+        starts = s[np.argsort(relative(rows))[:_UNDERFLOW_STARTS]]
+        s, slacks, _ = pattern_search(function, starts, np.full(len(starts), spacing))
+        return self._rows.violated(self._table.to_index_set(s[slacks < 0])[0], x)
+
+    @cached_property
+    def _sample(self) -> tuple[Array, Array, float]:
+        """Points of the cube at which the row underflows, the rescaled rows, and the points' spacing."""
+        sample, (values, found) = self._table.sample, self._table.sampled
+        s = sample.points[found][self._rows.among(values)]
+        stride = len(s) // _UNDERFLOW_SAMPLE + 1
+        rows = self._rows.rows(self._table.to_index_set(s := s[::stride])[0])[0]
+        nonzero = rows.any(axis=1)
+        return s[nonzero], rows[nonzero], min(stride ** (1 / max(sample.dimension, 1)) * sample.spacing.max(), 0.5)
 
 
 def _are_tiny(cuts: Cuts) -> Array:
