@@ -10,7 +10,7 @@ from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, ModelError
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles import noise
-from semiinf.oracles.search import interpolation, newton, valleys
+from semiinf.oracles.search import dual_points, interpolation, newton, valleys
 from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import Function, in_batches, lattice, pattern_search
 from semiinf.oracles.search.forms import Forms
@@ -28,21 +28,6 @@ _CLEAR_VIOLATION = 1e-11
 _SMALL_ENTRY = 1e-6
 #: From this many functions on, errors are estimated only for rows that are small as a whole, to save time.
 _MANY_FUNCTIONS = 30
-#: Points this close on the unit cube are one atom if their mean gives the same row to ``_SAME_ROW``.
-_ATOM_WIDTH = 0.02
-_SAME_ROW = 1e-4
-#: New cuts around a point of tangency lie at this share of the spread of the points that bracket it.
-_BRACKET_SHRINK = 0.25
-#: A bracket that is narrower than this on the unit cube is left as it is.
-_MIN_BRACKET = 1e-8
-#: So is a bracket with less than this share of the dual weight.
-_NEGLIGIBLE_WEIGHT = 1e-6
-#: From this many local minima on, only some brackets get new cuts, to keep the LP small.
-_MANY_MINIMA = 30
-#: Those are the brackets whose violation is at least this share of the worst.
-_SMALL_VIOLATION = 0.01
-#: They are also those with less than this share of the median weight, whose points move most between rounds.
-_SMALL_WEIGHT = 0.3
 #: The final point is also tested this many times further out than an unbounded side is searched.
 _BEYOND_TRUNCATION = 1e3
 #: A violation out there is reported above this share of the terms.
@@ -170,26 +155,10 @@ class Search:
         return noise.trusted(rows, errors, np.tile(t, (len(parts), 1)))
 
     def surround(self, points: Array, weights: Array) -> Cuts:
-        """Cuts close around each point of tangency, from the points with which a solution brackets it.
-
-        Their weighted mean is far nearer to it than they are. Cuts at the local minima alone only halve the bracket.
-        """
+        """Cuts close around each point of tangency, from the points with which a solution brackets it."""
         if self.forms.f is not None or not len(self._minima):
             return Cuts()
-        s, around = self.chart.cube(points), []
-        nearest = np.linalg.norm(s[:, None] - self._minima, axis=2).argmin(axis=1)
-        masses = np.bincount(nearest, weights, len(self._minima))
-        wanted = masses > _NEGLIGIBLE_WEIGHT * weights.sum()
-        if self.chart.dimension == 1 and len(masses) >= _MANY_MINIMA:
-            wanted &= (self._violations >= _SMALL_VIOLATION * self._violations[0]) | (
-                masses < _SMALL_WEIGHT * np.median(masses)
-            )
-        for k in np.flatnonzero(wanted):
-            own, shares = s[nearest == k], weights[nearest == k] / weights[nearest == k].sum()
-            mean = shares @ own
-            variances, axes = np.linalg.eigh(((own - mean).T * shares) @ (own - mean))
-            if len(steps := (axes * np.sqrt(np.abs(variances))).T[variances > _MIN_BRACKET**2]):
-                around += [mean, *(mean + _BRACKET_SHRINK * steps), *(mean - _BRACKET_SHRINK * steps)]
+        around = dual_points.around_tangencies(self.chart.cube(points), weights, self._minima, self._violations)
         if not around or not len(t := self.table.to_index_set(np.clip(around, 0, 1))[0]):
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
@@ -276,19 +245,7 @@ class Search:
 
     def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """Join the points with which the master brackets one point of tangency."""
-        atoms, masses = points[:0], np.zeros(0)
-        for k in np.argsort(-weights):
-            near = np.abs(self.chart.cube(atoms) - self.chart.cube(points[[k]])).max(axis=1, initial=0.0)
-            for i in np.argsort(near)[: np.count_nonzero(near <= _ATOM_WIDTH)][:3]:
-                if (
-                    mean := self._joint(np.array([atoms[i], points[k]]), weights[k] / (masses[i] + weights[k]))
-                ) is not None:
-                    atoms[i], masses[i] = mean, masses[i] + weights[k]
-                    break
-            else:
-                atoms, masses = np.vstack([atoms, points[k]]), np.append(masses, weights[k])
-        order = np.lexsort(atoms.T[::-1])
-        return atoms[order], masses[order]
+        return dual_points.merged(self.table, self.forms, points, weights)
 
     def _starts_from_cuts(self, function: Function) -> tuple[Array, Array]:
         """Starts and radii from the local minima among the points of earlier cuts.
@@ -315,16 +272,6 @@ class Search:
         ).any():
             errors[needs_estimate] = self.table.errors(points[needs_estimate])
         return errors
-
-    def _joint(self, pair: Array, share: float) -> Array | None:
-        mean = pair[0] + share * (pair[1] - pair[0])
-        if self.table.projection is not None and not len(
-            mean := self.table.to_index_set(self.chart.cube(mean[None]))[0].ravel()
-        ):
-            return None
-        rows = self.forms.coefficients(self.table.at(np.vstack([pair, mean])))
-        miss = np.abs((1 - share) * rows[0] + share * rows[1] - rows[2]).max()
-        return mean if miss <= _SAME_ROW * np.abs(rows).max() else None
 
     def _slack_weights(self, values: Array) -> Array | float:
         """On an unbounded box, weights that keep the large rows far out from dominating the search."""
