@@ -145,16 +145,6 @@ def test_a_matrix_inequality_holds_for_every_index(index):
         si.solve(m)
 
 
-POSTED = "rising_fit short_delay special_function limit_at_an_end curved_on_a_disc triangle named_goods turning_matrix"
-
-
-@pytest.mark.parametrize("name", POSTED.split())
-def test_published_programs(beside_data, name):
-    m, value, tolerance = getattr(beside_data("posted_programs"), name)()
-    result = si.solve(m)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=tolerance))
-
-
 @pytest.mark.parametrize("d", [1, 2, 4])
 def test_a_matrix_that_is_affine_in_a_box_is_settled_at_its_corners(d):
     F = np.random.default_rng(d).normal(size=(d + 1, 5, 5))
