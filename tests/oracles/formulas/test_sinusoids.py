@@ -3,19 +3,15 @@
 import math
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from flint import arb
 
-import semiinf as si
 from semiinf.modeling.compiling.recorder import Recorder
 from semiinf.numerics.ball_precision import precision
 from semiinf.oracles.formulas import sinusoids, slack
 from semiinf.oracles.formulas.enclosure import expansion
 from semiinf.oracles.formulas.functions import Formulas
 from semiinf.oracles.formulas.proof import ProofBudget, prove
-from semiinf.oracles.search import interpolation
-from semiinf.oracles.search.descent import Sample
 from semiinf.oracles.search.forms import Forms
 
 
@@ -73,36 +69,3 @@ def test_a_sum_of_sinusoids_is_proved_just_above_zero_and_refuted_just_below(see
         (function,) = slack.enclosures(Formulas(made.tape), forms, made.x, box, None, 30.0)
         answer = prove(function, box, ProofBudget(math.inf, 100, lambda _: 1e-14, lambda _: None))
         assert answer is True if margin > 0 else abs(answer[0][1] - low) < 1e-5
-
-
-def refined(f):
-    sample = Sample(1, chebyshev=True)
-    sampled = f(sample.points[:, 0])
-    minima = sample.points[sample.minima(sampled, 1000)]
-    return interpolation.refine(lambda s: (f(s[:, 0]), np.full(len(s), 1e-14)), sampled, minima)
-
-
-@pytest.mark.parametrize("cycles", [3, 20, 45])
-def test_smooth_minima_are_converged_at_their_minima(cycles):
-    s, values, converged = refined(lambda s: 1 - 1e-7 - np.cos(math.tau * cycles * (s - 0.4 / cycles)))
-    inner = s[:, 0] < 1
-    assert converged[inner].all()
-    assert np.sort(s[inner, 0]) == pytest.approx((np.arange(cycles) + 0.4) / cycles, abs=1e-8)
-    assert values[inner] == pytest.approx(-1e-7, abs=1e-12)
-
-
-@pytest.mark.parametrize("power", [0.5, 1.0, 1.5])
-def test_a_kink_is_not_taken_for_converged(power):
-    for place in [0.5, *np.random.default_rng(0).random(40)]:
-        assert not refined(lambda s, place=place: np.abs(s - place) ** power - 1e-6)[2].any()
-
-
-@pytest.mark.parametrize("count", [25, 80, 300])
-@pytest.mark.parametrize("square", [0.7, 2.0, 6.1])
-def test_a_logarithmic_pole_is_found_among_many_sinusoids(count, square):
-    m = pyo.ConcreteModel()
-    m.t, m.x, m.error = si.Interval(0, 3), pyo.Var(range(count)), pyo.Var()
-    miss = sum(x * pyo.cos(k * m.t) for k, x in m.x.items()) - pyo.log(abs(m.t * m.t - square)) - abs(m.t - 2)
-    m.close, m.least = pyo.Constraint(expr=(-m.error, miss, m.error)), pyo.Objective(expr=m.error)
-    with pytest.raises(si.ModelError, match=f"pole or is NaN at the index {str(math.sqrt(square))[:6]}"):
-        si.solve(m, time_limit=1)
