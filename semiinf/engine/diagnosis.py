@@ -8,7 +8,6 @@ import numpy as np
 
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
-from semiinf.engine.options import Options
 from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.state import State
@@ -54,7 +53,7 @@ def remarks(ledger: Ledger, x: Array, status: Status, feasibility: Feasibility) 
         names = ", ".join(sorted({state.problem.families[cut.family].name for cut in state.found}))
         yield f"The cuts of {names or 'the oracles'} no longer move the master's solution."
     elif status is Status.OPTIMAL:
-        yield from reduced_accuracy(state.options, state.problem.objective(x), state.bound)
+        yield from reduced_accuracy(state.gap_usual(x), state.problem.objective(x), state.bound)
     if status is Status.UNRELIABLE and not ledger.closed(reduced_accuracy=True):
         yield _cause(ledger, x)
     if feasibility is Feasibility.PROVED and _diverged(state, x, _DIVERGENCE):
@@ -70,10 +69,10 @@ def tolerated(name: str | None, amount: float) -> str:
     )
 
 
-def reduced_accuracy(options: Options, objective: float, bound: float) -> Iterator[str]:
+def reduced_accuracy(usual: float, objective: float, bound: float) -> Iterator[str]:
     """The warning for an optimum whose gap is wider than was asked for, if it is."""
     gap, size = abs(objective - bound), min(abs(objective), abs(bound))
-    if gap <= max(options.absolute_gap, options.gap * abs(objective)):
+    if gap <= usual:
         return
     if gap < size:
         yield f"{PRECISION_RAN_OUT} at a gap of {gap:.1e}, which is {gap / size:.0e} of the objective."

@@ -92,7 +92,13 @@ class _Loop:
         state = self.state
         if self.stage.relaxation is None:
             return state.relaxation
-        proposal = self.stage.relaxation.solve(state)
+        limit, state.deadline = state.deadline, min(state.deadline, time.perf_counter() + self.stalled.seconds_left())
+        try:
+            proposal = self.stage.relaxation.solve(state)
+        finally:
+            state.deadline = limit
+        if proposal.status is Status.TIME_LIMIT and time.perf_counter() < limit:
+            proposal = replace(proposal, status=Status.STALLED)
         self.ledger.offer(proposal)
         if proposal.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE):
             state.relaxation = proposal
@@ -122,8 +128,7 @@ class _Loop:
             self._separate(proposal.x)
         elif proposal.status not in _RECOVERABLE:
             self._record(None, None, [])
-        curable = proposal.status is Status.NUMERICAL_ERROR and proposal.x.size > 0 and bool(self.state.found)
-        return self._finish(proposal.status, curable)
+        return self._finish(proposal.status, curable=proposal.status is Status.NUMERICAL_ERROR and proposal.x.size > 0)
 
     def _follow(self, start: Array, ray: Array) -> Status | None:
         """The relaxation is unbounded and a feasible point is known: the ray is cut, or it is the answer."""
@@ -166,7 +171,7 @@ class _Loop:
             if not ledger.closed(reduced_accuracy=bool(patience) and not again) and self._limit() is None:
                 if again:
                     return None
-                if not self.stalled.is_overdue() and (stage := next(self.stages, None)):
+                if self.stalled.seconds_left() > 0 and (stage := next(self.stages, None)):
                     self._enter(stage, state.cuts())
                     return None
             if (status := ledger.grade(status)) is not Status.OPTIMAL:

@@ -37,6 +37,8 @@ class Outcome(Summary):
     unit: Array = field(default_factory=lambda: np.zeros(0))
     #: The widest gap at x that counts as closed.
     widest_gap: float = 0.0
+    #: The widest that needs no warning.
+    usual_gap: float = 0.0
 
     def duals(self, family: int) -> Duals:
         """The weights on a family's points, merged into atoms if its oracle can do that."""
@@ -109,4 +111,4 @@ def conclude(ledger: Ledger, status: Status) -> Outcome:
     if x is None:
         return outcome
     violated = () if x is state.best else tuple(state.found)
-    return replace(outcome, violated=violated, widest_gap=state.gap_excused(x))
+    return replace(outcome, violated=violated, widest_gap=state.gap_excused(x), usual_gap=state.gap_usual(x))

@@ -96,6 +96,10 @@ class State:
         noise = tolerances.CUT_ROUNDING * sum(weight * cut.size(capped) for cut, weight in weighted if weight)
         return max(tolerances.REDUCED_ACCURACY * self._wanted_gap(x), self._rounding_gap(x, 4, noise))
 
+    def gap_usual(self, x: Array) -> float:
+        """The allowed gap, as far as it is near the one that was asked for. A wider one calls for a warning."""
+        return min(self.gap_allowed(x), tolerances.REDUCED_ACCURACY * self._wanted_gap(x))
+
     def _wanted_gap(self, x: Array) -> float:
         return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
 
@@ -159,8 +163,8 @@ class State:
             data = self.relaxation.data_size(self.problem)
             # Without such data, the variables' rounding decides. That of a square is the square of its argument's.
             costs = np.abs(self.problem.cost) * (self.unit if self.unit.size else 0.0)
-            square = np.isin(np.arange(len(costs)), self.problem.squares)
-            least = [min(costs[(costs > 0) & kind], default=0.0) for kind in (~square, square)]
+            kinds = np.delete(costs, self.problem.squares), costs[self.problem.squares]
+            least = [float(each[each > 0].min()) if each.any() else 0.0 for each in kinds]
             self._sizes = (
                 self.relaxation,
                 data,

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -32,7 +34,8 @@ def solve(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
 def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
     """As ``solve``, but the model is left as it is."""
     began, settings = time.perf_counter(), Options(**options)
-    compiled = compile_model(model)
+    with _without_collections():
+        compiled = compile_model(model)
     problem = compiled.problem
     if warm_start:
         families = [
@@ -47,7 +50,20 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
 
     for k, source in enumerate(compiled.sources):
         _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
-    return result_of(compiled, verified(compiled, outcome, settings))
+    with _without_collections():
+        return result_of(compiled, verified(compiled, outcome, settings.tolerance))
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Reading a model makes many small objects and no garbage, and each collection would walk the whole model."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _owner(source: Source) -> Any:

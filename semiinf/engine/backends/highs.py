@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ from semiinf.engine import fallbacks, tolerances
 from semiinf.engine.backends import background
 from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.result import Status
+from semiinf.engine.state import State
 from semiinf.numerics.highs_threads import scheduler_for
 
 _OPTIONS: dict[str, Any] = {
@@ -74,10 +75,10 @@ _TOO_LATE = Solution(Status.TIME_LIMIT, np.zeros(0), np.zeros(0), np.zeros(0), -
 class LinearProgram:
     """Minimise ``cost @ x`` over rows that come and go, each time from the previous basis."""
 
-    def __init__(self, cost: Array, columns: Bounds, deadline: float, count: Callable[[int], None]) -> None:
-        """``count`` is told of all pivots."""
+    def __init__(self, cost: Array, columns: Bounds, state: State) -> None:
+        """It obeys the state's deadline, and adds to its pivots."""
         self._highs: Any = highspy.Highs()  # its type stubs lack methods that it has
-        self._deadline, self._count = deadline, count
+        self._state, self._extended = state, -math.inf
         self._all = np.arange(len(cost), dtype=np.int32)
         self.cost, self.columns = cost, columns
         self.rows: Bounds = np.zeros(0), np.zeros(0)
@@ -108,7 +109,7 @@ class LinearProgram:
             with scheduler_for(self._highs):
                 self._highs.run()
             info = self._highs.getInfo()
-            self._count(used := max(info.simplex_iteration_count, 0))
+            self._state.pivots += (used := max(info.simplex_iteration_count, 0))
             pivots -= used
             status = _STATUSES.get(self._highs.getModelStatus(), Status.NUMERICAL_ERROR)
             if status is not Status.TIME_LIMIT or remaining <= seconds:
@@ -169,7 +170,7 @@ class LinearProgram:
             status = Status.TIME_LIMIT
             if background.run_until(self._deadline, mip.run, stop):
                 status, info = _STATUSES.get(mip.getModelStatus(), Status.NUMERICAL_ERROR), mip.getInfo()
-                self._count(max(info.simplex_iteration_count, 0))
+                self._state.pivots += max(info.simplex_iteration_count, 0)
                 seen["bound"] = info.mip_dual_bound
                 if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
                     seen["x"] = np.array(mip.getSolution().col_value)
@@ -215,11 +216,15 @@ class LinearProgram:
     @contextmanager
     def overtime(self) -> Iterator[None]:
         """Allow one slice beyond the deadline, to finish what was found before it."""
-        deadline, self._deadline = self._deadline, max(self._deadline, time.perf_counter() + _SLICE / 2)
+        self._extended = time.perf_counter() + _SLICE / 2
         try:
             yield
         finally:
-            self._deadline = deadline
+            self._extended = -math.inf
+
+    @property
+    def _deadline(self) -> float:
+        return max(self._state.deadline, self._extended)
 
     def _pivot_limit(self) -> int:
         return min(_PIVOTS_PER_LINE * (len(self.cost) + len(self.rows[0]) + 10), 2**31 - 1)

@@ -44,7 +44,7 @@ class ScaledProgram:
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, view: Coordinates, state: State) -> None:
-        self._problem, self.coordinates, self._state = problem, view, state
+        self._problem, self.coordinates = problem, view
         n, step = len(view.unit), view.step
         cost = view.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
@@ -64,9 +64,7 @@ class ScaledProgram:
         columns = (lower - view.origin) / step, (upper - view.origin) / step
         columns[0][view.mixed], columns[1][view.mixed] = -np.inf, np.inf
         columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
-        self.lp = LinearProgram(
-            np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, state.deadline, self._count
-        )
+        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, state)
         self._factors, self._lengths, self._invisible = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
@@ -74,9 +72,6 @@ class ScaledProgram:
         if len(bounded := view.mixed[np.isfinite(lower[view.mixed]) | np.isfinite(upper[view.mixed])]):
             self._add(scipy.sparse.csr_array(scipy.sparse.identity(n))[bounded], lower[bounded], upper[bounded])
         self.first_cut = len(self._factors)
-
-    def _count(self, pivots: int) -> None:
-        self._state.pivots += pivots
 
     def add(self, cuts: Sequence[Cut]) -> None:
         if cuts:
@@ -143,8 +138,9 @@ class ScaledProgram:
         largest = row_maxima(scaled, np.abs(scaled.data))
         # Only a side that excludes the origin must stay finite for HiGHS.
         size = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
-        factors, given = SIZE / size, scaled.copy()
+        factors = SIZE / size
         if self._problem.integers.size:
+            given = scaled.copy()
             # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
             scaled.data[np.abs(scaled.data) < _NOISE * np.repeat(largest, np.diff(scaled.indptr))] = 0.0
             # Beside a large multiple of an integer, the tolerance must still see the row's other terms.

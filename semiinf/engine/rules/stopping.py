@@ -56,8 +56,9 @@ class Stalled:
         """Measure progress afresh."""
         self._least, self._far, self._progressed = np.full(2, np.inf), 0.0, time.process_time()
 
-    def is_overdue(self) -> bool:
-        return time.process_time() - self._progressed > self._allowed_seconds
+    def seconds_left(self) -> float:
+        """For a stopgap to make progress in. They are the processor's, so a busy machine does not cut a run short."""
+        return self._allowed_seconds - (time.process_time() - self._progressed)
 
     def check(self, state: State) -> Status | None:
         if self.patience or self._allowed_seconds < math.inf:
@@ -67,7 +68,7 @@ class Stalled:
         cycling = len(recent) == count and recent[0].objective == recent[-1].objective
         cycling = cycling and len({each.x.tobytes() for each in recent if each.x is not None}) <= min(2, count - 1)
         idle = state.idle + self._far >= or_infinite(self.patience)
-        return Status.STALLED if cycling or idle or self.is_overdue() else None
+        return Status.STALLED if cycling or idle or self.seconds_left() <= 0 else None
 
     def _measure(self, state: State) -> None:
         proposal, new, self._judged = state.relaxation, state.relaxation is not self._judged, state.relaxation

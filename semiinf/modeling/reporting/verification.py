@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from semiinf import deadline
-from semiinf.engine import Feasibility, Optimality, Options, Outcome, Status, diagnosis, separation
+from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
 from semiinf.engine.separation import Cut
 from semiinf.modeling.checking.check import Check, Statement, Variable, outside
 from semiinf.modeling.compiling.compiler import Compiled
@@ -28,10 +28,10 @@ _SEARCHES = 4
 _WORST_CASE_TIME = 0.25
 
 
-def verified(compiled: Compiled, outcome: Outcome, options: Options) -> Outcome:
+def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
     """The outcome with the objective and the violation of the user's model, and the status that they allow."""
     if outcome.x is not None:
-        outcome = _Verification(compiled, outcome, options).result()
+        outcome = _Verification(compiled, outcome, tolerance).result()
     for name in compiled.truncated:
         outcome = _without_bound(
             outcome,
@@ -42,13 +42,13 @@ def verified(compiled: Compiled, outcome: Outcome, options: Options) -> Outcome:
 
 
 class _Verification:
-    def __init__(self, compiled: Compiled, outcome: Outcome, options: Options) -> None:
-        self._compiled, self._outcome, self._options, x = compiled, outcome, options, np.asarray(outcome.x)
+    def __init__(self, compiled: Compiled, outcome: Outcome, tolerance: float) -> None:
+        self._compiled, self._outcome, x = compiled, outcome, np.asarray(outcome.x)
         ray = outcome.relaxation.ray if outcome.status is Status.UNBOUNDED else None
         table = np.column_stack(
             [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray]
         )
-        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], options.tolerance)
+        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], tolerance)
         self._cuts = self._cuts_to_check()
         self._statements: dict[int, Statement] = {}
         for each in compiled.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
@@ -119,7 +119,7 @@ class _Verification:
             )
             return replace(outcome, status=Status.UNRELIABLE, warnings=(warning, *outcome.warnings))
         if outcome.status is Status.OPTIMAL:
-            warnings += tuple(diagnosis.reduced_accuracy(self._options, value, outcome.bound))
+            warnings += tuple(diagnosis.reduced_accuracy(outcome.usual_gap, value, outcome.bound))
         # A weaker bound is still one.
         return replace(outcome, bound=value if gap < 0 else outcome.bound, warnings=warnings)
 

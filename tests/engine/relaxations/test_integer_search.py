@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -100,7 +101,7 @@ def test_a_search_whose_bound_its_own_point_passes_is_not_believed(monkeypatch):
 
 
 def test_nothing_starts_after_the_deadline(monkeypatch):
-    lp = highs.LinearProgram(np.ones(1), (np.zeros(1), np.ones(1)), time.perf_counter(), lambda _: None)
+    lp = highs.LinearProgram(np.ones(1), (np.zeros(1), np.ones(1)), SimpleNamespace(deadline=time.perf_counter()))
     monkeypatch.setattr(highs.highspy.Highs, "run", lambda _: pytest.fail("HiGHS was started"))
     assert lp.solve().status == lp.search(np.arange(1)).status == "time_limit"
 
@@ -116,3 +117,30 @@ def test_a_dual_that_overflows_raises_nothing():
     m.x, m.t = pyo.Var(), si.FiniteSet([1, 26.7])
     m.above = pyo.Constraint(expr=pyo.exp(-(m.t**2)) * m.x >= m.t * pyo.exp(-(m.t**2)))
     assert solved(m, m.x).bound <= 26.7
+
+
+@pytest.mark.parametrize(
+    ("index", "worst"),
+    [
+        (lambda: si.Box([(1, 3)] * 30), 3),
+        (lambda: si.Budget([2] * 30, 1, 15), 2.5),
+        (lambda: si.Ellipsoid([2] * 30, 30**0.5), 3),
+    ],
+)
+def test_duals_with_the_integers_fixed(index, worst):
+    """The largest x with x Σu ≤ 60 + 30z, where z is a switch with a price. All u are alike at their worst."""
+    m = pyo.ConcreteModel()
+    m.x, m.z, m.u = pyo.Var(bounds=(0, None)), pyo.Var(domain=pyo.Binary), index()
+    m.fits = pyo.Constraint(expr=sum(u * m.x for u in m.u.values()) <= 60 + 30 * m.z)
+    m.cost = pyo.Objective(expr=0.1 * m.z - m.x)
+    result = si.solve(m, query=si.Interior())
+    duals = result.duals[m.fits]
+    assert (duals.weights.sum(), duals.points.mean()) == pytest.approx((1 / (30 * worst), worst), rel=1e-3)
+    assert [result.reduced_costs[each] for each in (m.x, m.z)] == pytest.approx([0, 0.1 - 1 / worst], abs=1e-3)
+
+
+def test_the_dual_of_a_square_with_the_integers_fixed():
+    m = pyo.ConcreteModel()
+    m.x, m.z, m.dual = pyo.Var(), pyo.Var(domain=pyo.Binary), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.fits, m.cost = pyo.Constraint(expr=3 * m.x**2 <= 3e8 + 9e8 * m.z), pyo.Objective(expr=m.z - m.x)
+    assert (si.solve(m).objective, m.dual[m.fits]) == (pytest.approx(1 - 2e4), pytest.approx(-1 / 12e4, rel=1e-3))
