@@ -63,3 +63,5 @@ RESCALINGS = (
 #: Cuts that take over from another relaxation are given up if they make no progress in as long as that took,
 #: or in this many seconds of the processor if that is more.
 LEAST_PATIENCE = 0.5
+#: Without descriptions, they solve the same LP as it did, only more accurately, and get this many times as long.
+SAME_PROGRAM = 3

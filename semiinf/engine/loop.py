@@ -80,7 +80,7 @@ class _Loop:
     def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut]) -> None:
         state, relaxation, self.stage = self.state, stage.relaxation, stage
         state.restarted, state.idle = len(state.history), 0
-        self.stalled.enter(getattr(relaxation, "patience", None), stage.stopgap)
+        self.stalled.enter(state, getattr(relaxation, "patience", None), stage.stopgap)
         if relaxation is not None:
             if self.options.tee:
                 print(f"-- {stage.reason}", flush=True)
@@ -138,7 +138,7 @@ class _Loop:
         if cuts:
             return self._check_rules()
         if (end := rays.end(self.problem, start, ray)) is None:
-            if rays.is_endless(self.problem, ray, state.relaxation.cuts):
+            if rays.is_unbounded(self.problem, ray, state.relaxation.cuts):
                 return self._finish(Status.UNBOUNDED)
         elif not np.array_equal(unit := scaling.widened(self.problem, state.unit, end), state.unit):
             # Solvers leave out bounds that are very many units away, until a ray meets one.

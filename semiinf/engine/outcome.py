@@ -17,8 +17,8 @@ from semiinf.engine.proposal import Proposal, stack_points
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
 from semiinf.engine.separation import Cut
 
-#: A cut with more than this share of the weight binds, whatever its slack.
-_FAINT = 1e-6
+#: A cut with more than this share of the dual weight binds, whatever its slack.
+_BINDING = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +56,7 @@ class Outcome(Summary):
         sizes = np.array([cut.size(relaxation.x) for cut in relaxation.cuts])
         slacks = np.array([-cut.violation(relaxation.x) for cut in relaxation.cuts])
         shares = relaxation.weights * sizes / ((relaxation.weights @ sizes) or 1.0)
-        slack = (shares < _FAINT) & (shares * sizes < slacks * _FAINT**-0.5) & (slacks > _FAINT**2 * sizes)
+        slack = (shares < _BINDING) & (shares * sizes < slacks * _BINDING**-0.5) & (slacks > _BINDING**2 * sizes)
         return replace(relaxation, weights=np.where(slack, 0.0, relaxation.weights))
 
     @property

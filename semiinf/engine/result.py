@@ -21,9 +21,9 @@ class Status(StrEnum):
     STOPPED = "stopped"
     #: New cuts no longer move the master, and the gap is still open.
     STALLED = "stalled"
-    #: There is a point, but doubles did not suffice to vouch for its objective.
+    #: There is a point, but doubles did not suffice to verify it.
     UNRELIABLE = "unreliable"
-    #: HiGHS failed and no recovery helped.
+    #: The solvers failed, and no fall-back helped.
     NUMERICAL_ERROR = "numerical_error"
 
 

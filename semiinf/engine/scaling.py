@@ -93,10 +93,10 @@ def _natural_units(
         size = np.zeros(len(sides))
         np.maximum.at(size, row, value * unit[column])
         size = np.where(sides > 0, sides, size)
-        voting = (unit[column] == 0) & (size[row] > 0)
-        if voting.any():
-            voted, votes = _lower_medians(column[voting], size[row[voting]] / value[voting])
-            unit[voted] = np.minimum(votes, radius[voted])
+        informed = (unit[column] == 0) & (size[row] > 0)
+        if informed.any():
+            columns, medians = _lower_medians(column[informed], size[row[informed]] / value[informed])
+            unit[columns] = np.minimum(medians, radius[columns])
         elif (bounded := (unit == 0) & (radius < WIDE)).any():
             unit[bounded] = np.minimum(radius[bounded], 1.0)
         elif len(unknown := column[unit[column] == 0]):
@@ -114,7 +114,7 @@ def _natural_units(
 
 @np.errstate(all="ignore")
 def _balancing_costs(problem: Problem, unit: Array) -> Array:
-    """Tiny coefficients need not mean a huge variable. Its cost must not drown all the others."""
+    """Tiny coefficients need not mean a huge variable. Its cost must not dwarf all the others."""
     costs = np.abs(problem.cost) * unit
     if not costs.any():
         return unit

@@ -107,7 +107,7 @@ class State:
         """The gap that is only rounding. That is all of it if objective and bound enclose zero that closely."""
         low, high = sorted([self.problem.objective(x), self.bound])
         zero = max(factor * self._measured()[1], noise)
-        if -zero <= low <= zero / 64 and -zero / 64 <= high <= zero:
+        if -zero <= low <= zero / 8 and -zero / 8 <= high <= zero:
             return 2 * zero
         return min(factor * self.resolution(), tolerances.LARGEST_RESOLUTION * abs(self.problem.objective(x)))
 

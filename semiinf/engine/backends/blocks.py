@@ -98,7 +98,7 @@ class Blocks:
         return share / max(falls[0], share), share / max(falls[1], share)
 
     def _add(self, kind: Callable[..., Any], G: Any, rows: Array, *shape: object) -> Any:
-        whole = len(rows) == G.shape[0] and (np.diff(rows) == 1).all()
-        self.each.append(kind(G if whole else G[rows], slice(len(self.order), len(self.order) + len(rows)), *shape))
+        in_order = len(rows) == G.shape[0] and (np.diff(rows) == 1).all()
+        self.each.append(kind(G if in_order else G[rows], slice(len(self.order), len(self.order) + len(rows)), *shape))
         self.order = np.append(self.order, rows)
         return self.each[-1]

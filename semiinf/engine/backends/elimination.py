@@ -43,16 +43,16 @@ def plan(program: Program, first: int) -> Plan | None:
     """For the columns from ``first`` on that stand only in linear rows, and in at most one sum."""
     if program.G.shape[1] - first < _WORTHWHILE or not (program.lower < program.upper)[:first].any():
         return None
-    held = program.G[:, first:].astype(bool).astype(float)
-    obstacles = np.full(held.shape[0], 2.0)
-    obstacles[program.cones.linear] = np.diff(held.indptr)[program.cones.linear] > _SHORT
-    columns = np.flatnonzero((obstacles @ held <= 1) & (np.ones(held.shape[0]) @ held > 0))
+    pattern = program.G[:, first:].astype(bool).astype(float)
+    obstacles = np.full(pattern.shape[0], 2.0)
+    obstacles[program.cones.linear] = np.diff(pattern.indptr)[program.cones.linear] > _SHORT
+    columns = np.flatnonzero((obstacles @ pattern <= 1) & (np.ones(pattern.shape[0]) @ pattern > 0))
     if len(columns) < _WORTHWHILE:
         return None
-    counts = np.diff((held := held[:, columns]).indptr)
+    counts = np.diff((pattern := pattern[:, columns]).indptr)
     rows = np.flatnonzero(counts)
     sums = counts[rows] > _SHORT
-    short, long = held[rows[~sums]], held[rows[sums]]
+    short, long = pattern[rows[~sums]], pattern[rows[sums]]
     levels = _levels(
         scipy.sparse.bmat([[short.T @ short, long.T], [long, scipy.sparse.identity(long.shape[0])]], "csr")
     )
@@ -60,7 +60,7 @@ def plan(program: Program, first: int) -> Plan | None:
 
 
 def _levels(graph: Any) -> Array | None:
-    """Each level takes the unknowns that have fewer neighbours than any of those have. The earlier wins a tie."""
+    """Independent sets: each level takes the unknowns of lower degree than all their neighbours. Ties go by order."""
     levels, left = np.zeros(graph.shape[0], dtype=int), np.arange(graph.shape[0])
     for level in range(_MOST_LEVELS):
         rank = np.diff(graph.indptr) + left / len(levels)
@@ -107,19 +107,19 @@ class EliminatedRows(NonnegativeCone):
             terms = level.eliminate(terms, M)
 
     def reduced(self, p: Array) -> tuple[Array, Array]:
-        """The right side for the kept variables, and the whole of it for ``completed``."""
-        whole = np.zeros(self._width)
-        whole[self._numbers] = p
+        """The right side for the kept variables, and all of it for ``completed``."""
+        full = np.zeros(self._width)
+        full[self._numbers] = p
         for level in self._levels:
-            whole[level.span.stop :] -= level.transposed @ (whole[level.span] / level.pivots)
-        return whole[self._levels[-1].span.stop :], whole
+            full[level.span.stop :] -= level.transposed @ (full[level.span] / level.pivots)
+        return full[self._levels[-1].span.stop :], full
 
-    def completed(self, dy: Array, whole: Array) -> Array:
+    def completed(self, dy: Array, full: Array) -> Array:
         """The step in all variables, from that in the kept ones."""
-        whole[self._levels[-1].span.stop :] = dy
+        full[self._levels[-1].span.stop :] = dy
         for level in reversed(self._levels):
-            whole[level.span] = (whole[level.span] - level.U @ whole[level.span.stop :]) / level.pivots
-        return whole[self._numbers]
+            full[level.span] = (full[level.span] - level.U @ full[level.span.stop :]) / level.pivots
+        return full[self._numbers]
 
 
 class _Level:

@@ -1,4 +1,4 @@
-"""The master's live HiGHS instance. Nothing else in the engine knows HiGHS."""
+"""The master's persistent HiGHS instance. Nothing else in the engine knows HiGHS."""
 
 from __future__ import annotations
 
@@ -31,8 +31,8 @@ _OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
 }
-#: The last resort for a solve that fails: HiGHS's own scaling and default tolerances.
-_RELAXED: dict[str, Any] = {
+#: HiGHS's own scaling and default tolerances.
+_DEFAULTS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
     "simplex_scale_strategy": 2,
@@ -124,17 +124,17 @@ class LinearProgram:
         return Solution(status, x, duals, activity, info.objective_function_value)
 
     def attempts(self) -> Iterator[Solution]:
-        """Solve, and for as long as the caller rejects the answer, solve again more drastically."""
+        """Solve, and for as long as the caller rejects the answer, solve again with the next attempt's settings."""
         for attempt in fallbacks.SIMPLEX_ATTEMPTS:
             if not attempt.warm:
                 self._highs.clearSolver()
             if attempt.defaults:
                 self._highs.passModel(self._highs.getLp())
-                self._configure(_RELAXED)
+                self._configure(_DEFAULTS)
             try:
                 solution = self.solve()
             finally:
-                self._configure({name: _OPTIONS[name] for name in _RELAXED if attempt.defaults})
+                self._configure({name: _OPTIONS[name] for name in _DEFAULTS if attempt.defaults})
             yield solution
 
     def search(self, integers: Array, presolve: bool = True, tolerance: float = tolerances.MIP) -> Solution:

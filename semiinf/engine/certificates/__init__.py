@@ -1,1 +1,1 @@
-"""Solvers propose, checks decide: what dual weights and rays are worth on the original rows."""
+"""Solvers propose, certificates decide: what dual weights and rays are worth on the problem's own rows."""

@@ -24,32 +24,32 @@ def blocking_cuts(
 ) -> tuple[Array, list[Cut]]:
     """Follow a ray from a feasible point. Return the last point tried, and cuts that stop the ray."""
     step = ray * max(1.0, np.abs(start / unit).max()) / np.abs(ray / unit).max()
-    room = _room(problem, start, step)
+    limit = _step_to_boundary(problem, start, step)
     try:
-        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_DISTANCES, room)))
+        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_DISTANCES, limit)))
     except (ModelError, OverflowError):
-        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_NEARER, room)))
+        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_NEARER, limit)))
         if not cuts:
             raise
-    if not cuts and room == np.inf:
-        cuts = _in_the_limit(problem, start, step)
+    if not cuts and limit == np.inf:
+        cuts = _asymptotic_cuts(problem, start, step)
     return x, cuts or _falling(separation.certify(problem, x, proof_time)[1], ray)
 
 
 def end(problem: Problem, start: Array, ray: Array) -> Array | None:
     """Where the ray meets a bound or an ordinary row, or None if it never does."""
-    room = _room(problem, start, ray)
-    return None if room == np.inf else start + room * ray
+    limit = _step_to_boundary(problem, start, ray)
+    return None if limit == np.inf else start + limit * ray
 
 
-def is_endless(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
+def is_unbounded(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
     """Whether the objective improves along the ray by more than rounding, and no known cut falls."""
     gain = -problem.sign * problem.cost @ ray
     return bool(gain > tolerances.RAY_GAIN * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
 
 
 @np.errstate(over="ignore")
-def _room(problem: Problem, start: Array, ray: Array) -> float:
+def _step_to_boundary(problem: Problem, start: Array, ray: Array) -> float:
     values, rates, lower, upper = start, ray, problem.lower, problem.upper
     if (rows := problem.rows) is not None:
         along = rows.matrix @ ray
@@ -62,7 +62,7 @@ def _room(problem: Problem, start: Array, ray: Array) -> float:
     )
 
 
-def _in_the_limit(problem: Problem, start: Array, step: Array) -> list[Cut]:
+def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
     """A ray can leave a parabola very late. Oracles that know their family's formula are asked further out."""
     known = [k for k, each in enumerate(problem.families) if hasattr(each.oracle, "describe")]
     for distance in _FARTHEST if known else ():

@@ -1,1 +1,1 @@
-"""Cone programs, and the two interior-point solvers for them."""
+"""Cone programs: their assembly, and each cone's block in the dense interior-point method."""

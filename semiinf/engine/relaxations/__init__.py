@@ -1,1 +1,1 @@
-"""The master problem on HiGHS. The loop uses only ``master.py`` and ``extended.py``."""
+"""What solves the relaxation: the simplex method, branch and bound, or an interior-point method."""

@@ -5,8 +5,8 @@ is only as good as these coordinates. When a check fails, a ``Rescaling`` choose
 
 - ``unit`` brings every column to one size;
 - T makes the rows nearly orthonormal, which undoes a badly conditioned basis such as monomials;
-- ``origin`` and ``primal_scale`` magnify the surroundings of a point, which sharpens the primal tolerance;
-- ``objective_scale`` magnifies the cost, which sharpens the dual tolerance.
+- ``origin`` and ``primal_scale`` enlarge the neighbourhood of a point, which sharpens the primal tolerance;
+- ``objective_scale`` multiplies the cost, which sharpens the dual tolerance.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from semiinf.numerics.accurate import AccurateMatrix
 #: Rows whose condition is worse than this get a change of basis.
 _ILL_CONDITIONED = 1e4
 #: The most variables for which a dense change of basis is affordable.
-_MOST_MIXED = 600
+_MOST_FOR_BASIS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Coordinates:
     #: The columns that T mixes. It is the identity on the others.
     mixed: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     T: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    #: The integers, which are never magnified.
+    #: The integers, whose scale stays one.
     integers: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
 
     @cached_property
@@ -86,7 +86,7 @@ def choose(
 ) -> Coordinates:
     """``last`` is the latest optimum, if any. At first only free variables are mixed, as bounds become rows."""
     if rescaling is None:
-        view, chosen = (
+        scaled, chosen = (
             Coordinates(unit, 0 * unit),
             np.minimum(abs(problem.lower), abs(problem.upper)) > scaling.WIDE * unit,
         )
@@ -95,14 +95,14 @@ def choose(
     else:
         unit, chosen = scaling.units_from(rescaling.units, problem, cuts, unit, last), problem.lower < problem.upper
         chosen[problem.integers] = False
-        view = Coordinates(unit, 0 * unit, objective_scale=2.0**rescaling.objective)
+        scaled = Coordinates(unit, 0 * unit, objective_scale=2.0**rescaling.objective)
         if rescaling.primal and last is not None and not problem.integers.size:
-            view = replace(view, origin=last.x, primal_scale=2.0**-rescaling.primal)
+            scaled = replace(scaled, origin=last.x, primal_scale=2.0**-rescaling.primal)
     mixed, values, V = _spectrum(problem, cuts, unit, chosen)
     # A direction that changes no row, as with a repeated column, is no sign of bad conditioning.
     if not len(values) or values[values > tolerances.NULL_SPACE * values[0]][-1] * _ILL_CONDITIONED > values[0]:
-        return view
-    return replace(view, mixed=mixed, T=V.T / np.maximum(values / values[0], tolerances.NULL_SPACE))
+        return scaled
+    return replace(scaled, mixed=mixed, T=V.T / np.maximum(values / values[0], tolerances.NULL_SPACE))
 
 
 def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:
@@ -114,10 +114,10 @@ def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:
 def _spectrum(problem: Problem, cuts: Sequence[Cut], unit: Array, chosen: Array) -> tuple[Array, Array, Array]:
     """The singular values and vectors of the rows, on those of the chosen columns that they hold."""
     nothing = np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0))
-    if not (unit.size and 1 < chosen.sum() <= _MOST_MIXED):
+    if not (unit.size and 1 < chosen.sum() <= _MOST_FOR_BASIS):
         return nothing
     A = assemble(problem, cuts).G[:, np.flatnonzero(chosen)].toarray() * unit[chosen]
-    held, lengths = A.any(axis=0), np.abs(A).max(axis=1, initial=0.0)
-    if held.sum() < 2:
+    used, lengths = A.any(axis=0), np.abs(A).max(axis=1, initial=0.0)
+    if used.sum() < 2:
         return nothing
-    return np.flatnonzero(chosen)[held], *directions(A[lengths > 0][:, held] / lengths[lengths > 0, None])
+    return np.flatnonzero(chosen)[used], *directions(A[lengths > 0][:, used] / lengths[lengths > 0, None])

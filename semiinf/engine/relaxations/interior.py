@@ -2,7 +2,7 @@
 
 It holds the ordinary rows, the cuts so far, and each described family whole. If every family is described, its
 first point is the answer. Otherwise the oracles' cuts come back in the next solve, which is the exchange method.
-This file uses only names that ``semiinf.engine`` exports, so it can be copied as the start of another relaxation.
+This file uses only names that ``semiinf.engine`` exports, so it can be copied to start another relaxation.
 """
 
 from __future__ import annotations

@@ -53,7 +53,7 @@ class MixedInteger(Simplex):
     def _solve_anew(self) -> Proposal:
         root = super()._solve_anew()
         self._root, proposal = root.x, self._search(root)
-        if proposal.status is Status.OPTIMAL and self._widen(self._scaled.shortfall(proposal.x)):
+        if proposal.status is Status.OPTIMAL and self._widen(self._scaled.missing_range(proposal.x)):
             return self._solve_anew()
         return proposal
 

@@ -36,40 +36,44 @@ _TINIEST = 1e-300
 
 
 class ScaledProgram:
-    """Wide bounds are left out, as they would only send the first vertices far away.
+    """Bounds that are very many units away are left out, as they would only send the first vertices there.
 
     Every claim is checked on the original rows and bounds, so nothing that is left out here, or
     that HiGHS drops, can go unnoticed.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, problem: Problem, view: Coordinates, state: State) -> None:
-        self._problem, self.coordinates = problem, view
-        n, step = len(view.unit), view.step
-        cost = view.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
+    def __init__(self, problem: Problem, coordinates: Coordinates, state: State) -> None:
+        self._problem, self.coordinates = problem, coordinates
+        n, step = len(coordinates.unit), coordinates.step
+        cost = coordinates.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
         cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
-        self._cost_factor = view.objective_scale * _cost_factor(cost)
-        if len(view.integers):
-            # A cost that only presses its variable against a bound may be capped, and the bound stays valid.
-            pressed = view.origin == np.where(cost > 0, problem.lower, problem.upper)
-            pressed[view.mixed] = False
-            largest = np.abs(cost[~pressed]).max(initial=0.0)
-            wanted = view.objective_scale * _cost_factor(cost * (view.unit / step)) / view.primal_scale
+        self._cost_factor = coordinates.objective_scale * _cost_factor(cost)
+        if len(coordinates.integers):
+            # A cost that only pushes its variable against a bound may be capped, and the bound stays valid.
+            at_bound = coordinates.origin == np.where(cost > 0, problem.lower, problem.upper)
+            at_bound[coordinates.mixed] = False
+            largest = np.abs(cost[~at_bound]).max(initial=0.0)
+            wanted = (
+                coordinates.objective_scale * _cost_factor(cost * (coordinates.unit / step)) / coordinates.primal_scale
+            )
             self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
             cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
-        lower = np.where(problem.lower - view.origin < -WIDE * view.unit, -np.inf, problem.lower)
-        upper = np.where(problem.upper - view.origin > WIDE * view.unit, np.inf, problem.upper)
+        lower = np.where(problem.lower - coordinates.origin < -WIDE * coordinates.unit, -np.inf, problem.lower)
+        upper = np.where(problem.upper - coordinates.origin > WIDE * coordinates.unit, np.inf, problem.upper)
         integer = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
         lower[integer], upper[integer] = problem.lower[integer], problem.upper[integer]
-        columns = (lower - view.origin) / step, (upper - view.origin) / step
-        columns[0][view.mixed], columns[1][view.mixed] = -np.inf, np.inf
+        columns = (lower - coordinates.origin) / step, (upper - coordinates.origin) / step
+        columns[0][coordinates.mixed], columns[1][coordinates.mixed] = -np.inf, np.inf
         columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
         self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, state)
         self._factors, self._lengths, self._invisible = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
         self._ordinary = len(self._factors)
-        if len(bounded := view.mixed[np.isfinite(lower[view.mixed]) | np.isfinite(upper[view.mixed])]):
+        if len(
+            bounded := coordinates.mixed[np.isfinite(lower[coordinates.mixed]) | np.isfinite(upper[coordinates.mixed])]
+        ):
             self._add(scipy.sparse.csr_array(scipy.sparse.identity(n))[bounded], lower[bounded], upper[bounded])
         self.first_cut = len(self._factors)
 
@@ -96,9 +100,9 @@ class ScaledProgram:
         """Roughly what the tolerances of HiGHS's search are worth in the objective, at its point x."""
         costs, integer = np.abs(self.lp.cost), self._problem.integers
         # An integer cannot be rescaled. If it is large, a slope that the search overlooks adds up.
-        drift = np.abs(x[integer[costs[integer] < _COST_RANGE[0]]]).max(initial=0.0)
+        largest = np.abs(x[integer[costs[integer] < _COST_RANGE[0]]]).max(initial=0.0)
         continuous = np.delete(costs, integer).sum()
-        return float(tolerances.MIP * costs.any() * (max(drift, 1.0) + continuous / SIZE) / self._cost_factor)
+        return float(tolerances.MIP * costs.any() * (max(largest, 1.0) + continuous / SIZE) / self._cost_factor)
 
     @np.errstate(over="ignore")
     def weights(self, duals: Array) -> tuple[Array, Array]:
@@ -110,7 +114,7 @@ class ScaledProgram:
         return y[self.first_cut :], y[: self._ordinary]
 
     @np.errstate(over="ignore")
-    def shortfall(self, x: Array) -> Array:
+    def missing_range(self, x: Array) -> Array:
         """How far each variable would have to move to meet the ordinary rows that HiGHS cannot see it in."""
         moves, rows = np.zeros(len(x)), self._problem.rows
         if rows is not None and (invisible := np.flatnonzero(self._invisible[: self._ordinary])).size:
@@ -120,7 +124,7 @@ class ScaledProgram:
             np.maximum.at(moves, column, misses[row] / np.abs(value))
         return np.minimum(moves, LARGEST_UNIT)
 
-    def holding(self, columns: Array, x: Array) -> Bounds:
+    def fixing(self, columns: Array, x: Array) -> Bounds:
         lower, upper = (side.copy() for side in self.lp.columns)
         lower[columns] = upper[columns] = (x - self.coordinates.origin)[columns]
         return lower, upper

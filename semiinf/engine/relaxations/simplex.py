@@ -79,11 +79,11 @@ class Simplex:
         proposal, integers = self._solution(), self._problem.integers
         if not proposal.x.size:
             return None
-        scaled, view = self._scaled, self._scaled.coordinates
+        scaled, chosen = self._scaled, self._scaled.coordinates
         cost = None if proposal.ray is None else np.zeros(len(self._unit))
-        columns = scaled.holding(integers, proposal.x) if hold else scaled.lp.columns
+        columns = scaled.fixing(integers, proposal.x) if hold else scaled.lp.columns
         # With a change of basis, x may be huge in units where the rows are not.
-        size = 1.0 if len(view.mixed) else max(1.0, np.abs(proposal.x / view.unit).max())
+        size = 1.0 if len(chosen.mixed) else max(1.0, np.abs(proposal.x / chosen.unit).max())
         with scaled.lp.altered(cost, columns, self._deeper(scaled.lp.rows, depth * size, columns)):
             solution = scaled.lp.solve() if hold else scaled.lp.search(integers)
         if solution.status is Status.INTERRUPTED:
@@ -101,8 +101,8 @@ class Simplex:
         cuts, rescaling = self._pool.cuts, self._rescaling
         return self._live or self._set_up(coordinates.choose(self._problem, cuts, self._unit, rescaling, self._earlier))
 
-    def _set_up(self, view: Coordinates) -> ScaledProgram:
-        self._live, self._last = ScaledProgram(self._problem, view, self._state), None
+    def _set_up(self, chosen: Coordinates) -> ScaledProgram:
+        self._live, self._last = ScaledProgram(self._problem, chosen, self._state), None
         self._live.add(self._pool.cuts)
         return self._live
 

@@ -50,29 +50,33 @@ class InOut:
         if len(state.history) == state.restarted:
             self._restart()
         out, integers = state.relaxation.x, state.problem.integers
-        if not state.problem.families or self._stuck(state):
+        if not state.problem.families or self._repeats(state):
             return Query(out)
         inside = state.feasible
         if integers.size:
             # Integer optima reach the feasible set only at the very end, so find one point early.
-            if state.best is None and len(state.history) >= _PATIENCE and (x := self._deep(state, None)) is not None:
+            if (
+                state.best is None
+                and len(state.history) >= _PATIENCE
+                and (x := self._inner_point(state, None)) is not None
+            ):
                 return Query(x)
             if len(integers) == len(out):
                 return Query(out)
             inside = [x for x in inside if np.array_equal(x[integers], out[integers])]
-        x = self._between(state, out, inside) if inside else self._deep(state, out[integers].tobytes())
+        x = self._between(state, out, inside) if inside else self._inner_point(state, out[integers].tobytes())
         return Query(out if x is None else x)
 
     def _restart(self) -> None:
         self._weight = 0.1
         self._levels: dict[bytes | None, int] = {}
 
-    def _deep(self, state: State, held: bytes | None) -> Array | None:
+    def _inner_point(self, state: State, fixed: bytes | None) -> Array | None:
         """The deepest inner optimum, for these values of the integers or for any."""
-        for level in range(self._levels.get(held, 0), len(_DEPTHS)):
-            if (x := state.inner(_DEPTHS[level], held is not None)) is not None:
+        for level in range(self._levels.get(fixed, 0), len(_DEPTHS)):
+            if (x := state.inner(_DEPTHS[level], fixed is not None)) is not None:
                 return x
-            self._levels[held] = level + 1
+            self._levels[fixed] = level + 1
         return None
 
     def _between(self, state: State, out: Array, inside: list[Array]) -> Array:
@@ -81,13 +85,13 @@ class InOut:
         if not 0 < gap < np.inf:
             return out
         factor = self.retreat if state.history[-1].violation else 1 / self.boldness
-        floor = max(_LAST_STEP * (allowed := state.gap_allowed(best)), min(state.resolution(), allowed) / 3) / gap
-        self._weight = min(self.caution, max(self._weight * factor, floor, np.finfo(float).eps))
+        least = max(_LAST_STEP * (allowed := state.gap_allowed(best)), min(state.resolution(), allowed) / 3) / gap
+        self._weight = min(self.caution, max(self._weight * factor, least, np.finfo(float).eps))
         centred = best + _CENTRING * gap / state.gap_at(deep) * (deep - best)
         return out + self._weight * (centred - out)
 
     @staticmethod
-    def _stuck(state: State) -> bool:
+    def _repeats(state: State) -> bool:
         last = [record.x for record in state.recent(2) if record.x is not None]
         return len(last) == 2 and np.array_equal(last[0], last[1])
 

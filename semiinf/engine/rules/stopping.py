@@ -46,10 +46,11 @@ class Stalled:
         self._began, self._judged = time.process_time(), object()
         self.forget()
 
-    def enter(self, patience: int | None, stopgap: bool) -> None:
+    def enter(self, state: State, patience: int | None, stopgap: bool) -> None:
         self.patience = patience
         if stopgap and self._allowed_seconds == math.inf:
-            self._allowed_seconds = max(time.process_time() - self._began, fallbacks.LEAST_PATIENCE)
+            spent, exact = time.process_time() - self._began, not state.describe()
+            self._allowed_seconds = max(spent * (fallbacks.SAME_PROGRAM if exact else 1), fallbacks.LEAST_PATIENCE)
             self.forget()
 
     def forget(self) -> None:
