@@ -91,10 +91,7 @@ class State:
 
     def gap_excused(self, x: Array) -> float:
         """The reduced-accuracy tolerance: the gap that still counts as closed once no more can be done."""
-        # The terms of a poor basis are larger than the data, and so is their rounding.
-        capped, weighted = self._capped(x), zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
-        noise = tolerances.CUT_ROUNDING * sum(weight * cut.size(capped) for cut, weight in weighted if weight)
-        return max(tolerances.REDUCED_ACCURACY * self._wanted_gap(x), self._rounding_gap(x, 4, noise))
+        return max(tolerances.REDUCED_ACCURACY * self._wanted_gap(x), self._rounding_gap(x, reduced=True))
 
     def gap_usual(self, x: Array) -> float:
         """The allowed gap, as far as it is near the one that was asked for. A wider one calls for a warning."""
@@ -103,13 +100,17 @@ class State:
     def _wanted_gap(self, x: Array) -> float:
         return max(self.options.absolute_gap, self.options.gap * abs(self.problem.objective(x)))
 
-    def _rounding_gap(self, x: Array, factor: float = 1.0, noise: float = 0.0) -> float:
+    def _rounding_gap(self, x: Array, reduced: bool = False) -> float:
         """The gap that is only rounding. That is all of it if objective and bound enclose zero that closely."""
-        low, high = sorted([self.problem.objective(x), self.bound])
-        zero = max(factor * self._measured()[1], noise)
+        objective, factor = self.problem.objective(x), 4 if reduced else 1
+        low, high, zero = min(objective, self.bound), max(objective, self.bound), factor * self._measured()[1]
+        if reduced and high - low > abs(objective) / 2:
+            # The terms of a poor basis are larger than the data, and so is their rounding.
+            capped, weighted = self._capped(x), zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
+            zero = max(zero, tolerances.CUT_ROUNDING * sum(weight * cut.size(capped) for cut, weight in weighted))
         if -zero <= low <= zero / 8 and -zero / 8 <= high <= zero:
             return 2 * zero
-        return min(factor * self.resolution(), tolerances.LARGEST_RESOLUTION * abs(self.problem.objective(x)))
+        return min(factor * self.resolution(), tolerances.LARGEST_RESOLUTION * abs(objective))
 
     def is_blurred(self, x: Array) -> bool:
         """Whether only the rounding in the data closes the gap, although the optimum is clearly not zero."""

@@ -13,6 +13,7 @@ So a sum is rounded once, and is otherwise some 2²⁴ times as accurate as a pl
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,8 @@ class AccurateMatrix:
     def __init__(self, matrix: Any) -> None:
         self._matrix = A = matrix.tocsr()
         self._high, low = _split(A.data)
-        self._low = scipy.sparse.csr_array((low, A.indices, A.indptr), shape=A.shape)
+        self._low = copy.copy(A)
+        self._low.data = low
         self._counts = np.diff(A.indptr)
         self._filled = np.flatnonzero(self._counts)
         self._starts = A.indptr[self._filled]
@@ -92,4 +94,4 @@ def _extract(values: Array, sigma: Array) -> Array:
 
 def _smallest(values: Array) -> float:
     """The least size that is not zero."""
-    return float(np.fmin.reduce(np.abs(values[values != 0]), initial=np.inf))
+    return float(np.fmin.reduce(np.abs(values), where=values != 0, initial=np.inf))
