@@ -37,6 +37,11 @@ class Cut:
         """Equal for equal rows of one family."""
         return hash((self.family, self.a.tobytes(), self.b.hex(), self.columns.tobytes()))
 
+    @property
+    def has_point(self) -> bool:
+        """A cut that came without a point has its own row for one."""
+        return self.point is not None and not np.shares_memory(self.point, self.a)
+
     def violation(self, x: Array) -> float:
         return float(self.b - self.a @ x[self.columns])
 

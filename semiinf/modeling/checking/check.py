@@ -14,14 +14,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb
 
 from semiinf.modeling.checking.evaluation import Evaluator
 from semiinf.modeling.checking.membership import contains
+from semiinf.modeling.checking.slacks import Eigenvalues, Slacks
 from semiinf.modeling.declaring.constraints import MatrixInequality
 from semiinf.numerics.ball_precision import precision
-from semiinf.numerics.definite import proves_all_definite
-from semiinf.numerics.rounding import UNIT_ROUNDOFF, Array, gamma, halving_powers
+from semiinf.numerics.rounding import UNIT_ROUNDOFF, Array
 
 #: Bits to evaluate with, beyond twice those of a double. The later ones are for terms that cancel.
 _EXTRA_BITS = (22, 400, 4000)
@@ -116,9 +116,9 @@ class Check:
     def _violation(self, statement: Statement, x: dict[int, Any] | None = None) -> Violation | None:
         evaluate = _evaluator(x or self._point, statement)
         if isinstance(statement.component, MatrixInequality):
-            slacks: _Slacks = _Eigenvalues(statement, evaluate, exact=x is None)
+            slacks: Slacks = Eigenvalues(statement.component, len(statement.points), evaluate, exact=x is None)
         else:
-            slacks = _Slacks(statement)
+            slacks = Slacks(statement.component, len(statement.points))
         values = slacks(evaluate)
         if not statement.indices and x is None and not all(each.is_finite() or each > 0 for each in values):
             return Violation(statement.component, math.inf, False)
@@ -132,7 +132,7 @@ class Check:
                 return Violation(statement.component, amount + slacks.uncertainty, False)
         return Violation(statement.component, amount, True)
 
-    def _allowed(self, statement: Statement, slacks: _Slacks) -> list[Any]:
+    def _allowed(self, statement: Statement, slacks: Slacks) -> list[Any]:
         """The violation that each slack may have.
 
         The size of its terms comes from ball arithmetic: with a relative radius on each variable, the slack's radius is
@@ -175,73 +175,6 @@ def outside(statement: Statement) -> Any:
                 if any(g < 0 for each in index.conditions for g in np.atleast_1d(evaluate(each))):
                     return index
     return None
-
-
-class _Slacks:
-    """Of an equality or an inequality: one for each side and index point."""
-
-    #: By how much the true least slack may be below the computed ones.
-    uncertainty = 0.0
-    #: The size of a side that is a plain number.
-    bound = 0.0
-
-    def __init__(self, statement: Statement) -> None:
-        parts = statement.component.expr.args
-        self._pairs = [parts, parts[::-1]] if statement.component.equality else [parts[:2], parts[1:]][: len(parts) - 1]
-        self._pairs = [pair[:2] for pair in self._pairs if pair[0] is not None and pair[1] is not None]
-        self._count = len(statement.points)
-        self.bound = min(
-            (abs(each) for each in parts if type(each) in (int, float) and abs(each) < math.inf), default=0.0
-        )
-
-    def __call__(self, evaluate: Evaluator) -> list[Any]:
-        return [ball for low, high in self._pairs for ball in self._each(evaluate(high) - evaluate(low))]
-
-    def constants(self, at_zero: Evaluator) -> list[tuple[Any, ...]]:
-        """For each slack, what its sides and their difference are without the variables."""
-        sides = [[ball for pair in self._pairs for ball in self._each(at_zero(pair[k]))] for k in (0, 1)]
-        return [(low, high, high - low) for low, high in zip(*sides, strict=True)]
-
-    def _each(self, value: Any) -> Sequence[Any]:
-        return value if isinstance(value, np.ndarray) else [value] * self._count  # type: ignore[return-value]
-
-
-class _Eigenvalues(_Slacks):
-    """Of a matrix inequality F ⪰ 0: uᵀFu for the lowest eigenvector u at each index point where F may fail."""
-
-    def __init__(self, statement: Statement, evaluate: Evaluator, exact: bool) -> None:
-        self._matrix, self._count = statement.component, len(statement.points)
-        self._entries, self._vectors = self._matrix.contents(), {}
-        n = math.isqrt(len(self._matrix.numbers))
-        for k, balls in enumerate(self._table(evaluate)):
-            F = self._matrix.numbers.copy()
-            F[self._matrix.places] = list(map(float, balls))
-            F = (F.reshape(n, n) + F.reshape(n, n).T) / 2
-            if not np.isfinite(F).all() or proves_all_definite(F, gamma(0) * np.abs(F)):
-                continue
-            scale = np.ldexp(1.0, halving_powers(np.abs(F).max(axis=1)))
-            values, vectors = np.linalg.eigh(F * scale * scale[:, None])
-            length = np.linalg.norm(u := scale * vectors[:, 0])
-            self._vectors[k] = u / length
-            # Beside huge entries, doubles cannot tell which direction is the lowest.
-            self.uncertainty = max(self.uncertainty, exact * gamma(n) * np.abs(values).max() / length**2)
-
-    def __call__(self, evaluate: Evaluator) -> list[Any]:
-        table = self._table(evaluate) if self._vectors else []
-        return [self._form(table[k], u) for k, u in self._vectors.items()]
-
-    def constants(self, at_zero: Evaluator) -> list[tuple[Any, ...]]:
-        table = self._table(at_zero)
-        return [(self._form(table[k], u, abs),) for k, u in self._vectors.items()]
-
-    def _table(self, evaluate: Evaluator) -> list[Sequence[Any]]:
-        return list(zip(*(self._each(evaluate(each)) for each in self._entries), strict=True)) or [()]
-
-    def _form(self, balls: Sequence[Any], u: Array, size: Any = lambda each: each) -> Any:
-        entries, v = self._matrix.numbers.tolist(), arb_mat(len(u), 1, list(map(size, u.tolist())))
-        for place, ball in zip(self._matrix.places.tolist(), balls, strict=True):
-            entries[place] = ball
-        return (v.transpose() * arb_mat(len(u), len(u), list(map(size, entries))) * v)[0, 0]
 
 
 def _evaluator(x: dict[int, Any], statement: Statement, relative_radius: float = 0.0) -> Evaluator:

@@ -20,7 +20,7 @@ from semiinf.modeling.declaring.constraints import OracleConstraint
 
 #: The most points of a constraint to check. One will do if it is proved, as a fault in compiling shows at any.
 _MOST_POINTS = 32
-#: The proved ceiling of a worst case stands for its value if it is above by no more than this share.
+#: The proved upper bound on a worst case stands for its value if it is above by no more than this share.
 _TIGHT = 1e-8
 #: The most searches for the worst case of an objective. Each starts from the value that the last one found.
 _SEARCHES = 4
@@ -91,8 +91,7 @@ class _Verification:
                 f"On the model as written, the point violates {worst.component.name} by {worst.amount:.3g}. The model "
                 "may be infeasible, or its terms may cancel by more than doubles can hold."
             )
-            changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": (text, *warnings)}
-            return replace(outcome, status=_unverified(outcome.status), **changes)  # type: ignore[arg-type]
+            return _without_point(replace(outcome, warnings=warnings), text)
         if feasibility is Feasibility.WITHIN_TOLERANCE and amount <= 0:
             # Only the extra variable of a convex term fell short, and that is no part of the model.
             return replace(outcome, feasibility=Feasibility.SEARCHED, warnings=warnings)
@@ -105,9 +104,7 @@ class _Verification:
         if objective.indices:
             outcome, value = self._worst_case(outcome, objective, value)
         if not math.isfinite(value):
-            warnings = f"The objective {name} has no finite value at the point.", *outcome.warnings
-            changes = {"feasibility": Feasibility.NONE, "objective": None, "warnings": warnings}
-            return replace(outcome, status=_unverified(outcome.status), **changes)  # type: ignore[arg-type]
+            return _without_point(outcome, f"The objective {name} has no finite value at the point.")
         warnings = tuple(text for text in outcome.warnings if not text.startswith(diagnosis.PRECISION_RAN_OUT))
         gap, outcome = sign * (value - outcome.bound), replace(outcome, objective=value, warnings=warnings)
         text = f"On the model as written, the objective {name} is {value:.9g} at the point, which is {abs(gap):.3g}"
@@ -124,7 +121,7 @@ class _Verification:
         return replace(outcome, bound=value if gap < 0 else outcome.bound, warnings=warnings)
 
     def _worst_case(self, outcome: Outcome, objective: Statement, value: float) -> tuple[Outcome, float]:
-        """The value of an objective with an index. The engine has only a ceiling on it, which may be loose."""
+        """The value of an objective with an index. The engine has only a bound on it, which may be loose."""
         problem, x = outcome.problem, np.array(outcome.x)
         sign, column, ceiling = problem.sign, problem.cost != 0, problem.objective(x)
         sources = enumerate(self._compiled.sources)
@@ -158,7 +155,11 @@ class _Verification:
         weights = relaxation.weights if relaxation.weights.size else np.zeros(len(relaxation.cuts))
         cuts: dict[int, list[Cut]] = defaultdict(list)
         for cut in map(relaxation.cuts.__getitem__, np.argsort(weights, kind="stable")[::-1]):
-            if sources[cut.family].indices and len(own := cuts[id(sources[cut.family].constraint)]) < most:
+            if (
+                sources[cut.family].indices
+                and cut.has_point
+                and len(own := cuts[id(sources[cut.family].constraint)]) < most
+            ):
                 own.append(cut)
         for cut in outcome.violated:
             cuts[id(sources[cut.family].constraint)].append(cut)
@@ -177,6 +178,11 @@ class _Verification:
         pairs = ((self._compiled.sources[cut.family], cut.point) for cut in cuts)
         points = [each.embed(t[None])[0] if each.embed else t for each, t in pairs if each.indices]
         return np.array(list({t.tobytes(): t for t in points}.values()), dtype=float)
+
+
+def _without_point(outcome: Outcome, warning: str) -> Outcome:
+    status, warnings = _unverified(outcome.status), (warning, *outcome.warnings)
+    return replace(outcome, status=status, feasibility=Feasibility.NONE, objective=None, warnings=warnings)
 
 
 def _without_bound(outcome: Outcome, warning: str) -> Outcome:

@@ -170,3 +170,16 @@ def test_within_tolerance_gives_the_amount():
 
 def test_a_proved_point_has_no_violation():
     assert si.solve(chebyshev.build()).max_violation == 0
+
+
+def test_cuts_without_points_and_constraints_without_variables():
+    class Informed:
+        def query(self, state):
+            return si.Query(state.relaxation.x, {0: si.Cuts([1, 1], 1.0)})
+
+    m = model(x=pyo.Var(range(2), bounds=(0, 5)), t=si.Interval(0, 1), p=pyo.Param(initialize=1, mutable=True))
+    m.above, m.cost = pyo.Constraint(expr=m.x[0] + m.t * m.x[1] >= m.t**2), pyo.Objective(expr=m.x[0] + m.x[1])
+    m.always, m.constant = pyo.Constraint(rule=lambda m: pyo.Constraint.Feasible), pyo.Constraint(expr=m.p <= 2)
+    m.free = pyo.Constraint(expr=(-math.inf, m.x[0] * m.t, math.inf))
+    result = si.solve(m, query=Informed())
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))
