@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.programs.traps import cancellation, index_sets, integers, quadratics, scaling
+from benchmarks.programs.traps import cancellation, control, index_sets, integers, quadratics, scaling
 from benchmarks.programs.traps.case import Case, Random
 
 KINDS: dict[str, Callable[[Random], Case]] = {
@@ -17,6 +17,7 @@ KINDS: dict[str, Callable[[Random], Case]] = {
         *cancellation.FAMILIES,
         *integers.FAMILIES,
         *index_sets.FAMILIES,
+        *control.FAMILIES,
     )
 }
 

@@ -73,6 +73,8 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float, refi
     status = str(answers[0].status).removeprefix("Almost")
     if status == "DualInfeasible" and x.any():
         return Solution(False, x, z, ray=x)
+    if status == "PrimalInfeasible" and (verdict := form.infeasibility(z)):
+        return verdict
     solved = status == "Solved" and (refine or max(answers[0].r_prim, answers[0].r_dual) < _ROUGHEST)
     return Solution(solved, x, z, float(form.c @ x - z @ (form.G @ x + form.h)) if solved else -math.inf)
 

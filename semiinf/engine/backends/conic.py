@@ -71,7 +71,6 @@ def solve_conic(
     found = _attempts(
         form, Accuracy(gap, absolute_gap, problem.sign * problem.offset), margin, careful, deadline, guess
     )
-    found = form.restored(found)
 
     z, stop = program.cones.shifted_inside(found.z), program.ordinary[0].stop
     implied = {
@@ -81,8 +80,8 @@ def solve_conic(
     ray = found.ray[:n] if found.ray is not None and found.ray[:n].any() else None
     status = Status.OPTIMAL if found.solved else Status.NUMERICAL_ERROR if ray is None else Status.UNBOUNDED
     return Proposal(
-        status,
-        problem.sign * found.bound + problem.offset if found.solved else -problem.sign * math.inf,
+        Status.INFEASIBLE if found.bound == math.inf else status,
+        problem.sign * found.bound + problem.offset,
         found.x[:n],
         ray,
         (*cuts, *separation.adopt(problem, {k: each for k, (each, _) in implied.items()})),
@@ -101,7 +100,7 @@ def _attempts(
     found, cheap = Solution(False, 0 * form.c, 0 * form.h), form.kept <= _CHEAP
     dense = (careful and cheap) or _suits_dense(form)
     for attempt in fallbacks.DENSE_ATTEMPTS if dense else fallbacks.SPARSE_ATTEMPTS[careful:]:
-        if found.solved or found.ray is not None or time.perf_counter() >= deadline:
+        if found.solved or found.bound == math.inf or found.ray is not None or time.perf_counter() >= deadline:
             break
         if not (len(form.c) and form.cones.identity().any()):
             break
@@ -111,7 +110,10 @@ def _attempts(
         elif attempt.solver == "clarabel" and (attempt.margin or margin):
             found = clarabel.solve(form, accuracy.relative / 30, margin * attempt.margin, deadline, attempt.refine)
             found = replace(found, margin_cost=margin * attempt.margin * float(form.inward @ found.z))
-    return found
+    # Without a cost, every feasible point is optimal, and zero weights prove it.
+    if found.solved and not form.c.any():
+        found = replace(found, z=0 * found.z, bound=0.0, margin_cost=0.0)
+    return form.restored(found)
 
 
 def _suits_dense(form: Standard) -> bool:

@@ -44,6 +44,10 @@ _USABLE = 1e-4
 _SPOILT = 1e-3
 #: Iterates of this size show that the program is infeasible or unbounded.
 _DIVERGED = 1e14
+#: Once the duals exclude all points of this size, they are tried as Farkas weights.
+_FIRST_RADIUS = 1e3
+#: They are tried again whenever that size has grown by this factor.
+_RADIUS_GROWTH = 10.0
 #: A direction is refined until what it misses in the dual equations is below this share of the gap.
 _MISSED, _REFINEMENTS = 1e-2, 3
 
@@ -59,7 +63,7 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
     """``guess`` holds duals for linear rows whose optimum was at the origin before some were added."""
     path, accuracy = _Path(form, guess), form.accuracy(wanted)
     best, least, idle, centre = path.solution(), math.inf, 0, None
-    smallest = math.inf
+    smallest, radius = math.inf, _FIRST_RADIUS
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             try:
@@ -68,6 +72,10 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
                 break
             if not max(np.abs(path.y).max(), np.abs(path.z).max()) < _DIVERGED:
                 break
+            if not path.inside and (excluded := path.excluded_radius()) > radius:
+                if verdict := form.infeasibility(path.solution().z):
+                    return verdict
+                radius = _RADIUS_GROWTH * excluded
             objective, error = float(form.c @ path.y), path.error()
             if path.inside and centre is None:
                 centre = path.y
@@ -75,16 +83,20 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
                 best, least = path.solution(), error
             idle = 0 if error < 0.95 * smallest or not path.inside else idle + 1
             smallest = min(smallest, error) if path.inside else smallest
+            if path.inside and not form.c.any():
+                return replace(best, solved=True, centre=centre)
             if least <= accuracy.at(objective) or (idle >= _IDLE_STEPS and least < _USABLE * (1 + abs(objective))):
                 break
             if time.perf_counter() > deadline or (idle and path.s @ path.z < _SPOILT * error):
                 break
     if _DIVERGED <= np.abs(path.y).max() < math.inf and form.c @ path.y < 0:
-        return replace(path.solution(), centre=centre, ray=path.y)
+        return replace(path.solution(), bound=-math.inf, centre=centre, ray=path.y)
+    if least == math.inf and (verdict := form.infeasibility(path.solution().z)):
+        return verdict
     solved = least <= max(accuracy.at(value := float(form.c @ best.x)), _USABLE * (1 + abs(value)))
     if least == math.inf:
         best = path.solution()
-    return Solution(solved, best.x, best.z, best.bound, centre)
+    return Solution(solved, best.x, best.z, best.bound if solved else -math.inf, centre)
 
 
 class _Path:
@@ -118,6 +130,10 @@ class _Path:
     def error(self) -> float:
         """The duality gap, and what the dual residual may be worth."""
         return float(self.s @ self.z + np.abs(self._dual) @ np.abs(self.y))
+
+    def excluded_radius(self) -> float:
+        """The duals show that no feasible y has all its entries below this size."""
+        return float(-(self._h @ self.z + self._f @ self.v) / np.abs(self._c - self._dual).sum())
 
     def solution(self) -> Solution:
         z = np.zeros(len(self._order) + len(self._zero))

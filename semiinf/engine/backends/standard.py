@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine.backends import elimination
+from semiinf.engine.cones import farkas
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import Program, Solution, row_maxima, with_data
 from semiinf.engine.contracts import Array
@@ -101,6 +103,14 @@ class Standard:
 
     def scaled_duals(self, z: Array) -> Array:
         return np.append(z, np.zeros(len(self.h) - len(z))) / self._factors / self.worth
+
+    def infeasibility(self, z: Array) -> Solution | None:
+        """The verdict that the program is infeasible, if Farkas weights are found near these scaled duals."""
+        diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
+        for each in (z,) if np.array_equal(z, diverged) else (z, diverged):
+            if (weights := farkas.refined(self._program, (each * self._factors)[: len(self._program.h)])) is not None:
+                return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf)
+        return None
 
     def restored(self, found: Solution) -> Solution:
         z = found.z * self._factors * self.worth

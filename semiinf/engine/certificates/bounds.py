@@ -15,6 +15,7 @@ import numpy as np
 from semiinf.engine import separation, tolerances
 from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.certificates.duality import dual_bound
+from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array
 from semiinf.engine.problem import Problem
@@ -77,6 +78,12 @@ def centred(problem: Problem, proposal: Proposal, unit: Array, allowed: float, d
     return _proof(problem, inner, allowed) if inner.status is Status.OPTIMAL else no_claim(problem)
 
 
+def within_radius(problem: Problem, proposal: Proposal, radius: float) -> float:
+    """The bound that the weights give on the points whose entries are all within ``radius`` of zero."""
+    boxed = replace(problem, lower=np.maximum(problem.lower, -radius), upper=np.minimum(problem.upper, radius))
+    return _claim(boxed, proposal, *_program(boxed, proposal), math.inf).bound
+
+
 def reduced_costs(problem: Problem, proposal: Proposal) -> Array:
     """What the weights leave of the cost, in the problem's own sense. It is zero towards a missing bound."""
     program, z = _program(problem, proposal)
@@ -110,6 +117,10 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         missed = -z @ (program.G @ x + program.h)
         found = dual_bound(replace(program, cost=0 * program.cost), x, z, max(missed, 0.0))
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
+        # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
+        if proposal.conic and not (found.rigorous and value > 0):
+            passed = farkas.refined(program, z) is not None
+            return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
         value = found.value + problem.sign * problem.offset

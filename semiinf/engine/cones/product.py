@@ -61,6 +61,10 @@ class Cones:
             size[rows] = _outer(np.sqrt(size[_diagonal(rows)]))
         return size
 
+    def truncated(self, z: Array, floor: Array | float) -> Array:
+        """A member without the entries below a floor. A diagonal entry takes its row and column with it."""
+        return z * (self.envelope(z * (self.envelope(z) > floor)) > 0)
+
     def balance(self, size: Array) -> Array:
         """Powers of two for the rows that bring their sizes near one, and map each cone onto itself."""
         factor = 1 / power_of_two(size)
@@ -97,7 +101,7 @@ class Cones:
             length = np.hypot.reduce(np.abs(z[rows[:, 1:]]) + radius[rows[:, 1:]], axis=1, initial=0.0)
             if not (z[rows[:, 0]] >= (radius[rows[:, 0]] + length) * (1 + gamma(2 * rows.shape[1]))).all():
                 return False
-        blocks = (block for rows in self.semidefinite for block in rows)
+        blocks = (block for rows in self.semidefinite for block in rows if (z[block].any() or radius[block].any()))
         return all(proves_all_definite(z[block], np.maximum(radius[block], radius[block.T])) for block in blocks)
 
 

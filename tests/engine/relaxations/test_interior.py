@@ -249,7 +249,7 @@ def test_an_unstable_matrix_has_no_lyapunov_function(bound):
     m.positive, m.falling = si.MatrixInequality(P), si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(3))
     m.size = pyo.Objective(expr=P.trace())
     result = si.solve(m)
-    assert result.status == "infeasible" or (bound is None and "may be infeasible" in result.warnings[-1])
+    assert result.status == "infeasible"
 
 
 @pytest.mark.parametrize("seed", range(9))
