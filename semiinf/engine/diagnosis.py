@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
 from semiinf.engine.relaxations.coordinates import condition
@@ -91,7 +92,12 @@ def _cause(ledger: Ledger, x: Array) -> str:
             f"{text} The search over the integers is not accurate on costs, coefficients or integers "
             "of so wide a range. Use smaller penalties and big-M constants, or shift large integers towards zero."
         )
-    if (number := condition(state.problem, state.relaxation.cuts, state.unit)) > _ILL_CONDITIONED:
+    if state.relaxation.conic and state.relaxation.conic.described and state.relaxation.status is Status.OPTIMAL:
+        radius = 10 ** np.ceil(np.log10(2 * np.abs(x).max() or 1.0))
+        bound = bounds.within_radius(state.problem, state.relaxation, radius)
+        if 0 <= state.problem.sign * (state.problem.objective(x) - bound) < min(gap, _STANDS_OUT * abs(bound)):
+            text += f" No point with all variables within ±{radius:.0e} does better than {bound:.10g}."
+    elif (number := condition(state.problem, state.relaxation.cuts, state.unit)) > _ILL_CONDITIONED:
         return (
             f"{text} The basis is badly conditioned ({number:.0e}). Shift and scale the index to [-1, 1], "
             "or use orthogonal functions such as Chebyshev polynomials."

@@ -21,8 +21,8 @@ from semiinf.engine.contracts import Array
 #: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
 _UNHELD = 1e-20
 _RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
-#: The most operations for a QR factorisation, with curved cones and without.
-_MOST_FOR_QR, _MOST_FOR_LINEAR_QR = 3e8, 3e6
+#: The most operations for a QR factorisation, by the dearest kind of cone. The root for matrices is slow to form.
+_MOST_FOR_QR = {"semidefinite": 5e7, "second_order": 3e8, "linear": 3e6}
 #: With fewer variables, single precision saves too little.
 _LEAST_FOR_SINGLE = 600
 #: This share of a usual diagonal entry is added everywhere, so that no fill decays into slow subnormal numbers.
@@ -35,7 +35,8 @@ class NormalEquations:
         self._blocks, self._work = blocks, np.empty((2, n, n))
         #: The equalities, on the variables that are kept. They hold no others.
         self.E = form.G[zero][:, :n].toarray() if len(zero) else np.zeros((0, n))
-        most = _MOST_FOR_QR if form.cones.semidefinite or form.cones.second_order else _MOST_FOR_LINEAR_QR
+        kind = "semidefinite" if form.cones.semidefinite else "second_order" if form.cones.second_order else "linear"
+        most = _MOST_FOR_QR[kind]
         self._affords_qr, self._squaring = form.plan is None and len(blocks.order) * n * n <= most, True
         self.orthogonal: tuple[Array, Array] | None = None
         #: Whether the next factor is tried in single precision.
