@@ -29,7 +29,7 @@ _CHEAP = 1200
 #: A sparse factor stays sparse if the matrix has fewer entries than this for each variable.
 _ENTRIES = 15
 #: It also does if the matrix's envelope is narrower than this share of its order.
-_FULL = 0.3
+_WIDE_ENVELOPE = 0.3
 
 
 def solve_conic(
@@ -137,7 +137,7 @@ def _suits_dense(form: Standard) -> bool:
         return True
     graph = (pattern[~long].T @ pattern[~long] + scipy.sparse.identity(n)).tocsr()
     place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
-    return bool(np.mean(place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])) > _FULL * n)
+    return bool(np.mean(place - np.minimum.reduceat(place[graph.indices], graph.indptr[:-1])) > _WIDE_ENVELOPE * n)
 
 
 def described_cuts(description: Description, z: Array, n: int) -> tuple[Cuts, Array]:

@@ -18,9 +18,12 @@ from semiinf.engine.backends.blocks import Blocks
 from semiinf.engine.backends.standard import Standard
 from semiinf.engine.contracts import Array
 
-#: The curvature of a variable that no row holds. If it has a cost, it flees in one step.
-_UNHELD = 1e-20
-_RIDGES, _QR_RIDGE = (0.0, 1e-14, 1e-11, 1e-8), 1e-14
+#: The curvature of a variable that no row holds. If it has a cost, it diverges in one step.
+_LEAST_CURVATURE = 1e-20
+#: The shares by which the diagonal is raised, in turn, until Cholesky's method succeeds.
+_RIDGES = 0.0, 1e-14, 1e-11, 1e-8
+#: The ridge of the QR factorisation, as a share of each column's length.
+_QR_RIDGE = 1e-14
 #: The most operations for a QR factorisation, by the dearest kind of cone. The root for matrices is slow to form.
 _MOST_FOR_QR = {"semidefinite": 5e7, "second_order": 3e8, "linear": 3e6}
 #: With fewer variables, single precision saves too little.
@@ -37,19 +40,19 @@ class NormalEquations:
         self.E = form.G[zero][:, :n].toarray() if len(zero) else np.zeros((0, n))
         kind = "semidefinite" if form.cones.semidefinite else "second_order" if form.cones.second_order else "linear"
         most = _MOST_FOR_QR[kind]
-        self._affords_qr, self._squaring = form.plan is None and len(blocks.order) * n * n <= most, True
+        self._affords_qr, self._cholesky = form.plan is None and len(blocks.order) * n * n <= most, True
         self.orthogonal: tuple[Array, Array] | None = None
         #: Whether the next factor is tried in single precision.
         self.single = n >= _LEAST_FOR_SINGLE and not (warm or len(zero) or form.cones.semidefinite)
 
-    def stop_squaring(self) -> None:
+    def switch_to_qr(self) -> None:
         """From the next factor on, if that is affordable."""
-        self._squaring, self.single = not self._affords_qr, False
+        self._cholesky, self.single = not self._affords_qr, False
 
     def factor(self) -> None:
         """For the H of the blocks' last ``prepare``."""
         E = self.E
-        if self._squaring:
+        if self._cholesky:
             M, room = self._work
             M.fill(0.0)
             for block in self._blocks.each:
@@ -72,9 +75,9 @@ class NormalEquations:
     def solve(self, p: Array, q: Array) -> tuple[Array, Array]:
         if (eliminating := self._blocks.eliminating) is None:
             return self._on_kept(p, q)
-        p, whole = eliminating.reduced(p)
+        p, full = eliminating.reduced(p)
         dy, dv = self._on_kept(p, q)
-        return eliminating.completed(dy, whole), dv
+        return eliminating.completed(dy, full), dv
 
     def duals_for(self, p: Array) -> tuple[Array, Array]:
         """The least z and v with Gᵀz + Eᵀv = p. They come from Q, so no large Δy has to cancel in them."""
@@ -103,7 +106,7 @@ def _cholesky_solver(M: Array, room: Array) -> Callable[[Array], Array]:
     diagonal = M.diagonal()
     for ridge in _RIDGES:
         room[:] = M
-        room.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _UNHELD)
+        room.flat[:: len(M) + 1] = np.where(diagonal > 0, diagonal * (1 + ridge), _LEAST_CURVATURE)
         factor, failed = lapack.dpotrf(room.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return partial(_substituted, factor)

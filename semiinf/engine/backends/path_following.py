@@ -31,14 +31,24 @@ _MOST_STEPS = 100
 #: The run is over after this many steps that improve nothing.
 _IDLE_STEPS = 5
 #: A step goes this share of the way to the boundary: after a blocked predictor, and after a full one.
-_TO_BOUNDARY, _TO_FLAT_BOUNDARY = (0.9, 0.99), (0.97, 0.999)
-#: With only linear rows, a step is corrected up to twice. Each correction tries to go further by the
-#: second number, and keeps the products s·z within the third as a factor of their aim.
-_CENTRINGS, _FURTHER, _BAND = 2, 0.3, 5.0
-#: A warm start lies this many violations inside, and at least the second depth.
-_BACK, _LEAST_DEPTH = 2.0, 1e-6
-_BACKTRACKS, _SHORTER = 6, 0.8
-#: An answer whose gap and residuals are worth less than this share of the objective is of use.
+_TO_BOUNDARY = 0.9, 0.99
+#: The same shares if all rows are linear.
+_TO_LINEAR_BOUNDARY = 0.97, 0.999
+#: The most of Gondzio's correctors in a step, if all rows are linear.
+_CENTRINGS = 2
+#: Each corrector tries to lengthen the step by this much.
+_FURTHER = 0.3
+#: A corrector keeps the products s·z within this factor of their aim.
+_BAND = 5.0
+#: A warm start moves inside by this multiple of the worst violation.
+_WARM_DEPTH = 2.0
+#: That violation is taken as at least this.
+_LEAST_DEPTH = 1e-6
+#: The most tries for a step that stays inside the cones.
+_BACKTRACKS = 6
+#: Each try shortens the step by this factor.
+_SHORTER = 0.8
+#: An answer whose gap and residuals amount to less than this share of the objective is of use.
 _USABLE = 1e-4
 #: Once the gap is this share of a dual residual that no longer falls, further steps are of no use.
 _SPOILT = 1e-3
@@ -49,7 +59,9 @@ _FIRST_RADIUS = 1e3
 #: They are tried again whenever that size has grown by this factor.
 _RADIUS_GROWTH = 10.0
 #: A direction is refined until what it misses in the dual equations is below this share of the gap.
-_MISSED, _REFINEMENTS = 1e-2, 3
+_MISSED = 1e-2
+#: The most refinements of one direction.
+_REFINEMENTS = 3
 
 
 class _Direction(NamedTuple):
@@ -105,7 +117,7 @@ class _Path:
         self._equations = NormalEquations(form, self._blocks, warm=guess is not None)
         self._order, self._zero = self._blocks.order, cones.zero
         self._c, self._h, self._E, self._f = form.c, form.h[self._order], self._equations.E, form.h[cones.zero]
-        self._flat, degree = not (cones.semidefinite or cones.second_order), self._blocks.degree
+        self._linear, degree = not (cones.semidefinite or cones.second_order), self._blocks.degree
         # Without matrices, the duals start large enough to carry the cost between them.
         sizes = (
             (10.0, 100.0) if cones.semidefinite else (1.0, max(1 / math.sqrt(degree), np.abs(form.c).sum() / degree))
@@ -115,20 +127,20 @@ class _Path:
         self.s, self.z = sizes[0] * max(1.0, np.abs(self._h).max()) * centre, sizes[1] * centre
         if guess is not None:
             # Back from the old optimum and with a floor under every product s·z.
-            depth = _BACK * max(-self._h.min(), _LEAST_DEPTH)
+            depth = _WARM_DEPTH * max(-self._h.min(), _LEAST_DEPTH)
             self.s, self.v = np.maximum(self._h, 0.0) + depth, guess[self._zero]
             self.z = guess[self._order] + 0.3 * depth * guess[self._order].sum() / len(self.y) / self.s
         #: The share of the first primal residual that is left.
-        self._left = 1.0
+        self._infeasibility = 1.0
         self._blocks.prepare(self.s, self.z)
         self._measure()
 
     @property
     def inside(self) -> bool:
-        return self._left < 1e-14
+        return self._infeasibility < 1e-14
 
     def error(self) -> float:
-        """The duality gap, and what the dual residual may be worth."""
+        """The duality gap, and the dual residual's effect on the bound."""
         return float(self.s @ self.z + np.abs(self._dual) @ np.abs(self.y))
 
     def excluded_radius(self) -> float:
@@ -148,12 +160,12 @@ class _Path:
         d = self._predictor(known)
         primal, dual = blocks.lengths(d.s, d.z)
         reached, full = float((self.s + primal * d.s) @ (self.z + dual * d.z)) / blocks.degree, min(primal, dual)
-        aim = mu * min(1.0, max(reached / mu, 0.0) ** (3.0 if self._flat else max(1.0, 3 * full**2)))
+        aim = mu * min(1.0, max(reached / mu, 0.0) ** (3.0 if self._linear else max(1.0, 3 * full**2)))
         aim = max(aim, min(least_gap / blocks.degree, mu / 2))
         known += blocks.target(aim, d.s, d.z)
 
-        d = self._refined(self._centred(known, aim) if self._flat else self._direction(known))
-        blocked, free = _TO_FLAT_BOUNDARY if self._flat else _TO_BOUNDARY
+        d = self._refined(self._centred(known, aim) if self._linear else self._direction(known))
+        blocked, free = _TO_LINEAR_BOUNDARY if self._linear else _TO_BOUNDARY
         primal, dual = blocks.lengths(d.s, d.z, blocked + full * (free - blocked))
         for turn in range(_BACKTRACKS):
             try:
@@ -164,7 +176,7 @@ class _Path:
                     raise
                 primal, dual = _SHORTER * primal, _SHORTER * dual
         self.y, self.v, self.s, self.z = self.y + primal * d.y, self.v + dual * d.v, s, z
-        self._left *= 1 - primal
+        self._infeasibility *= 1 - primal
         self._measure()
 
     def _measure(self) -> None:
@@ -195,7 +207,7 @@ class _Path:
         return d
 
     def _missed(self, d: _Direction) -> tuple[Array, float]:
-        """What a direction misses in the dual equations, and what that is worth as a share of the gap."""
+        """What a direction misses in the dual equations, and its effect on the bound as a share of the gap."""
         missed = self._cost_of(d.z, d.v) - self._dual
         return missed, float(np.abs(missed) @ (1 + np.abs(self.y)) / (self.s @ self.z))
 
@@ -226,7 +238,7 @@ class _Path:
                 d = d._replace(v=d.v - ev, z=d.z - ez)
                 continue
             if turn and not share < 10 * _MISSED:  # one refinement was not enough
-                self._equations.stop_squaring()
+                self._equations.switch_to_qr()
             ey, ev = self._equations.solve(missed, 0 * self._f)
             es = self._blocks.times(ey)
             d = _Direction(d.y + ey, d.v + ev, d.s + es, d.z - self._blocks.weigh(es))

@@ -18,7 +18,7 @@ from semiinf.engine.scaling import WIDE
 from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
 
-#: Entries of a solver's ray below this share of the largest are what is left of its starting point.
+#: In a diverging iterate, entries below this share of the largest have stayed bounded.
 _BOUNDED_SHARE = 1e-7
 
 
@@ -69,7 +69,7 @@ class Standard:
             guide[rows] = np.abs(h[rows])
         own = counts[: len(program.h)].sum()
         if not step.all():
-            step = np.where(step > 0, step, self._needed(G, step))
+            step = np.where(step > 0, step, self._extra_units(G, step))
         for _ in range(2):
             lengths = row_maxima(G, sizes * step[G.indices])
             factors = self.cones.balance(np.where(lengths > 0, np.maximum(lengths, guide), np.abs(h)))
@@ -86,23 +86,25 @@ class Standard:
         linear = self.cones.linear
         factors[linear] /= power_of_two(np.maximum(h[linear] * factors[linear], 1.0))
         self.h = h * factors
-        self._idle = linear[(lengths[linear] == 0) & (h[linear] >= 0)]
-        self.h[self._idle] = 1.0
+        self._constant_rows = linear[(lengths[linear] == 0) & (h[linear] >= 0)]
+        self.h[self._constant_rows] = 1.0
         #: The way into the cones of the infinite constraints. Ordinary rows and bounds may leave no room.
         self.inward = self.cones.identity()
         self.inward[program.ordinary[0]] = self.inward[len(program.h) :] = 0.0
         self._step, self._factors = primal_scale * step, factors
         self.G = with_data(G, G.data * self._step[G.indices] * np.repeat(factors, counts))
         cost = program.cost[moving] * self._step
-        #: What one unit of the scaled objective is worth.
-        self.worth = float(power_of_two(np.abs(cost).max(initial=0.0)))
-        self.c, self._base = cost / self.worth, float(program.cost @ self._origin)
+        #: One unit of the scaled objective, in the program's units.
+        self.objective_scale = float(power_of_two(np.abs(cost).max(initial=0.0)))
+        self.c, self._base = cost / self.objective_scale, float(program.cost @ self._origin)
 
     def accuracy(self, wanted: Accuracy) -> Accuracy:
-        return Accuracy(wanted.relative, wanted.absolute / self.worth, (wanted.offset + self._base) / self.worth)
+        return Accuracy(
+            wanted.relative, wanted.absolute / self.objective_scale, (wanted.offset + self._base) / self.objective_scale
+        )
 
     def scaled_duals(self, z: Array) -> Array:
-        return np.append(z, np.zeros(len(self.h) - len(z))) / self._factors / self.worth
+        return np.append(z, np.zeros(len(self.h) - len(z))) / self._factors / self.objective_scale
 
     def infeasibility(self, z: Array) -> Solution | None:
         """The verdict that the program is infeasible, if Farkas weights are found near these scaled duals."""
@@ -113,15 +115,15 @@ class Standard:
         return None
 
     def restored(self, found: Solution) -> Solution:
-        z = found.z * self._factors * self.worth
-        z[self._idle] = 0.0
+        z = found.z * self._factors * self.objective_scale
+        z[self._constant_rows] = 0.0
         centre = None if found.centre is None else self._point(found.centre)
-        bound = self._base + self.worth * found.bound
+        bound = self._base + self.objective_scale * found.bound
         ray = None if found.ray is None else self._direction(found.ray)
-        x, cost = self._point(found.x), self.worth * found.margin_cost
+        x, cost = self._point(found.x), self.objective_scale * found.margin_cost
         return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost)
 
-    def _needed(self, G: Any, step: Array) -> Array:
+    def _extra_units(self, G: Any, step: Array) -> Array:
         """The size of each extra variable, from the rows that push it up, or zero if none does.
 
         The row that pays for it may have other terms far smaller, as for a set whose centre is near zero.
@@ -138,7 +140,7 @@ class Standard:
         return np.where(sizes > 0, power_of_two(sizes), 0.0)
 
     def _direction(self, y: Array) -> Array:
-        """Without the entries that have stayed behind as the others fled."""
+        """Zero the entries that stayed bounded, so that the rest is the ray."""
         ray, y = np.zeros(len(self._origin)), y / np.abs(y).max()
         ray[self._moving] = self._step * np.where(np.abs(y) > _BOUNDED_SHARE, y, 0.0)
         return ray

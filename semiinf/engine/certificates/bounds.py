@@ -1,4 +1,4 @@
-"""What a proposal is worth for the problem: its bound, or its verdict of infeasibility.
+"""What a proposal shows about the problem: its bound, or its verdict of infeasibility.
 
 The ordinary rows, the variables' bounds and the cost always come from the problem, and never from a solver.
 """
@@ -27,7 +27,7 @@ from semiinf.engine.separation import Cut
 _MOST_ENCLOSED = 25_000
 _CENTRING_TIME = 0.2
 #: Cuts with less than this share of the largest weight are left out of a proof.
-_SLIGHT = 1e-9
+_NEGLIGIBLE_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:
     if not len(weights) or any(each.rounding is None for each in described):
         return no_claim(problem)
     shares = weights * np.array([np.abs(cut.a).max() for cut in cuts])
-    slight = _SLIGHT * shares.max() if conic and not _affordable(cuts) else 0.0
-    used = sorted(np.flatnonzero(shares > slight if shares.any() else weights > 0), key=lambda i: cuts[i].family)
+    negligible = _NEGLIGIBLE_WEIGHT * shares.max() if conic and not _affordable(cuts) else 0.0
+    used = sorted(np.flatnonzero(shares > negligible if shares.any() else weights > 0), key=lambda i: cuts[i].family)
     if (enclosed := _enclosed(problem, [cuts[i] for i in used])) is None:
         return no_claim(problem)
     claim = _claim(problem, proposal, *_program(problem, proposal, (*enclosed, weights[used])), allowed)

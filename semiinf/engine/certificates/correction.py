@@ -21,12 +21,16 @@ from semiinf.numerics.rounding import gamma, power_of_two
 
 #: Operations up to which a dense factorisation is used even for a sparse matrix.
 _CHEAP = 3e8
-#: Above this many, a dense program's correction is first tried on its heaviest rows, so many for each column.
-_QUICK, _HEAVY = 2e7, 3
+#: Above this many operations, a dense program's correction is first tried on its heaviest rows.
+_QUICK = 2e7
+#: The number of those rows for each column.
+_HEAVY = 3
 #: With this share of nonzeros, a matrix counts as dense.
 _FILLED = 0.2
-#: Directions this weak are left alone. The sparse solve squares the condition, so it stops sooner.
-_DENSE_RIDGE, _SPARSE_RIDGE = 1e-13, 1e-15
+#: The ridge of the dense solve: singular directions below it are left alone.
+_DENSE_RIDGE = 1e-13
+#: The ridge of the sparse solve, which is added to squared singular values.
+_SPARSE_RIDGE = 1e-15
 #: Up to so many columns, a dense Cholesky factor takes less time than SuperLU needs to order long rows.
 _FEW_COLUMNS = 1400
 #: Rows with up to so many entries go straight into the normal equations.
@@ -39,22 +43,22 @@ def is_dense(A: Any) -> bool:
     return max(m, n) * n * n <= _CHEAP or A.nnz >= _FILLED * m * n
 
 
-def corrector(program: Program, opened: Array, room: Array, size: Array, thin: bool = False) -> Any:
-    """``size`` is that of each residual's terms. With ``thin``, only the heaviest rows take the change."""
-    columns = np.flatnonzero(opened)
+def corrector(program: Program, free: Array, room: Array, size: Array, heavy_only: bool = False) -> Any:
+    """``size`` is that of each residual's terms. With ``heavy_only``, only the heaviest rows take the change."""
+    columns = np.flatnonzero(free)
     scale = 1 / power_of_two(size[columns])
-    weights = np.zeros(len(opened))
+    weights = np.zeros(len(free))
     weights[columns] = scale
     lengths = program.sizes @ weights
     rows = np.flatnonzero((room > 0) & (lengths > 0))
-    if thin:
+    if heavy_only:
         rows = np.sort(rows[np.argsort(-room[rows] * lengths[rows])[: _HEAVY * len(columns)]])
     A = program.G[rows][:, columns]
     kind = DenseCorrection if is_dense(A) else SparseCorrection
     return kind(program, A, rows, columns, scale, np.sqrt(room[rows] / lengths[rows]))
 
 
-def suits_thinning(program: Program) -> bool:
+def suits_heavy_rows(program: Program) -> bool:
     """Most rows of a large exchange are slack, and their weights are too small to take any of the change."""
     (m, n), linear = program.G.shape, not (program.cones.second_order or program.cones.semidefinite)
     return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > _FILLED * m * n

@@ -5,11 +5,11 @@ feasible x has z·(G x + h) ≥ 0, so
 
     c·x ≥ c·x̂ − z·s + r·(x − x̂).
 
-A variable whose bounds limit rⱼ(xⱼ − x̂ⱼ) absorbs its residual. The others are open: however small
+A variable whose bounds limit rⱼ(xⱼ − x̂ⱼ) absorbs its residual. The others are free: however small
 rⱼ is, it may hide any gain. So z is corrected until their residuals are rounding, and then
 
 - either exact weights are shown to lie near z, still inside the cones, which is a proof,
-- or what is left of r is weighed against how far the rows let x move, which is a check.
+- or what is left of r is compared with how far the rows let x move, which is a check.
 
 With c = 0, a positive bound shows that the program is infeasible.
 """
@@ -25,7 +25,7 @@ import numpy as np
 
 from semiinf.engine import tolerances
 from semiinf.engine.certificates import sensitivity
-from semiinf.engine.certificates.correction import DenseCorrection, corrector, suits_thinning
+from semiinf.engine.certificates.correction import DenseCorrection, corrector, suits_heavy_rows
 from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.accurate import AccurateMatrix, dot
@@ -71,20 +71,20 @@ class _Weights:
         weighted = int(np.count_nonzero(self.z * self.program.cones.identity()))
         usual = abs(float(self.z @ self.slack)) / max(weighted, 1)
         share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
-        opened = self._unabsorbed(share)
-        if not opened.any():
-            return DualBound(self._value(opened, 0 * self.z), self.program.cones.contains_ball(self.z, 0 * self.z))
+        free = self._unabsorbed(share)
+        if not free.any():
+            return DualBound(self._value(free, 0 * self.z), self.program.cones.contains_ball(self.z, 0 * self.z))
         given, ideal = copy.copy(self), float(self.program.cost @ self.x - self.z @ self.slack)
-        opened, correction = self._correct(share)
+        free, correction = self._correct(share)
         if isinstance(correction, DenseCorrection):
             radius = correction.radius(np.abs(self.r) + self.r_error)
             inside = radius is not None and self.program.cones.contains_ball(self.z, radius)
-            if radius is not None and inside and math.isfinite(value := self._value(opened, radius)):
+            if radius is not None and inside and math.isfinite(value := self._value(free, radius)):
                 return DualBound(value, True)
-        best = self._weighed(opened, allowed, correction)
+        best = self._estimated(free, allowed, correction)
         # At the edge of a curved cone, a correction can do more harm than good.
         if best < ideal - allowed and (self.program.cones.second_order or self.program.cones.semidefinite):
-            best = max(best, given._weighed(given._unabsorbed(share), allowed))
+            best = max(best, given._estimated(given._unabsorbed(share), allowed))
         return DualBound(best)
 
     def _unabsorbed(self, share: float) -> Array:
@@ -101,37 +101,41 @@ class _Weights:
     def _correct(self, share: float) -> tuple[Array, Any]:
         """Cancel the residuals that the bounds cannot absorb cheaply. Return which, and the last correction."""
         cones = self.program.cones
-        opened, correction = np.zeros(len(self.x), dtype=bool), None
-        thin = suits_thinning(self.program)
+        free, correction = np.zeros(len(self.x), dtype=bool), None
+        heavy_only = suits_heavy_rows(self.program)
         for _ in range(_PASSES):
-            new = ~opened & self._unabsorbed(share)
-            if new.any() or (correction is None and opened.any()):
-                opened |= new
-                correction = corrector(self.program, opened, cones.envelope(self.z), self.size, thin)
-            elif self._worst(opened) <= 4 * UNIT_ROUNDOFF:
+            new = ~free & self._unabsorbed(share)
+            if new.any() or (correction is None and free.any()):
+                free |= new
+                correction = corrector(self.program, free, cones.envelope(self.z), self.size, heavy_only)
+            elif self._relative_residual(free) <= 4 * UNIT_ROUNDOFF:
                 break
             assert correction is not None
             z = self.z + correction.step(self.r)
-            flat = np.concatenate([cones.zero, cones.linear])
-            z[flat[np.abs(z[flat]) < _VANISHED * np.abs(self.z[flat])]] = 0.0
+            linear = np.concatenate([cones.zero, cones.linear])
+            z[linear[np.abs(z[linear]) < _VANISHED * np.abs(self.z[linear])]] = 0.0
             z = cones.shifted_inside(z)
-            vanished = ((z == 0) & (self.z != 0))[flat].any()
-            before, earlier, self.z = self._worst(opened), self.z, z
+            vanished = ((z == 0) & (self.z != 0))[linear].any()
+            before, earlier, self.z = self._relative_residual(free), self.z, z
             self._measure()
-            stalled = self._worst(opened) > before / 2
-            if thin and stalled and self._worst(opened) > 16 * UNIT_ROUNDOFF:  # the heavy rows miss a direction
-                self.z, correction, thin = earlier, None, False
+            stalled = self._relative_residual(free) > before / 2
+            if (
+                heavy_only and stalled and self._relative_residual(free) > 16 * UNIT_ROUNDOFF
+            ):  # the heavy rows miss a direction
+                self.z, correction, heavy_only = earlier, None, False
                 self._measure()
                 continue
             # A sparse factor is dear, so it is kept while it helps, although it moves weights that have vanished.
-            if vanished and (isinstance(correction, DenseCorrection) or self._worst(opened) > tolerances.DUAL_RESIDUAL):
+            if vanished and (
+                isinstance(correction, DenseCorrection) or self._relative_residual(free) > tolerances.DUAL_RESIDUAL
+            ):
                 correction = None
-            elif stalled and not (~opened & self._unabsorbed(share)).any():
+            elif stalled and not (~free & self._unabsorbed(share)).any():
                 break
-        return opened, correction
+        return free, correction
 
-    def _worst(self, opened: Array) -> float:
-        return float((np.abs(self.r) / np.maximum(self.size, 1e-300))[opened].max(initial=0.0))
+    def _relative_residual(self, free: Array) -> float:
+        return float((np.abs(self.r) / np.maximum(self.size, 1e-300))[free].max(initial=0.0))
 
     def _losses(self, error: Array) -> Array:
         """The most that −rⱼ(xⱼ − x̂ⱼ) can be within the bounds."""
@@ -140,22 +144,22 @@ class _Weights:
             np.where(down > 0, down * (self.x - self.lower), 0.0), np.where(up > 0, up * (self.upper - self.x), 0.0)
         )
 
-    def _value(self, opened: Array, radius: Array) -> float:
-        """The bound for the worst weights within a radius of z, if they cancel the open residuals."""
+    def _value(self, free: Array, radius: Array) -> float:
+        """The bound for the worst weights within a radius of z, if they cancel the free variables' residuals."""
         cost, z = self.program.cost, self.z
-        losses = self._losses(1.01 * (self.r_error + self._sizes @ radius + self._errors @ radius))[~opened]
-        doubt = (np.abs(z) + radius) @ self.slack_error + radius @ np.abs(self.slack) + np.maximum(losses, 0).sum()
-        doubt += gamma(len(z)) * (np.abs(z) @ np.abs(self.slack)) + gamma(len(z) + len(cost)) * doubt
-        doubt += self._objective_error
+        losses = self._losses(1.01 * (self.r_error + self._sizes @ radius + self._errors @ radius))[~free]
+        error = (np.abs(z) + radius) @ self.slack_error + radius @ np.abs(self.slack) + np.maximum(losses, 0).sum()
+        error += gamma(len(z)) * (np.abs(z) @ np.abs(self.slack)) + gamma(len(z) + len(cost)) * error
+        error += self._objective_error
         objective, used = self._objective, z @ self.slack
-        return float(objective - used - doubt - 4 * UNIT_ROUNDOFF * (abs(objective) + abs(used) + doubt))
+        return float(objective - used - error - 4 * UNIT_ROUNDOFF * (abs(objective) + abs(used) + error))
 
-    def _weighed(self, opened: Array, allowed: float, correction: Any = None) -> float:
-        opened = opened | np.isinf(self._losses(1.01 * self.r_error))
-        if self._worst(opened) > tolerances.DUAL_RESIDUAL:
+    def _estimated(self, free: Array, allowed: float, correction: Any = None) -> float:
+        free = free | np.isinf(self._losses(1.01 * self.r_error))
+        if self._relative_residual(free) > tolerances.DUAL_RESIDUAL:
             return -math.inf
-        residual = (np.abs(self.r) + self.r_error)[opened]
-        moves = sensitivity.Sensitivity(self.program, opened, self.slack, self.size)
-        gain = moves.gain(self.r[opened], self.r_error[opened], allowed, correction and correction.step)
-        value, gain = self._value(opened, 0 * self.z), max(gain, residual @ np.abs(self.x[opened]))
+        residual = (np.abs(self.r) + self.r_error)[free]
+        moves = sensitivity.Sensitivity(self.program, free, self.slack, self.size)
+        gain = moves.gain(self.r[free], self.r_error[free], allowed, correction and correction.step)
+        value, gain = self._value(free, 0 * self.z), max(gain, residual @ np.abs(self.x[free]))
         return value - gain if gain <= max(4 * allowed, tolerances.ESTIMATED_GAIN * abs(value)) else -math.inf

@@ -19,8 +19,10 @@ from semiinf.numerics.rounding import gamma
 _USUAL_ROUNDING = 0.05
 #: Rows that are all tight are still taken to allow this much movement, relative to their constants.
 _LEAST_ROOM = 1e-6
-#: Weights must add up to a residual but for this share, within so many tries.
-_UNEXPLAINED, _REFINEMENTS = 1e-6, 6
+#: Weights must add up to a residual but for this share.
+_UNEXPLAINED = 1e-6
+#: The most steps of iterative refinement to get there.
+_REFINEMENTS = 6
 
 
 def implied_bounds(program: Program) -> tuple[Array, Array]:
@@ -47,15 +49,15 @@ def implied_bounds(program: Program) -> tuple[Array, Array]:
 
 
 class Sensitivity:
-    """The moves d of the open variables that the rows allow.
+    """The moves d of the free variables that the rows allow.
 
     The rows are scaled to one size, and each may change by as much as a usual slack.
     ``terms`` is the size of the terms in each variable's residual.
     """
 
-    def __init__(self, program: Program, opened: Array, slack: Array, terms: Array) -> None:
-        A = program.G[:, np.flatnonzero(opened)]
-        self._opened, self._rows = opened, np.flatnonzero(row_maxima(A, np.abs(A.data)))
+    def __init__(self, program: Program, free: Array, slack: Array, terms: Array) -> None:
+        A = program.G[:, np.flatnonzero(free)]
+        self._free, self._rows = free, np.flatnonzero(row_maxima(A, np.abs(A.data)))
         A = A[self._rows]
         sizes = abs(A)
         transposed, columns = sizes.T, np.ones(A.shape[1])
@@ -65,7 +67,7 @@ class Sensitivity:
         self._A = with_data(A, A.data * columns[A.indices] * np.repeat(factors, np.diff(A.indptr)))
         self._factors, self._columns = factors, columns
         counts = np.bincount(A.indices, minlength=A.shape[1])
-        self._data_rounding = _USUAL_ROUNDING * gamma(counts) * terms[opened] * columns
+        self._data_rounding = _USUAL_ROUNDING * gamma(counts) * terms[free] * columns
         # A row's constant is its size in the user's units. Those without one get it from the columns.
         constant = np.maximum(np.abs(program.h), np.abs(slack))[self._rows]
         moves = factors * np.maximum(np.abs(slack[self._rows]), _LEAST_ROOM * constant)
@@ -86,11 +88,11 @@ class Sensitivity:
 
     def _by_weights(self, targets: Sequence[Array], step: Callable[[Array], Array]) -> float:
         """Any v with Aᵀv = b bounds the gain. The shortest does so best, but needs a factorisation of its own."""
-        total, full, transposed = 0.0, np.zeros(len(self._opened)), self._A.T
+        total, full, transposed = 0.0, np.zeros(len(self._free)), self._A.T
         for b in targets:
             v, left = np.zeros(len(self._rows)), b
             for _ in range(_REFINEMENTS):
-                full[self._opened] = left / self._columns
+                full[self._free] = left / self._columns
                 v += step(full)[self._rows] / self._factors
                 if np.abs(left := b - transposed @ v).max() <= _UNEXPLAINED * np.abs(b).max():
                     break

@@ -1,1 +1,1 @@
-"""Cone programs: their assembly, and each cone's block in the dense interior-point method."""
+"""Cone programs, their Farkas weights, and what the path-following method needs of each cone."""

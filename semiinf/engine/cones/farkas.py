@@ -89,7 +89,7 @@ def _has_clear_rank(cones: Cones, z: Array, G: Array) -> bool:
     """
     jacobian, clear = G * cones.envelope(z)[:, None], True
     for rows, U, importance in _factors(cones, z, jacobian):
-        clear &= not ((tolerances.ZERO_EIGENVALUE < importance) & (importance < tolerances.CLEAR_EIGENVALUE)).any()
+        clear &= not ((importance > tolerances.ZERO_EIGENVALUE) & (importance < tolerances.CLEAR_EIGENVALUE)).any()
         jacobian[rows] = np.einsum("cak,cabj,cbl->cklj", U, jacobian[rows], U, optimize=True)
     return clear or np.count_nonzero(scipy.linalg.svdvals(jacobian) > tolerances.NULL_SPACE) == G.shape[1]
 

@@ -1,4 +1,4 @@
-"""The dense path-follower's part for rows s ≥ 0, where H = z / s. See ``path.py`` for the equations."""
+"""The dense path-follower's part for rows s ≥ 0, where H = z / s. See ``path_following.py`` for the equations."""
 
 from __future__ import annotations
 

@@ -23,16 +23,16 @@ class Cones:
     def __init__(self, runs: Sequence[tuple[str, int]]) -> None:
         self.runs = [(kind, int(size)) for kind, size in runs if size]
         starts: dict[tuple[str, int], list[int]] = defaultdict(list)
-        flat: dict[str, list[Array]] = {"zero": [np.zeros(0, int)], "nonnegative": [np.zeros(0, int)]}
+        scalar: dict[str, list[Array]] = {"zero": [np.zeros(0, int)], "nonnegative": [np.zeros(0, int)]}
         self.size = 0
         for kind, size in self.runs:
-            if kind in flat:
-                flat[kind].append(np.arange(self.size, self.size + size))
+            if kind in scalar:
+                scalar[kind].append(np.arange(self.size, self.size + size))
             else:
                 starts[kind, size].append(self.size)
             self.size += size**2 if kind == "semidefinite" else size
         #: Positions of rows. The last two hold arrays of shapes (count, size) and (count, size, size).
-        self.zero, self.linear = np.concatenate(flat["zero"]), np.concatenate(flat["nonnegative"])
+        self.zero, self.linear = np.concatenate(scalar["zero"]), np.concatenate(scalar["nonnegative"])
         self.second_order = [
             np.add.outer(at, np.arange(n)) for (kind, n), at in starts.items() if kind == "second_order"
         ]

@@ -1,4 +1,4 @@
-"""The dense path-follower's part for matrices S ⪰ 0. See ``path.py`` for the equations."""
+"""The dense path-follower's part for matrices S ⪰ 0. See ``path_following.py`` for the equations."""
 
 from __future__ import annotations
 
