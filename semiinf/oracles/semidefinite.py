@@ -72,14 +72,17 @@ class Semidefinite:
 
     @cached_property
     def _description(self) -> Description | None:
-        """One cone for each diagonal block."""
-        n, blocks = self._n, _blocks(self._pattern)
+        """One cone for each diagonal block. A zero on the diagonal leaves no interior, so its row becomes equations."""
+        n, kept = self._n, self._pattern.diagonal()
+        blocks, zeros = _blocks(self._pattern & kept & kept[:, None]), np.triu(self._pattern & ~(kept & kept[:, None]))
         if not blocks:
             return None
         singles = np.array([block[0] for block in blocks if len(block) == 1], dtype=int)
         blocks = [block for block in blocks if len(block) > 1]
         order = np.concatenate([singles * (n + 1), *(np.add.outer(block * n, block).ravel() for block in blocks)])
         cones = [("nonnegative", len(singles))] * bool(len(singles)) + [("semidefinite", len(each)) for each in blocks]
+        if zeros.any():
+            order, cones = np.append(order, np.flatnonzero(zeros)), [*cones, ("zero", int(zeros.sum()))]
         F = self._F if len(blocks) == 1 and len(order) == n * n else self._F[order]
         entries = F.tocoo()
         own = entries.col < F.shape[1] - 1
@@ -87,12 +90,12 @@ class Semidefinite:
             (entries.data[own], (entries.row[own], entries.col[own])), shape=(len(order), F.shape[1] - 1)
         )
         constant = np.bincount(entries.row[~own], entries.data[~own], len(order)).astype(float)
-        filling = self._filling() if blocks else None
+        filling = self._filling() if blocks and not zeros.any() else None
 
         def cuts(z: Array) -> tuple[Cuts, Array]:
             Z = np.zeros(n * n)
             Z[order] = z
-            U, weights = _atoms(Z.reshape(n, n))
+            U, weights = _atoms(_completed(Z.reshape(n, n), kept) if zeros.any() else Z.reshape(n, n))
             found = noise.trusted(*self._rows(U, 8 * UNIT_ROUNDOFF), np.arange(len(weights)))
             return Cuts(found.a, found.b, U.T[found.points]), weights[found.points]
 
@@ -162,6 +165,19 @@ def _blocks(pattern: Array) -> list[Array]:
     while not np.array_equal(least := np.minimum(np.where(pattern, labels, len(labels)).min(axis=1), labels), labels):
         labels = least[least]
     return [np.flatnonzero(labels == label) for label in np.unique(labels[pattern.any(axis=1)])]
+
+
+def _completed(Z: Array, kept: Array) -> Array:
+    """A semidefinite dual matrix, from weights on the kept rows and on the upper triangle of the others.
+
+    The diagonal of the others multiplies only zeros, so it is raised until the Schur complement is dominant.
+    """
+    Z, rest = (Z + Z.T) / 2, np.flatnonzero(~kept)
+    scale = np.ldexp(1.0, halving_powers(Z.diagonal()[kept]))[:, None]
+    border = scale * Z[np.ix_(kept, rest)]
+    needed = border.T @ np.linalg.pinv(scale * Z[np.ix_(kept, kept)] * scale.T, _FAINT, hermitian=True) @ border
+    Z[rest, rest] = np.abs(needed - Z[np.ix_(rest, rest)]).sum(axis=1)
+    return Z
 
 
 def _atoms(Z: Array) -> tuple[Array, Array]:

@@ -75,7 +75,7 @@ def _plant(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
 
 
 def _dense(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
-    n = rng.integers(2, 9)
+    n = int(rng.integers(2, 9))
     A = rng.normal(size=(n, n))
     A -= (_abscissa(A) + 10 ** rng.uniform(-2, 0) * (1 if stable else -1)) * np.eye(n)
     return A, rng.normal(size=n), rng.normal(size=n)
@@ -83,7 +83,7 @@ def _dense(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
 
 def _masses(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
     """A chain from a wall, in kg, N/m and Ns/m, with a force on the last mass and a sensor on the first."""
-    n, mass, stiffness = rng.integers(1, 5), 10 ** rng.uniform(-3, 4), 10 ** rng.uniform(0, 6)
+    n, mass, stiffness = int(rng.integers(1, 5)), 10 ** rng.uniform(-3, 4), 10 ** rng.uniform(0, 6)
     masses, springs, dampers = 10 ** rng.uniform(-0.5, 0.5, (3, n))
     dampers *= 10 ** rng.uniform(-2, 0) * math.sqrt(mass * stiffness)
     dampers[rng.integers(n)] *= 1 if stable else -1
@@ -94,7 +94,7 @@ def _masses(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
 
 def _circuit(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
     """A ladder of coils and capacitors with losses, in H, F and Ω. The states are currents and voltages in turn."""
-    n, L, C = rng.integers(2, 9), 10 ** rng.uniform(-6, 0), 10 ** rng.uniform(-9, -3)
+    n, L, C = int(rng.integers(2, 9)), 10 ** rng.uniform(-6, 0), 10 ** rng.uniform(-9, -3)
     stores = np.resize([L, C], n) * 10 ** rng.uniform(-0.5, 0.5, n)
     losses = np.resize([math.sqrt(L / C), math.sqrt(C / L)], n) * 10 ** rng.uniform(-2, 0, n)
     losses[rng.integers(n)] *= 1 if stable else -1

@@ -73,7 +73,7 @@ def _step(cones: Cones, z: Array, G: Array, cutoff: float) -> Array:
         z[rows], jacobian[rows] = _gram(scale * U), 2 * U.swapaxes(1, 2)[:, None] @ jacobian[rows]
         factors.append((rows, scale, U))
     residual = z @ G
-    damping = np.sqrt(_DAMPING * max(np.linalg.norm(residual), tolerances.FARKAS)) * np.eye(len(residual))
+    damping = np.sqrt(_DAMPING * max(float(np.linalg.norm(residual)), tolerances.FARKAS)) * np.eye(len(residual))
     Q, R = scipy.linalg.qr(np.vstack([jacobian, damping]), mode="economic", check_finite=False)
     step = -Q[: len(z)] @ scipy.linalg.solve_triangular(R, residual, trans="T", check_finite=False)
     z += size * step

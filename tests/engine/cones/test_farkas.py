@@ -1,0 +1,77 @@
+"""Matrix inequalities in free variables: the infeasible ones are refuted, and no others."""
+
+import itertools
+import re
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import scipy.linalg
+
+import semiinf as si
+from benchmarks.programs import traps
+
+
+def symmetric(n):
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var([(i, j) for i in range(n) for j in range(i, n)])
+    return m, np.array([[m.p[min(i, j), max(i, j)] for j in range(n)] for i in range(n)], dtype=object)
+
+
+def lyapunov(A, strictness=1):
+    m, P = symmetric(n := len(A))
+    m.positive = si.MatrixInequality(P - np.eye(n))
+    m.falls = si.MatrixInequality(-(A.T @ P + P @ A) - strictness * np.eye(n))
+    return m
+
+
+def test_integer_plants_are_judged_by_trace_and_determinant():
+    for a, b, c, d in [(3, -3, -1, -2), (0, 1, 0, 0), *list(itertools.product(range(-2, 3), repeat=4))[::31]]:
+        result = si.solve(lyapunov(np.array([[a, b], [c, d]])))
+        assert result.status == ("optimal" if a + d < 0 < a * d - b * c else "infeasible"), (a, b, c, d)
+        assert len(result.history) <= 2
+
+
+def test_a_zero_on_the_diagonal_forces_its_row_to_zero():
+    m, P = symmetric(2)
+    (a, b), (_, c) = P
+    m.storage = si.MatrixInequality(P)
+    m.passive = si.MatrixInequality([[6 * a, 5 * b, 1 - b], [5 * b, 4 * c, -2 - c], [1 - b, -2 - c, 0]])
+    assert si.solve(m).status == "infeasible"
+
+
+@pytest.mark.parametrize(("order", "margin"), [(2, 1e-5), (2, 1e-6), (3, 1e-4)])
+@pytest.mark.parametrize("strictness", [0, 1])
+def test_a_repeated_pole_near_the_axis_is_not_called_unstable(order, margin, strictness):
+    A = scipy.linalg.companion(np.poly([-1] * order)) + (1 - margin) * np.eye(order)
+    assert si.solve(lyapunov(A, strictness), iteration_limit=1).status != "infeasible"
+
+
+def test_an_ellipsoid_round_zero_is_refuted_in_one_solve():
+    cases = [traps.seeded("sets_round_zero", seed) for seed in range(20)]
+    results = [si.solve(case.model) for case in cases if case.value == np.inf]
+    assert {(result.status, len(result.history)) for result in results} == {("infeasible", 1)}
+
+
+def test_a_bound_within_a_radius_is_given_when_the_dual_has_no_interior():
+    """Bisect a cycle. The optimum is −n λ₂ / 4, and the multiplier of the balance constraint may grow for free."""
+    n = 30
+    laplacian = 2 * np.eye(n) - np.roll(np.eye(n), 1, 0) - np.roll(np.eye(n), -1, 0)
+    m = pyo.ConcreteModel()
+    m.y, m.balance = pyo.Var(range(n)), pyo.Var()
+    m.cone = si.MatrixInequality(np.diag(list(m.y.values())) + np.full((n, n), m.balance) + laplacian / 4)
+    m.cost = pyo.Objective(expr=sum(m.y.values()))
+    result, value = si.solve(m), -n * np.linalg.eigvalsh(laplacian)[1] / 4
+    assert (result.objective, len(result.history) < 10) == (pytest.approx(value, rel=1e-6), True)
+    assert (result.status, result.bound) == ("unreliable", -np.inf)
+    assert value - 1e-6 < float(re.search(r"does better than (\S+)\. ", result.warnings[0])[1]) <= value
+
+
+@pytest.mark.parametrize(("L", "C"), [(1.0, 1.0), (1e-3, 1e-6), (1e-6, 1e-9)])
+def test_a_passive_circuit_without_feedthrough_has_a_storage_function(L, C):
+    """The current of a lossy series circuit is its output, so Pb = c fixes the first column of P."""
+    A, (m, P) = np.array([[-((L / C) ** 0.5) / L, -1 / L], [1 / C, -0.1 / (L * C) ** 0.5]]), symmetric(2)
+    border = (np.array([1, 0]) - P[:, 0] / L)[:, None]
+    m.storage = si.MatrixInequality(P)
+    m.passive = si.MatrixInequality(np.block([[-(A.T @ P + P @ A), border], [border.T, np.zeros((1, 1))]]))
+    assert (si.solve(m, iteration_limit=3).status, m.p[0, 0].value) == ("optimal", pytest.approx(L))
