@@ -101,7 +101,7 @@ def conclude(ledger: Ledger, status: Status) -> Outcome:
             status = Status.UNRELIABLE
         warnings = caveats + list(diagnosis.remarks(ledger, x, status, feasibility))
     if status is Status.NUMERICAL_ERROR:
-        warnings.append("HiGHS gave no answer that passes its check, in any coordinates. Try rescaling the model.")
+        warnings.append("No solver gave an answer that passes its check, in any coordinates. Try rescaling the model.")
         if objective is None:
             warnings.append("The problem may be infeasible. Finite bounds on its variables often make that provable.")
     if objective is not None and x is not None and 0 < problem.sign * (bound - objective) <= state.gap_allowed(x):

@@ -53,20 +53,30 @@ def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
     if relaxation is None and rule is None:
         relaxation, rule, reason = _default(problem, seeds, state.describe())
     state.unit = scaling.units(problem, seeds)
-    return seeds, _stages(problem, copy.copy(relaxation), rule, f"method {type(relaxation or rule).__name__}: {reason}")
+    return seeds, _stages(state, copy.copy(relaxation), rule, f"method {type(relaxation or rule).__name__}: {reason}")
 
 
-def _stages(problem: Problem, relaxation: Any, rule: QueryRule | None, reason: str) -> Iterator[Stage]:
+def _stages(state: State, relaxation: Any, rule: QueryRule | None, reason: str) -> Iterator[Stage]:
+    problem = state.problem
     master, stopgap = MixedInteger if problem.integers.size else Simplex, False
     if relaxation is not None and problem.integers.size and not getattr(relaxation, "handles_integers", False):
         master, rule = Extended, rule or FixedIntegers(relaxation)
     elif relaxation is not None:
         yield Stage(relaxation, rule or (relaxation if hasattr(relaxation, "query") else InOut()), reason)
+        # Cuts on a matrix inequality in many variables converge too slowly to improve on a feasible point.
+        if state.best is not None and len(problem.cost) >= _MANY_VARIABLES and _only_matrices(state):
+            return
         reason, stopgap = f"{type(relaxation).__name__} can do no more; going on with cuts", True
     rule = rule or InOut()
     yield Stage(master(), rule, reason, stopgap)
     for each in fallbacks.RESCALINGS:
         yield Stage(master(each), rule, f"the master's precision ran out; going on with {each}", stopgap)
+
+
+def _only_matrices(state: State) -> bool:
+    """Whether every family is described in full, and some as a matrix inequality."""
+    full = [each for each in state.describe().values() if not each.partial]
+    return len(full) == len(state.problem.families) and any("semidefinite" in dict(each.cones) for each in full)
 
 
 def _default(

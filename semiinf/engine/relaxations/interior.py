@@ -155,6 +155,10 @@ class Interior:
         gap, allowed = state.problem.sign * (state.problem.objective(x) - latest.bound), state.gap_allowed(x)
         if self._violation <= allowed and latest.margin_cost > 0 and (found or gap > allowed):
             self._margin *= min(max(_BLEND / 2 * allowed / latest.margin_cost, 0.01), 100.0)
+        # The dense solver, which gives a centre, is the most accurate. If it has lost ground, its precision is spent.
+        worse = self._complete and latest.centre is not None and gap > state.gap_at(x) + allowed
+        if worse and state.best is not None and state.gap_at(state.best) > state.gap_excused(state.best):
+            return True
         accurate = self._gap <= state.options.gap and not found and latest.margin_cost < allowed / 2
         return accurate and allowed < gap < state.gap_excused(x)
 
