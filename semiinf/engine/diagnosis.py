@@ -13,9 +13,10 @@ from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.state import State
 
-#: Growth of the variables during a run that suggests that they have no finite limit. Without a
-#: feasible point there is no verdict to spoil, so less growth is worth a warning.
-_DIVERGENCE, _DIVERGENCE_IF_INFEASIBLE = 1e6, 1e3
+#: Growth of the variables during a run that suggests that they have no finite limit.
+_DIVERGENCE = 1e6
+#: Without a feasible point the warning cannot change the status, so less growth is worth one.
+_DIVERGENCE_IF_INFEASIBLE = 1e3
 #: A condition number above this is named as the cause when precision runs out.
 _ILL_CONDITIONED = 1e7
 #: A row this much smaller than others of its family stands out.
@@ -86,7 +87,7 @@ def _cause(ledger: Ledger, x: Array) -> str:
     gap = abs(state.gap_at(x))
     text = f"Precision ran out at a gap of {gap:.1e}." if gap < np.inf else "No bound passed its check."
     if ledger.contradicted:
-        return f"{text} A bound passed a feasible point and was withdrawn: a cut or a rule's bound may be invalid."
+        return f"{text} A bound passed a feasible point and was withdrawn: a cut or bound is inaccurate or invalid."
     if state.problem.integers.size:
         return (
             f"{text} The search over the integers is not accurate on costs, coefficients or integers "

@@ -59,7 +59,9 @@ class Standard:
             data, indices = np.append(G.data, np.where(ends < n, 1.0, -1.0)), np.append(G.indices, ends % n)
             starts = np.append(G.indptr, G.indptr[-1] + 1 + np.arange(len(ends)))
             G = scipy.sparse.csr_array((data, indices, starts), shape=(self.cones.size, n))
-        slack = AccurateMatrix(program.G).affine(self._origin, program.h)[0] if self._origin.any() else program.h
+        slack = program.G @ self._origin + program.h
+        if self.cones.second_order and self._origin.any():  # the residuals of a fit cancel
+            slack = AccurateMatrix(program.G).affine(self._origin, program.h)[0]
         h = np.append(slack, room[ends])
 
         sizes, counts = np.abs(G.data), np.diff(G.indptr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -125,7 +126,9 @@ def assemble(
 
 def with_data(matrix: Any, data: Array) -> Any:
     """A matrix in compressed rows with other values in the same places."""
-    return scipy.sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    new = copy.copy(matrix)  # SciPy's constructor would check the places again, which takes ten times as long
+    new.data, new.indices, new.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
+    return new
 
 
 def row_maxima(matrix: Any, values: Array) -> Array:
