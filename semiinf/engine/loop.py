@@ -21,7 +21,7 @@ from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
 from semiinf.engine.options import Options, or_infinite
 from semiinf.engine.outcome import Outcome, conclude
-from semiinf.engine.plugins import Query
+from semiinf.engine.plugins import Query, proposal_of
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Iteration, Status
@@ -49,12 +49,25 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
         status = Status.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Status.TIME_LIMIT
         loop.ledger.check_bound(prove=False)
     outcome = conclude(loop.ledger, status)
+    if (asked := loop.options.relaxation) is not None and loop.replaced:
+        warning = f"{type(asked).__name__} could do no more, so HiGHS took over."
+        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
     if loop.options.tee:
         print(outcome)
     return outcome
 
 
 class _Loop:
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options, self.began = problem, options, time.perf_counter()
+        self.state = State.initial(problem, options, self.began + or_infinite(options.time_limit))
+        self.ledger, self.stalled, self.called_off = Ledger(self.state), Stalled(), False
+        self.replaced = False
+
+    def start(self) -> None:
+        seeds, self.stages = strategy.begin(self.state)
+        self._enter(next(self.stages), seeds)
+
     def round(self) -> Status | None:
         state, rule = self.state, self.stage.rule
         query = rule.follow_up(state) if hasattr(rule, "follow_up") else None
@@ -68,18 +81,9 @@ class _Loop:
         self._separate(query.x, self._learn(query))
         return self._check_rules()
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options, self.began = problem, options, time.perf_counter()
-        self.state = State.initial(problem, options, self.began + or_infinite(options.time_limit))
-        self.ledger, self.stalled, self.called_off = Ledger(self.state), Stalled(), False
-
-    def start(self) -> None:
-        seeds, self.stages = strategy.begin(self.state)
-        self._enter(next(self.stages), seeds)
-
     def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut]) -> None:
         state, relaxation, self.stage = self.state, stage.relaxation, stage
-        state.restarted, state.idle = len(state.history), 0
+        state.restarted, state.idle, self.replaced = len(state.history), 0, stage.stopgap
         self.stalled.enter(state, getattr(relaxation, "patience", None), stage.stopgap)
         if relaxation is not None:
             if self.options.tee:
@@ -94,7 +98,7 @@ class _Loop:
             return state.relaxation
         limit, state.deadline = state.deadline, min(state.deadline, time.perf_counter() + self.stalled.seconds_left())
         try:
-            proposal = self.stage.relaxation.solve(state)
+            proposal = proposal_of(self.stage.relaxation, state)
         finally:
             state.deadline = limit
         if proposal.status is Status.TIME_LIMIT and time.perf_counter() < limit:

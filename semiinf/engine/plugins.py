@@ -6,8 +6,11 @@ Plug-ins only propose. A point counts once the oracles pass it, and a bound once
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Protocol
+
+import numpy as np
 
 from semiinf.engine.contracts import Array, Cuts
 from semiinf.engine.proposal import Proposal
@@ -39,6 +42,30 @@ class Relaxation(Protocol):
         """Take in valid cuts. Some may be known already."""
 
     def solve(self, state: State) -> Proposal: ...
+
+
+def proposal_of(relaxation: Relaxation, state: State) -> Proposal:
+    """Solve a relaxation. A proposal of the wrong shape is an error, and one without a finite point fails."""
+    proposal, problem, name = relaxation.solve(state), state.problem, type(relaxation).__name__
+    if not isinstance(proposal, Proposal) or not isinstance(proposal.bound, Real):
+        raise TypeError(f"{name}.solve must return a Proposal whose bound is a number")
+    n, rows, ray = len(problem.cost), 0 if problem.rows is None else len(problem.rows.lower), proposal.ray
+    for member, lengths in {
+        "x": (n, 0),
+        "ray": () if ray is None else (n,),
+        "weights": (len(proposal.cuts), 0),
+        "row_weights": (rows, 0),
+    }.items():
+        value = getattr(proposal, member)
+        if lengths and not (isinstance(value, np.ndarray) and value.ndim == 1 and len(value) in lengths):
+            raise ValueError(f"{name}.solve gave a proposal whose {member} is no array of length {lengths[0]}")
+    missing = len(proposal.x) < n and proposal.status in (Status.OPTIMAL, Status.UNBOUNDED)
+    if missing or not np.isfinite(proposal.x).all() or (ray is not None and not (ray.any() and np.isfinite(ray).all())):
+        return Proposal.failed(problem, Status.NUMERICAL_ERROR)
+    # Solvers often take an unbounded integer program for an infeasible one, so HiGHS's tested search must agree.
+    if proposal.status is Status.INFEASIBLE and getattr(relaxation, "handles_integers", False):
+        return replace(proposal, trusted=False)
+    return proposal
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ from semiinf.engine import (
     run,
 )
 from semiinf.engine.certificates import bounds
+from semiinf.engine.plugins import proposal_of
 
 #: Values may differ by this share.
 _TOLERANCE = 1e-6
@@ -124,7 +125,7 @@ def _check_proposal(case: _Case, relaxation: Any, rng: np.random.Generator) -> N
     relaxation.add(cuts[5:])
     held = {cut.key for cut in relaxation.cuts}
     _require(all(cut.key in held for cut in cuts), case, "its attribute cuts lacks some that it was given")
-    proposal = relaxation.solve(state)
+    proposal = proposal_of(relaxation, state)
     if math.isinf(case.optimum):
         _require(proposal.status not in ("optimal", "unbounded"), case, f"its status is {proposal.status}")
         return

@@ -95,7 +95,7 @@ def test_a_failure_that_persists_is_a_status(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda self: highspy.HighsModelStatus.kSolveError)
     outcome = run(problem(Ball(), [1, 2]))
     assert (outcome.status, outcome.objective) == ("numerical_error", None)
-    assert "HiGHS" in outcome.warnings[0]
+    assert "No solver gave an answer" in outcome.warnings[0]
 
 
 def interrupt(record):

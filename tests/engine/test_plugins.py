@@ -80,3 +80,51 @@ def test_the_state_keeps_its_names():
     names += "objective recent gap_at gap_allowed gap_excused is_blurred resolution finest_gap worth tighten observe "
     names += "discard"
     assert set(names.split()) <= {*dir(State), *State.__dataclass_fields__}
+
+
+class Spoilt:
+    """An honest relaxation whose proposals are then changed."""
+
+    def __init__(self, handles_integers=False, **changes):
+        self.handles_integers, self.changes = handles_integers, changes
+
+    def start(self, state):
+        self.cuts = []
+
+    def add(self, cuts):
+        self.cuts = [*self.cuts, *cuts]
+
+    def solve(self, state):
+        return replace(solve_conic(state.problem, self.cuts, {}, unit=state.unit, gap=1e-9), **self.changes)
+
+
+def tangent():
+    """The optimum is the tangent at t = 8, and its value is 3."""
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(range(2)), si.Interval(0, 30)
+    m.above = pyo.Constraint(expr=m.x[0] + m.x[1] * m.t >= pyo.sqrt(1 + m.t))
+    m.cost = pyo.Objective(expr=m.x[0] + 8 * m.x[1])
+    return m
+
+
+@pytest.mark.parametrize(
+    "member, value", [("x", np.ones(3)), ("x", [1.0, 1.0]), ("ray", np.ones(1)), ("row_weights", np.ones(4))]
+)
+def test_a_proposal_of_the_wrong_shape_is_an_error_that_names_its_source(member, value):
+    with pytest.raises(ValueError, match=f"Spoilt.solve .* whose {member} "):
+        si.solve(tangent(), relaxation=Spoilt(**{member: value}))
+
+
+@pytest.mark.parametrize(
+    "changes", [{"x": np.full(2, np.nan)}, {"x": np.zeros(0)}, {"status": Status.UNBOUNDED, "ray": np.zeros(2)}]
+)
+def test_highs_takes_over_from_a_failing_relaxation_and_says_so(changes):
+    result = si.solve(tangent(), relaxation=Spoilt(**changes))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3))
+    assert result.warnings == ("Spoilt could do no more, so HiGHS took over.",)
+
+
+def test_a_foreign_search_is_not_believed_that_a_problem_is_infeasible():
+    m, value = nearest(0)
+    result = si.solve(m, relaxation=Spoilt(True, status=Status.INFEASIBLE, bound=np.inf, trusted=True))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-6))

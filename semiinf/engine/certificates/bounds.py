@@ -153,8 +153,7 @@ def _enclosed(problem: Problem, cuts: list[Cut]) -> tuple[list[Cut], list[Cut]] 
     rows, radii = {}, {}
     for k in dict.fromkeys(cut.family for cut in cuts):
         own, oracle = [cut for cut in cuts if cut.family == k], problem.families[k].oracle
-        # A cut that came without a point has its own row for one.
-        if not hasattr(oracle, "enclose") or any(np.shares_memory(cut.point, cut.a) for cut in own):
+        if not hasattr(oracle, "enclose") or not all(cut.has_point for cut in own):
             return None
         if (answer := oracle.enclose(np.array([cut.point for cut in own]))) is None:
             return None

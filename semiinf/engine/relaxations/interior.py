@@ -39,13 +39,14 @@ class Interior:
     patience = 3
     needs_master = True
     _state: State | None = None
+    _latest: Proposal | None = None
     #: The margin is kept from one problem to the next, as those with other integers fixed are alike.
     _margin = _MARGIN
 
     def start(self, state: State) -> None:
         self.cuts: Sequence[Cut] = ()
         self._state, self._known = state, dict[int, Cut]()
-        self._latest: Proposal | None = None
+        self._latest = None
         self._centre: Array | None = None
         #: What the oracles said about the last optimum, if they have since been asked about other points.
         self._found: Sequence[Cut] | None = None
