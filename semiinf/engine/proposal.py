@@ -81,6 +81,12 @@ class Proposal:
             size += y[y > 0] @ np.abs(problem.rows.lower[y > 0]) - y[y < 0] @ np.abs(problem.rows.upper[y < 0])
         return float(size)
 
+    def least_constant(self) -> float:
+        """The smallest constant but zero in the cuts of a family that binds, in the objective's units."""
+        weights = {k: weight for k, weight in self._family_weights.items() if not self.holds_whole(k)}
+        sizes = (weights[cut.family] * abs(cut.b) for cut in self.cuts if cut.b and cut.family in weights)
+        return float(min(sizes, default=math.inf))
+
     @cached_property
     def _family_weights(self) -> dict[int, float]:
         return {family: float(self.weights[own].sum()) for family, own in self._support.items()}

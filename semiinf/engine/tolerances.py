@@ -71,3 +71,5 @@ MIP_AGREEMENT = 1e-9
 MIP_OBJECTIVE = 1e-5
 #: If the objective may be zero, the tolerance must be worth less than this share of the smallest cost.
 MIP_ZERO = 1e-10
+#: In judging what counts as zero, a variable's unit is worth at most this many times a family's smallest constant.
+UNIT_OVER_CONSTANTS = 1e3

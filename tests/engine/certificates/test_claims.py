@@ -198,3 +198,14 @@ def test_a_ray_that_leaves_a_parabola_late_is_no_ray():
     m.inside, m.cost = si.MatrixInequality([[m.x, m.y], [m.y, 1]]), pyo.Objective(expr=m.y + 1e-9 * m.x)
     result = si.solve(m)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-2.5e8))
+
+
+@pytest.mark.parametrize("cone", [False, True])
+@pytest.mark.parametrize("seed", [1009, 1087, 1114])
+def test_huge_constants_far_from_the_optimum_do_not_make_it_zero(seed, cone):
+    case = traps.seeded("valleys", seed)
+    if cone:
+        case.model.y = pyo.Var(range(2))
+        case.model.disc = pyo.Constraint(expr=si.norm(case.model.y) <= 1)
+    result = si.solve(case.model, proof_time=0)
+    assert result.status != "optimal" or result.objective == pytest.approx(case.value, abs=case.tolerance)
