@@ -81,10 +81,11 @@ class Proposal:
             size += y[y > 0] @ np.abs(problem.rows.lower[y > 0]) - y[y < 0] @ np.abs(problem.rows.upper[y < 0])
         return float(size)
 
-    def least_constant(self) -> float:
+    def least_constant(self, only_seeds: bool = False) -> float:
         """The smallest constant but zero in the cuts of a family that binds, in the objective's units."""
         weights = {k: weight for k, weight in self._family_weights.items() if not self.holds_whole(k)}
-        sizes = (weights[cut.family] * abs(cut.b) for cut in self.cuts if cut.b and cut.family in weights)
+        cuts = (cut for cut in self.cuts if cut.query is None or not only_seeds)
+        sizes = (weights[cut.family] * abs(cut.b) for cut in cuts if cut.b and cut.family in weights)
         return float(min(sizes, default=math.inf))
 
     @cached_property
