@@ -166,9 +166,9 @@ class State:
             costs = np.abs(self.problem.cost) * (self.unit if self.unit.size else 0.0)
             kinds = np.delete(costs, self.problem.squares), costs[self.problem.squares]
             least = [float(each[each > 0].min()) if each.any() else 0.0 for each in kinds]
-            # A family's far points can inflate a unit without limit. If its seeds show that, all its cuts cap it.
-            if least[0] > tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant(only_seeds=True):
-                least[0] = tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant()
+            # A family's far points can inflate a unit without limit. Unless seeds bear it out, the cuts cap it.
+            if not least[0] <= tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant(True) < math.inf:
+                least[0] = min(least[0], tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant())
             self._sizes = (
                 self.relaxation,
                 data,
