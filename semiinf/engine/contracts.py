@@ -19,30 +19,67 @@ class ModelError(ValueError):
 
 
 class Cuts:
-    """The rows ``a @ x >= b``. ``Cuts()`` has none.
+    """The rows ``a @ x >= b`` that an oracle returns. ``Cuts()`` has none.
 
-    One row may be given as a vector, and one number serves as b for all rows. ``points`` holds
-    the index of each row along its first axis, and comes back with the dual weights.
+    Parameters
+    ----------
+    a : array_like or SciPy sparse matrix
+        A row for each cut, with a column for each of the oracle's variables. One row may be a vector.
+    b : array_like
+        The right side of each row, or one number for all.
+    points : sequence, optional
+        What each row stands for: numbers, arrays or any Python objects. They come back with the dual weights.
+    feasible : array_like, optional
+        Values of the oracle's variables that satisfy its whole family, if it has come upon any.
+
+    Examples
+    --------
+    >>> len(Cuts([[1, 1, 0], [0, 1, 1]], 1, points=[{"a", "b"}, {"b", "c"}]))
+    2
     """
 
-    __slots__ = ("a", "b", "points")
+    __slots__ = ("a", "b", "feasible", "points")
 
-    def __init__(self, a: ArrayLike = (), b: ArrayLike = (), points: ArrayLike | None = None) -> None:
-        self.a: Array = np.asarray(a, dtype=float)
+    def __init__(
+        self, a: Any = (), b: ArrayLike = (), points: Any = None, *, feasible: ArrayLike | None = None
+    ) -> None:
+        self.a: Any = _compressed_rows(a) if hasattr(a, "tocsr") else np.asarray(a, dtype=float)
         self.b: Array = np.asarray(b, dtype=float)
-        self.points: Array | None = None if points is None else np.asarray(points)
-        if self.a.ndim == 1:
+        self.feasible: Array | None = None if feasible is None else np.array(feasible, dtype=float)
+        if single := self.a.ndim == 1:
             self.a = self.a[None] if self.a.size else self.a.reshape(0, 0)
-            if self.points is not None and self.points.shape[:1] != self.a.shape[:1]:
-                self.points = self.points[None]
+        self.points: Array | None = None if points is None else _array_of(points, single or self.a.shape[:1] == (1,))
         if self.b.ndim == 0:
             self.b = np.full(self.a.shape[:1], self.b)
 
     def __len__(self) -> int:
-        return len(self.a)
+        return self.a.shape[0]
 
     def __repr__(self) -> str:
         return f"Cuts(a={self.a!r}, b={self.b!r}, points={self.points!r})"
+
+
+def _compressed_rows(matrix: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    rows = csr_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix, dtype=float, copy=True)
+    rows.sum_duplicates()
+    return rows
+
+
+def _array_of(points: Any, one_row: bool) -> Array:
+    """Numbers become an array of numbers, and anything else one of objects. One row's point needs no list."""
+    if not isinstance(points, np.ndarray):
+        listed = isinstance(points, list | tuple) or not one_row
+        try:
+            array = np.asarray(points)
+        except ValueError:  # sequences of different lengths
+            array = np.zeros(0, dtype=object)
+        if array.dtype.kind not in "biufc":
+            alone = one_row and not (listed and len(points) == 1)
+            array = np.fromiter([points] if alone else points, dtype=object) if np.iterable(points) or alone else array
+        points = array
+    return points[None] if one_row and points.shape[:1] != (1,) else points
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +108,11 @@ class Oracle(Protocol):
 
     def separate(self, x: Array) -> Cuts:
         """Return constraints that x violates, the worst included, or no rows if x is feasible."""
+
+
+class HeuristicOracle(Oracle, Protocol):
+    def heuristic(self, x: Array) -> Cuts:
+        """Return violated constraints that are quick to find. ``separate`` is called only if there are none."""
 
 
 class SeedingOracle(Oracle, Protocol):

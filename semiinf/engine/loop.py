@@ -19,14 +19,14 @@ from semiinf.engine import log, scaling, separation, strategy
 from semiinf.engine.certificates import rays
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.options import Options, or_infinite
 from semiinf.engine.outcome import Outcome, conclude
 from semiinf.engine.plugins import Query, proposal_of
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.result import Iteration, Status
+from semiinf.engine.result import Effort, Iteration, Status
 from semiinf.engine.rules.stopping import GapClosed, Limits, Stalled
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: Seconds for which the final proof may overrun the time limit.
@@ -39,6 +39,7 @@ _RECOVERABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
 
 def run(problem: Problem, options: Options | None = None) -> Outcome:
     """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far."""
+    problem = replace(problem, families=[replace(each, effort=Effort()) for each in problem.families])
     loop = _Loop(problem, options or Options())
     try:
         with deadline.until(loop.state.deadline + _OVERTIME):
@@ -123,7 +124,7 @@ class _Loop:
         return separation.adopt(self.problem, query.cuts) if isinstance(query.cuts, dict) else list(query.cuts)
 
     def _separate(self, x: Array, offered: Sequence[Cut] = ()) -> None:
-        cuts = separation.separate(self.problem, x)
+        cuts = self.state.separate(x)
         self._record(x, self.state.observe(x, cuts), [*cuts, *offered])
 
     def _end_without_optimum(self, proposal: Proposal) -> Status | None:

@@ -35,6 +35,9 @@ class Options:
     proof_time: float | None = _AtLeast(1.0)
     #: Rounds for which a cut may stay slack before it leaves the master.
     drop_after: int | None = 10
+    #: Start from the last solve's cuts of each ``OracleConstraint`` whose oracle is still the same object.
+    #: This says that they still hold, so an oracle whose data have changed must be replaced by a new one.
+    reuse_cuts: bool = False
     #: Print a row of the log after every round.
     tee: bool = False
     #: None chooses ``Interior()`` or ``InOut()`` from the problem's structure.

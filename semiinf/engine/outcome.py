@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import weakref
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -12,10 +15,10 @@ from semiinf.engine import diagnosis
 from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut, pack, stack_points
 from semiinf.engine.problem import Memory, Problem
-from semiinf.engine.proposal import Proposal, stack_points
+from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
-from semiinf.engine.separation import Cut
 
 #: A cut with more than this share of the dual weight binds, whatever its slack.
 _BINDING = 1e-6
@@ -65,9 +68,22 @@ class Outcome(Summary):
         return bounds.reduced_costs(self.problem, self.relaxation)
 
     def memory(self, family: int) -> Memory:
-        cuts = [cut for cut in self.relaxation.cuts if cut.family == family]
+        cuts, own = self._by_family[family], self.problem.families[family]
+        if not cuts:
+            return Memory()
+        kept = None
+        if not hasattr(own.oracle, "enclose"):  # those are built in, and made anew for each solve
+            with suppress(TypeError):  # an oracle with slots has no weak reference
+                kept = pack(cuts, own), weakref.ref(own.oracle)
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
-        return Memory(stack_points(cuts) if cuts else None, list(queries.values()))
+        return Memory(stack_points(cuts) if hasattr(own.oracle, "seed") else None, list(queries.values()), kept)
+
+    @cached_property
+    def _by_family(self) -> dict[int, list[Cut]]:
+        cuts = defaultdict(list)
+        for cut in self.relaxation.cuts:
+            cuts[cut.family].append(cut)
+        return cuts
 
 
 def conclude(ledger: Ledger, status: Status) -> Outcome:

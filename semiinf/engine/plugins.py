@@ -13,9 +13,9 @@ from typing import Protocol
 import numpy as np
 
 from semiinf.engine.contracts import Array, Cuts
+from semiinf.engine.cuts import Cut
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from semiinf.engine import tolerances
-from semiinf.engine.contracts import Array, Oracle
+from semiinf.engine.contracts import Array, Cuts, Oracle
+from semiinf.engine.result import Effort
 
 
 @dataclass(frozen=True)
 class Memory:
-    """What one solve leaves for the next. Cuts would go stale with the data, but these do not."""
+    """What one solve leaves for the next. Points and queries stay of use when the data change."""
 
     points: Array | None = None
     #: The oracle's inputs that gave the binding cuts, to ask again if it has no ``seed``.
     queries: Sequence[Array] = ()
+    #: The cuts themselves, for ``reuse_cuts``, and a weak reference to the oracle that gave them.
+    cuts: tuple[Cuts, Callable[[], Oracle | None]] | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,18 @@ class Family:
     oracle: Oracle
     columns: Array
     memory: Memory = field(default_factory=Memory)
+    #: What the oracle has cost. Each run counts on a copy of the family.
+    effort: Effort = field(default_factory=Effort, kw_only=True, compare=False)
+
+    def values(self, x: Array) -> Array:
+        """The entries of x in its columns. They are a view where that is possible, as every cut keeps them."""
+        return x[self._selection]
+
+    @cached_property
+    def _selection(self) -> slice | Array:
+        columns = np.asarray(self.columns)
+        run = len(columns) > 100 and (np.diff(columns) == 1).all()
+        return slice(columns[0], columns[-1] + 1) if run else columns
 
 
 @dataclass(frozen=True)

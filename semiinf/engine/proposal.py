@@ -11,9 +11,9 @@ import numpy as np
 
 from semiinf.engine.cones.described import Described
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut, stack_points
 from semiinf.engine.problem import Problem
 from semiinf.engine.result import Duals, Status
-from semiinf.engine.separation import Cut
 
 
 class ConicPart(NamedTuple):
@@ -98,10 +98,3 @@ class Proposal:
         for i in np.flatnonzero(self.weights > 0).tolist():
             support.setdefault(self.cuts[i].family, []).append(i)
         return support
-
-
-def stack_points(cuts: list[Cut]) -> Array:
-    """The points of some cuts as one array, of objects if their shapes differ."""
-    if len({np.shape(cut.point) for cut in cuts}) <= 1:
-        return np.array([cut.point for cut in cuts])
-    return np.fromiter((cut.point for cut in cuts), dtype=object, count=len(cuts))

@@ -68,6 +68,17 @@ class Iteration:
     seconds: float
 
 
+@dataclass
+class Effort:
+    """What one constraint's oracle has cost in a run."""
+
+    #: Calls of ``separate``, and of ``heuristic``.
+    calls: int = 0
+    heuristic_calls: int = 0
+    #: The time spent in those calls.
+    seconds: float = 0.0
+
+
 @dataclass(frozen=True)
 class Duals:
     """Positive weights on a family's points: the dual solution, or the Farkas proof if infeasible."""

@@ -15,9 +15,9 @@ import scipy.sparse
 
 from semiinf.engine.cones.program import assemble
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import power_of_two
 
 #: Variables whose natural unit is within this factor of one are left alone.
@@ -36,9 +36,9 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     grouped: dict[int, list[Cut]] = defaultdict(list)
     for cut in cuts:
         grouped[cut.family if cut.family >= 0 else -id(cut)].append(cut)
-    rows = [np.full(len(own[0].a), i) for i, own in enumerate(grouped.values())]
-    columns = [own[0].columns for own in grouped.values()]
-    values = [np.abs([cut.a for cut in own]).max(axis=0) for own in grouped.values()]
+    envelopes = [_largest_entries(own) for own in grouped.values()]
+    columns, values = [each[0] for each in envelopes], [each[1] for each in envelopes]
+    rows = [np.repeat(np.arange(len(columns)), [len(each) for each in columns])]
     sides = np.array([max(abs(cut.b) for cut in own) for own in grouped.values()])
     if problem.rows is not None:
         matrix = scipy.sparse.coo_array(problem.rows.matrix)
@@ -48,6 +48,16 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
     unit = _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
     return _balancing_costs(problem, unit)
+
+
+def _largest_entries(cuts: Sequence[Cut]) -> tuple[Array, Array]:
+    """The columns of some cuts, and the size of the largest entry in each."""
+    if all(cut.columns is cuts[0].columns for cut in cuts):
+        return cuts[0].columns, np.abs([cut.a for cut in cuts]).max(axis=0)
+    columns, places = np.unique(np.concatenate([cut.columns for cut in cuts]), return_inverse=True)
+    largest = np.zeros(len(columns))
+    np.maximum.at(largest, places, np.abs(np.concatenate([cut.a for cut in cuts])))
+    return columns, largest
 
 
 @np.errstate(all="ignore")

@@ -5,86 +5,90 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from semiinf.engine import tolerances
 from semiinf.engine.contracts import CONES, Array, Cuts, Description, ModelError
+from semiinf.engine.cuts import Cut, check_form, unpack
 from semiinf.engine.problem import Family, Problem
 from semiinf.engine.result import Duals
 
 #: Once one family cannot be proved, the others get this share of the time, to look for violations.
 _AFTER_FAILURE = 0.1
 
-
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """One row ``a @ x[columns] >= b``, exactly as its oracle gave it."""
-
-    family: int
-    columns: Array
-    a: Array
-    b: float
-    point: Any
-    #: The oracle's input that gave the cut. None for a seed.
-    query: Array | None
-
-    @property
-    def key(self) -> int:
-        """Equal for equal rows of one family."""
-        return hash((self.family, self.a.tobytes(), self.b.hex(), self.columns.tobytes()))
-
-    @property
-    def has_point(self) -> bool:
-        """A cut that came without a point has its own row for one."""
-        return self.point is not None and not np.shares_memory(self.point, self.a)
-
-    def violation(self, x: Array) -> float:
-        return float(self.b - self.a @ x[self.columns])
-
-    def size(self, x: Array) -> float:
-        """The size of the terms at x, which sets the size of rounding errors."""
-        return float(abs(self.b) + np.abs(self.a) @ np.abs(x[self.columns]))
+#: A family's position, the name of its oracle's method, and the values of its variables.
+Request = tuple[int, str, Array]
+#: Makes some calls elsewhere, and returns the answer and the seconds of each.
+Caller = Callable[[Sequence[Request]], Sequence[tuple[Cuts, float]]]
 
 
-def stack(cuts: Sequence[Cut], width: int) -> tuple[Any, Array]:
-    """The cuts as a sparse matrix and its right side."""
-    starts = np.cumsum([0] + [len(cut.a) for cut in cuts])
-    values = np.concatenate([np.zeros(0), *(cut.a for cut in cuts)])
-    columns = np.concatenate([np.zeros(0, dtype=int), *(cut.columns for cut in cuts)])
-    matrix = scipy.sparse.csr_array((values, columns, starts), shape=(len(cuts), width))
-    return matrix, np.array([cut.b for cut in cuts])
+class Answer(NamedTuple):
+    """What the oracles say about a point."""
+
+    cuts: list[Cut]
+    #: The points that oracles have handed back, by the position of their family.
+    feasible: dict[int, Array]
 
 
-def check_form(cuts: object, family: Family) -> Cuts:
-    """Return the cuts if they are finite and of the right shape for the family."""
-    n = len(family.columns)
-    if not isinstance(cuts, Cuts):
-        fault = f"a {type(cuts).__name__}, not Cuts(a, b); for a feasible point, return Cuts()"
-    elif cuts.a.ndim != 2 or (len(cuts) and cuts.a.shape[1] != n):
-        fault = f"a of shape {cuts.a.shape}; it needs the shape (rows, {n}), a column for each variable"
-    elif cuts.b.shape != (len(cuts),):
-        fault = f"b of shape {cuts.b.shape} for {len(cuts)} rows of a; it needs the shape ({len(cuts)},)"
-    elif len(cuts) and cuts.points is not None and cuts.points.shape[:1] != (len(cuts),):
-        fault = f"points of shape {cuts.points.shape} for {len(cuts)} rows; it needs a point for each row"
-    elif len(cuts) and not (np.isfinite(cuts.a).all() and np.isfinite(cuts.b).all()):
-        fault = "a cut that holds NaN or infinity"
-    else:
-        return cuts
-    raise ModelError(f"constraint {family.name}: the oracle returned {fault}")
+def ask(problem: Problem, x: Array, only: Sequence[int] | None = None, caller: Caller | None = None) -> Answer:
+    """Separate x. The exact methods of oracles with a heuristic are left out as long as any heuristic finds a cut."""
+    families, answer = problem.families, Answer([], {})
+    chosen = range(len(families)) if only is None else only
+    quick = [k for k in chosen if hasattr(families[k].oracle, "heuristic")]
+    _ask(problem, [(k, "heuristic", families[k].values(x)) for k in quick], caller, answer)
+    skipped = set(quick) if any(is_exposed(cut, x) for cut in answer.cuts) else ()
+    _ask(problem, [(k, "separate", families[k].values(x)) for k in chosen if k not in skipped], caller, answer)
+    return answer
+
+
+def separate(problem: Problem, x: Array, only: Sequence[int] | None = None) -> list[Cut]:
+    """The cuts of the exact methods."""
+    chosen, answer = range(len(problem.families)) if only is None else only, Answer([], {})
+    _ask(problem, [(k, "separate", problem.families[k].values(x)) for k in chosen], None, answer)
+    return answer.cuts
 
 
 def separate_family(family: Family, x: Array) -> Cuts:
     """Ask one oracle about the values x of its own variables."""
-    with _naming(family):
-        answer = family.oracle.separate(x.copy())
+    return _accepted(family, "separate", x, *_call(family, "separate", x))
+
+
+def is_exposed(cut: Cut, x: Array) -> bool:
+    """Whether x violates the cut by more than the rounding in evaluating it."""
+    violation = cut.violation(x)
+    return violation > 0 and violation > tolerances.CUT_ROUNDING * cut.size(x)
+
+
+def _ask(problem: Problem, requests: Sequence[Request], caller: Caller | None, answer: Answer) -> None:
+    families = problem.families
+    replies = caller(requests) if caller and requests else (_call(families[k], *rest) for k, *rest in requests)  # type: ignore[arg-type]
+    for (k, method, own), reply in zip(requests, replies, strict=True):
+        cuts = _accepted(families[k], method, own, *reply)
+        answer.cuts.extend(unpack(cuts, k, families[k], own))
+        if cuts.feasible is not None:
+            answer.feasible[k] = cuts.feasible
+
+
+def _call(family: Family, method: str, x: Array) -> tuple[Cuts, float]:
+    began = time.perf_counter()
+    try:
+        return getattr(family.oracle, method)(x.copy()), time.perf_counter() - began
+    except Exception:
+        with _naming(family):
+            raise
+
+
+def _accepted(family: Family, method: str, x: Array, answer: object, seconds: float) -> Cuts:
+    """Count a call, and return its cuts if they are well formed and one of them cuts off x."""
+    effort = family.effort
+    effort.calls += method == "separate"
+    effort.heuristic_calls += method == "heuristic"
+    effort.seconds += seconds
     cuts = check_form(answer, family)
-    if len(cuts):
-        slack = cuts.a @ x - cuts.b
-        if (slack > tolerances.NOT_CUTTING * (1 + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
+    if len(cuts) and (slack := cuts.a @ x - cuts.b).min() > 0:
+        if (slack > tolerances.NOT_CUTTING * (1 + abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
             raise ModelError(
                 f"constraint {family.name}: the oracle returned a cut that does not cut off x "
                 f"(a @ x - b = {slack.min():.3g}). Rows mean a @ x >= b; when x is feasible, return Cuts()"
@@ -92,35 +96,29 @@ def separate_family(family: Family, x: Array) -> Cuts:
     return cuts
 
 
-def separate(problem: Problem, x: Array, only: Sequence[int] | None = None) -> list[Cut]:
-    found: list[Cut] = []
-    for k in range(len(problem.families)) if only is None else only:
-        family = problem.families[k]
-        own = x[family.columns]
-        found += _unpack(separate_family(family, own), k, family, own)
-    return found
-
-
 def adopt(problem: Problem, offered: dict[int, Cuts]) -> list[Cut]:
     """Take in cuts that came by another way than ``separate``, by the position of their family."""
     found: list[Cut] = []
     for k, cuts in offered.items():
-        found += _unpack(check_form(cuts, problem.families[k]), k, problem.families[k])
+        found += unpack(check_form(cuts, problem.families[k]), k, problem.families[k])
     return found
 
 
-def seed(problem: Problem) -> list[Cut]:
-    """The cuts to start from, made afresh from the points of any earlier solve."""
+def seed(problem: Problem, reuse_cuts: bool = False) -> list[Cut]:
+    """The cuts to start from. Unless they are reused, they are made afresh from the points of any earlier solve."""
     found: list[Cut] = []
     for k, family in enumerate(problem.families):
-        if hasattr(family.oracle, "seed"):
+        kept, oracle = family.memory.cuts or (Cuts(), lambda: None)
+        if reuse_cuts and oracle() is family.oracle and kept.a.shape[1] == len(family.columns):
+            found += unpack(kept, k, family)
+        elif hasattr(family.oracle, "seed"):
             with _naming(family):
                 answer = family.oracle.seed(family.memory.points)
-            found += _unpack(check_form(answer, family), k, family)
+            found += unpack(check_form(answer, family), k, family)
         else:
             for x in family.memory.queries:
                 if len(x) == len(family.columns):
-                    found += _unpack(separate_family(family, x), k, family, x)
+                    found += unpack(separate_family(family, x), k, family, x)
     return found
 
 
@@ -176,15 +174,8 @@ def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]
             proved &= bool(answer)
         else:
             proved = False
-            found += _unpack(check_form(answer, family), k, family)
+            found += unpack(check_form(answer, family), k, family)
     return proved, found
-
-
-def _unpack(cuts: Cuts, k: int, family: Family, query: Array | None = None) -> list[Cut]:
-    # Copies, because an oracle may reuse its buffers. A row with no point stands for itself.
-    a = cuts.a.copy()
-    points = a if cuts.points is None else cuts.points.copy()
-    return [Cut(k, family.columns, a[i], float(cuts.b[i]), points[i], query) for i in range(len(a))]
 
 
 @contextmanager

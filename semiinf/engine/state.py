@@ -10,11 +10,12 @@ import numpy as np
 
 from semiinf.engine import separation, tolerances
 from semiinf.engine.contracts import Array, Description
+from semiinf.engine.cuts import Cut
 from semiinf.engine.options import Options
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Iteration, Status
-from semiinf.engine.separation import Cut
+from semiinf.engine.separation import is_exposed
 
 
 @dataclass
@@ -50,6 +51,8 @@ class State:
     idle: int = 0
     #: Simplex pivots in this round, for the log.
     pivots: int = 0
+    #: Calls the oracles on an executor, if the run has one.
+    caller: separation.Caller | None = None
     _sizes: tuple[Proposal, float, float] | None = None
 
     @classmethod
@@ -70,6 +73,10 @@ class State:
     def describe(self) -> Mapping[int, Description]:
         """The descriptions that the oracles give now, by the position of their family."""
         return separation.describe(self.problem)
+
+    def separate(self, x: Array) -> list[Cut]:
+        """Ask the oracles about x, for a relaxation that separates inside its own search. It must keep the cuts."""
+        return separation.ask(self.problem, x, caller=self.caller).cuts
 
     def surround(self) -> list[Cut]:
         """Cuts near where the relaxation's duals say that each family binds, from the oracles that offer them."""
@@ -152,8 +159,8 @@ class State:
 
     def discard(self, cuts: Sequence[Cut]) -> None:
         """Forget the points that these cuts expose: a search can miss what a later one finds."""
-        if self.best is not None and any(_exposes(cut, x) for x in (self.best, self.feasible[0]) for cut in cuts):
-            self.feasible = [x for x in self.feasible if not any(_exposes(cut, x) for cut in cuts)]
+        if self.best is not None and any(is_exposed(cut, x) for x in (self.best, self.feasible[0]) for cut in cuts):
+            self.feasible = [x for x in self.feasible if not any(is_exposed(cut, x) for cut in cuts)]
             self.best = min(self.feasible, key=self._cost, default=None)
         if self.nearly is not None and not self._tolerable(self.nearly, cuts):
             self.nearly = None
@@ -198,8 +205,3 @@ class State:
                 ):
                     return False
         return True
-
-
-def _exposes(cut: Cut, x: Array) -> bool:
-    violation = cut.violation(x)
-    return violation > 0 and violation > tolerances.CUT_ROUNDING * cut.size(x)

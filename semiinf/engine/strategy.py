@@ -11,6 +11,7 @@ import numpy as np
 
 from semiinf.engine import fallbacks, scaling, separation
 from semiinf.engine.contracts import Description
+from semiinf.engine.cuts import Cut
 from semiinf.engine.options import is_relaxation
 from semiinf.engine.plugins import QueryRule, Relaxation
 from semiinf.engine.problem import Problem
@@ -20,7 +21,6 @@ from semiinf.engine.relaxations.mixed_integer import MixedInteger
 from semiinf.engine.relaxations.simplex import Simplex
 from semiinf.engine.rules.fixed_integers import FixedIntegers
 from semiinf.engine.rules.queries import Bracketing, InOut
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: Cuts need about a round for each face of a polyhedral set. Up to this many rows that is the quicker way.
@@ -49,7 +49,7 @@ def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
         relaxation, rule = rule, None  # type: ignore[assignment]
     if relaxation is None and rule is not None and not getattr(rule, "needs_master", True):
         return [], iter([Stage(None, rule, "")])
-    seeds, reason = separation.seed(problem), "as asked"
+    seeds, reason = separation.seed(problem, state.options.reuse_cuts), "as asked"
     if relaxation is None and rule is None:
         relaxation, rule, reason = _default(problem, seeds, state.describe())
     state.unit = scaling.units(problem, seeds)

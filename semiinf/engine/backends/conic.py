@@ -16,10 +16,10 @@ from semiinf.engine.backends.standard import Accuracy, Standard
 from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.program import Solution, assemble
 from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import ConicPart, Proposal
 from semiinf.engine.result import Status
-from semiinf.engine.separation import Cut
 from semiinf.numerics.blas import threads_for
 
 #: The most variables for dense normal equations.

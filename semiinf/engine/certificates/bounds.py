@@ -18,10 +18,10 @@ from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import ConicPart, Proposal
 from semiinf.engine.result import Optimality, Status
-from semiinf.engine.separation import Cut
 
 #: The most entries that are evaluated in ball arithmetic for a proof, at about a microsecond each.
 _MOST_ENCLOSED = 25_000

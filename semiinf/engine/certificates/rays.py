@@ -8,8 +8,8 @@ import numpy as np
 
 from semiinf.engine import separation, tolerances
 from semiinf.engine.contracts import Array, ModelError
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
-from semiinf.engine.separation import Cut
 
 #: How far to go, in multiples of the starting point's size. Beyond 1e15 the start is lost in rounding.
 _DISTANCES = (1e3, 1e7, 1e11, 1e15)

@@ -15,8 +15,8 @@ import scipy.sparse
 from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.problem import Problem
-from semiinf.engine.separation import Cut, stack
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 

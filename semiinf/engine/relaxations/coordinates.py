@@ -23,10 +23,10 @@ from semiinf.engine import scaling, tolerances
 from semiinf.engine.certificates.sensitivity import directions
 from semiinf.engine.cones.program import assemble, with_data
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.fallbacks import Rescaling
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.separation import Cut
 from semiinf.numerics.accurate import AccurateMatrix
 
 #: Rows whose condition is worse than this get a change of basis.

@@ -12,13 +12,13 @@ import scipy.sparse
 from semiinf.engine import scaling, separation
 from semiinf.engine.backends.conic import described_cuts
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations.lifted import SplitCone, polyhedron
 from semiinf.engine.relaxations.mixed_integer import MixedInteger
 from semiinf.engine.relaxations.pool import Pool
 from semiinf.engine.result import Status
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: The units follow the best point once it is this factor from them.

@@ -13,10 +13,10 @@ from dataclasses import replace
 
 from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.plugins import Query
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Status
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: The share of the allowed gap that the solver aims at.

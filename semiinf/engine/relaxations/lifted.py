@@ -20,8 +20,8 @@ from semiinf.engine import scaling
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array, Description
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
-from semiinf.engine.separation import Cut
 from semiinf.numerics.rounding import power_of_two
 
 #: The first tangents have slopes γ from the size of v down to about 1 / √size of it, in steps of this factor.

@@ -11,11 +11,11 @@ import numpy as np
 from semiinf.engine import tolerances
 from semiinf.engine.backends import branch_and_bound
 from semiinf.engine.certificates import bounds
+from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations.simplex import Simplex
 from semiinf.engine.result import Status
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: The factor by which the primal scale shrinks before a search is repeated.

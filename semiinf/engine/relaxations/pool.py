@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.engine.separation import Cut
+from semiinf.engine.cuts import Cut
 
 #: Cuts to keep for each variable however slack they are. A few spare rows save many rounds.
 _SPARE_PER_VARIABLE = 3

@@ -12,10 +12,10 @@ from semiinf.engine import tolerances
 from semiinf.engine.backends.highs import Bounds, LinearProgram
 from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxations.coordinates import Coordinates
 from semiinf.engine.scaling import LARGEST_UNIT, WIDE
-from semiinf.engine.separation import Cut, stack
 from semiinf.engine.state import State
 from semiinf.numerics.rounding import power_of_two
 

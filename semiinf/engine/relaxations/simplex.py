@@ -12,6 +12,7 @@ from semiinf.engine import scaling, tolerances
 from semiinf.engine.backends.highs import Bounds, Solution
 from semiinf.engine.certificates import bounds
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import Cut
 from semiinf.engine.fallbacks import Rescaling
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations import coordinates
@@ -19,7 +20,6 @@ from semiinf.engine.relaxations.coordinates import Coordinates
 from semiinf.engine.relaxations.pool import Pool
 from semiinf.engine.relaxations.scaled import SIZE, ScaledProgram
 from semiinf.engine.result import Optimality, Status
-from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
 
 #: A scaled row with more room than this is slack. It is well above HiGHS's tolerance.

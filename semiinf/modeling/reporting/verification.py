@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from semiinf import deadline
 from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
-from semiinf.engine.separation import Cut
+from semiinf.engine.cuts import Cut
 from semiinf.modeling.checking.check import Check, Statement, Variable, outside
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.modeling.declaring.constraints import OracleConstraint
