@@ -15,7 +15,7 @@ from semiinf.engine import diagnosis
 from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
-from semiinf.engine.cuts import Cut, pack, stack_points
+from semiinf.engine.cuts import Cut, stack_points
 from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
@@ -69,14 +69,11 @@ class Outcome(Summary):
 
     def memory(self, family: int) -> Memory:
         cuts, own = self._by_family[family], self.problem.families[family]
-        if not cuts:
-            return Memory()
-        kept = None
-        if not hasattr(own.oracle, "enclose"):  # those are built in, and made anew for each solve
-            with suppress(TypeError):  # an oracle with slots has no weak reference
-                kept = pack(cuts, own), weakref.ref(own.oracle)
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
-        return Memory(stack_points(cuts) if hasattr(own.oracle, "seed") else None, list(queries.values()), kept)
+        memory = Memory(stack_points(cuts) if cuts and hasattr(own.oracle, "seed") else None, list(queries.values()))
+        with suppress(TypeError):  # an oracle with slots has no weak reference
+            return replace(memory, cuts=cuts, columns=own.columns, oracle=weakref.ref(own.oracle))
+        return memory
 
     @cached_property
     def _by_family(self) -> dict[int, list[Cut]]:

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from semiinf.engine import tolerances
-from semiinf.engine.contracts import Array, Cuts, Oracle
+from semiinf.engine.contracts import Array, Oracle
 from semiinf.engine.result import Effort
+
+if TYPE_CHECKING:
+    from semiinf.engine.cuts import Cut
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,10 @@ class Memory:
     points: Array | None = None
     #: The oracle's inputs that gave the binding cuts, to ask again if it has no ``seed``.
     queries: Sequence[Array] = ()
-    #: The cuts themselves, for ``reuse_cuts``, and a weak reference to the oracle that gave them.
-    cuts: tuple[Cuts, Callable[[], Oracle | None]] | None = None
+    #: For ``reuse_cuts``: the cuts, the columns that the family had, and a weak reference to its oracle.
+    cuts: Sequence[Cut] = ()
+    columns: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    oracle: Callable[[], Oracle | None] = lambda: None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,12 +88,13 @@ def _accepted(family: Family, method: str, x: Array, answer: object, seconds: fl
     effort.heuristic_calls += method == "heuristic"
     effort.seconds += seconds
     cuts = check_form(answer, family)
-    if len(cuts) and (slack := cuts.a @ x - cuts.b).min() > 0:
-        if (slack > tolerances.NOT_CUTTING * (1 + abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
-            raise ModelError(
-                f"constraint {family.name}: the oracle returned a cut that does not cut off x "
-                f"(a @ x - b = {slack.min():.3g}). Rows mean a @ x >= b; when x is feasible, return Cuts()"
-            )
+    if not len(cuts) or (slack := cuts.a @ x - cuts.b).min() <= 0:
+        return cuts
+    if (slack > tolerances.NOT_CUTTING * (1 + abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))).all():
+        raise ModelError(
+            f"constraint {family.name}: the oracle returned a cut that does not cut off x "
+            f"(a @ x - b = {slack.min():.3g}). Rows mean a @ x >= b; when x is feasible, return Cuts()"
+        )
     return cuts
 
 
@@ -108,9 +110,16 @@ def seed(problem: Problem, reuse_cuts: bool = False) -> list[Cut]:
     """The cuts to start from. Unless they are reused, they are made afresh from the points of any earlier solve."""
     found: list[Cut] = []
     for k, family in enumerate(problem.families):
-        kept, oracle = family.memory.cuts or (Cuts(), lambda: None)
-        if reuse_cuts and oracle() is family.oracle and kept.a.shape[1] == len(family.columns):
-            found += unpack(kept, k, family)
+        memory = family.memory
+        if (
+            reuse_cuts
+            and memory.cuts
+            and memory.oracle() is family.oracle
+            and len(memory.columns) == len(family.columns)
+        ):
+            moved = np.zeros(np.max(memory.columns) + 1, dtype=int)
+            moved[memory.columns] = family.columns
+            found += [replace(cut, family=k, columns=moved[cut.columns]) for cut in memory.cuts]
         elif hasattr(family.oracle, "seed"):
             with _naming(family):
                 answer = family.oracle.seed(family.memory.points)
