@@ -1,4 +1,4 @@
-"""Linear semi-infinite programs: declare them in Pyomo, and call ``solve``."""
+"""Linear and convex semi-infinite programs: declare them in Pyomo, and call ``solve``."""
 
 import typing as _typing
 
@@ -16,10 +16,10 @@ _HOMES = {
     "modeling": (
         *("solve", "Result", "OracleConstraint", "MatrixInequality"),
         *("Interval", "Box", "Ellipsoid", "Polytope", "Budget", "FiniteSet"),
-        *("function", "maximum", "norm"),
+        *("convex", "function", "maximum", "norm"),
     ),
     "engine": (
-        *("Cuts", "Description", "Query", "InOut", "Interior", "Vertex", "Options"),
+        *("Cuts", "Description", "Query", "InOut", "Interior", "Vertex", "Level", "BranchAndCut", "Options"),
         *("Status", "Feasibility", "Optimality", "ModelError"),
     ),
     "oracles": ("BlackBox",),

@@ -3,7 +3,7 @@
 from semiinf.modeling import factory as _factory  # noqa: F401  (registers the solver with Pyomo)
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
 from semiinf.modeling.declaring.indices import Box, Budget, Ellipsoid, FiniteSet, Interval, Polytope
-from semiinf.modeling.declaring.terms import function, maximum, norm
+from semiinf.modeling.declaring.terms import convex, function, maximum, norm
 from semiinf.modeling.reporting.result import Result
 from semiinf.modeling.solving import solve
 
@@ -17,6 +17,7 @@ __all__ = [
     "OracleConstraint",
     "Polytope",
     "Result",
+    "convex",
     "function",
     "maximum",
     "norm",

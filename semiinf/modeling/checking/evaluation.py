@@ -14,7 +14,7 @@ from pyomo.common.numeric_types import native_numeric_types as _NUMBERS
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
-from semiinf.modeling.declaring.terms import Norm, is_external, operation_of
+from semiinf.modeling.declaring.terms import ConvexFunction, Norm, argument_bounds, is_external, operation_of
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 _ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
@@ -116,6 +116,8 @@ def _function(node: Any) -> Callable[..., Any]:
         return lambda p, q: _ONE if p == q else _ZERO if p != q else _UNDECIDED
     if isinstance(operation_of(node), Norm):
         return lambda *terms: _total(*(term * term for term in terms)).nonnegative_part().sqrt()
+    if isinstance(operation_of(node), ConvexFunction):
+        return lambda *terms: _by_tangent(node, terms)
     return lambda *terms: _in_doubles(node, terms)
 
 
@@ -133,6 +135,19 @@ def _less(p: Any, q: Any, strict: bool) -> Any:
     """A comparison of balls is true only if it is certain."""
     yes, no = (p < q, p >= q) if strict else (p <= q, p > q)
     return _ONE if yes else _ZERO if no else _UNDECIDED
+
+
+def _by_tangent(node: Any, terms: tuple[Any, ...]) -> Any:
+    """A user's convex function, by its tangent at the balls' midpoints, or at the nearest point within the bounds."""
+    try:
+        with np.errstate(all="ignore"):
+            middle = np.clip([float(term) for term in terms], *argument_bounds(node))
+            point, value, slope = operation_of(node).oracle.tangent(middle)
+    except (ArithmeticError, ValueError):
+        return _NAN
+    return _total(
+        arb(value), *(g * (term - x) for g, term, x in zip(slope.tolist(), terms, point.tolist(), strict=True))
+    )
 
 
 def _in_doubles(node: Any, terms: tuple[Any, ...]) -> Any:

@@ -13,7 +13,7 @@ from semiinf.modeling.compiling.recorder import Term, equals
 from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter, shown
 from semiinf.numerics.rounding import gamma
 
-#: Atoms that are convex and never negative. Of the others, max is convex and log is concave.
+#: Atoms that are convex and never negative. Of the others, log is concave and the rest are convex.
 _NON_NEGATIVE = ("square", "abs", "norm", "exp")
 
 
@@ -32,6 +32,12 @@ def linear_part(form: Form) -> Form:
 
 def is_linear(form: Form) -> bool:
     return min(form, default=CONSTANT) >= CONSTANT or all(equals(form[key], 0) for key in form if key < CONSTANT)
+
+
+def linear_arguments(atom: Atom) -> list[Form]:
+    if not all(map(is_linear, atom.forms)):
+        raise ModelError(f"it is nonlinear in the variables: the arguments of {shown(atom.node)} must be linear")
+    return [linear_part(form) for form in atom.forms]
 
 
 def has_index(form: Form, splitter: Splitter) -> bool:

@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from semiinf.engine import ModelError
 from semiinf.modeling.compiling import curvature, quadratics
 from semiinf.modeling.compiling.builder import Builder, Source, matrix_of
-from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter
+from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter, shown
+from semiinf.modeling.declaring.terms import argument_bounds, operation_of
 from semiinf.numerics.rounding import gamma
 from semiinf.oracles import convex
 from semiinf.oracles.epigraphs import SecondOrder, UnivariateConvex
+from semiinf.oracles.subgradient import Epigraph
 
 #: Functions of the forms (upper bound, factor, argument).
 _UNIVARIATE: dict[str, convex.Convex] = {
     "exp": convex.Weighted(1, convex.Exp(convex.Linear(2))),
     "log": convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0))),
 }
+#: Atoms that have no formula at an index point, so that only a variable can stand for them there.
+_NEVER_INDEXED = ("convex",)
 
 
 class EpigraphForm:
@@ -59,6 +64,7 @@ class EpigraphForm:
         for key, weight, atom in curvature.atoms_of(form, splitter):
             if splitter.coordinates and curvature.has_index({key: weight}, splitter):
                 rest[key] = weight
+                self._lift(key)
             elif atom.kind in ("square", "product"):
                 quadratic.append((-weight, atom))
             else:
@@ -72,10 +78,37 @@ class EpigraphForm:
             self._builder.truncated += [self._source.constraint.name] * bool(squares.truncated)
         return rest, terms
 
+    def _lift(self, key: int) -> None:
+        """Within an atom that has an index, put variables for the atoms that cannot have one.
+
+        Each becomes the maximum of its one variable, so that the rules of convexity still see a convex term.
+        """
+        splitter, atom = self._splitter, self._splitter.atoms[key]
+        if atom.kind not in _NEVER_INDEXED:
+            for form in atom.forms:
+                for inner, _, _ in curvature.atoms_of(form, splitter):
+                    self._lift(inner)
+        elif any(curvature.has_index(form, splitter) for form in atom.forms):
+            raise ModelError(f"the arguments of {shown(atom.node)} cannot depend on an index")
+        else:
+            splitter.atoms[key] = Atom("max", [{self._variable(atom): 1.0}], atom.node)
+
     def _variable(self, atom: Atom) -> int:
-        column = self._builder.new_column(self._source.constraint.name, None if atom.kind in ("max", "log") else 0.0)
-        self._bound(atom, {column: 1.0}, self._hidden)
+        lower = 0.0 if atom.kind in ("abs", "norm", "squares", "exp") else None
+        column = self._builder.new_column(self._source.constraint.name, lower)
+        if atom.kind == "convex":
+            self._bound_by_tangents(atom, column)
+        else:
+            self._bound(atom, {column: 1.0}, self._hidden)
         return column
+
+    def _bound_by_tangents(self, atom: Atom, column: int) -> None:
+        forms, f = curvature.linear_arguments(atom), operation_of(atom.node).oracle
+        f.forget()
+        columns = self._builder.columns_of(*forms)
+        F = matrix_of(forms, columns)
+        oracle = Epigraph(f, F[:, :-1], F[:, [-1]].toarray()[:, 0], argument_bounds(atom.node))
+        self._builder.add_family(self._hidden, oracle, [*columns, column])
 
     def _bound(self, atom: Atom, upper: Form, source: Source, factor: float = 1.0) -> None:
         """Add upper ≥ factor · atom. The factor stays with the atom, so that the dual is in the units of ``upper``."""

@@ -22,7 +22,7 @@ from semiinf.engine import ModelError
 from semiinf.modeling.compiling.recorder import Recorder, Term, equals
 from semiinf.modeling.declaring.constraints import GUARD
 from semiinf.modeling.declaring.indices import Index
-from semiinf.modeling.declaring.terms import Function, Norm, is_external, operation_of
+from semiinf.modeling.declaring.terms import ConvexFunction, Function, Norm, is_external, operation_of
 from semiinf.oracles.formulas.tape import ARRAYS
 
 #: The key of a form's constant term. Keys above it are columns, and keys below it are atoms.
@@ -31,7 +31,7 @@ Form: TypeAlias = dict[int, Term]
 
 
 class Atom(NamedTuple):
-    """A nonlinear function of forms: product, square, abs, max, norm, exp, log or sqrt."""
+    """A nonlinear function of forms: product, square, abs, max, norm, exp, log, sqrt or the user's convex."""
 
     kind: str
     forms: Sequence[Form]
@@ -199,11 +199,12 @@ class Splitter:
         if isinstance(node, numeric.UnaryFunctionExpression) and name == "log10":
             return self.times(1 / math.log(10), self.atom("log", forms, node))
         known = isinstance(node, numeric.UnaryFunctionExpression | numeric.MaxExpression)
-        if (known and name in ("abs", "exp", "log", "sqrt", "max")) or isinstance(operation_of(node), Norm):
+        known = known and name in ("abs", "exp", "log", "sqrt", "max")
+        if known or isinstance(operation_of(node), Norm | ConvexFunction):
             return self.atom(name, forms, node)
         raise ModelError(
             f"it is nonlinear in the variables: the term {shown(node)} is not known to be convex. Variables may "
-            "appear in convex quadratics, abs, si.maximum, si.norm, exp and log"
+            "appear in convex quadratics, abs, si.maximum, si.norm, exp, log and si.convex"
         )
 
     def _as_multiple(self, node: Any) -> tuple[Term, Form]:

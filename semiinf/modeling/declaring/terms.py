@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, MaxExpression
 from pyomo.core.expr.numvalue import value
 
-from semiinf.engine import ModelError
+from semiinf.engine import Array, ModelError
+from semiinf.oracles.subgradient import FirstOrder
 
 
 class Operation:
@@ -105,6 +107,62 @@ def function(f: Callable[..., Any]) -> Callable[..., Any]:
         return f(*arguments)
 
     return call
+
+
+@dataclass(eq=False)
+class ConvexFunction(Operation):
+    """A user's convex function. A solve goes through ``oracle``, which remembers its calls."""
+
+    oracle: FirstOrder
+    name = "convex"
+
+    def evaluate(self, arguments: Sequence[float]) -> float:
+        return self.oracle.call(np.array([value(each) for each in arguments], dtype=float))[0]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> ConvexFunction:
+        """A clone shares the function, which may hold a solver, but not the record of its calls."""
+        oracle = copy.copy(self.oracle)
+        oracle.forget()
+        return ConvexFunction(oracle)
+
+
+def convex(f: Callable[[Array], tuple[float, Any]], variables: Any) -> Any:
+    """A convex term that is known by its value and a subgradient, such as a Lagrangian dual or a loss.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(x) -> (value, subgradient)`` for a vector x. It must be finite wherever the bounds of the variables allow.
+        A solve calls it once for each x, and raises ``ModelError`` if its tangents contradict convexity.
+    variables : Var, or list of Vars and linear expressions
+        The entries of x, in order.
+
+    Returns
+    -------
+    expression
+        It may stand wherever a convex term may.
+
+    Examples
+    --------
+    >>> import numpy as np, pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(range(2), bounds=(0, 1))
+    >>> m.cost = pyo.Objective(expr=si.convex(lambda x: (abs(x - 3).sum(), np.sign(x - 3)), m.x))
+    >>> round(si.solve(m).objective, 6)
+    4.0
+    """
+    if not callable(f):
+        raise ModelError(f"convex needs a function f(x) -> (value, subgradient) first, not {f!r}")
+    arguments = _listed(variables, "convex")
+    return ConvexFunction(FirstOrder(f, getattr(f, "__name__", type(f).__name__), len(arguments))).applied(arguments)
+
+
+def argument_bounds(node: Any) -> tuple[Array, Array]:
+    """The lower and the upper bounds of a function's arguments. Only a variable that is not fixed has any."""
+    free = (getattr(each, "is_variable_type", bool)() and not each.fixed for each in node.args)
+    ends = [each.bounds if bounded else (None, None) for each, bounded in zip(node.args, free, strict=True)]
+    lower, upper = np.array(ends, dtype=float).T
+    return np.fmax(lower, -math.inf), np.fmin(upper, math.inf)
 
 
 def norm(terms: Any, p: float = 2) -> Any:
