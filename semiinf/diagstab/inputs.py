@@ -9,6 +9,7 @@ import scipy.sparse
 
 from semiinf.diagstab.matrices.system import Matrix, System, row_numbers
 from semiinf.diagstab.vocabulary import FORMS
+from semiinf.engine import Array
 from semiinf.readers import LabelledMatrix, from_frame
 
 
@@ -35,6 +36,51 @@ def as_system(given: Any, form: str) -> tuple[System, tuple[str, ...] | None]:
             order = _order(member.labels or (), labels, k)
             matrices[k] = M[order][:, order]
     return System(tuple(_in_form(M, form) for M in matrices), form == "discrete").stored_well(), labels
+
+
+def require_community(form: str) -> None:
+    if form not in ("system", "matrix"):
+        raise ValueError(
+            "growth rates need the form system, for dx/dt = x(r + Ax), or matrix, for dx/dt = x(r - Mx), "
+            f"and not {form}"
+        )
+
+
+def as_growth(given: Any, n: int, labels: tuple[str, ...] | None) -> Array:
+    """One growth rate for each row. A dict, a Series or a DataFrame of one line is matched by label."""
+    if hasattr(given, "columns") and 1 in given.shape:
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[0]
+    if hasattr(given, "items") and np.ndim(given) < 2:
+        given = _by_label([(str(key), rate) for key, rate in given.items()], labels)
+    if np.ma.is_masked(given):
+        raise ValueError("the growth rates have masked entries; fill them first")
+    try:
+        r = _doubles(np.asarray(given))
+    except ValueError:
+        raise ValueError("the growth rates must be real numbers that doubles can hold") from None
+    if r.shape not in ((n,), (n, 1), (1, n)):
+        raise ValueError(f"the matrix has {n} rows, so it needs {n} growth rates, but their shape is {r.shape}")
+    r = r.flatten()
+    if not np.isfinite(r).all():
+        i = int(np.isfinite(r).argmin())
+        raise ValueError(f"the growth rate of {labels[i] if labels else f'row {i + 1}'} is {r[i]}")
+    return r
+
+
+def _by_label(pairs: list[tuple[str, Any]], labels: tuple[str, ...] | None) -> list[Any]:
+    keys, rates = tuple(key for key, _ in pairs), dict(pairs)
+    counted = keys == tuple(map(str, range(len(keys)))) and set(keys) != set(labels or ())
+    if labels is None or keys == labels or counted:
+        return [rate for _, rate in pairs]
+    if len(rates) < len(pairs) or len(set(labels)) < len(labels):
+        raise ValueError(
+            "a label occurs twice, so the growth rates cannot be matched; pass an array in the rows' order"
+        )
+    if missing := [label for label in labels if label not in rates]:
+        raise ValueError(
+            f"there is no growth rate for {missing[0]!r}" + f" and {len(missing) - 1} more" * (len(missing) > 1)
+        )
+    return [rates[label] for label in labels]
 
 
 def _labelled(given: Any) -> LabelledMatrix:

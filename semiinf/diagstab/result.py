@@ -110,6 +110,14 @@ class Rescaling:
     history: tuple[Iteration, ...] = field(default=(), repr=False)
     wide: Wide | None = field(default=None, repr=False)
 
+    @property
+    def block_scaling(self) -> tuple[Array, Array | int]:
+        """For a yes, a d and powers such that d · 2^powers rescales each strongly connected block."""
+        parts = self if self.d is not None else self.blocks or self.wide
+        if parts is None or parts.d is None:
+            raise ValueError("only a yes has a scaling")
+        return np.asarray(parts.d, dtype=float), parts.powers if isinstance(parts, Wide) else 0
+
 
 @dataclass(frozen=True, eq=False)
 class Margin:
@@ -146,3 +154,63 @@ class Repair:
     wide: Wide | None = field(default=None, repr=False)
     dominance: Array | None = field(default=None, repr=False)
     form: str = "matrix"
+
+
+@dataclass(frozen=True, eq=False)
+class Coexistence:
+    """Whether there is an equilibrium with all species. It says nothing of where other starts lead."""
+
+    #: Proved. None if rounding leaves it open.
+    feasible: bool | None
+    #: The x with r + Ax = 0, whatever its signs. None if A is singular to working precision.
+    solution: Array | None = None
+    #: Proved bounds on the error of each entry of ``solution``.
+    errors: Array | None = field(default=None, repr=False)
+    #: If feasible, "stable", "unstable" or "marginal", by the Jacobian diag(x)A. Computed, not proved.
+    stability: str | None = None
+    #: The Jacobian's eigenvalue with the largest real part.
+    eigenvalue: complex | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """Where dx/dt = x ∘ (r + Ax) goes from every start with all species present, as ``equilibrium`` returns it.
+
+    Attributes
+    ----------
+    rescaling : Rescaling
+        The verdict on A, with its labels. Unless it is yes, only ``growth`` and ``coexistence`` are set.
+    growth : array
+        r, in the order of the rows, as are all the arrays.
+    abundances, invasion_rates : array or None
+        x and r + Ax. For each species, at least one of the two is 0.
+    survivors, borderline : array or None
+        The rows, from 0, that are proved to survive, and those that rounding leaves open. The rest are
+        proved to die out.
+    abundance_errors, invasion_errors : array or None
+        Proved bounds on the error of each abundance and invasion rate.
+    coexistence : Coexistence or None
+        Without a yes: whether an equilibrium with all species is ``feasible``, and its local ``stability``.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import equilibrium
+    >>> found = equilibrium([[-1, -2], [-2, -1]], [1, 1])
+    >>> print(found.survivors, found.coexistence.feasible, found.coexistence.stability)
+    None True unstable
+    """
+
+    rescaling: Rescaling = field(repr=False)
+    growth: Array = field(repr=False)
+    abundances: Array | None = None
+    invasion_rates: Array | None = None
+    survivors: Array | None = None
+    borderline: Array | None = None
+    abundance_errors: Array | None = field(default=None, repr=False)
+    invasion_errors: Array | None = field(default=None, repr=False)
+    coexistence: Coexistence | None = None
+
+    @property
+    def proved(self) -> bool:
+        """Whether the fate of every species is proved."""
+        return self.borderline is not None and not len(self.borderline)

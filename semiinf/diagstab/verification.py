@@ -12,25 +12,32 @@ import numpy as np
 from semiinf.diagstab.inputs import as_system
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.decide import too_large
+from semiinf.diagstab.methods.spectrum import same_local_stability
 from semiinf.diagstab.presolve.blocks import block_index, block_rows
 from semiinf.diagstab.proofs.blocks import diagonal_part, is_triangular
+from semiinf.diagstab.proofs.equilibrium import enclose, interior
 from semiinf.diagstab.proofs.margin import proves_lower, upper_bound
 from semiinf.diagstab.proofs.no import proves_no
 from semiinf.diagstab.proofs.radius import proves_radius
 from semiinf.diagstab.proofs.repair import raised, refuted_level
 from semiinf.diagstab.proofs.similarity import similar
 from semiinf.diagstab.proofs.yes import proves_dominance, proves_yes
-from semiinf.diagstab.result import Margin, Repair, Rescaling, Wide
+from semiinf.diagstab.result import Coexistence, Equilibrium, Margin, Repair, Rescaling, Wide
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 from semiinf.numerics.blas import threads_for
+from semiinf.oracles import gamma
 
 
-def verify(M: Any, result: Rescaling | Margin | Repair) -> bool:
+def verify(M: Any, result: Rescaling | Margin | Repair | Equilibrium) -> bool:
     """Whether the result's evidence proves its claim about M. "Undecided" proves nothing: False.
 
-    M is what ``rescale``, ``blame``, ``margin`` or ``repair`` was given. The form is taken from the result.
+    M is what ``rescale``, ``blame``, ``margin``, ``repair`` or ``equilibrium`` was given. The form and any
+    growth rates are taken from the result.
     """
+    if isinstance(result, Equilibrium):
+        # A claim on coexistence does not rest on the verdict.
+        return (result.abundances is None or verify(M, result.rescaling)) and equilibrium_holds(M, result)
     if not isinstance(result, Rescaling | Margin | Repair):
         raise TypeError(f"verify(M, result) needs a result as its second argument, not a {type(result).__name__}")
     system = as_system(M, result.form)[0]
@@ -45,6 +52,22 @@ def verify(M: Any, result: Rescaling | Margin | Repair) -> bool:
         if result.verdict != Verdict.RESCALABLE or (evidence := _unpacked(system, result)) is None:
             return False
         return dominance_holds(system, result) or _by_blocks(*evidence, _works, partial(_works, exact=True))
+
+
+def equilibrium_holds(A: Any, claim: Equilibrium) -> bool:
+    """Whether the claim is proved, given that its verdict is."""
+    system = as_system(A, claim.rescaling.form)[0]
+    if too_large(system) or len(system.matrices) > 1 or claim.rescaling.form not in ("system", "matrix"):
+        return False
+    if claim.growth.shape != (system.n,) or not np.isfinite(claim.growth).all():
+        return False
+    M = system.dense().matrices[0]
+    with np.errstate(all="ignore"), threads_for(system.n):
+        if claim.coexistence and not _coexistence_holds(M, claim.growth, claim.coexistence):
+            return False
+        if claim.abundances is None:
+            return claim.coexistence is not None and claim.survivors is None
+        return claim.rescaling.verdict == Verdict.RESCALABLE and _survivors_hold(M, claim.abundances, claim)
 
 
 def dominance_holds(system: System, result: Rescaling) -> bool:
@@ -114,3 +137,35 @@ def _margin_holds(M: Any, system: System, claim: Margin) -> bool:
 def _coefficient_radius_holds(M: Any, system: System, claim: Margin) -> bool:
     coefficients = as_system(M, "matrix")[0].dense()
     return claim.form == "leontief" and proves_radius(system, claim.d, claim.coefficient_radius or 0.0, coefficients)
+
+
+def _survivors_hold(M: Array, x: Array, claim: Equilibrium) -> bool:
+    if x.shape != (len(M),) or not x.min() >= 0 or claim.survivors is None or claim.borderline is None:
+        return False
+    found = enclose(M, claim.growth, x > 0, claim.rescaling.block_scaling[0])
+    left_open = np.isin(np.arange(len(M)), claim.borderline)
+    return (
+        left_open.sum() == len(claim.borderline)
+        and not (found.borderline & ~left_open).any()
+        and np.array_equal(claim.survivors, np.flatnonzero((x > 0) & ~left_open))
+        and _covers(x, claim.abundance_errors, found.x, found.x_errors)
+        and _covers(claim.invasion_rates, claim.invasion_errors, -found.w, found.w_errors)
+    )
+
+
+def _coexistence_holds(M: Array, r: Array, claim: Coexistence) -> bool:
+    feasible, x, errors = interior(M, r)
+    if claim.feasible is not None and claim.feasible is not feasible:
+        return False
+    if claim.solution is not None and (x is None or not _covers(claim.solution, claim.errors, x, errors)):
+        return False
+    if claim.stability is None:
+        return claim.eigenvalue is None
+    return bool(feasible) and x is not None and same_local_stability(M, x, claim.stability, claim.eigenvalue)
+
+
+def _covers(values: Array | None, errors: Array | None, proved: Array, proved_errors: Any) -> bool:
+    """Whether the intervals that are claimed contain those that are proved."""
+    if values is None or errors is None or not values.shape == errors.shape == proved.shape:
+        return False
+    return bool(((np.abs(values - proved) + proved_errors) * (1 + gamma(2)) <= errors).all())

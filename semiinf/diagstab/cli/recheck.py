@@ -18,12 +18,9 @@ from semiinf.diagstab.cli.arguments import refuse
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import between, paragraph
 from semiinf.diagstab.matrices.system import System
-from semiinf.diagstab.methods.spectrum import Case, Stability, growth, is_eigenvalue, stability
+from semiinf.diagstab.methods.spectrum import AGREEMENT, Case, Stability, growth, is_eigenvalue, stability
 from semiinf.diagstab.verification import dominance_holds, verify
 from semiinf.diagstab.vocabulary import Exit, Verdict
-
-#: The report gives the eigenvalue to this relative accuracy.
-_AGREEMENT = 1e-6
 
 
 def recheck(args: Namespace) -> Exit:
@@ -99,7 +96,7 @@ def _same_stability(saved: Stability, fields: dict[str, Any], question: Question
     # Where several eigenvalues lead, as in a loop, another machine may pick another. They share their growth.
     rates = [growth(each, question.system.discrete) for each in (saved.eigenvalue, found.eigenvalue)]
     radii = [fields["spectral_radius"], meaning.spectral_radius(question, found.eigenvalue)]
-    allowed = _AGREEMENT * abs(found.eigenvalue) + 10 * found.error
+    allowed = AGREEMENT * abs(found.eigenvalue) + 10 * found.error
     pairs: list[Any] = [rates, radii]
     close = all(a is b or (None not in (a, b) and abs(a - b) <= allowed) for a, b in pairs)
     if not (close and cmath.isfinite(saved.eigenvalue) and fields.get("proved") is False):

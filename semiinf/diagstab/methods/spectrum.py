@@ -17,6 +17,8 @@ from semiinf.oracles import gamma
 
 #: The work for a block is its order cubed. This much takes about as long as starting the program.
 CHEAP = 600.0**3
+#: The report gives an eigenvalue to this relative accuracy.
+AGREEMENT = 1e-6
 #: A smaller block costs as much as one of this order.
 _SMALL = 50
 #: The eigenvalue is found again after relative changes of this size, which shows what it is worth.
@@ -56,6 +58,21 @@ def stability(system: System, most_work: float) -> Stability:
             case = Case.UNSTABLE if excess > error else Case.STABLE if excess < -error else Case.MARGINAL
             found.append((-list(Case).index(case), excess, Stability(case, value, j, error)))
     return max(found, key=lambda each: each[:2])[2]
+
+
+def local_stability(M: Array, x: Array) -> Stability:
+    """That of the equilibrium x > 0 of dx/dt = x ∘ (r − Mx), whose Jacobian is −diag(x)M."""
+    return stability(System((x[:, None] * M,)), np.inf)
+
+
+def same_local_stability(M: Array, x: Array, case: str, value: complex | None) -> bool:
+    found = local_stability(M, x)
+    if found.case != case or found.eigenvalue is None or value is None or not np.isfinite(value):
+        return False
+    allowed = AGREEMENT * abs(found.eigenvalue) + 10 * found.error
+    return abs(value.real - found.eigenvalue.real) <= allowed and (
+        abs(value - found.eigenvalue) <= allowed or is_eigenvalue(System((x[:, None] * M,)), value, allowed)
+    )
 
 
 def is_eigenvalue(member: System, value: complex, allowed: float) -> bool:
