@@ -19,6 +19,8 @@ from threadpoolctl import threadpool_limits
 
 #: Time for a peer to build its model before its clock starts.
 _SETUP_SECONDS = 300
+#: Runs are repeated up to five times within this many seconds, and the fastest counts.
+REPEAT_FOR = 3.0
 
 
 def begin(threads: int = 1) -> None:
@@ -41,6 +43,14 @@ def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 1, **keyword
         result = work(*arguments, **keywords)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds), result
+
+
+def best_of(build: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float, Any]:
+    """Each run gets a fresh model, since a second solve of one model would start warm."""
+    runs: list[tuple[float, Any]] = []
+    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < REPEAT_FOR:
+        runs.append(timed(work, build()))
+    return min(runs, key=lambda run: run[0])
 
 
 def bounded(limit: float, work: Callable[..., Any], *arguments: Any) -> Any:
@@ -89,6 +99,11 @@ def row(*cells: object) -> None:
 
 def judged(met: bool) -> str:
     return "met" if met else "MISSED"
+
+
+def target(wanted: str, measured: float, met: bool) -> None:
+    shown = measured if isinstance(measured, int) else f"{measured:.3g}"
+    print(f"Target: {wanted}. Measured: {shown}, {judged(met)}", flush=True)
 
 
 def chosen(wanted: Sequence[str], parts: dict[str, Callable[[], None]]) -> None:

@@ -1,15 +1,18 @@
 """That the benchmarks measure the right things. Their timings are not tested."""
 
 import csv
+import itertools
 import math
 import sys
 
 import numpy as np
 import pytest
 
+import semiinf as si
 from benchmarks import families, sdp_solvers
 from benchmarks.alpha import summary
 from benchmarks.alpha.trials import Trial
+from benchmarks.programs import functions, netlib, works
 
 
 def halved(found):
@@ -86,3 +89,28 @@ def test_the_alpha_study_takes_a_strategy_of_the_user(tmp_path, monkeypatch, cap
     assert np.max([int(row["iterations"]) for row in rows]) == 9
     assert f"| {mine} |" in capsys.readouterr().out
     assert (tmp_path / "alpha.png").exists()
+
+
+@pytest.mark.parametrize("kind", netlib.KINDS)
+def test_the_three_statements_of_a_robust_lp_agree(kind, data):
+    pytest.importorskip("cvxpy")
+    lp = netlib.RobustLP(data / "netlib" / "adlittle.mps.gz", kind)
+    value = lp.counterpart()
+    assert value > 1.001 * 225494.96  # the nominal optimum
+    assert [lp.plain_loop(), si.solve(lp.model(), proof_time=0).objective] == pytest.approx([value, value], rel=1e-7)
+
+
+def test_the_plain_loop_finds_the_shortest_tour():
+    work, lengths = works.tour(8, seed=2, integer=True), np.zeros((8, 8))
+    lengths[np.triu_indices(8, 1)] = work.cost
+    tours = np.array([(0, *order, 0) for order in itertools.permutations(range(1, 8))])
+    assert work.plain_loop() == pytest.approx((lengths + lengths.T)[tours[:, :-1], tours[:, 1:]].sum(axis=1).min())
+    assert work.calls > 1
+
+
+@pytest.mark.parametrize("make", [*functions.FUNCTIONS.values(), functions.hinge_loss])
+def test_the_subgradients_are_slopes(make):
+    f = make()
+    x, direction = np.random.default_rng(0).random((2, f.size))
+    difference = (f(x + 1e-6 * direction)[0] - f(x - 1e-6 * direction)[0]) / 2e-6
+    assert f(x)[1] @ direction == pytest.approx(difference, rel=1e-4)

@@ -3,26 +3,40 @@
 from __future__ import annotations
 
 import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.programs import claims, convex, large, small
+from benchmarks.programs import claims, convex, large, netlib, own_oracles, small
 
 
 def main() -> None:
+    parts: dict[str, Callable[[], None]] = {
+        "netlib": lambda: netlib.main(args.data),
+        "oracles": own_oracles.oracles,
+        "functions": own_oracles.functions,
+        "hinge": own_oracles.hinge,
+        "sparse_cuts": own_oracles.sparse_cuts,
+        "branch_and_cut": own_oracles.branch_and_cut,
+        "workers": own_oracles.workers,
+        "robust": large.robust,
+        "semidefinite": lambda: large.semidefinite(args.data),
+        "integers": large.integers,
+        "filters": large.filters,
+        "convex": convex.main,
+        "claims": claims.main,
+        "small": lambda: small.main(args.against),
+        "tenfold": large.tenfold,
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.programs", description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help="robust, semidefinite, integers, filters, convex, claims, small, tenfold"
-    )
-    parser.add_argument("--against", default="7d0504d", metavar="COMMIT", help="the release for the small problems")
+    add = parser.add_argument
+    add("parts", nargs="*", help=", ".join(parts))
+    add("--against", default="f6c2008", metavar="COMMIT", help="the release for the small problems")
+    add("--data", type=Path, default=os.environ.get("SEMIINF_DATA"), help="the folder that holds netlib/ and sdplib/")
     args = parser.parse_args()
     harness.begin()
-    parts = {each.__name__: each for each in (large.robust, large.semidefinite, large.integers, large.filters)}
-    harness.chosen(
-        args.parts,
-        parts
-        | {"convex": convex.main, "claims": claims.main}
-        | {"small": lambda: small.main(args.against), "tenfold": large.tenfold},
-    )
+    harness.chosen(args.parts, parts)
 
 
 if __name__ == "__main__":

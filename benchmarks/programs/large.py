@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import os
 import resource
 import shutil
 import statistics
@@ -22,8 +21,6 @@ from benchmarks.programs.models import Inventory, LowPass, ManyRows, Portfolio, 
 
 #: A peer is stopped after this many seconds, or a little after the time of a faster one.
 _LIMIT = 60.0
-#: Runs are repeated up to five times within this many seconds, and the fastest counts.
-_REPEAT_FOR = 3.0
 #: A machine's speed drifts, so we then take turns with the first peer: so many times, within so many seconds.
 _TURNS, _TURNS_FOR = 15, 20.0
 #: A peer's value must be this close to ours, relatively, for its time to count.
@@ -41,21 +38,13 @@ class Run:
     again: Callable[[], float]
 
 
-def best_of(build: Callable[[], Any], work: Callable[[Any], Any]) -> tuple[float, Any]:
-    """Each run gets a fresh model, since a second solve of one model would start warm."""
-    runs: list[tuple[float, Any]] = []
-    while len(runs) < 5 and sum(seconds for seconds, _ in runs) < _REPEAT_FOR:
-        runs.append(harness.timed(work, build()))
-    return min(runs, key=lambda run: run[0])
-
-
 def _timer(build: Callable[[], Any], work: Callable[[Any], Any]) -> Callable[[], float]:
     return lambda: harness.timed(work, build())[0]
 
 
 def _through_cvxpy(start: Callable[[], None], build: Callable[[], Any], solver: str) -> tuple[float, float]:
     start()
-    seconds, value = best_of(build, methodcaller("solve", solver=solver))
+    seconds, value = harness.best_of(build, methodcaller("solve", solver=solver))
     return seconds, float(value)
 
 
@@ -67,7 +56,7 @@ def by_cvxpy(
 
     best: Run | None = None
     for solver in (name for name in solvers if name in cvxpy.installed_solvers()):
-        limit = _LIMIT if best is None else 2 * (_REPEAT_FOR + best.seconds)
+        limit = _LIMIT if best is None else 2 * (harness.REPEAT_FOR + best.seconds)
         run = harness.bounded(limit, _through_cvxpy, build, solver)
         if isinstance(run, str) or (value is not None and abs(run[1] - value) > same * abs(value)):
             continue
@@ -85,7 +74,7 @@ def by_csdp(work: Semidefinite) -> Run | None:
     def csdp(_: object) -> str:
         return subprocess.run(["csdp", "in"], cwd=folder.name, capture_output=True, text=True).stdout
 
-    seconds, log = best_of(list, csdp)
+    seconds, log = harness.best_of(list, csdp)
     return Run("CSDP", seconds, float(log.partition("Dual objective value:")[2].split()[0]), _timer(list, csdp))
 
 
@@ -99,7 +88,7 @@ def by_remez(work: LowPass) -> Run | None:
     def remez(_: object) -> Any:
         return pm_remez.remez(work.taps, edges, [1, 0])
 
-    seconds, design = best_of(list, remez)
+    seconds, design = harness.best_of(list, remez)
     return Run("pm-remez", seconds, design.weighted_error, _timer(list, remez))
 
 
@@ -148,13 +137,11 @@ def robust() -> None:
     _summary([compare(name, w.model, lambda v, w=w: by_cvxpy(w.counterpart, solvers, v)) for name, w in works.items()])  # type: ignore[misc]
 
 
-def semidefinite() -> None:
+def semidefinite(data: Path | None) -> None:
     harness.header("Matrix inequalities, beside CSDP and CVXPY", *COLUMNS)
     works = {"knockoffs(200)": Semidefinite.knockoffs(200)}
-    if "SEMIINF_DATA" in os.environ:
-        works |= {
-            name: Semidefinite.read(Path(os.environ["SEMIINF_DATA"], "sdplib", f"{name}.dat-s")) for name in _SDPLIB
-        }
+    if data is not None:
+        works |= {name: Semidefinite.read(data / "sdplib" / f"{name}.dat-s") for name in _SDPLIB}
     shares = []
     for name, w in works.items():
         shares.append(compare(name, w.model, lambda _: by_csdp(w), lambda _: by_cvxpy(w.counterpart, ["CLARABEL"])))  # noqa: B023

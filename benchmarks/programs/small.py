@@ -19,7 +19,6 @@ from scipy.optimize import linprog
 import semiinf as si
 from benchmarks import harness
 from benchmarks.problems import PROGRAMS, Program
-from benchmarks.programs.large import best_of
 from benchmarks.violation import grid, true_violation
 from semiinf.engine import Array
 
@@ -78,11 +77,13 @@ def main(release: str) -> None:
             for name, program in ((name, each) for name, each in PROGRAMS.items() if each.regular):
                 print(name, file=earlier.stdin, flush=True)
                 before = json.loads(earlier.stdout.readline())
-                seconds, (result, model) = best_of(program.model, lambda model: (si.solve(model), model))
+                seconds, (result, model) = harness.best_of(program.model, lambda model: (si.solve(model), model))
                 x, (grid_seconds, on_grid) = np.array([each.value for each in model.x.values()]), by_grid(program)
                 summary = f"{result.status}, {result.feasibility}, {result.optimality}"
                 harness.row(
                     name, seconds, summary, _accuracy(program, x), before, grid_seconds, _accuracy(program, on_grid)
                 )
                 shares.append(seconds / before)
-    print(f"\nOur share of the release's time: {statistics.geometric_mean(shares):.2f} in geometric mean")
+    share = statistics.geometric_mean(shares)
+    print()
+    harness.target("at most the release's time in geometric mean", share, share <= 1)
