@@ -9,15 +9,18 @@ import lzma
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from semiinf.readers import limits
+from semiinf.readers.contents import Contents
 from semiinf.readers.grids import streaming
-from semiinf.readers.labelled import LabelledMatrix
+from semiinf.readers.labelled import LabelledMatrix, batch
 from semiinf.readers.options import ReadError, ReadOptions
 from semiinf.readers.tables import draws, extraction
 
@@ -29,21 +32,42 @@ def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
     """Read one square real matrix from a file, or from standard input if the name is "-".
 
     The keywords are the command line's flags: ``sheet``, ``range``, ``variable``, ``missing``,
-    ``labels``, ``delimiter``, ``decimal``, ``encoding``, ``format``, ``pivot``, ``flows`` and
-    ``total_output``. Raises ``ReadError``.
+    ``labels``, ``delimiter``, ``decimal``, ``encoding``, ``format``, ``pivot``, ``by``, ``growth``,
+    ``flows`` and ``total_output``. Raises ``ReadError``.
     """
     found = read_array(source, **choices)
-    if found.values.ndim == 3:
+    if found.is_batch:
         raise ReadError(f"{source}: it holds a stack of {len(found.values)} matrices; pass it to rescale_many")
     return found
 
 
 def read_array(source: Source, **choices: Any) -> LabelledMatrix:
-    """As ``read_matrix``, but the values may also be a stack of matrices, of shape (k, n, n)."""
+    """As ``read_matrix``, but it may also be a batch: a stack of shape (k, n, n), a list, or the groups of ``by``."""
     options, name = ReadOptions(**choices), os.fspath(source)
+    with _naming(name):
+        found = _checked(_matrix(_contents(name, options), options), options)
+        if options.growth is None or found.growth is not None:
+            return found
+        # The rates are in another file, or in the part of it that follows a colon.
+        path, _, part = options.growth.rpartition(":")
+        path, part = (path, part) if path and not Path(options.growth).exists() else (options.growth, "")
+        if not Path(path).exists():
+            omitted = "".join(f"; reading it {note}" for note in found.notes if note.startswith("left out"))
+            raise ReadError(f"--growth {options.growth} names no row, column, variable or file{omitted}")
+        from semiinf.readers.variables import rates
+
+        with _naming(path):
+            other = _contents(path, ReadOptions(decimal=options.decimal))
+        return rates.from_file(found, other.grids, other.variables, path, replace(options, growth=part or None))
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Turn every failure into a ``ReadError`` that names the file."""
     plainest = None
     try:
-        return _checked(_read(name, options), options)
+        yield
+        return
     except ReadError as error:
         cause, plainest = str(error), error.plainest
     except MemoryError:
@@ -52,17 +76,17 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
         cause = error.strerror.lower() if error.strerror else f"it is damaged ({error})"
     except Exception as error:  # the libraries for binary formats raise all kinds on a damaged file
         cause = f"it is damaged, or not in the format that it seems to be ({type(error).__name__}: {error})"
-    raise ReadError(f"{'standard input' if name == '-' else name}: {cause}", plainest)
+    raise ReadError(f"{'standard input' if name == '-' else name}: {cause}", plainest) from None
 
 
-def _read(name: str, options: ReadOptions) -> LabelledMatrix:
+def _contents(name: str, options: ReadOptions) -> Contents:
     if name == "-":
         data = _read_up_to(sys.stdin.buffer, limits.MAX_BYTES)
     else:
         limits.check_file(Path(name).stat().st_size)
         with Path(name).open("rb", buffering=2**20) as stream:
-            if stream.seekable() and (found := _large_table(stream, options)):
-                return found
+            if stream.seekable() and (grid := streaming.to_grid(stream, options)):
+                return Contents(grids=[grid])
             data = _read_up_to(stream, limits.MAX_BYTES)
     limits.check_file(len(data))
     if compression := next((module for magic, module in _COMPRESSIONS.items() if re.match(magic, data)), None):
@@ -71,16 +95,24 @@ def _read(name: str, options: ReadOptions) -> LabelledMatrix:
         limits.check_unpacked(len(data), compressed)
     if not data or data.isspace():
         raise ReadError("it is empty")
-    if (compression or name == "-") and (found := _large_table(io.BytesIO(data), options)):
-        return found
+    if (compression or name == "-") and (grid := streaming.to_grid(io.BytesIO(data), options)):
+        return Contents(grids=[grid])
     from semiinf.readers import formats  # it loads SciPy, which takes as long as reading a million numbers
 
     return formats.read(data, re.sub(r"\.(gz|bz2|xz)$", "", name.lower()), options)
 
 
-def _large_table(stream: IO[bytes], options: ReadOptions) -> LabelledMatrix | None:
-    grid = streaming.to_grid(stream, options)
-    return None if grid is None or draws.stacks(grid) else extraction.extract([grid], options)
+def _matrix(contents: Contents, options: ReadOptions) -> LabelledMatrix:
+    grids = contents.grids
+    stacks = draws.stacks(grids[0], options) if len(grids) == 1 else {}
+    if grids and not stacks:
+        options.refuse("a table" if len(grids) == 1 else "a workbook", "variable")
+        found = extraction.extract(grids, options)
+    else:
+        from semiinf.readers.variables import catalogue
+
+        found = catalogue.read(contents.variables or catalogue.of_draws(stacks), options)
+    return replace(found, notes=(*found.notes, *contents.notes))
 
 
 def _read_up_to(stream: Any, limit: int) -> bytes:
@@ -91,8 +123,14 @@ def _read_up_to(stream: Any, limit: int) -> bytes:
     return buffer.getvalue()
 
 
-def _checked(found: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
-    values = found.values
+def _checked(found: LabelledMatrix, options: ReadOptions, alone: bool = True) -> LabelledMatrix:
+    """Only a matrix that is ``alone`` must be finite, since one bad matrix must not make a whole batch unreadable."""
+    if found.named:
+        zeros = sum(int(np.isnan(M).sum()) for M in found.values if isinstance(M, np.ndarray))
+        checked = batch({name: _checked(each, options, False) for name, each in found.named.items()}, ())
+        filled = (f"{zeros} missing entries read as 0",) * (zeros > 0 and options.missing == "zero")
+        return replace(checked, notes=found.notes + filled)
+    values, alone = found.values, alone and not found.is_batch
     if values.dtype.kind not in "biuf":
         kind = "complex" if values.dtype.kind == "c" else f"of type {values.dtype}"
         raise ReadError(f"the entries are {kind}; diagonal stability is decided for real matrices only")
@@ -115,12 +153,12 @@ def _checked(found: LabelledMatrix, options: ReadOptions) -> LabelledMatrix:
     if (missing := np.isnan(entries)).any() and options.missing == "zero":
         entries[missing] = 0
         notes = (*notes, f"{missing.sum()} missing entries read as 0")
-    elif values.ndim == 2 and missing.any():  # one bad matrix must not make a whole stack unreadable
+    elif alone and missing.any():
         raise ReadError(
             f"it has {missing.sum()} missing (NaN) entries, the first at {place(missing)}; "
             "give --missing zero to read them as 0"
         )
-    if values.ndim == 2 and np.isinf(entries).any():
+    if alone and np.isinf(entries).any():
         raise ReadError(f"the matrix is not finite: {place(np.isinf(entries))} holds inf")
     return replace(found, values=values.tocsr() if sparse else values, notes=notes)
 

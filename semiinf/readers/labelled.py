@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from semiinf.readers.options import ReadError
+from semiinf.readers.options import ReadError, abridged
 
 #: Prefixes of generated headings, such as V1 or "Unnamed: 2". These give only a position, so they match no label.
 DEFAULT_HEADINGS = ("v", "var", "col", "column", "unnamed")
+#: A batch repeats this many of the notes that only some of its matrices have.
+_MOST_NOTES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
-    #: A NumPy array, or a SciPy sparse array if the file was sparse.
+    #: A NumPy array, or a SciPy sparse array if the file was sparse. For a batch, see ``members``.
     values: Any
     labels: tuple[str, ...] | None = None
     #: Where in the file it was, and anything done to it, in words.
@@ -27,6 +29,79 @@ class LabelledMatrix:
     sample_time: float | None = None
     #: The file's other lines of labels for the same rows, such as their codes or their units.
     other_labels: tuple[tuple[str, ...], ...] = ()
+    #: The rates that ``growth=`` asked for, in the order of the rows. A batch may have a row of them for each matrix.
+    growth: Any = None
+    #: The matrices of a list, or of the groups of a long table, by name. They may differ in size and labels.
+    named: Mapping[str, LabelledMatrix] = field(default_factory=dict)
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether it is a stack, a list of matrices, or the groups of a long table."""
+        return bool(self.values.ndim != 2)
+
+    def members(self, name: str) -> list[tuple[str, LabelledMatrix]]:
+        """Each single matrix, with its own labels and growth rates.
+
+        Parameters
+        ----------
+        name
+            That of the whole, such as its file's.
+
+        Returns
+        -------
+        list
+            Pairs of a name and a matrix. Those of a stack are numbered from 0.
+
+        Examples
+        --------
+        >>> stack = LabelledMatrix(np.ones((2, 3, 3)))
+        >>> [(name, each.values.shape) for name, each in stack.members("draws")]
+        [('draws[0]', (3, 3)), ('draws[1]', (3, 3))]
+        """
+        if self.named:
+            return [(f"{name}[{key}]", each) for key, each in self.named.items()]
+        if not self.is_batch:
+            return [(name, self)]
+        rates = self.growth if np.ndim(self.growth) == 2 else [self.growth] * len(self.values)
+        return [(f"{name}[{k}]", replace(self, values=M, growth=rates[k])) for k, M in enumerate(self.values)]
+
+
+def batch(named: Mapping[str, LabelledMatrix], notes: Sequence[str]) -> LabelledMatrix:
+    """Its values and growth rates are stacks if the matrices are alike, and else vectors of objects."""
+    members = list(named.values())
+    alike = len({(each.values.shape, each.labels) for each in members}) == 1
+
+    def gathered(arrays: list[Any]) -> Any:
+        if alike and all(isinstance(array, np.ndarray) for array in arrays):
+            return np.stack(arrays)
+        return np.fromiter(arrays, dtype=object)
+
+    rates = [each.growth for each in members if each.growth is not None]
+    names_by_note: dict[str, list[str]] = {}
+    for name, each in named.items():
+        for note in each.notes:
+            names_by_note.setdefault(note, []).append(name)
+    shared = [note for note, names in names_by_note.items() if len(names) == len(named)]
+    own = [f"{note} (in {abridged(names, 2)})" for note, names in names_by_note.items() if len(names) < len(named)]
+    own[_MOST_NOTES:] = [f"{len(own) - _MOST_NOTES} more notes of that kind"] * (len(own) > _MOST_NOTES)
+    return LabelledMatrix(
+        gathered([each.values for each in members]),
+        members[0].labels if alike else None,
+        (*notes, *shared, *own),
+        growth=gathered(rates) if len(rates) == len(members) else None,
+        named=named,
+    )
+
+
+def for_each(named: Mapping[str, Any], read: Callable[[str, Any], LabelledMatrix]) -> dict[str, LabelledMatrix]:
+    """Read each member of a batch. A refusal names the member."""
+    found = {}
+    for key, each in named.items():
+        try:
+            found[key] = read(key, each)
+        except ReadError as error:
+            raise ReadError(f"for {key}, {error}") from None
+    return found
 
 
 def with_labels(
@@ -40,7 +115,7 @@ def with_labels(
     if order is None:
         notes = [*notes, "rows and columns have different labels, and are taken to be in the same order"]
     elif order != sorted(order):
-        values = values[:, order]
+        values = values[..., order] if values.ndim == 3 else values[:, order]
         notes = [*notes, "the columns were put in the order of the rows, by their labels"]
     return LabelledMatrix(values, tuple(rows), tuple(notes))
 

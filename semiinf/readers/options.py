@@ -42,6 +42,10 @@ class ReadOptions:
     format: str | None = None
     #: The headings of a long table's row labels, column labels and values, joined by commas or not.
     pivot: str | Sequence[str] | None = None
+    #: The headings of a long table whose values tell its matrices apart, such as year and plot.
+    by: str | Sequence[str] | None = None
+    #: The row, column, variable or other file that holds growth rates.
+    growth: str | None = None
     #: Divide each column by its sector's total output.
     flows: bool = False
     #: The row, column or variable that holds that output.

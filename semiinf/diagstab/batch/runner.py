@@ -145,7 +145,8 @@ def _items(
             values = getattr(item, "values", None)
         if isinstance(item, LabelledMatrix):
             observe(name, item)
-        if getattr(values, "ndim", 2) == 3:
+            yield from item.members(name)
+        elif getattr(values, "ndim", 2) == 3:
             yield from ((f"{name}[{k}]", M) for k, M in enumerate(values))
         else:
             yield name, item

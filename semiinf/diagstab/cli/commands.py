@@ -39,7 +39,7 @@ def run(args: Namespace) -> Exit:
     if len(args.files) > 1 and not args.common:
         return _decide_many(args, args.files)
     found = reading.read_files(args)
-    if found[0].values.ndim == 3 and not args.common:
+    if found[0].is_batch and not args.common:
         return _decide_many(args, {args.files[0]: found[0]})
     return _decide_one(args, Question(args.files, found, args.form))
 

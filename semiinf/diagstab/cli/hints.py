@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
+from typing import Any
 
-from semiinf.diagstab.cli import reading
+import numpy as np
+
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import shortened
 from semiinf.diagstab.matrices.system import Matrix, off_diagonal
@@ -15,6 +18,18 @@ from semiinf.readers import LabelledMatrix
 _MAJORITY = 3
 _MOST_REMARKS = 10
 _MOST_NAMES = 3
+#: A printed Leontief inverse is rounded, so the coefficients that it implies may fall below zero by this much.
+_ROUNDING = 0.02
+#: Inverting a larger matrix for the sake of a hint would take longer than its verdict.
+_LARGEST_INVERTED = 1000
+#: The note on a variable whose name is that of a covariance or a correlation.
+_COVARIANCE = re.compile(r"variable (\S*\W)?v?(cov|corr?)(ariance|elation|mat)?(?![a-z])", re.IGNORECASE)
+
+
+def mismatch(found: LabelledMatrix, form: str) -> str | None:
+    """Why what was read is probably not the matrix that the form asks for, if there is a reason."""
+    tests = (_on_sample_time, _on_flows, _on_leontief, _on_covariance)
+    return " ".join(hint for test in tests if (hint := test(form, found))) or None
 
 
 def for_one(question: Question, verdict: Verdict) -> list[str]:
@@ -22,7 +37,7 @@ def for_one(question: Question, verdict: Verdict) -> list[str]:
     signs = {hint(question.form, each.values) for _, each in question.members}
     # The form is the same for all the matrices, so it is in doubt only if they all point away from it.
     agreed = [min(sorted(filter(None, signs), reverse=True), key=_advice_count)] if None not in signs else []
-    return [*reading.hints(question.form, question.found), *agreed]
+    return [*dict.fromkeys(filter(None, (mismatch(each, question.form) for each in question.found))), *agreed]
 
 
 def _advice_count(hint: str) -> int:
@@ -39,7 +54,7 @@ class ForMany:
         self._notes: dict[str, list[str]] = defaultdict(list)
 
     def observe(self, file: str, found: LabelledMatrix) -> None:
-        for hint in reading.hints(self._form, [found]):
+        if hint := mismatch(found, self._form):
             self._hints[hint].append(file)
         if found.notes:
             self._notes["; ".join(found.notes) + "."].append(file)
@@ -89,3 +104,70 @@ def _diagonal_hint(form: str, A: Matrix) -> str | None:
     if form == "leontief" and positive == len(diagonal) and (others := off_diagonal(A)).min() < 0 >= others.max():
         return "The diagonal is positive, and no other entry is. If the file already holds I - A, use --form matrix."
     return None
+
+
+def _on_sample_time(form: str, found: LabelledMatrix) -> str | None:
+    if found.sample_time and form != "discrete":
+        step = f"of {found.sample_time:g}" if found.sample_time > 0 else "that is left unspecified"
+        return (
+            f"Caution: the file gives a sample time {step}, and --form {form} is not about a sampled model. "
+            "If it holds A of x(k+1) = Ax(k), use --form discrete."
+        )
+    if found.sample_time == 0 and form == "discrete":
+        return "Caution: the file gives a sample time of 0, so its model is dx/dt = Ax. For that, use --form system."
+    return None
+
+
+def _on_flows(form: str, found: LabelledMatrix) -> str | None:
+    if form != "leontief" and any(note.startswith("flows divided") for note in found.notes):
+        return "Caution: --flows gives input-output coefficients. To ask about the economy, use --form leontief."
+    return None
+
+
+def _on_leontief(form: str, found: LabelledMatrix) -> str | None:
+    """A sector's coefficients add up to less than 1, since some of its output is value added."""
+    A = found.values
+    if form != "leontief" or A.ndim != 2 or A.sum() < 0.9 * abs(A).sum() or 2 * (A.sum(axis=0) > 1).sum() <= A.shape[0]:
+        return None
+    if _is_leontief_inverse(A):
+        return (
+            "This looks like a Leontief inverse, (I - A)^-1, and not like the coefficients A. If so, use --form "
+            "matrix, as a matrix and its inverse have the same verdict."
+        )
+    if A.max() > 1 and not any(note.startswith("flows divided") for note in found.notes):
+        return (
+            "This looks like flows, or percentages, and not like coefficients: most columns add up to more than 1. "
+            "--flows divides flows by each sector's total output, which the file must then hold."
+        )
+    return None
+
+
+def _is_leontief_inverse(L: Any) -> bool:
+    n = L.shape[0]
+    if L.diagonal().min() < 1 - _ROUNDING or not 1 <= np.median(L.diagonal()) < 2:
+        return False
+    if n > _LARGEST_INVERTED:
+        return True
+    A = np.eye(n) - np.linalg.pinv(L.toarray() if hasattr(L, "toarray") else L)
+    return bool(np.mean(A >= -_ROUNDING) > 0.99)
+
+
+def _on_covariance(form: str, found: LabelledMatrix) -> str | None:
+    """A covariance is symmetric and semidefinite. So is many a matrix M, so there must be a further sign of it."""
+    A = found.values
+    if not isinstance(A, np.ndarray) or A.ndim != 2 or not 2 < len(A) <= _LARGEST_INVERTED or A.diagonal().min() <= 0:
+        return None
+    deviations = np.sqrt(A.diagonal().astype(float))
+    with np.errstate(all="ignore"):
+        correlation = A.astype(float) / deviations / deviations[:, None]
+        if not np.allclose(correlation, correlation.T) or abs(correlation).max() > 1 + _ROUNDING:
+            return None
+    named = any(map(_COVARIANCE.search, found.notes))
+    if not (named or (form == "system" and np.count_nonzero(A) == A.size)):
+        return None
+    if np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
+        return None
+    return (
+        "This may be a covariance or a correlation, and not the interactions: it is symmetric and positive "
+        "semidefinite. If so, give the estimates themselves."
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -25,11 +25,7 @@ class Question:
         """Each matrix with its name. Those of a stack are numbered from 0."""
         members = []
         for file, each in zip(self.files, self.found, strict=True):
-            name = "standard input" if file == "-" else plain(file)
-            if each.values.ndim == 2:
-                members.append((name, each))
-            else:
-                members += [(f"{name}[{k}]", replace(each, values=M)) for k, M in enumerate(each.values)]
+            members += each.members("standard input" if file == "-" else plain(file))
         return members
 
     @property

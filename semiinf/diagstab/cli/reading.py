@@ -20,13 +20,9 @@ if TYPE_CHECKING:
 
 READING = (
     *("sheet", "range", "variable", "missing", "labels", "delimiter", "decimal", "encoding", "format"),
-    *("pivot", "flows", "total_output"),
+    *("pivot", "by", "growth", "flows", "total_output"),
 )
 FILE_HELP = "text, xlsx, xls, ods, mat, rds, RData, npy, npz or mtx; - is standard input"
-#: A printed Leontief inverse is rounded, so the coefficients that it implies may fall below zero by this much.
-_ROUNDING = 0.02
-#: Inverting a larger matrix for the sake of a hint would take longer than its verdict.
-_LARGEST_INVERTED = 1000
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -41,13 +37,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of the text, such as cp1250")
     add("--format", choices=CHOICES["format"], help="how to read text")
     add("--pivot", metavar="ROWS,COLUMNS,VALUES", help="the headings of a long table, which has a line for each entry")
+    add("--by", metavar="HEADINGS", help="make a matrix of a long table for each year,plot or the like")
     add("--flows", action="store_true", default=None, help="divide input-output flows by each sector's total output")
     add("--total-output", metavar="NAME", help="the row, column or variable that holds it, if no sums show it")
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of ``read_matrix``."""
-    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
+    return {name: getattr(args, name) for name in READING if getattr(args, name, None) is not None}
 
 
 def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,6 +54,17 @@ def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_files(args: argparse.Namespace) -> list[LabelledMatrix]:
     return [readers.read_array(name, **keywords(args)) for name in args.files]
+
+
+def read_growth(spec: str, name: str, found: LabelledMatrix, args: argparse.Namespace) -> Any:
+    """The growth rates for what was read from the file ``name``, in the order of its rows.
+
+    A batch has one vector for all its matrices, or one for each; ``members`` hands them out.
+    With ``--growth`` among the flags they were read with the matrix, since standard input can be read only once.
+    """
+    if found.growth is None:
+        found = readers.read_array(name, **{**keywords(args), "growth": spec})
+    return found.growth
 
 
 def read_again(name: str, choices: Mapping[str, Any]) -> tuple[LabelledMatrix, str]:
@@ -83,61 +91,9 @@ def are_labels_of(labels: tuple[str, ...], found: Sequence[LabelledMatrix]) -> b
 
 
 def what_was_read(name: str, found: LabelledMatrix) -> str:
-    *stack, _, n = found.values.shape
-    what = f"{stack[0]} matrices of {n} x {n}" if stack else f"a {n} x {n} matrix"
+    sizes = sorted({each.values.shape[0] for _, each in found.members(name)})
+    size = " to ".join(f"{n} x {n}" for n in sorted({sizes[0], sizes[-1]}))
+    what = f"{len(found.values)} matrices of {size}" if found.is_batch else f"a {size} matrix"
     labels = f"labels {shortened(found.labels, 6)}" if found.labels else "no labels"
+    labels = "labels that differ" if found.values.ndim == 1 and any(M.labels for M in found.named.values()) else labels
     return "; ".join([f"Read {'standard input' if name == '-' else name}: {what}", labels, *found.notes]) + "."
-
-
-def hints(form: str, found: Sequence[LabelledMatrix]) -> list[str]:
-    """Reasons to doubt that what was read is the matrix which the form asks for."""
-    tests = (_on_sample_time, _on_leontief, _on_flows)
-    return list(dict.fromkeys(hint for each in found for test in tests if (hint := test(form, each))))
-
-
-def _on_sample_time(form: str, found: LabelledMatrix) -> str | None:
-    if found.sample_time and form != "discrete":
-        step = f"of {found.sample_time:g}" if found.sample_time > 0 else "that is left unspecified"
-        return (
-            f"Caution: the file gives a sample time {step}, and --form {form} is not about a sampled model. "
-            "If it holds A of x(k+1) = Ax(k), use --form discrete."
-        )
-    if found.sample_time == 0 and form == "discrete":
-        return "Caution: the file gives a sample time of 0, so its model is dx/dt = Ax. For that, use --form system."
-    return None
-
-
-def _on_flows(form: str, found: LabelledMatrix) -> str | None:
-    if form != "leontief" and any(note.startswith("flows divided") for note in found.notes):
-        return "Caution: --flows gives input-output coefficients. To ask about the economy, use --form leontief."
-    return None
-
-
-def _on_leontief(form: str, found: LabelledMatrix) -> str | None:
-    """A sector's coefficients add up to less than 1, since some of its output is value added."""
-    A = found.values
-    if form != "leontief" or A.ndim != 2 or A.sum() < 0.9 * abs(A).sum() or 2 * (A.sum(axis=0) > 1).sum() <= A.shape[0]:
-        return None
-    if _is_leontief_inverse(A):
-        return (
-            "This looks like a Leontief inverse, (I - A)^-1, and not like the coefficients A. If so, use --form "
-            "matrix, as a matrix and its inverse have the same verdict."
-        )
-    if A.max() > 1 and not any(note.startswith("flows divided") for note in found.notes):
-        return (
-            "This looks like flows, or percentages, and not like coefficients: most columns add up to more than 1. "
-            "--flows divides flows by each sector's total output, which the file must then hold."
-        )
-    return None
-
-
-def _is_leontief_inverse(L: Any) -> bool:
-    import numpy as np
-
-    n = L.shape[0]
-    if L.diagonal().min() < 1 - _ROUNDING or not 1 <= np.median(L.diagonal()) < 2:
-        return False
-    if n > _LARGEST_INVERTED:
-        return True
-    A = np.eye(n) - np.linalg.pinv(L.toarray() if hasattr(L, "toarray") else L)
-    return bool(np.mean(A >= -_ROUNDING) > 0.99)

@@ -135,6 +135,7 @@ def _likeliest_delimiter(text: str) -> str:
     lines = [line for line in text.split("\n") if line.strip() and not _COMMENT.match(line)]
     start = max(0, (len(lines) - _SAMPLE) // 2)
     sample = "\n".join(line[: 50 * _SAMPLE] for line in lines[start : start + _SAMPLE])
+    heads = [line for line in lines[:_SAMPLE] if not re.search(r"\d[.,]\d", line)]
 
     def score(delimiter: str) -> float:
         try:
@@ -142,7 +143,10 @@ def _likeliest_delimiter(text: str) -> str:
         except ReadError:
             return 0
         marks = ["".join("n" if numerals.is_value(c) else "t" if c.strip() else "e" for c in row) for row in rows]
-        runs = [row.count("n") for row in marks if len(row) > 1 and re.fullmatch("(e*n?t[te]*)?[ne]+t?", row)]
+        # A row is labels and then numbers. Under a header that is as wide, as in a long table, they may be mixed.
+        header = max((line.count(delimiter) + 1 for line in heads if delimiter != " " and delimiter in line), default=0)
+        plain = [row for row in marks if len(row) - header in (0, 1) or re.fullmatch("(e*n?t[te]*)?[ne]+t?", row)]
+        runs = [row.count("n") for row in plain if len(row) > 1]
         return sum(count * count for count in runs) * (0.3 if delimiter == " " else 1)
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS.values()}

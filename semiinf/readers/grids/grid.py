@@ -74,6 +74,28 @@ class Grid:
         kinds[np.ix_(rows, columns)] = self.kinds[np.ix_(rows, columns)]
         return replace(self, kinds=kinds)
 
+    def without(self, columns: Sequence[int]) -> Grid:
+        """The grid with these columns blank."""
+        return self.masked(np.arange(len(self.kinds)), np.setdiff1d(np.arange(self.kinds.shape[1]), columns))
+
+    def part(self, rows: Indices) -> Grid:
+        """A copy with only these rows."""
+        cells = self.values[rows], self.kinds[rows], lambda i, j: self.raw_text(int(rows[i]), j)
+        return Grid(*cells, self.lines[rows], self.sheet, self.space_delimited)
+
+    def transposed(self) -> Grid:
+        """Its ``lines`` are then those of its columns."""
+        return replace(self, values=self.values.T, kinds=self.kinds.T, raw_text=lambda i, j: self.raw_text(j, i))
+
+    def with_corner(self) -> Grid:
+        """The grid with R's short header moved over its columns."""
+        top = int(np.argmax(self.kinds[:, :-1].all(axis=1)))
+        if not (self.kinds[top, :-1].all() and self.offset(top)):
+            return self
+        kinds = self.kinds.copy()
+        kinds[top] = np.roll(kinds[top], 1)
+        return replace(self, kinds=kinds, raw_text=lambda i, j: self.raw_text(i, (j - (i == top)) % kinds.shape[1]))
+
 
 def from_columns(headings: Sequence[str] | None, labels: Sequence[str] | None, columns: Sequence[Any]) -> Grid:
     """A data frame or a labelled array, laid out as it would be in a sheet."""

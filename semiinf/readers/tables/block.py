@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semiinf.readers.grids.grid import NUMBER, TEXT, Indices, column_name
+from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices, column_name
 from semiinf.readers.labelled import column_order, normalise_label
 from semiinf.readers.options import abridged
 from semiinf.readers.tables.labelling import LABEL_DEPTH, LabelledTable, Labels
@@ -26,6 +26,11 @@ class Block:
     @property
     def table(self) -> Table:
         return self.matrix.table
+
+    def on(self, grid: Grid) -> Block:
+        """The same cells of another grid."""
+        matrix, frame = (replace(each, table=replace(each.table, grid=grid)) for each in (self.matrix, self.frame))
+        return replace(self, matrix=matrix, frame=frame)
 
     def in_order_of_labels(self) -> Block:
         rows, columns = self.matrix.rows, self.matrix.columns

@@ -9,32 +9,42 @@ from collections import defaultdict
 import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, holds_value
-from semiinf.readers.options import ReadError
+from semiinf.readers.options import ReadOptions
 from semiinf.readers.tables import errors
-from semiinf.readers.tables.labelling import LabelledTable
 
 _ENTRY = re.compile(r"(.+?)(?:\[ *(\d+) *, *(\d+) *\]|\.(\d+)\.(\d+)\.?|_(\d+)_(\d+))")
+_COMPONENT = re.compile(r"(.+?)[\[._](\d+)[\].]?")
 _MAX_HEADER_ROWS = 5
 
 
-def stacks(grid: Grid) -> dict[str, np.ndarray]:
-    """The draws of each square parameter."""
-    for top in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= 4)[:_MAX_HEADER_ROWS].tolist():
+def stacks(grid: Grid, options: ReadOptions) -> dict[str, np.ndarray]:
+    """The draws of each square parameter and of any growth rates, unless the options ask for an ordinary table."""
+    for top in () if options.range or options.pivot or options.by or options.labels else _header_rows(grid, 4):
         if squares := _squares(_headings(grid, top)):
             rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
             if _is_matrix(grid, rows, sum(columns.size for columns in squares.values())):
                 break
-            return {name: _stack(grid, rows, columns + grid.offset(top, rows)) for name, columns in squares.items()}
+            found = {name: _stack(grid, rows, columns + grid.offset(top, rows)) for name, columns in squares.items()}
+            return (vectors(grid) if options.growth else {}) | found
     return {}
 
 
-def refuse_summary(found: LabelledTable) -> None:
-    """A summary of the draws has the entries down its side, and statistics across."""
-    for name in _squares(dict(enumerate(found.rows or ()))) if found.columns else ():
-        raise ReadError(
-            f"each of its rows describes one entry of {name}, as in a summary of draws; give the draws "
-            "themselves, or arrange one column as a square"
-        )
+def vectors(grid: Grid) -> dict[str, np.ndarray]:
+    """The draws of each parameter with one index, such as r.1 or r[1]."""
+    for top in _header_rows(grid, 2):
+        families: dict[str, dict[int, int]] = defaultdict(dict)
+        for j, heading in _headings(grid, top).items():
+            if not _ENTRY.fullmatch(heading) and (match := _COMPONENT.fullmatch(heading)):
+                families[match[1]][int(match[2])] = j
+        rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
+        columns = {name: np.array([[own[k] for k in sorted(own)]]) for name, own in families.items() if len(own) > 1}
+        if columns:
+            return {name: _stack(grid, rows, own + grid.offset(top, rows))[:, 0] for name, own in columns.items()}
+    return {}
+
+
+def _header_rows(grid: Grid, width: int) -> list[int]:
+    return np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= width)[:_MAX_HEADER_ROWS].tolist()
 
 
 def _is_matrix(grid: Grid, rows: np.ndarray, entries: int) -> bool:

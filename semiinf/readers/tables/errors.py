@@ -59,7 +59,7 @@ def long_table(proposals: Sequence[str]) -> ReadError:
 def no_headings(wanted: Sequence[str], proposals: Sequence[str], grid: Grid) -> ReadError:
     header = grid.words(int(np.argmax((grid.kinds == TEXT).sum(axis=1))))
     advice = f"try:{as_lines(proposals)}" if proposals else f"its headings are {abridged(header, 20)}"
-    return ReadError(f"no line has the headings {', '.join(wanted)} of --pivot, once each; {advice}")
+    return ReadError(f"no line has the headings {', '.join(wanted)}, once each; {advice}")
 
 
 def title(table: Table) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,25 +11,41 @@ import numpy as np
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
 from semiinf.readers.labelled import LabelledMatrix, normalise_label, with_labels
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.tables import errors, flows, pivot, selection, whole_table
+from semiinf.readers.tables import errors, flows, growth, pivot, selection, whole_table
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import Labels, all_labels
 from semiinf.readers.tables.regions import Table
 
 
 def extract(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
-    if options.pivot is not None:
+    if options.pivot is not None or options.by is not None:
         if options.flows:
             raise ReadError("--flows needs the sectors as a block of cells, and cannot be combined with --pivot")
         return pivot.read(_within(grids, options.range), options)
     try:
-        block = selection.choose(grids, options) if options.range is None else selection.in_range(grids[0], options)
-        return _matrix(block, options)
+        block = _block(grids, options).in_order_of_labels()
+        found = _matrix(block, options)
+        return found if options.growth is None else growth.from_line(found, grids, options.growth, block)
     except ReadError as error:
         whole = None if options.flows else whole_table.only_square(_within(grids, options.range), options.labels)
         # Flows with their margins are not read whole by default, unless the error itself suggests that range.
         if whole and ("--flows" not in str(error) or whole.cell_range in str(error)):
             error.plainest = {"sheet": whole.grid.sheet, "range": whole.cell_range, "labels": None}
+        raise
+
+
+def _block(grids: Sequence[Grid], options: ReadOptions) -> Block:
+    def choose(grids: Sequence[Grid]) -> Block:
+        return selection.choose(grids, options) if options.range is None else selection.in_range(grids[0], options)
+
+    try:
+        return choose(grids)
+    except ReadError:
+        if options.growth is None or len(grids) > 1:
+            raise
+        # Where the labels do not show that the growth rates are no part of the matrix, their name does.
+        with contextlib.suppress(ReadError):
+            return choose([growth.without_line(grids[0], options.growth)]).on(grids[0])
         raise
 
 
@@ -43,7 +60,6 @@ def _matrix(block: Block, options: ReadOptions) -> LabelledMatrix:
         notes.insert(0, f"sheet {table.grid.sheet}, cells {table.cell_range}")
     values = _checked_values(table, options, notes)
     found = with_labels(values, _normalised(block.matrix.rows), _normalised(block.matrix.columns), notes)
-    block = block.in_order_of_labels()
     others = (tuple(map(normalise_label, labels)) for labels in all_labels(table, block.paired_columns))
     found = replace(found, other_labels=tuple(labels for labels in others if labels != found.labels))
     if not options.flows:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.tables import draws, errors, flows, labelling, matching, pivot, trimming, unmatched, whole_table
+from semiinf.readers.tables import draws, errors, flows, labelling, matching, records, trimming, unmatched, whole_table
 from semiinf.readers.tables.block import Block, with_margins
 from semiinf.readers.tables.labelling import LabelledTable
 from semiinf.readers.tables.regions import Table, find_tables
@@ -60,7 +60,9 @@ def in_range(grid: Grid, options: ReadOptions) -> Block:
 
 def could_hold_matrix(grid: Grid) -> bool:
     candidates = _find_candidates([grid], None)
-    return bool(candidates.blocks or candidates.long or any(_suggestions(candidates)[0]) or draws.stacks(grid))
+    return bool(
+        candidates.blocks or candidates.long or any(_suggestions(candidates)[0]) or draws.stacks(grid, ReadOptions())
+    )
 
 
 def _unambiguous(block: Block) -> Block:
@@ -98,7 +100,6 @@ def _single_block(grids: Sequence[Grid], labels: str | None) -> Block:
     if candidates.blocks:
         return candidates.blocks[0]
     found = whole_table.label(tables[0], labels)
-    draws.refuse_summary(found)
     pieces = [piece for piece in tables[0].pieces() if min(piece.shape) > 1]
     if not found.table.square and len(pieces) > 1:
         raise errors.several_tables(*_suggestions(_Candidates(tables=pieces)))
@@ -119,7 +120,7 @@ def _find_candidates(grids: Sequence[Grid], labels: str | None) -> _Candidates:
     for grid in grids:
         blocks = _matched_blocks(grid) if labels in (None, "both") else []
         tables = find_tables(grid)
-        if not (blocks or labels) and (proposals := pivot.proposals(grid)):
+        if not (blocks or labels) and (proposals := records.proposals(grid)):
             candidates.long.append(proposals)
             continue
         candidates.blocks += blocks

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from semiinf.readers.grids.grid import from_columns
-from semiinf.readers.labelled import LabelledMatrix, with_labels
-from semiinf.readers.options import ReadError, ReadOptions
+from semiinf.readers.labelled import with_labels
+from semiinf.readers.options import ReadError
 from semiinf.readers.variables import brackets, catalogue
-from semiinf.readers.variables.catalogue import Variable
+from semiinf.readers.variables.variable import Variable, Variables
 
 _LABEL_KEYS = ("labels", "names", "species", "index")
 
 
-def read(document: Any, options: ReadOptions) -> LabelledMatrix:
+def read(document: Any) -> Variables:
     variables = dict(_flatten("", document, {}))
-    if not any(len(each.shape) > 1 for each in variables.values()):
+    if not variables:
         raise ReadError("it holds no nested list of rows; from pandas, write to_json(orient='split')")
-    return catalogue.read(variables, options)
+    return variables
 
 
 def _flatten(name: str, value: Any, siblings: dict[str, Any]) -> Iterator[tuple[str, Variable]]:

@@ -24,8 +24,8 @@ import scipy.sparse
 from semiinf.readers import extras, limits
 from semiinf.readers.labelled import LabelledMatrix
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.variables import catalogue, matlab_values
-from semiinf.readers.variables.catalogue import Unreadable, Variable, Variables
+from semiinf.readers.variables import matlab_values
+from semiinf.readers.variables.variable import Unreadable, Variable, Variables, root, stacked, validated_sparse
 
 #: The version 5 format's codes for the types of elements.
 _ARRAY, _COMPRESSED = 14, 15
@@ -38,26 +38,27 @@ _HDF5_NUMBERS = {"double", "single", "logical", *(f"{u}int{b}" for u in ("", "u"
 _Element = tuple[int, memoryview]
 
 
-def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
-    roots = {catalogue.root(name) for name in (options.variable, options.total_output) if name is not None}
+def read(data: bytes, options: ReadOptions) -> Variables:
+    roots = {root(name) for name in (options.variable, options.total_output, options.growth) if name is not None}
 
     def wanted(name: str) -> bool:
         """Once a variable is named, other containers need not be opened."""
-        return options.variable is None or name in roots
+        return options.variable is None or name in roots or "*" in roots
 
     version = _version_4 if 0 in data[:4] else _version_7_3 if data[124:126] == b"\x00\x02" else _Version5
     with warnings.catch_warnings(action="ignore"):
-        return catalogue.read(dict(version(data, wanted)), options)
+        return dict(version(data, wanted))
 
 
 def _array(shape: tuple[int, ...], sparse: bool, load: Callable[[], Any]) -> Variable:
     @cache
     def checked() -> LabelledMatrix:
         (limits.check_sparse if sparse else limits.check_dense)(shape)
-        values = load()
-        return LabelledMatrix(catalogue.validated_sparse(values) if sparse else matlab_values.stacked(values))
+        with warnings.catch_warnings(action="ignore"):
+            values = load()
+        return LabelledMatrix(validated_sparse(values) if sparse else stacked(values))
 
-    return Variable(shape, checked)
+    return Variable(shape, checked, draws_last=True)
 
 
 def _container(name: str, load: Callable[[], Any]) -> Variables:

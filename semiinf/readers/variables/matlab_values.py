@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.readers.grids.grid import from_columns
-from semiinf.readers.variables.catalogue import Unreadable, Variable, validated_sparse
+from semiinf.readers.variables.variable import Unreadable, Variable, validated_sparse
 
 #: MATLAB stores an object as a uint32 array that starts with this number and refers to its contents.
 _REFERENCE = 0xDD000000
@@ -52,18 +52,13 @@ def flatten(name: str, value: Any, seen: set[int]) -> Named:
         yield from _array(name, value, seen)
 
 
-def stacked(values: Any) -> Any:
-    """MATLAB and R stack matrices along the last axis."""
-    return np.moveaxis(values, 2, 0) if values.ndim == 3 and values.shape[0] == values.shape[1] else values
-
-
 def _array(name: str, value: np.ndarray, seen: set[int]) -> Named:
     if type(value).__name__ in ("MatlabFunction", "MatlabEnumerationArray"):
         return
     if type(value).__name__ == "MatlabOpaque" or (value.dtype == np.uint32 and _REFERENCE in value.flat[:1]):
         yield name, Unreadable("is a MATLAB object whose contents are not in the file")
     elif value.dtype.kind in "biufc":
-        yield name, replace(Variable.of(stacked(np.asarray(value))), shape=value.shape)
+        yield name, Variable.of(np.asarray(value), draws_last=True)
     elif value.dtype == object and _is_sheet(value):
         cells = [[cell.item() if cell.size else "" for cell in column] for column in value.T]
         yield name, Variable.of_table(value.shape, from_columns(None, None, cells))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import zipfile
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -14,38 +13,35 @@ import scipy.sparse
 from semiinf.readers import limits
 from semiinf.readers.labelled import LabelledMatrix
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.variables import catalogue
-from semiinf.readers.variables.catalogue import Unreadable, Variable
+from semiinf.readers.variables.variable import Unreadable, Variable, Variables, validated_sparse
 
 _PICKLED = "holds pickled Python objects, which are never loaded (save a numeric array)"
 
 
-def read_npy(data: bytes, options: ReadOptions) -> LabelledMatrix:
-    return catalogue.read({"": Variable.of(_load(io.BytesIO(data), len(data)))}, options)
+def read_npy(data: bytes) -> Variables:
+    return {"": Variable.of(_load(io.BytesIO(data), len(data)))}
 
 
-def read_npz(data: bytes, options: ReadOptions) -> LabelledMatrix:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = {m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")}
+def read_npz(data: bytes, options: ReadOptions) -> Variables:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = {m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")}
 
-        def load(name: str) -> Any:
-            limits.check_unpacked(members[name].file_size, len(data))
-            return _load(archive.open(members[name]), members[name].file_size)
+    def load(name: str) -> Any:
+        limits.check_unpacked(members[name].file_size, len(data))
+        return _load(archive.open(members[name]), members[name].file_size)
 
-        if {"format", "shape", "data"} <= members.keys():
-            limits.check_sparse({name: load(name) for name in members}["shape"].tolist())
-            matrix = catalogue.validated_sparse(scipy.sparse.load_npz(io.BytesIO(data)))
-            return catalogue.read({"": Variable.of(matrix)}, replace(options, variable=None))
+    if {"format", "shape", "data"} <= members.keys():
+        limits.check_sparse({name: load(name) for name in members}["shape"].tolist())
+        return {options.variable or "": Variable.of(validated_sparse(scipy.sparse.load_npz(io.BytesIO(data))))}
 
-        def variable(name: str, shape: tuple[int, ...], kind: np.dtype[Any]) -> Variable | Unreadable:
-            # A pickled vector is a list of labels. One object or a square of them might be the matrix.
-            if kind.hasobject and len(shape) != 1:
-                return Unreadable(_PICKLED)
-            return Variable(shape, lambda: LabelledMatrix(load(name)))
+    def variable(name: str, shape: tuple[int, ...], kind: np.dtype[Any]) -> Variable | Unreadable:
+        # A pickled vector is a list of labels. One object or a square of them might be the matrix.
+        if kind.hasobject and len(shape) != 1:
+            return Unreadable(_PICKLED)
+        return Variable(shape, lambda: LabelledMatrix(load(name)))
 
-        headers = {name: _header(archive.open(member)) for name, member in members.items()}
-        variables = {name: variable(name, *header) for name, header in headers.items() if header[1].kind not in "US"}
-        return catalogue.read(variables, options)
+    headers = {name: _header(archive.open(member)) for name, member in members.items()}
+    return {name: variable(name, *header) for name, header in headers.items() if header[1].kind not in "US"}
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:

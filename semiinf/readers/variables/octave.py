@@ -11,25 +11,22 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.readers import limits
-from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.variables import catalogue, matlab_values
-from semiinf.readers.variables.catalogue import Unreadable
+from semiinf.readers.options import ReadError
+from semiinf.readers.variables import matlab_values
+from semiinf.readers.variables.variable import Unreadable, Variables
 
 SIGNATURE = re.compile(r"\s*(?:[#%].*\n\s*)?[#%] name: .*\n[#%] type: ")
 _SETTING = re.compile(r"^[#%] (\w+): (.*)$", re.MULTILINE)
 _NO_NUMBERS = re.compile(r"(null_)?(sq_)?string|null_matrix|(double_)?range|(inline )?function.*")
 
 
-def read(text: str, options: ReadOptions) -> LabelledMatrix:
+def read(text: str) -> Variables:
     records = iter(re.split(r"^(?=[#%] name: )", text, flags=re.MULTILINE)[1:])
     try:
         values = dict(_named(record, records) for record in records)
     except (KeyError, RuntimeError, AttributeError):  # a header lacks a line, or a container a member
         raise ReadError("it is an Octave text file that is damaged or cut short; save it again") from None
-    return catalogue.read(
-        {name: each for item in values.items() for name, each in matlab_values.flatten(*item, set())}, options
-    )
+    return {name: each for item in values.items() for name, each in matlab_values.flatten(*item, set())}
 
 
 def _named(record: str, rest: Iterator[str]) -> tuple[str, Any]:

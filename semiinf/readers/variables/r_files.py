@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from semiinf.readers import extras, limits
-from semiinf.readers.labelled import LabelledMatrix
-from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.variables import catalogue, r_values
-from semiinf.readers.variables.catalogue import Unreadable
+from semiinf.readers.options import ReadError
+from semiinf.readers.variables import r_values
 from semiinf.readers.variables.r_values import Value
+from semiinf.readers.variables.variable import Unreadable, Variables
 
 SIGNATURE = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 #: The bytes that begin a short string or a NULL. They are counted, since parsing makes each fifty times larger.
@@ -22,7 +21,7 @@ _SMALL_OBJECTS = (b"\x00\x09\x00\x00\x00", b"\x00\x00\x00\xfe")
 _LATIN_1 = 4
 
 
-def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
+def read(data: bytes) -> Variables:
     parser = extras.load("rdata.parser", "it is an R file", "or write the matrix with write.csv")
     limits.check_objects(sum(map(data.count, _SMALL_OBJECTS)))
     expansions = {**parser.DEFAULT_ALTREP_MAP}
@@ -37,9 +36,7 @@ def read(data: bytes, options: ReadOptions) -> LabelledMatrix:
             f"it holds an R object that cannot be read ({error}); save the matrix alone with saveRDS"
         ) from None
     named = _pairs(top) if data.startswith(b"RD") else [("", top)]
-    return catalogue.read(
-        {name: each for root, node in named for name, each in r_values.flatten(root, _value(node))}, options
-    )
+    return {name: each for root, node in named for name, each in r_values.flatten(root, _value(node))}
 
 
 def _with_size_limit(expand: Callable[[Any], Any], lengths: list[int]) -> Callable[[Any], Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,7 @@ from semiinf.readers import limits
 from semiinf.readers.grids.grid import as_text, from_columns
 from semiinf.readers.labelled import with_labels
 from semiinf.readers.options import ReadError
-from semiinf.readers.variables.catalogue import Unreadable, Variable, validated_sparse
-from semiinf.readers.variables.matlab_values import stacked
+from semiinf.readers.variables.variable import Unreadable, Variable, stacked, validated_sparse
 
 #: bit64's NA is the least integer, whose bits are those of the double −0.
 _MISSING_INTEGER = -(2**63)
@@ -87,7 +86,9 @@ def _array(items: np.ndarray, dim: list[Any], dimnames: list[Any], value: Value)
         raise ReadError(f"{len(items)} numbers do not make an array of {' x '.join(map(str, shape))}")
     values = items.reshape(shape, order="F")
     if len(shape) != 2 or items.dtype.kind == "c":
-        return replace(Variable.of(stacked(values), value.attribute("names") or None), shape=shape)
+        first = int(len(shape) == 3 and shape[0] != shape[1])  # the draws may come first, as in rstan
+        sides = [_labels(names) for names in dimnames[first : first + 2]] or [value.attribute("names") or None]
+        return Variable(shape, lambda: with_labels(stacked(values), sides[0], sides[-1]), draws_last=not first)
     rows, columns = map(_labels, dimnames or [None, None])
     if any(labels and len(labels) != size for labels, size in zip((rows, columns), shape, strict=True)):
         raise ReadError(f"the names of its rows or columns do not fit its {shape[0]} x {shape[1]} entries")

@@ -8,17 +8,15 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from semiinf.readers import numerals
-from semiinf.readers.labelled import LabelledMatrix
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.variables import brackets, catalogue, json_files, r_literals, r_values
-from semiinf.readers.variables.catalogue import Unreadable, Variable
+from semiinf.readers.variables import brackets, json_files, r_literals, r_values
 from semiinf.readers.variables.r_values import Value
+from semiinf.readers.variables.variable import Unreadable, Variable, Variables
 
 _SIGNATURE = re.compile(
     r"^[ \t]*[\w.]+[ \t]*=[^\n\[,;]*\["  # an assignment
@@ -53,24 +51,21 @@ def looks_like_script(text: str) -> bool:
     return ("[" in text or "{" in text) and bool(_SIGNATURE.search(text)) and not _BRACKETED_LABEL.search(text)
 
 
-def read(text: str, options: ReadOptions) -> LabelledMatrix:
+def read(text: str, options: ReadOptions) -> Variables:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         if re.match(r'\s*{\s*"', text):
             raise ReadError(f"it is not valid JSON ({error})") from None
     else:
-        return json_files.read(document, options)
+        return json_files.read(document)
     values = _Script(text).values
     if list(values) == ["1"] and options.variable is None:
         values = {"": values["1"]}
     variables: dict[str, Variable | Unreadable] = {}
     for name, value in values.items():
         variables |= {name: value} if isinstance(value, Variable) else r_values.flatten(name, value)
-    found = catalogue.read(variables, options)
-    if '"integer64"' in text and (found.values == 0).sum():
-        return replace(found, notes=(*found.notes, "dput writes an integer64 NA as 0, so a zero may be an NA"))
-    return found
+    return variables
 
 
 class _Script:

@@ -163,7 +163,6 @@ def test_if_ambiguous_the_first_advice_is_the_matrix(read, advice, cells):
         (",ant,bee,cod\nant,1,2,3\nbee,4,5,7\ncod,high,low,1", "pieces"),
         (",ant,bee\nant,1,2\nbee,4,5\ncod,7,1\n,cod\nant,3\nbee,7\ncod,2", "pieces|several"),
         ("ant,species,bee,cod\n1,ant,2,3\n4,bee,5,7\n7,cod,1,2", "pieces"),
-        (",mean,sd,q5,q95\nA.1.1,1,2,3,5\nA.2.1,4,5,7,1\nA.1.2,7,1,9,1\nA.2.2,1,0,2,8", "summary"),
     ],
 )
 def test_no_range_is_offered_without_evidence(advice, text, cause):

@@ -1,6 +1,7 @@
 """Long tables, and tables of draws."""
 
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -74,7 +75,8 @@ def test_triplets_without_a_header(read, advice):
         ("i,j,v\nant,ant,1\nant,bee,2\nApis,ant,3\nApis,bee,4", "i,j,v", "check the spelling of 'Apis', 'bee'"),
         ("i,j,v\nant,bee,1\nant,cod,1", "i,j,v", "no label in common"),
         ("i,j,v\na,a,1", "i,j,value", "its headings are i, j, v"),
-        ("i,j,v\na,a,1", "i,j", "three different headings"),
+        ("i,j,v\na,a,1", "i,i,v", "three different headings"),
+        ("i,j,v\na,a,1", "i,v", "must hold pairs of labels"),
     ],
 )
 def test_refusals(read, text, pivot, cause):
@@ -92,3 +94,45 @@ def test_draws_are_a_stack(read, pattern):
     assert read(cells, variable="A").values.tolist() == stack[2:].tolist()
     with pytest.raises(ReadError, match=r"A \(3 x 2 x 2\), Sigma"):
         read(cells)
+
+
+@pytest.mark.parametrize("pattern", ["{}*{}", "{}:{}", '"alpha[{},{}]"', "a_{}_{}", "{} on {}", "A.{}.{}"])
+@pytest.mark.parametrize("corner", ["term,", ",", ""])
+def test_pairs_in_one_column(read, advice, pattern, corner):
+    names, M = ["ant", "red_fox", "E. coli"], np.arange(9).reshape(3, 3) / 8
+    lines = [f"{pattern.format(names[i], names[j])},{M[i, j]},0.{i + 1}" for i, j in np.ndindex(3, 3)]
+    text = "\n".join([f"{corner}mean,sd", "ant,0.5,0.1", "E. coli,0.7,0.1", "red_fox,0.6,0.1", *lines])
+    found = read(text, growth="mean", **advice(text)[0])
+    assert (found.values.tolist(), found.labels) == (M.tolist(), tuple(names))
+    assert found.growth.tolist() == [0.5, 0.6, 0.7]
+
+
+def test_generated_groups_in_any_spelling(read, advice):
+    rng = np.random.default_rng(1)
+    for _ in range(24):
+        names = [["ant", "bee", "red fox"], ["11", "12", "14"]][rng.integers(2)]
+        M, (delimiter, mark) = rng.normal(size=(2, 2, 3, 3)).round(4), [";,", ",.", "\t,"][rng.integers(3)]
+        records = [
+            {"year": 2031 + a, "plot": f'"{"NS"[b]}"', "focal": f'"{names[i]}"', "neighbour": f'"{names[j]}"'}
+            | {"effect": str(M[a, b, i, j]).replace(".", mark)}
+            for a, b, i, j in np.ndindex(M.shape)
+        ]
+        headings = rng.permutation(list(records[0])).tolist()
+        numbered = rng.integers(2)
+        rows = [['""'] * numbered + [f'"{h}"' for h in headings]]
+        rows += [[f'"{k + 1}"'] * numbered + [str(each[h]) for h in headings] for k, each in enumerate(records)]
+        text = "\n".join(map(delimiter.join, rows))
+        offer = advice(text, "long table")[0]
+        assert (offer["pivot"], {*offer["by"].split(",")}) == ("focal,neighbour,effect", {"year", "plot"}), text
+        found = read(text, pivot=offer["pivot"], by="year,plot")
+        assert list(found.named) == ["2031, N", "2031, S", "2032, N", "2032, S"]
+        assert found.values.tolist() == M.reshape(4, 3, 3).tolist()
+
+
+def test_groups_may_differ_in_size(cli, tmp_path):
+    (tmp_path / "m.csv").write_text("site,i,j,v\nx,a,a,-1\nx,a,b,3\nx,b,a,3\nx,b,b,-1\ny,a,a,-1")
+    flags = [tmp_path / "m.csv", "--form", "system", "--pivot", "i,j,v"]
+    assert "--by site (2 matrices)" in cli(*flags)[2]
+    rows = json.loads(cli(*flags, "--by", "site", "--json")[1])["rows"]
+    expected = [("[x]", 2, "not_rescalable"), ("[y]", 1, "rescalable")]
+    assert [(row["name"][-3:], row["n"], row["verdict"]) for row in rows] == expected
