@@ -33,3 +33,7 @@ def check() -> None:
     """Call this between the steps of any work that may be long."""
     if time.perf_counter() > _DEADLINE.get():
         raise DeadlinePassed
+
+
+def seconds_left() -> float:
+    return _DEADLINE.get() - time.perf_counter()

@@ -144,7 +144,7 @@ def _drain(
 ) -> Iterator[tuple[Any, Any]]:
     """Work through the tasks until they end or the pool breaks. Those that it loses go to ``lost``."""
     running: dict[Future[Any], Task] = {}
-    scheduler = _Scheduler(pool)
+    scheduler = Scheduler(pool)
     try:
         while True:
             for task in itertools.islice(tasks, 0 if lost else window - len(running)):
@@ -173,14 +173,21 @@ def _drain(
             future.cancel()
 
 
-class _Scheduler:
+class Scheduler:
     """The Dask scheduler behind an executor, if it has one. When that goes, its futures may never finish."""
 
     def __init__(self, executor: Executor) -> None:
         # Dask offers no public way from an executor back to its client.
         self._client: Any = getattr(executor, "_client", None) if "distributed" in type(executor).__module__ else None
         self._connection = self._client and self._client.scheduler_comm
-        self.gone = False
+        self.gone, self._executor = False, executor
+
+    def workers(self) -> int:
+        """How many tasks the executor runs at once. No interface tells that, so it may be a guess."""
+        if self._client is not None:
+            with suppress(OSError, RuntimeError):
+                return max(sum(self._client.nthreads().values()), 1)
+        return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
     def require(self) -> None:
         if (client := self._client) is None:

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf import deadline
-from semiinf.engine import log, scaling, separation, strategy
+from semiinf.engine import log, scaling, separation, strategy, workers
 from semiinf.engine.certificates import rays
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
@@ -41,15 +41,20 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
     """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far."""
     problem = replace(problem, families=[replace(each, effort=Effort()) for each in problem.families])
     loop = _Loop(problem, options or Options())
+    failure: tuple[str, ...] = ()
     try:
-        with deadline.until(loop.state.deadline + _OVERTIME):
+        with deadline.until(loop.state.deadline + _OVERTIME), workers.serving(loop.state):
             loop.start()
             while (status := loop.round()) is None:
                 pass
     except (KeyboardInterrupt, deadline.DeadlinePassed) as cause:
         status = Status.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Status.TIME_LIMIT
         loop.ledger.check_bound(prove=False)
+    except workers.WorkerError as error:
+        status, failure = Status.WORKER_FAILED, (f"{error} This is the best result so far.",)
+        loop.ledger.check_bound(prove=False)
     outcome = conclude(loop.ledger, status)
+    outcome = replace(outcome, warnings=(*failure, *outcome.warnings))
     if (asked := loop.options.relaxation) is not None and loop.replaced:
         warning = f"{type(asked).__name__} could do no more, so HiGHS took over."
         outcome = replace(outcome, warnings=(*outcome.warnings, warning))

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from semiinf.engine.result import Iteration
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from semiinf.engine.plugins import QueryRule, Relaxation, StoppingRule
 
 
@@ -44,6 +46,8 @@ class Options:
     query: QueryRule | None = None
     #: What solves the relaxation, until it can do no more. The simplex method comes after it, or by itself.
     relaxation: Relaxation | None = None
+    #: Calls the oracles of different constraints in parallel: any ``concurrent.futures`` executor, or a Dask client.
+    executor: Executor | None = None
     #: Checked before the gap and the limits.
     stop: Sequence[StoppingRule] = ()
     #: Called after every round. Returning True stops the run.
@@ -58,6 +62,8 @@ class Options:
             raise TypeError(f"query must have a method query(state), as InOut() does; got {self.query!r}")
         if self.relaxation is not None and not is_relaxation(self.relaxation):
             raise TypeError(f"relaxation must be an instance with start, add and solve; got {self.relaxation!r}")
+        if self.executor is not None and not callable(getattr(type(self.executor), "submit", None)):
+            raise TypeError(f"executor must be one such as ThreadPoolExecutor(2), with submit; got {self.executor!r}")
         if not isinstance(self.stop, Sequence) or not all(hasattr(rule, "check") for rule in self.stop):
             raise TypeError(f"stop must be a list of rules with a method check(state); got {self.stop!r}")
 

@@ -25,6 +25,8 @@ class Status(StrEnum):
     UNRELIABLE = "unreliable"
     #: The solvers failed, and no fall-back helped.
     NUMERICAL_ERROR = "numerical_error"
+    #: A worker of the executor died, or an oracle failed on it. The first warning says how.
+    WORKER_FAILED = "worker_failed"
 
 
 class Feasibility(StrEnum):

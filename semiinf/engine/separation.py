@@ -53,7 +53,7 @@ def separate(problem: Problem, x: Array, only: Sequence[int] | None = None) -> l
 
 def separate_family(family: Family, x: Array) -> Cuts:
     """Ask one oracle about the values x of its own variables."""
-    return _accepted(family, "separate", x, *_call(family, "separate", x))
+    return _accepted(family, "separate", x, *call(family, "separate", x))
 
 
 def is_exposed(cut: Cut, x: Array) -> bool:
@@ -64,7 +64,7 @@ def is_exposed(cut: Cut, x: Array) -> bool:
 
 def _ask(problem: Problem, requests: Sequence[Request], caller: Caller | None, answer: Answer) -> None:
     families = problem.families
-    replies = caller(requests) if caller and requests else (_call(families[k], *rest) for k, *rest in requests)  # type: ignore[arg-type]
+    replies = caller(requests) if caller and requests else (call(families[k], *rest) for k, *rest in requests)  # type: ignore[arg-type]
     for (k, method, own), reply in zip(requests, replies, strict=True):
         cuts = _accepted(families[k], method, own, *reply)
         answer.cuts.extend(unpack(cuts, k, families[k], own))
@@ -72,7 +72,8 @@ def _ask(problem: Problem, requests: Sequence[Request], caller: Caller | None, a
             answer.feasible[k] = cuts.feasible
 
 
-def _call(family: Family, method: str, x: Array) -> tuple[Cuts, float]:
+def call(family: Family, method: str, x: Array) -> tuple[Cuts, float]:
+    """An oracle's answer, unchecked, and the seconds that it took."""
     began = time.perf_counter()
     try:
         return getattr(family.oracle, method)(x.copy()), time.perf_counter() - began

@@ -29,6 +29,7 @@ _ENDINGS = {
     Status.STALLED: (SolverStatus.warning, TerminationCondition.minStepLength),
     Status.UNRELIABLE: (SolverStatus.warning, TerminationCondition.other),
     Status.NUMERICAL_ERROR: (SolverStatus.error, TerminationCondition.solverFailure),
+    Status.WORKER_FAILED: (SolverStatus.aborted, TerminationCondition.error),
 }
 #: Pyomo's keywords about the files and the process of an external solver, of which there are none.
 _WITHOUT_EFFECT = {
