@@ -9,7 +9,7 @@ PUBLIC = {
     "Cuts Query InOut Vertex Options Status Feasibility ModelError BlackBox "
     "Optimality Interior Description function maximum norm",
     "semiinf.diagstab": "rescale blame margin verify rescale_many build_model Common Rescaling Margin Witness "
-    "Table Verdict repair Repair",
+    "Table Verdict repair Repair equilibrium Equilibrium",
     "semiinf.diagstab.alpha": "AlphaRule Separation constant eigenvalue relative damped",
     "semiinf.readers": "read_matrix read_array from_frame LabelledMatrix ReadError CHOICES",
     "semiinf.engine": "run Problem Family Rows Memory Options Outcome Summary Status Feasibility Iteration Duals State "

@@ -14,7 +14,22 @@ from semiinf.readers import LabelledMatrix, from_frame
 
 
 class Common:
-    """Several matrices that must share one D, such as the modes of a switched system."""
+    """Several matrices that must share one D, such as the modes of a switched system.
+
+    ``rescale``, ``blame``, ``margin``, ``repair`` and ``verify`` take it in place of one matrix.
+
+    Parameters
+    ----------
+    matrices : iterable of matrices
+        All of one size. Those with labels are matched by label.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import rescale
+    >>> modes = [[[1, 3], [0, 1]], [[1, 0], [3, 1]]]
+    >>> print(rescale(modes[0]).verdict, rescale(modes[1]).verdict, rescale(Common(modes)).verdict)
+    rescalable rescalable not_rescalable
+    """
 
     def __init__(self, matrices: Any) -> None:
         self.matrices = list(matrices)
@@ -48,6 +63,8 @@ def require_community(form: str) -> None:
 
 def as_growth(given: Any, n: int, labels: tuple[str, ...] | None) -> Array:
     """One growth rate for each row. A dict, a Series or a DataFrame of one line is matched by label."""
+    if given is None:
+        raise ValueError("there are no growth rates for this matrix")
     if hasattr(given, "columns") and 1 in given.shape:
         given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[0]
     if hasattr(given, "items") and np.ndim(given) < 2:

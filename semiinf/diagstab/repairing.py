@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +21,7 @@ from semiinf.diagstab.presolve.dominance import by_dominance
 from semiinf.diagstab.proofs.repair import refuted_level
 from semiinf.diagstab.result import Blocks, Repair, Wide
 from semiinf.diagstab.verification import reaches_upper
-from semiinf.engine import Iteration
+from semiinf.engine import Iteration, Status
 from semiinf.numerics.blas import threads_for
 
 
@@ -36,21 +35,40 @@ def repair(
     """Proved bounds on the least s for which M + sI is rescalable. If s is negative, −s is to spare.
 
     In discrete time the bounds are on the least γ for which γ²D − AᵀDA can be positive definite.
-    M and ``form`` are as for ``rescale``. The bounds agree to 10⁻⁶ · max(1, |s|), and mostly to
-    10⁻⁶ itself. A limit, Ctrl-C or a sparse block too large for dense memory may leave them wider.
+
+    Parameters
+    ----------
+    M, form, time_limit, callback
+        As for ``rescale``.
+
+    Returns
+    -------
+    Repair
+        ``lower`` and ``upper`` agree to 10⁻⁶ · max(1, abs(s)), and mostly to 10⁻⁶ itself. A limit, Ctrl-C or a
+        sparse block too large for dense memory may leave them wider.
+
+    Examples
+    --------
+    >>> print(round(repair([[1, 3], [3, 1]]).upper, 4))
+    2.0
     """
-    effort = Effort(time_limit, callback=callback, exact=False)
+    return repair_within(M, form, Effort(time_limit, callback=callback, exact=False))
+
+
+def repair_within(M: Any, form: str, effort: Effort) -> Repair:
     system = as_system(M, form)[0]
     with np.errstate(all="ignore"), threads_for(system.n):
         tolerance = Tolerance.of(system)
         found = least_level(system, tolerance, effort)
         result = Repair(refuted_level(system, found.witness, SPARE), math.inf, None, found.witness, form=form)
-        with suppress(KeyboardInterrupt):
+        try:
             for attempt in range(ATTEMPTS if math.isfinite(found.level) else 0):
                 upper = found.level + tolerance.at(found.level) / 2 * 4**attempt
                 for evidence in _evidence(system, found.scaling, upper):
                     if reaches_upper(system, claim := replace(result, upper=upper, **evidence)):
                         return claim
+        except KeyboardInterrupt:
+            effort.note(Status.INTERRUPTED)
     return result
 
 

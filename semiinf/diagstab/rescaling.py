@@ -33,10 +33,38 @@ def rescale(
 ) -> Rescaling:
     """Decide, with proof, whether a positive diagonal D makes DM + MᵀD positive definite.
 
-    M is an array, a sparse matrix, a DataFrame, a result of ``read_matrix``, or ``Common`` of several.
-    The forms "system" and "leontief" test −M and I − M, and "discrete" asks for D − MᵀDM instead.
-    ``alpha`` is a rule from ``semiinf.diagstab.alpha``, or its name, for the method "hu".
-    A limit or Ctrl-C gives the verdict "undecided", with a bracket on the margin.
+    Parameters
+    ----------
+    M : array, sparse matrix, DataFrame, result of ``read_matrix``, or ``Common`` of several
+        A square real matrix.
+    method : {"auto", "cutting-plane", "hu"}
+        Presolve and Newton's method, linear programs alone, or Hu's algorithm of 1986.
+    form : {"matrix", "system", "leontief", "discrete"}
+        What the matrix is. "system" tests −M, for dx/dt = Mx. "leontief" tests I − M, for input-output
+        coefficients. "discrete" asks for D − MᵀDM instead, for x(k+1) = Mx(k).
+    alpha : str or function, optional
+        For the method "hu", a rule from ``semiinf.diagstab.alpha``, or its name.
+    time_limit : float, optional
+        In seconds.
+    iteration_limit : int, optional
+        In rounds of the solver.
+    callback : function, optional
+        Gets each round's ``Iteration``, and stops the run by returning True.
+    tee : bool
+        Whether to print a line for each round.
+
+    Returns
+    -------
+    Rescaling
+        The ``verdict``, with ``d`` for a yes and a ``witness`` for a no. A limit or Ctrl-C gives "undecided",
+        with a ``bracket`` on the margin.
+
+    Examples
+    --------
+    >>> print(rescale([[-1, -2], [3, -1]], form="system").verdict)
+    rescalable
+    >>> print(rescale([[1, 2], [2, 1]]).verdict)
+    not_rescalable
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -60,8 +88,22 @@ def blame(
 ) -> Rescaling:
     """As ``rescale``, but a "no" has a witness on rows of which none can be dropped.
 
-    For ``Common``, none of its matrices can be dropped either.
-    At the time limit or Ctrl-C it has the fewest rows so far, and ``minimal`` is False.
+    Parameters
+    ----------
+    M, form, time_limit, callback
+        As for ``rescale``.
+
+    Returns
+    -------
+    Rescaling
+        The rows are ``witness.rows``. For ``Common``, none of the witness's matrices can be dropped either.
+        At the time limit or Ctrl-C it has the fewest rows so far, and ``minimal`` is False.
+
+    Examples
+    --------
+    >>> found = blame([[1, 0.1, 2], [0.1, 1, 0.1], [2, 0.1, 1]])
+    >>> found.witness.rows.tolist(), found.minimal
+    ([0, 2], True)
     """
     effort = Effort(time_limit, callback=callback)
     system, labels = as_system(M, form)

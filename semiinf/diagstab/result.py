@@ -13,13 +13,32 @@ from semiinf.engine import Array, Iteration
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """Proves that no D exists: with S = M[rows, rows], Σ wₖ uₖ ∘ (S uₖ) ≤ 0 in every entry."""
+    """Proves that no D exists: with S = M[rows, rows], Σ wₖ uₖ ∘ (S uₖ) ≤ 0 in every entry.
+
+    Attributes
+    ----------
+    rows : array
+        The rows, from 0, that fail together.
+    vectors : array
+        The uₖ as columns, with a line for each of ``rows``.
+    weights : array
+        The wₖ ≥ 0.
+    matrices : array or None
+        For several matrices, the number of the one that each column belongs to.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import rescale
+    >>> M = np.array([[1, 2], [2, 1]])
+    >>> witness = rescale(M).witness
+    >>> U, S = witness.vectors, M[np.ix_(witness.rows, witness.rows)]
+    >>> print(((U * (S @ U)) @ witness.weights <= 0).all())
+    True
+    """
 
     rows: Array
-    #: The uₖ as columns, of shape (len(rows), r).
     vectors: Array
     weights: Array
-    #: For several matrices, the number of the one that each column belongs to.
     matrices: Array | None = None
 
     def by_matrix(self) -> list[tuple[int, Array, Array]]:
@@ -85,27 +104,58 @@ class Bracket:
 
 @dataclass(frozen=True, eq=False)
 class Rescaling:
-    """A verdict. It is proved by ``d``, ``blocks`` or ``wide`` if yes, and by ``witness`` if no."""
+    """A verdict with its proof, as ``rescale`` and ``blame`` return it.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        "rescalable", "not_rescalable" or "undecided".
+    reason : str
+        How the verdict was reached, or why there is none.
+    d : array or None
+        For a yes, the diagonal of D.
+    witness : Witness or None
+        For a no, the rows that fail, and the proof.
+    blocks, wide : object or None
+        For a yes, in place of a ``d`` that does not fit in doubles: each row's block as ``index``, and a ``d``
+        for the diagonal blocks. Under ``wide`` the diagonal is d · 2^``powers``.
+    dominance : array or None
+        If DM + MᵀD is diagonally dominant with these weights, a check needs no factorisation.
+    borderline : bool
+        The proof needed exact arithmetic: rounding the entries differently may change the verdict.
+    bracket : object or None
+        If undecided, proved ``lower`` and ``upper`` bounds on the margin, of M or of its block ``rows``.
+    minimal : bool or None
+        From ``blame``: whether it is proved that no row can be dropped from the witness.
+    n, labels, form
+        The order of the matrix, the names of its rows if it had any, and the form that was asked for.
+    method : str
+        The method that ran last. An LP method that runs out of precision hands over to "auto".
+    iterations, history
+        The number of rounds over all blocks, and the ``Iteration`` of each. Presolve takes none.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import rescale
+    >>> M = np.array([[1, -5], [0, 1]])
+    >>> D = np.diag(rescale(M).d)
+    >>> print(np.linalg.eigvalsh(D @ M + M.T @ D).min() > 0)
+    True
+    """
 
     verdict: Verdict
-    #: How the verdict was reached, or why there is none.
     reason: str
     d: Array | None = None
     witness: Witness | None = None
     blocks: Blocks | None = None
-    #: If DM + MᵀD is diagonally dominant with these weights, a check needs no factorisation.
     dominance: Array | None = field(default=None, repr=False)
-    #: The proof needed exact arithmetic: rounding the entries differently may change the verdict.
     borderline: bool = False
     bracket: Bracket | None = None
-    #: From ``blame``: whether it is proved that no row can be dropped from the witness.
     minimal: bool | None = None
     n: int = 0
     labels: tuple[str, ...] | None = field(default=None, repr=False)
     form: str = "matrix"
-    #: The method that ran last. An LP method that runs out of precision hands over to "auto".
     method: str = "auto"
-    #: Rounds of the loop, over all blocks. Presolve takes none.
     iterations: int = 0
     history: tuple[Iteration, ...] = field(default=(), repr=False)
     wide: Wide | None = field(default=None, repr=False)
@@ -121,34 +171,71 @@ class Rescaling:
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """Proved bounds on the largest λ_min(DM + MᵀD) over positive d of mean 1."""
+    """Proved bounds on the largest λ_min(DM + MᵀD) over positive d of mean 1, as ``margin`` returns them.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The bounds, in the units of M.
+    d : array
+        Reaches ``lower``.
+    radius : float or None
+        If each entry of M changes by at most this share of itself, d still rescales it. None if d does not
+        rescale M.
+    dual : Witness
+        The vectors and weights that prove ``upper``.
+    form : str
+        As it was asked for.
+    coefficient_radius : float or None
+        Under the form "leontief", the radius for the coefficients A, where ``radius`` is for I − A.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import margin
+    >>> found = margin([[0.25, 0.25], [0.25, 0.25]], form="leontief")
+    >>> print(found.lower <= 1 <= found.upper, round(found.coefficient_radius, 3))
+    True 1.0
+    """
 
     lower: float
     upper: float
-    #: Reaches ``lower``.
     d: Array
-    #: If each entry of M changes by at most this share of itself, d still rescales it.
-    #: None if d does not rescale M.
     radius: float | None
-    #: The vectors and weights that prove ``upper``.
     dual: Witness = field(repr=False)
     form: str = "matrix"
-    #: Under the form "leontief", the radius for the coefficients A, where ``radius`` is for I − A.
     coefficient_radius: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """Proved bounds on the least s for which M + sI is rescalable.
+    """Proved bounds on the least s for which M + sI is rescalable, as ``repair`` returns them.
 
     In discrete time they are on the least γ for which γ²D − AᵀDA can be positive definite.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The bounds. A negative s, or a γ below 1, means that there is room to spare.
+    d : array or None
+        Works at ``upper``.
+    witness : Witness
+        Refutes at ``lower``.
+    blocks, wide, dominance
+        As in ``Rescaling``, for the matrix at ``upper``.
+    form : str
+        As it was asked for.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import repair
+    >>> found = repair([[0, 8], [0.5, 0]], form="discrete")
+    >>> print(found.lower <= 2 <= found.upper)
+    True
     """
 
     lower: float
     upper: float
-    #: Works at ``upper``. If none was found that fits in doubles, ``blocks`` or ``wide`` has the proof.
     d: Array | None
-    #: Refutes at ``lower``.
     witness: Witness = field(repr=False)
     blocks: Blocks | None = field(default=None, repr=False)
     wide: Wide | None = field(default=None, repr=False)
@@ -186,11 +273,12 @@ class Equilibrium:
         x and r + Ax. For each species, at least one of the two is 0.
     survivors, borderline : array or None
         The rows, from 0, that are proved to survive, and those that rounding leaves open. The rest are
-        proved to die out.
+        ``extinct``.
     abundance_errors, invasion_errors : array or None
         Proved bounds on the error of each abundance and invasion rate.
     coexistence : Coexistence or None
-        Without a yes: whether an equilibrium with all species is ``feasible``, and its local ``stability``.
+        Without a yes: whether an equilibrium with all species is ``feasible``, the ``solution`` of r + Ax = 0
+        with its ``errors``, and its local ``stability`` by the Jacobian's leading ``eigenvalue``.
 
     Examples
     --------
@@ -209,6 +297,13 @@ class Equilibrium:
     abundance_errors: Array | None = field(default=None, repr=False)
     invasion_errors: Array | None = field(default=None, repr=False)
     coexistence: Coexistence | None = None
+
+    @property
+    def extinct(self) -> Array | None:
+        """The rows that are proved to die out."""
+        if self.survivors is None or self.borderline is None:
+            return None
+        return np.setdiff1d(np.arange(len(self.growth)), np.union1d(self.survivors, self.borderline))
 
     @property
     def proved(self) -> bool:

@@ -21,7 +21,7 @@ from semiinf.diagstab.proofs.margin import upper_bound
 from semiinf.diagstab.proofs.radius import form_and_load, members, proves_radius
 from semiinf.diagstab.proofs.yes import proves_yes
 from semiinf.diagstab.result import Margin
-from semiinf.engine import Array, Iteration, Options, run
+from semiinf.engine import Array, Iteration, Options, Status, run
 from semiinf.numerics.blas import threads_for
 
 #: The relative gap at which to stop. Rounding usually ends the run at about the same place.
@@ -41,9 +41,27 @@ def margin(
 ) -> Margin:
     """Proved bounds on the largest λ_min(DM + MᵀD) over positive d of mean 1, and a proved radius.
 
-    M and ``form`` are as for ``rescale``. A limit or Ctrl-C gives wider bounds.
+    Parameters
+    ----------
+    M, form, time_limit, callback
+        As for ``rescale``.
+
+    Returns
+    -------
+    Margin
+        The bounds, the best ``d``, and the ``radius`` by which every entry may change. The margin is positive
+        exactly if M is rescalable. A limit or Ctrl-C gives wider bounds.
+
+    Examples
+    --------
+    >>> found = margin([[2, 1], [1, 2]])
+    >>> print(round(found.lower, 6), round(found.radius, 3))
+    2.0 0.333
     """
-    effort = Effort(time_limit, callback=callback)
+    return margin_within(M, form, Effort(time_limit, callback=callback))
+
+
+def margin_within(M: Any, form: str, effort: Effort) -> Margin:
     system = as_system(M, form)[0]
     if reason := too_large(system):
         raise ValueError(f"the margin needs the dense matrix, and {reason}")
@@ -77,6 +95,7 @@ def _working_d(system: System, effort: Effort) -> Array | None:
     try:
         return decide(system, effort).d
     except KeyboardInterrupt:
+        effort.note(Status.INTERRUPTED)
         return None
 
 

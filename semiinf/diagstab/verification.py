@@ -30,10 +30,26 @@ from semiinf.oracles import gamma
 
 
 def verify(M: Any, result: Rescaling | Margin | Repair | Equilibrium) -> bool:
-    """Whether the result's evidence proves its claim about M. "Undecided" proves nothing: False.
+    """Check a result against its matrix, without solving.
 
-    M is what ``rescale``, ``blame``, ``margin``, ``repair`` or ``equilibrium`` was given. The form and any
-    growth rates are taken from the result.
+    Parameters
+    ----------
+    M : matrix
+        What ``rescale``, ``blame``, ``margin``, ``repair`` or ``equilibrium`` was given.
+    result : Rescaling, Margin, Repair or Equilibrium
+        What it returned. The form and any growth rates are taken from this.
+
+    Returns
+    -------
+    bool
+        Whether the result's evidence proves its claim about M. "Undecided" proves nothing, and gives False.
+
+    Examples
+    --------
+    >>> from semiinf.diagstab import rescale
+    >>> result = rescale([[2, 1], [1, 2]])
+    >>> verify([[2, 1], [1, 2]], result), verify([[1, 2], [2, 1]], result)
+    (True, False)
     """
     if isinstance(result, Equilibrium):
         # A claim on coexistence does not rest on the verdict.

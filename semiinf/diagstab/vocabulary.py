@@ -10,6 +10,21 @@ ALPHA_RULES = ("constant", "eigenvalue", "relative", "damped")
 
 
 class Verdict(StrEnum):
+    """Whether a matrix is diagonally stable. Each member equals its name in lower case.
+
+    Attributes
+    ----------
+    RESCALABLE, NOT_RESCALABLE
+        Yes and no, each with proof.
+    UNDECIDED
+        A limit was reached, or the matrix is within rounding of the boundary.
+
+    Examples
+    --------
+    >>> Verdict.NOT_RESCALABLE == "not_rescalable"
+    True
+    """
+
     RESCALABLE = "rescalable"
     NOT_RESCALABLE = "not_rescalable"
     UNDECIDED = "undecided"

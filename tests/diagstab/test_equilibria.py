@@ -1,6 +1,5 @@
 """Who survives, against enumeration in exact arithmetic and against integrating the equations."""
 
-import doctest
 import itertools
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ import scipy.sparse
 from scipy.integrate import solve_ivp
 
 from benchmarks.families import tight
-from semiinf.diagstab import Common, equilibria, equilibrium, result, verify
+from semiinf.diagstab import Common, equilibrium, verify
 from semiinf.diagstab.methods import complementarity
 from semiinf.diagstab.proofs.equilibrium import enclose
 from tests.rational import exact
@@ -166,9 +165,3 @@ def test_ctrl_c_keeps_the_verdict(monkeypatch):
     monkeypatch.setattr(complementarity, "survivors", interrupt)
     found = equilibrium(-np.eye(2), [1, 1])
     assert (found.rescaling.verdict, found.abundances, verify(-np.eye(2), found)) == ("rescalable", None, False)
-
-
-@pytest.mark.parametrize("module", [equilibria, result])
-def test_docstrings(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted and not outcome.failed

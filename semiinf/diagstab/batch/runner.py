@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
@@ -10,10 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from semiinf.diagstab.batch.table import ERROR, Ledger, Row, Table
-from semiinf.diagstab.inputs import as_system
+import numpy as np
+
+from semiinf.diagstab.batch.job import Job, answer
+from semiinf.diagstab.batch.ledger import Ledger
+from semiinf.diagstab.batch.table import BOUNDS, ERROR, Row, Table
+from semiinf.diagstab.inputs import as_growth, as_system, require_community
 from semiinf.diagstab.methods.limits import INTERRUPTED
 from semiinf.diagstab.rescaling import rescale
+from semiinf.engine import Array
 from semiinf.parallel import Task, run_tasks
 from semiinf.progress import Progress
 from semiinf.readers import LabelledMatrix, ReadError, read_array
@@ -24,6 +30,9 @@ def rescale_many(
     method: str = "auto",
     *,
     form: str = "matrix",
+    growth: Any = None,
+    margin: bool = False,
+    repair: bool = False,
     time_limit: float | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -31,17 +40,54 @@ def rescale_many(
     reading: Mapping[str, Any] | None = None,
     progress: bool = True,
 ) -> Table:
-    """Decide each matrix of a 3-D array, or of a list or dict of matrices and file names.
+    """Decide each of many matrices, such as the draws of a posterior.
 
-    The work runs on ``executor``, or else in ``jobs`` local processes. ``time_limit`` is for each
-    matrix, and ``reading`` holds the keywords of ``read_matrix``. A bad matrix gets a row with the
-    verdict "error". Rows are saved to the CSV file ``output`` as they finish, and a second run with
-    the same file solves only what is not yet decided. Ctrl-C returns the rows so far.
-    If a Dask scheduler goes away, a ConnectionError is raised, whose ``table`` has them.
+    Parameters
+    ----------
+    matrices : 3-D array, or list or dict of matrices and file names
+        A bad matrix gets a row with the verdict "error".
+    method, form : str
+        As for ``rescale``.
+    growth : array, Series, dict, DataFrame or list, optional
+        Growth rates as for ``equilibrium``: one set for all the matrices, or a set for each, as the rows of an
+        array or a DataFrame, or in a dict under the matrices' names.
+    margin, repair : bool
+        Whether to add these bounds to each row.
+    time_limit : float, optional
+        In seconds, for each matrix.
+    jobs : int
+        The number of local processes.
+    executor : concurrent.futures.Executor, optional
+        Does the work in their place.
+    output : path, optional
+        A CSV file to which rows are saved as they finish. A second run solves only what it lacks.
+    reading : dict, optional
+        The keywords of ``read_matrix``, for the files.
+    progress : bool
+        Whether to show a count on a terminal.
+
+    Returns
+    -------
+    Table
+        A row for each matrix, the ``share`` that is rescalable, and each species' ``survival``.
+        Ctrl-C returns the rows so far.
+
+    Raises
+    ------
+    ConnectionError
+        If a Dask scheduler goes away. Its ``table`` has the rows so far.
+
+    Examples
+    --------
+    >>> table = rescale_many({"weak": [[2, 1], [1, 2]], "strong": [[1, 2], [2, 1]]}, repair=True)
+    >>> [(row.name, row.verdict, round(row.repair_upper, 4)) for row in table.rows]
+    [('weak', 'rescalable', -1.0), ('strong', 'not_rescalable', 1.0)]
     """
     if getattr(matrices, "ndim", 3) == 2:
         raise ValueError("rescale_many takes many matrices, such as an array of shape (k, n, n); for one, use rescale")
-    table, failure = Batch(method, form, time_limit, output).run(matrices, reading or {}, executor, jobs, progress)
+    asked = {"margin": margin, "repair": repair, "growth": growth is not None or "growth" in (reading or {})}
+    job = Job(method, form, time_limit, tuple(name for name in asked if asked[name]))
+    table, failure = Batch(job, output, growth).run(matrices, reading or {}, executor, jobs, progress)
     if failure:
         raise failure
     return table
@@ -58,14 +104,16 @@ class Batch:
 
     def __init__(
         self,
-        method: str,
-        form: str,
-        time_limit: float | None,
+        job: Job,
         output: str | os.PathLike[str] | None,
+        growth: Any = None,
         observe: Callable[[str, LabelledMatrix], None] = lambda name, found: None,
     ) -> None:
-        rescale([[1.0]], method, form=form, time_limit=time_limit)  # bad arguments fail here, not in every row
-        self.method, self.form, self.time_limit, self.output, self.observe = method, form, time_limit, output, observe
+        # Bad arguments fail here, and not in every row.
+        rescale([[1.0]], job.method, form=job.form, time_limit=job.time_limit)
+        if "growth" in job.further:
+            require_community(job.form)
+        self.job, self.output, self.growth, self.observe = job, output, growth, observe
         self.ledger: Ledger | None = None
         self.rows: dict[int, Row] = {}
 
@@ -73,14 +121,15 @@ class Batch:
         self, matrices: Any, reading: Mapping[str, Any], executor: Executor | None, jobs: int, progress: bool = True
     ) -> tuple[Table, Disconnected | None]:
         matrices = [matrices] if isinstance(matrices, str | os.PathLike) else matrices
+        items = _with_rates(_items(matrices, reading, self.observe), self.growth)
         if self.output is not None:
-            self.ledger = Ledger(Path(self.output))
-        tasks, total = self.tasks(_items(matrices, reading, self.observe)), _count(matrices)
+            self.ledger = Ledger(Path(self.output), self.job.columns)
+        tasks, total = self.tasks(items), _count(matrices)
         ending: BaseException | None = None
         try:
             with Progress(progress) as meter:
-                for (number, row), answer in run_tasks(_decide, tasks, executor, jobs):
-                    self.finish(number, row, answer)
+                for (number, row), cells in run_tasks(answer, tasks, executor, jobs):
+                    self.finish(number, row, cells)
                     meter.show(f"{len(self.rows)}{f' of {total}' * (total >= len(self.rows))} matrices done")
         except (KeyboardInterrupt, ConnectionError) as error:
             ending = error
@@ -94,38 +143,59 @@ class Batch:
         failure.table = table
         return table, failure
 
-    def tasks(self, items: Iterable[tuple[str, Any]]) -> Iterator[Task]:
+    def tasks(self, items: Iterable[tuple[str, Any, Any]]) -> Iterator[Task]:
         """The matrices that need solving. The others get their rows on the way."""
-        for number, (name, M) in enumerate(items):
-            row = Row(name, 0, ERROR, 0, "", "")
+        bounds = [column for column in self.job.columns if column in BOUNDS]
+        for number, (name, M, rates) in enumerate(items):
             try:
                 if isinstance(M, ReadError):
                     raise M
-                row = replace(row, **self._identify(M))
+                n, digest, r = self._identify(M, rates)
             except ValueError as error:
-                self.finish(number, row, error)
+                self.finish(number, Row(name, 0, ERROR, 0, "", ""), error)
                 continue
-            if self.ledger and row.digest in self.ledger.decided:
-                self.rows[number] = replace(self.ledger.decided[row.digest], name=name)
+            earlier = self.ledger.decided.get(digest) if self.ledger else None
+            row = replace(earlier, name=name) if earlier else Row(name, n, ERROR, 0, "", digest)
+            if earlier and all(getattr(earlier, column) is not None for column in bounds):
+                self.rows[number] = row
             else:
-                yield (number, row), (M, self.method, self.form, self.time_limit)
+                yield (number, row), (M, r, self.job)
 
-    def finish(self, number: int, row: Row, answer: dict[str, Any] | BaseException) -> None:
-        if isinstance(answer, BaseException):
-            answer = {"reason": str(answer) or type(answer).__name__}
-        elif answer["reason"] == INTERRUPTED:
+    def finish(self, number: int, row: Row, cells: dict[str, Any] | BaseException) -> None:
+        if isinstance(cells, BaseException):
+            cells = {"verdict": ERROR, "reason": str(cells) or type(cells).__name__}
+        elif cells["reason"] == INTERRUPTED:
             raise KeyboardInterrupt
-        self.rows[number] = replace(row, **answer)
+        self.rows[number] = replace(row, **cells)
         if self.ledger:
             self.ledger.append(self.rows[number])
 
-    def _identify(self, M: Any) -> dict[str, Any]:
-        system = as_system(M, self.form)[0]
-        digest = hashlib.sha256(f"{self.method} {self.form} {system.n}".encode())
+    def _identify(self, M: Any, rates: Any) -> tuple[int, str, Array | None]:
+        """The order, the digest, and the growth rates in the order of the rows."""
+        (system, labels), r = as_system(M, self.job.form), None
+        digest = hashlib.sha256(f"{self.job.method} {self.job.form} {system.n}".encode())
         for member in system.matrices:
             for part in (member.data, member.indices, member.indptr) if system.sparse else (member,):
                 digest.update(part.tobytes())
-        return {"n": system.n, "digest": "h" + digest.hexdigest()[:24]}  # the letter keeps it text in a spreadsheet
+        if "growth" in self.job.further:
+            r = as_growth(getattr(M, "growth", None) if rates is None else rates, system.n, labels)
+            digest.update(r.tobytes() + ascii(labels).encode())
+        return system.n, "h" + digest.hexdigest()[:24], r  # the letter keeps it text in a spreadsheet
+
+
+def _with_rates(items: Iterable[tuple[str, Any]], growth: Any) -> Iterator[tuple[str, Any, Any]]:
+    """Each name and matrix with its own row of ``growth``, or with all of it if it is one set of rates."""
+    if hasattr(growth, "columns") and 1 not in growth.shape:
+        growth = [line for _, line in growth.iterrows()]
+    if isinstance(growth, Mapping) and any(map(np.iterable, growth.values())):
+        yield from ((name, M, growth.get(name)) for name, M in items)
+    elif isinstance(growth, list | tuple | np.ndarray) and any(map(np.iterable, growth)):
+        for item, rates in itertools.zip_longest(items, growth):
+            if item is None or rates is None:
+                raise ValueError(f"growth has {len(growth)} rows; give one for each matrix, or one vector for all")
+            yield *item, rates
+    else:
+        yield from ((name, M, growth) for name, M in items)
 
 
 def _items(
@@ -160,8 +230,3 @@ def _count(matrices: Any) -> int:
         return len(matrices)
     arrays: list[Any] = [getattr(item, "values", item) for item in matrices.values()]
     return sum(len(values) if getattr(values, "ndim", 2) == 3 else 1 for values in arrays)
-
-
-def _decide(M: Any, method: str, form: str, time_limit: float | None) -> dict[str, Any]:
-    result = rescale(M, method, form=form, time_limit=time_limit)
-    return {"verdict": str(result.verdict), "iterations": result.iterations, "reason": result.reason}

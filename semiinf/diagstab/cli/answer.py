@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from semiinf.diagstab.methods.spectrum import Stability
-from semiinf.diagstab.result import Margin, Repair, Rescaling
+from semiinf.diagstab.result import Equilibrium, Margin, Repair, Rescaling
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
@@ -19,6 +19,11 @@ class Answer:
     margin: Margin | None = None
     repair: Repair | None = None
     stability: Stability | None = None
+    equilibrium: Equilibrium | None = None
+    #: Signs that the matrix is not what the form asks for.
+    doubts: tuple[str, ...] = ()
+    #: Whether they are so strong that the verdict is given no meaning.
+    doubted: bool = False
 
     @property
     def chosen_d(self) -> tuple[Array | None, str]:

@@ -27,6 +27,7 @@ forms, for the matrix A in the file:
 _EXAMPLES = """\
 examples:
   %(prog)s interactions.csv --form system --repair
+  %(prog)s interactions.csv --form system --growth rates.csv
   %(prog)s supplement.xlsx --sheet S2 --range B3:L13 --form system --blame
   %(prog)s model.mat --variable A --form discrete --margin --plot result.png
   echo "[2 -1; 3 1]" | %(prog)s -
@@ -58,6 +59,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--version", action="version", version=f"semiinf {__version__}")
 
     add = parser.add_argument_group("further questions").add_argument
+    add(
+        "--growth",
+        metavar="NAME",
+        help="say who survives in a Lotka-Volterra model, with the growth rates in this column, row, variable or file",
+    )
     add("--margin", action="store_true", help="bound the best margin, and how far the entries may move")
     add("--repair", action="store_true", help="bound the self-regulation that is lacking, or to spare")
     add("--blame", action="store_true", help="for a no, find failing rows of which none can be dropped")
@@ -70,6 +76,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--output", type=Path, metavar="FILE", help="save the result as JSON; for many matrices, a resumable CSV")
     add("--save-d", type=Path, metavar="FILE", help="save the d that the report shows, as CSV")
     add("--plot", type=Path, metavar="FILE", help="draw the result as png, pdf or svg")
+    add("--convergence", action="store_true", help="add the solver's bounds, round by round, to the plot")
     add("--verify", type=Path, metavar="RESULT", help="recheck a saved result against FILE, without solving")
 
     add = parser.add_argument_group("solving").add_argument

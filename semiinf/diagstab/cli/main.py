@@ -36,6 +36,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _shown(message: str, args: Namespace) -> str:
     """The message as plain text. It may have several lines, but a line break in a file's name makes none."""
-    for name in map(str, (*args.files, args.output, args.save_d, args.plot, args.verify)):
+    for name in map(str, (*args.files, args.output, args.save_d, args.plot, args.verify, args.growth)):
         message = message.replace(name, plain(name))
     return "\n".join(map(plain, message.split("\n")))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from semiinf.diagstab.cli.question import Question
+from semiinf.diagstab.cli.wording import LOTKA_VOLTERRA
 from semiinf.diagstab.matrices.system import off_diagonal
 from semiinf.diagstab.methods.spectrum import Case, Stability
+from semiinf.engine import Array
 
 #: The equation that each form stands for, and the matrix in it.
 _DYNAMICS = {
@@ -15,9 +17,7 @@ _DYNAMICS = {
 }
 _CONSEQUENCES = {
     "matrix": "So dx/dt = -Mx is stable, and stays so under any positive scaling of its rows.",
-    "system": "So x'Dx is a Lyapunov function, and dx/dt = Ax is stable. For any growth rates, a Lotka-Volterra "
-    "model with these interactions goes to one and the same equilibrium from every start with all species present. "
-    "Some species may be extinct at that equilibrium.",
+    "system": "So x'Dx is a Lyapunov function, and dx/dt = Ax is stable.",
     "leontief": "So the adjustment dx/dt = (A - I)x + demand is stable at any speeds of the sectors.",
     "discrete": "So x'Dx falls at every step, and x(k+1) = Ax(k) is stable.",
 }
@@ -27,6 +27,16 @@ def of_yes(question: Question) -> str:
     if question.several:
         equation = _DYNAMICS[question.form][0].removesuffix(" + demand")
         return f"So {equation} is stable however it switches among the matrices."
+    if question.growth is not None:
+        return (
+            f"So for any growth rates, {LOTKA_VOLTERRA[question.form]} goes to one and the same equilibrium from every "
+            "start with all species present."
+        )
+    if question.may_be_community:
+        return (
+            f"{_CONSEQUENCES[question.form]} If A holds Lotka-Volterra interactions, all positive starts lead to one "
+            "equilibrium, which --growth finds."
+        )
     productive = question.form == "leontief" and question.non_negative
     return _CONSEQUENCES[question.form] + " As A is non-negative, the economy is productive." * productive
 
@@ -57,9 +67,36 @@ def of_no(question: Question, found: Stability, firm: bool) -> list[str]:
     else:
         case = f"STABLE all the same: {equation} is stable, but has no diagonal Lyapunov function."
     lines = [*proved, f"{case} {_leading(question, found.eigenvalue)} (computed, not proved)."]
-    if question.form == "system" and not question.several:
-        lines.append("A Lotka-Volterra equilibrium x has the Jacobian diag(x)A, whose stability may differ.")
+    if question.may_be_community:
+        lines.append(
+            "If A holds Lotka-Volterra interactions, an equilibrium x has the Jacobian diag(x)A, whose stability may "
+            "differ; --growth tests that."
+        )
     return lines
+
+
+def of_witness(question: Question, rows: Array) -> str:
+    """Why these rows fail, without the witness's numbers."""
+    if question.form == "leontief" and question.non_negative and not question.several:
+        if len(rows) == 1:
+            return "In words: such a sector uses up at least as much of its own product as it makes."
+        return "In words: at no levels of output do these sectors all make more than they use up among themselves."
+    if len(rows) == 1:
+        if question.growth is not None:
+            return "In words: such a species has no self-regulation, as crowding does not slow its growth."
+        return "In words: such a variable has no self-regulation. Left to itself, a disturbance of it does not shrink."
+    if len(rows) == 2 and not (question.several or question.system.discrete):
+        M = question.system.part(rows).dense().matrices[0]
+        if M.diagonal().min() > 0:  # then the determinant is to blame, so the two effects have one sign
+            return (
+                f"In words: each of the two {'holds the other back' if M[0, 1] > 0 else 'boosts the other'}, and "
+                "together these effects are at least as strong as their self-regulation."
+            )
+    return (
+        "In words: their effects on one another are too strong for their self-regulation. Whatever weight each is "
+        "given, they can be disturbed so that the weighted size of the disturbance does not at first shrink"
+        f"{', under one of the matrices' * question.several}."
+    )
 
 
 def spectral_radius(question: Question, eigenvalue: complex) -> float | None:
@@ -73,8 +110,11 @@ def _leading(question: Question, eigenvalue: complex) -> str:
     if (radius := spectral_radius(question, eigenvalue)) is not None:
         # Six digits could round it to 1, and so hide which side it is on.
         return f"The spectral radius of A is {radius:.{6 if abs(radius - 1) > 1e-4 else 15}g}"
-    pair = f" +/- {eigenvalue.imag:.6g}i" * (eigenvalue.imag != 0)
-    return f"The leading eigenvalue of {_DYNAMICS[question.form][1]} is {eigenvalue.real:.6g}{pair}"
+    return f"The leading eigenvalue of {_DYNAMICS[question.form][1]} is {complex_number(eigenvalue)}"
+
+
+def complex_number(value: complex) -> str:
+    return f"{value.real:.6g}" + f" +/- {value.imag:.6g}i" * (value.imag != 0)
 
 
 def _is_positive_system(question: Question) -> bool:

@@ -24,6 +24,8 @@ _PICTURES = (".png", ".pdf", ".svg")
 def check(args: Namespace) -> None:
     """Fail now, not after a long solve, and never overwrite an input."""
     taken: list[Path | int] = [Path(name) for name in args.files if name != "-"]
+    if args.growth:  # it may be a file, or FILE:NAME
+        taken += [path for path in map(Path, (args.growth, args.growth.rpartition(":")[0])) if path.is_file()]
     if "-" in args.files:
         with suppress(OSError, AttributeError):
             taken.append(sys.stdin.fileno())  # the shell may have opened a file as standard input
@@ -39,6 +41,8 @@ def check(args: Namespace) -> None:
         if args.plot.suffix.lower() not in _PICTURES:
             raise ValueError(f"--plot needs a name that ends in {', '.join(_PICTURES)}")
         new_figure(1, 1)
+    elif args.convergence:
+        raise ValueError("--convergence needs --plot")
 
 
 def save(args: Namespace, answer: Answer, question: Question) -> list[str]:
@@ -53,7 +57,7 @@ def save(args: Namespace, answer: Answer, question: Question) -> list[str]:
         cause = "no d was found that fits in doubles" if purpose else "the result has no d"
         print(plain(f"{args.save_d} was not written: {cause}"), file=sys.stderr)
     failures = [failure for path, data in contents.items() if (failure := _write(path, data))]
-    if args.plot and (failure := _write(args.plot, _picture(answer, question, args.plot))):
+    if args.plot and (failure := _write(args.plot, _picture(args, answer, question))):
         failures.append(failure)
     return failures
 
@@ -73,11 +77,11 @@ def _d_table(d: Array, labels: tuple[str, ...] | None) -> bytes:
     return csv_lines([header, *zip(names, d.tolist(), strict=True)]).encode("utf-8-sig")
 
 
-def _picture(answer: Answer, question: Question, path: Path) -> bytes:
+def _picture(args: Namespace, answer: Answer, question: Question) -> bytes:
     from semiinf.diagstab.cli.plot.figure import draw
 
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a box stands in for the character
-        draw(answer, question).savefig(buffer, format=path.suffix[1:].lower())
+        draw(answer, question, args.convergence).savefig(buffer, format=args.plot.suffix[1:].lower())
     return buffer.getvalue()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,11 @@ from typing import Any
 from semiinf.diagstab.batch.plain_text import plain
 from semiinf.diagstab.inputs import Common, as_system
 from semiinf.diagstab.matrices.system import System
+from semiinf.engine import Array
 from semiinf.readers import LabelledMatrix
+
+#: Labels that only count the variables of a model, such as x1 or "state 2".
+_COUNTED = re.compile(r"(x|z|v|var|state)?\W*_?\d+\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,18 @@ class Question:
     @property
     def labels(self) -> tuple[str, ...] | None:
         return next((each.labels for each in self.found if each.labels is not None), None)
+
+    @property
+    def growth(self) -> Array | None:
+        """The rates that ``--growth`` named, in the order of the rows."""
+        return self.members[0][1].growth
+
+    @property
+    def may_be_community(self) -> bool:
+        """Whether the rows might be species. Those of a control model have a sample time, or no names."""
+        if self.several or self.form != "system" or self.found[0].sample_time is not None:
+            return False
+        return not all(map(_COUNTED.fullmatch, self.labels or ()))
 
     @property
     def non_negative(self) -> bool:

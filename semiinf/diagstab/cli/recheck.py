@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from semiinf.diagstab.batch.plain_text import plain
-from semiinf.diagstab.cli import bounds, meaning, reading, storage
+from semiinf.diagstab.cli import bounds, meaning, reading, storage, survival
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.arguments import refuse
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import between, paragraph
 from semiinf.diagstab.matrices.system import System
 from semiinf.diagstab.methods.spectrum import AGREEMENT, Case, Stability, growth, is_eigenvalue, stability
-from semiinf.diagstab.verification import dominance_holds, verify
+from semiinf.diagstab.verification import dominance_holds, equilibrium_holds, verify
 from semiinf.diagstab.vocabulary import Exit, Verdict
+from semiinf.readers import LabelledMatrix, ReadError
 
 
 def recheck(args: Namespace) -> Exit:
@@ -29,14 +30,17 @@ def recheck(args: Namespace) -> Exit:
     result = answer.result
     if args.form not in (None, result.form):
         raise ValueError(f"{args.verify} is a result for --form {result.form}, not {args.form}")
-    choices = reading.keywords(args) or answer.reading
-    found, assumed = zip(*(reading.read_again(name, choices) for name in args.files), strict=True)
+    if args.growth is not None and answer.equilibrium is None:
+        raise ValueError(f"--growth does not apply, as {args.verify} was saved without growth rates")
+    found, assumed = zip(*(_read(name, reading.keywords(args), answer.reading) for name in args.files), strict=True)
     question = Question(args.files, found, result.form)
     decided = result.verdict is not Verdict.UNDECIDED
     with np.errstate(all="ignore"):
         fault = next(_faults(answer, document, question), None)
+    rates = answer.equilibrium is not None
     unchecked = [
         *["the labels, as the file has none"] * (question.labels is None and result.labels is not None),
+        *["the growth rates, as they were not found again; --growth names them"] * (rates and question.growth is None),
         *["that no row can be dropped"] * (document.get("minimal") is True),
         *["the bracket on the margin"] * (document.get("bracket") is not None),
         *(f"that the matrix is {plain(flags)}, as the file leaves a doubt" for flags in assumed if flags),
@@ -49,9 +53,23 @@ def recheck(args: Namespace) -> Exit:
         for name, claim in (("margin", answer.margin), ("repair", answer.repair)):
             if claim and not fault:
                 print(f"Its {name} is {between(claim.lower, claim.upper, bounds.DIGITS)}.")
+        if answer.equilibrium and answer.equilibrium.abundances is not None and not fault:
+            print(f"At its equilibrium, {survival.headline(answer.equilibrium)}.")
         if unchecked and not fault:
             print(paragraph(f"Not checked: {'; '.join(unchecked)}."))
     return Exit.NOT_VERIFIED if fault else Exit.DECIDED if decided else Exit.UNDECIDED
+
+
+def _read(name: str, given: dict[str, Any], saved: dict[str, Any]) -> tuple[LabelledMatrix, str]:
+    """The saved flags hold unless some are given. The result has its growth rates, so their file may be gone."""
+    growth = given.pop("growth", None)
+    choices = {key: value for key, value in (given or saved).items() if key != "growth"}
+    try:
+        return reading.read_again(name, {**choices, "growth": growth or saved.get("growth")})
+    except ReadError:
+        if growth or "growth" not in saved or name == "-":
+            raise
+        return reading.read_again(name, choices)
 
 
 def _faults(answer: Answer, document: dict[str, Any], question: Question) -> Iterator[str]:
@@ -85,6 +103,13 @@ def _faults(answer: Answer, document: dict[str, Any], question: Question) -> Ite
             yield f"{name}.labels are not the labels of its rows"
     if answer.stability and not _same_stability(answer.stability, document["stability"], question):
         yield "its eigenvalue or its case of stability is not what the matrix gives"
+    if found := answer.equilibrium:
+        if question.growth is not None and not np.array_equal(found.growth, question.growth):
+            yield "its growth rates are not those that were read"
+        if (found.abundances is not None or found.coexistence) and not equilibrium_holds(M, found):
+            yield "its equilibrium is not what the matrix and the growth rates give"
+        if found.abundances is not None and document["equilibrium"].get("proved") is not found.proved:
+            yield "its equilibrium.proved does not go with its borderline species"
 
 
 def _same_stability(saved: Stability, fields: dict[str, Any], question: Question) -> bool:
@@ -112,7 +137,15 @@ def _same_stability(saved: Stability, fields: dict[str, Any], question: Question
 
 def _sentence(name: str, answer: Answer, question: Question, fault: str | None) -> str:
     result, files = answer.result, ", ".join(question.files)
-    further = " and ".join(["its margin"] * bool(answer.margin) + ["its repair"] * bool(answer.repair))
+    found = answer.equilibrium
+    claims = {
+        "its equilibrium": found and found.abundances is not None,
+        "what it says of an equilibrium with all species": found and found.coexistence,
+        "its margin": answer.margin,
+        "its repair": answer.repair,
+    }
+    made = [name for name, claim in claims.items() if claim]
+    further = " and ".join(filter(None, [", ".join(made[:-1]), *made[-1:]]))
     if result.verdict is Verdict.UNDECIDED:
         if fault:
             return f"NOT verified: {name} records no verdict, and {fault}."

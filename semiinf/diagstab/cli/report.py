@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
-from semiinf.diagstab.batch.plain_text import plain
-from semiinf.diagstab.batch.table import ERROR, Table
-from semiinf.diagstab.cli import bounds, meaning, reading
+from semiinf.diagstab.cli import bounds, meaning, reading, survival
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.cli.wording import SHOWN, between, form_line, paragraph, row_names, shortened
@@ -19,13 +15,18 @@ _SHOWN_COLUMNS = 4
 
 
 def describe(answer: Answer, question: Question) -> str:
-    result = answer.result
+    result, witness, meant = answer.result, answer.result.witness, not answer.doubted
     read = [reading.what_was_read(name, each) for name, each in zip(question.files, question.found, strict=True)]
+    # With growth rates the model is not the linear one, whose stability would only mislead.
+    linear = answer.stability if meant and question.growth is None else None
     sections = [
         [*read, form_line(result.form)],
-        _verdict(result, question),
-        answer.stability and meaning.of_no(question, answer.stability, _firm(result, question)),
-        result.witness and _culprits(result, result.witness, question) + _witness(result, result.witness, question),
+        answer.doubts,
+        _verdict(result, question, meant),
+        linear and meaning.of_no(question, linear, _firm(result, question)),
+        witness and _culprits(result, witness, question) + [meaning.of_witness(question, witness.rows)] * meant,
+        witness and result.minimal is not None and _witness(result, witness),
+        answer.equilibrium and survival.describe(answer.equilibrium),
         answer.repair and bounds.of_repair(answer.repair, result.verdict),
         answer.margin and bounds.of_margin(answer.margin, result.verdict),
         _d(answer),
@@ -34,27 +35,7 @@ def describe(answer: Answer, question: Question) -> str:
     return "\n".join(line if line.startswith("  ") else paragraph(line) for line in lines)
 
 
-def tabulate(table: Table, form: str, output: Path | None) -> str:
-    rows = table.rows[:SHOWN] if output else table.rows
-    width = max([4, *(len(plain(row.name)) for row in rows)])
-    lines = [form_line(form), "", f"{'name':<{width}} {'n':>7}  {'verdict':<15} reason"]
-    lines += [
-        f"{plain(row.name):<{width}} {row.n:>7}  {row.verdict:<15} {' '.join(row.reason.split())}" for row in rows
-    ]
-    if len(rows) < len(table.rows):
-        lines.append(f"... and {len(table.rows) - len(rows)} more in {output}")
-    if table.rows:
-        others = [f"{table.count(v)} {v.replace('_', ' ')}" for v in (*list(Verdict)[1:], ERROR) if table.count(v)]
-        stable = f"{table.count(Verdict.RESCALABLE)} of {len(table.rows)} are diagonally stable ({table.share:.1%})"
-        lines += ["", "; ".join([stable, *others]) + "."]
-    if table.interrupted:
-        lines.append(
-            "Interrupted. " + ("Run the same command to resume." if output else "With --output it can resume.")
-        )
-    return "\n".join(map(plain, lines))
-
-
-def _verdict(result: Rescaling, question: Question) -> list[str]:
+def _verdict(result: Rescaling, question: Question, meant: bool) -> list[str]:
     form = "D - A'DA" if result.form == "discrete" else "DM + M'D"
     claim = f"positive diagonal D makes {form} positive definite{' for all the matrices at once' * question.several}"
     proved = [f"Proved; {result.reason}."]
@@ -65,12 +46,13 @@ def _verdict(result: Rescaling, question: Question) -> list[str]:
             "the rounded M, and the answer for the coefficients themselves may differ."
         )
     elif result.borderline:
+        whose = " of the failing rows" * bool(result.witness and len(result.witness.rows) < result.n)
         proved.append(
-            "Caution: the margin is within rounding of zero. The proof is exact for the numbers as stored in "
+            f"Caution: the margin{whose} is within rounding of zero. The proof is exact for the numbers as stored in "
             "binary, which decimals in a file only approximate."
         )
     if result.verdict is Verdict.RESCALABLE:
-        return [f"RESCALABLE (diagonally stable): a {claim}.", *[meaning.of_yes(question)] * firm, *proved]
+        return [f"RESCALABLE (diagonally stable): a {claim}.", *[meaning.of_yes(question)] * (firm and meant), *proved]
     if result.verdict is Verdict.NOT_RESCALABLE:
         return [f"NOT RESCALABLE (not diagonally stable): no {claim}.", *proved]
     lines = [f"UNDECIDED whether a {claim}: {result.reason}."]
@@ -105,7 +87,7 @@ def _culprits(result: Rescaling, witness: Witness, question: Question) -> list[s
         }[result.minimal]
         opening = f"These {count} rows fail together" + ", whatever the others" * (count < result.n)
         if count == result.n and not result.minimal:
-            opening = f"The witness uses all {count} rows"
+            opening = f"All {count} rows fail together"
         lines = [f"{opening}: {rows}. {status}"]
     if question.several:
         names = [question.members[j][0] for j, _, _ in witness.by_matrix()]
@@ -114,7 +96,7 @@ def _culprits(result: Rescaling, witness: Witness, question: Question) -> list[s
     return lines
 
 
-def _witness(result: Rescaling, witness: Witness, question: Question) -> list[str]:
+def _witness(result: Rescaling, witness: Witness) -> list[str]:
     total = "w * (u^2 - (Au)^2)" if result.form == "discrete" else "w * u * (Mu)"
     r = len(witness.weights)
     shown, heads = min(r, _SHOWN_COLUMNS), [("(weight w)", witness.weights)]

@@ -14,7 +14,7 @@ from semiinf.diagstab.cli import meaning, reading
 from semiinf.diagstab.cli.answer import Answer
 from semiinf.diagstab.cli.question import Question
 from semiinf.diagstab.methods.spectrum import Case, Stability
-from semiinf.diagstab.result import Blocks, Margin, Repair, Rescaling, Wide, Witness
+from semiinf.diagstab.result import Blocks, Coexistence, Equilibrium, Margin, Repair, Rescaling, Wide, Witness
 from semiinf.diagstab.vocabulary import Verdict
 from semiinf.engine import Array
 
@@ -24,12 +24,14 @@ _VERSION = 1
 
 def dumps(answer: Answer, question: Question) -> str:
     result, margin, repair, bracket = answer.result, answer.margin, answer.repair, answer.result.bracket
+    found = answer.equilibrium
     plain = ("verdict", "reason", "n", "labels", "form", "method", "iterations", "borderline", "minimal")
     document = {
         "format": _FORMAT,
         "version": _VERSION,
         **{name: getattr(result, name) for name in plain},
         "reading": answer.reading,
+        "doubts": answer.doubts,
         "stability": answer.stability and stability_fields(answer.stability, question),
         **_evidence_fields(result, result.labels),
         "bracket": bracket and {**_ends(bracket.lower, bracket.upper), "rows": bracket.rows},
@@ -42,6 +44,9 @@ def dumps(answer: Answer, question: Question) -> str:
             "dual": _witness_fields(margin.dual, result.labels),
         },
         "repair": repair and {**_ends(repair.lower, repair.upper), **_evidence_fields(repair, result.labels)},
+        "growth": found and found.growth,
+        "equilibrium": found and _equilibrium_fields(found),
+        "coexistence": found and found.coexistence and _coexistence_fields(found.coexistence),
     }
     return json.dumps(document, default=np.ndarray.tolist, allow_nan=False)
 
@@ -51,7 +56,7 @@ def stability_fields(found: Stability, question: Question) -> dict[str, Any]:
     return {
         "case": found.case,
         "proved": False,
-        "leading_eigenvalue": None if value is None else {"real": value.real, "imag": value.imag},
+        "leading_eigenvalue": _complex_fields(value),
         "spectral_radius": None if value is None else meaning.spectral_radius(question, value),
         "matrix": found.matrix if question.several and value is not None else None,
     }
@@ -103,10 +108,60 @@ def _answer(document: dict[str, Any]) -> Answer:
         evidence: dict[str, Any] = {**_evidence(fields), "witness": _witness(fields["witness"])}
         repair = Repair(*_bounds(fields), **evidence, form=form)
     if fields := document.get("stability"):
-        value = fields["leading_eigenvalue"]
-        stability = Stability(Case(fields["case"]), complex(value["real"], value["imag"]) if value else None)
+        stability = Stability(Case(fields["case"]), _complex(fields["leading_eigenvalue"]))
         fields["spectral_radius"] = _number(fields["spectral_radius"])
-    return Answer(result, reading.restored(document.get("reading", {})), margin, repair, stability)
+    choices = reading.restored(document.get("reading", {}))
+    return Answer(result, choices, margin, repair, stability, _equilibrium(document, result))
+
+
+def _equilibrium_fields(found: Equilibrium) -> dict[str, Any] | None:
+    if found.abundances is None:
+        return None
+    plain = ("abundances", "invasion_rates", "survivors", "borderline", "proved")
+    return {
+        **{name: getattr(found, name) for name in plain},
+        **{name: _error_fields(getattr(found, name)) for name in ("abundance_errors", "invasion_errors")},
+    }
+
+
+def _coexistence_fields(found: Coexistence) -> dict[str, Any]:
+    return {
+        "feasible": found.feasible,
+        "solution": found.solution,
+        "errors": _error_fields(found.errors),
+        "stability": found.stability,
+        "leading_eigenvalue": _complex_fields(found.eigenvalue),
+    }
+
+
+def _equilibrium(document: dict[str, Any], result: Rescaling) -> Equilibrium | None:
+    if not any(document.get(key) for key in ("growth", "equilibrium", "coexistence")):
+        return None
+    claims: dict[str, Any] = {}
+    if fields := document.get("equilibrium"):
+        claims |= {name: _floats(fields[name]) for name in ("abundances", "invasion_rates")}
+        claims |= {name: _integers(fields[name] or np.zeros(0, int)) for name in ("survivors", "borderline")}
+        claims |= {name: _errors(fields[name]) for name in ("abundance_errors", "invasion_errors")}
+    if fields := document.get("coexistence"):
+        x, errors, value = _optional(fields["solution"]), _errors(fields["errors"]), fields["leading_eigenvalue"]
+        claims["coexistence"] = Coexistence(fields["feasible"], x, errors, fields["stability"], _complex(value))
+    return Equilibrium(result, _floats(document["growth"]), **claims)
+
+
+def _error_fields(errors: Array | None) -> list[float | None] | None:
+    return None if errors is None else [error if math.isfinite(error) else None for error in errors.tolist()]
+
+
+def _errors(values: Any) -> Array | None:
+    return None if values is None else _floats([math.inf if value is None else value for value in values])
+
+
+def _complex_fields(value: complex | None) -> dict[str, float] | None:
+    return None if value is None else {"real": value.real, "imag": value.imag}
+
+
+def _complex(fields: dict[str, Any] | None) -> complex | None:
+    return complex(fields["real"], fields["imag"]) if fields else None
 
 
 def _evidence_fields(claim: Rescaling | Repair, labels: tuple[str, ...] | None) -> dict[str, Any]:

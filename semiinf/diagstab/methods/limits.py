@@ -38,11 +38,16 @@ class Effort:
         """Whether the user has asked to see the rounds."""
         return self._limits.callback is not None or self._limits.tee
 
+    @property
+    def seconds_left(self) -> float | None:
+        limit = self._limits.time_limit
+        return None if limit is None else max(limit - (time.perf_counter() - self._began), 0.0)
+
     def options(self, **settings: Any) -> dict[str, Any]:
         """Keywords for one more run, within what is left."""
         limits = self._limits
         if limits.time_limit is not None:
-            settings["time_limit"] = max(limits.time_limit - (time.perf_counter() - self._began), 0.0)
+            settings["time_limit"] = self.seconds_left
         if limits.iteration_limit is not None:
             settings["iteration_limit"] = max(limits.iteration_limit - len(self.history), 1)
         return {**settings, "callback": self._record, "tee": limits.tee, "proof_time": 0.0}

@@ -48,10 +48,26 @@ class SmallestEigenpair:
 
 
 def build_model(M: Any, alpha: AlphaRule | str | None = None, *, form: str = "matrix") -> Any:
-    """(ILP), with the variables ``x``, the objective ``total`` and the constraint ``definite``.
+    """Hu's semi-infinite LP as a Pyomo model: minimise Σx with (u ∘ Mu)·x ≥ 1 for every unit vector u.
 
-    After ``semiinf.solve``, the duals of ``definite`` are the solution of (DILP): its points are the
-    vectors u and its weights are y. For several matrices there are also ``definite1`` and so on.
+    Parameters
+    ----------
+    M, alpha, form
+        As for ``rescale``.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        It has the variables ``x``, the objective ``total`` and the constraint ``definite``. For several
+        matrices there are also ``definite1`` and so on. After ``semiinf.solve``, the duals of ``definite``
+        solve the paper's (DILP): its points are the vectors u, and its weights are y.
+
+    Examples
+    --------
+    >>> import semiinf
+    >>> model = build_model([[2, 1], [1, 2]])
+    >>> print(round(semiinf.solve(model).objective, 3))
+    2.0
     """
     return declare(as_system(M, form)[0].dense(), named(alpha))
 

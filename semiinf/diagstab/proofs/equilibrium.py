@@ -51,9 +51,8 @@ def enclose(M: Array, r: Array, support: Array, d: Array) -> Enclosure:
         v[B] = _solution_bound(T[B], T_errors[B], own_errors[B] - s[B], d[B])
         errors = (own_errors + (np.abs(T) + T_errors) @ v[B] + UNDERFLOW) * (1 + gamma(len(B) + 2))
         errors[np.isnan(errors)] = np.inf
-    return Enclosure(
-        *(np.where(support, *pair) for pair in ((s, 0.0), (0.0, s), (errors, v), (v, errors))), borderline=doubtful
-    )
+    x, w = np.where(support, s, 0.0), np.where(support, 0.0, s)
+    return Enclosure(x, w, np.where(support, errors, v), np.where(support, v, errors), doubtful)
 
 
 def interior(M: Array, r: Array) -> tuple[bool | None, Array | None, Array | None]:

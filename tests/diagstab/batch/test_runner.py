@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.families import cyclic
 from semiinf.diagstab import rescale_many
 from semiinf.diagstab.batch import runner
-from semiinf.diagstab.batch.table import Ledger
+from semiinf.diagstab.batch.ledger import Ledger
 from semiinf.parallel import run_tasks
 
 RATIOS = np.linspace(0.55, 1.45, 10)
@@ -113,7 +113,7 @@ def test_workers_use_one_blas_thread():
 
 
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
-    path, solved, real = tmp_path / "t.csv", [], runner._decide
+    path, solved, real = tmp_path / "t.csv", [], runner.answer
 
     def counting(M, *rest):
         if len(solved) == 4:
@@ -123,7 +123,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
         solved.append(M)
         return real(M, *rest)
 
-    monkeypatch.setattr(runner, "_decide", counting)
+    monkeypatch.setattr(runner, "answer", counting)
     first = rescale_many(STACK, output=path)
     assert (first.interrupted, verdicts(first)) == (True, EXPECTED[:4])
     path.write_text(path.read_text() + "'4,4,resc")  # as if killed in mid-line

@@ -124,7 +124,10 @@ def test_alpha_flags_reach_the_rule(cli, save):
         (["--output", "nowhere/r.json"], "cannot write"),
         (["--plot", "p.doc"], ".png"),
         (["--sheet", "1"], "does not apply"),
-        (["m.csv", "--margin"], "--common"),
+        (["m.csv", "--blame"], "--common"),
+        (["--convergence"], "needs --plot"),
+        (["--growth", "r", "--form", "leontief"], "not leontief"),
+        (["--growth", "r", "--common"], "one matrix"),
     ],
 )
 def test_bad_flags(cli, save, tmp_path, monkeypatch, flags, cause):

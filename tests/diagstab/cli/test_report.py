@@ -41,14 +41,18 @@ def test_the_case_of_stability_in_a_sweep(cli, save, form):
     ("A", "form", "words"),
     [
         (OSCILLATOR, "system", "STABLE all the same: dx/dt = Ax is stable, but has no diagonal Lyapunov function"),
-        (OSCILLATOR, "matrix", "UNSTABLE: dx/dt = -Mx has solutions that grow. The leading eigenvalue of -M is 1 ("),
+        ([[1, 2], [2, 1]], "matrix", "dx/dt = -Mx has solutions that grow. The leading eigenvalue of -M is 1 ("),
+        ([[1, 2], [2, 1]], "matrix", "each of the two holds the other back"),
+        ([[-1, 2], [2, -1]], "system", "each of the two boosts the other"),
+        (cyclic(3, 2.0), "matrix", "too strong for their self-regulation"),
+        ([[0.6, 0.5], [0.5, 0.6]], "leontief", "at no levels of output"),
+        ([[1, 0.4], [0, 1]], "system", "UNSTABLE: dx/dt = Ax"),
         ([[0, 1], [-1, 0]], "system", "MARGINAL"),
         ([[-1, 1], [1, -1]], "system", "is not asymptotically stable"),
         ([[1, 1], [-1, -1]], "discrete", "STABLE all the same"),
         ([[0.6, 0.5], [0.5, 0.6]], "leontief", "the economy is not productive"),
         ([[0.6, 0.5], [0.5, 0.6]], "leontief", "The spectral radius of A is 1.1 (computed, not proved)"),
         ([[0.2, 0.3], [0.1, 0.4]], "leontief", "the economy is productive"),
-        ([[-1, 0], [1, -1]], "system", "Some species may be extinct"),
         ([[1, 0.4], [0.3, 1]], "system", "competition coefficients"),
         ([[0.8, -0.3], [-0.9, 0.6]], "leontief", "already holds I - A"),
         ([[0, 0.3], [0.1, 0.4]], "matrix", "--form leontief"),
@@ -59,6 +63,36 @@ def test_the_case_of_stability_in_a_sweep(cli, save, form):
 )
 def test_sentences(report, save, A, form, words):
     assert words in report(save(A), "--form", form)
+
+
+@pytest.mark.parametrize(
+    ("A", "form", "doubt"),
+    [
+        ([[150, 500], [200, 100]], "leontief", "looks like flows"),
+        (np.cov(np.random.default_rng(0).normal(size=(4, 30))), "system", "covariance"),
+        ([[-1, 0.5], [0.5, -1]], "matrix", "--form system"),
+    ],
+)
+def test_a_doubt_comes_before_the_verdict_and_in_place_of_its_meaning(cli, report, save, A, form, doubt):
+    before, after = report(path := save(A), "--form", form).split("NOT RESCALABLE")
+    assert doubt in before and not re.search("productive|STABLE|In words", after)
+    assert doubt in report(path, path, "--form", form).split("not_rescalable")[0]
+    _, out, err = cli(path, "--form", form, "--json")
+    assert doubt in err and doubt in " ".join(json.loads(out)["doubts"])
+
+
+@pytest.mark.parametrize("A", [OSCILLATOR, -np.eye(2)])
+def test_a_control_model_gets_no_ecology(report, save, A):
+    for labels in (None, ["x1", "x2"]):
+        assert not re.search("species|Lotka|--growth", report(save(A, labels), "--form", "system"))
+    assert "--growth" in report(save(A, ["hare", "lynx"]), "--form", "system")
+
+
+def test_the_witness_s_numbers_are_for_blame(report, save):
+    path = save([[1, 2], [2, 1]], ["Poa annua, L.", "Poa alpina"])
+    assert 'together: "Poa annua, L.", Poa alpina.' in report(path)
+    assert ("(weight w)" in report(path), "(weight w)" in report(path, "--blame")) == (False, True)
+    assert "(weight w)" not in report(path, path, "--common")
 
 
 def test_no_hint_where_the_signs_suit_the_form(report, save):

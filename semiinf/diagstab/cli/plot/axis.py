@@ -34,7 +34,7 @@ class RowAxis:
 
     @property
     def label_inches(self) -> float:
-        return max(map(len, self._names())) * self._points / 125 if self.labelled else 0.3
+        return max(map(len, self._names())) * self.points / 125 if self.labelled else 0.3
 
     def names_of_marked(self) -> str:
         return shortened([name[:_LABEL_LENGTH] for name in row_names(self.labels, self.rows[self.marked])], 2)
@@ -51,14 +51,14 @@ class RowAxis:
         names = self._names()
         turned = upright and len(names) * (1 + max(map(len, names))) > _LINE
         axis.set_ticks(
-            np.arange(1, len(names) + 1), names, fontsize=self._points, parse_math=False, rotation=90 * turned
+            np.arange(1, len(names) + 1), names, fontsize=self.points, parse_math=False, rotation=90 * turned
         )
         texts = axis.get_ticklabels()
         for place in self.marked:
             texts[place].set(color="saddlebrown", fontweight="bold")
 
     @property
-    def _points(self) -> float:
+    def points(self) -> float:
         return 8 if len(self.rows) <= 25 else 6
 
     def _names(self) -> list[str]:

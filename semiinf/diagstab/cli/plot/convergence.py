@@ -16,7 +16,10 @@ _MOST_TICKS = 4
 
 
 def draw(axes: Any, result: Rescaling) -> None:
-    history = result.history
+    if not (history := result.history):
+        axes.text(0.5, 0.5, "the verdict took no rounds", ha="center", transform=axes.transAxes)
+        axes.set(title="convergence", xticks=[], yticks=[])
+        return
     # Each block and each submatrix that was tried has a run of its own. NaN breaks the line between runs.
     starts = [k for k, record in enumerate(history) if k and record.number == 1]
 

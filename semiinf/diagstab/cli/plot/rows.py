@@ -41,18 +41,8 @@ def shares(axes: Any, witness: Witness, axis: RowAxis, minimal: bool) -> None:
 
 def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
     failing = np.isin(np.arange(len(diagonal)), axis.marked)
-    colours, sizes = np.where(failing, FAILING, "grey"), np.abs(diagonal[diagonal != 0])
-    if sizes.size and _wide(np.log10(sizes)):
-        # Bars go from the smallest size, to the left for negative entries.
-        low = math.floor(np.log10(sizes.min())) - 1
-        lengths = np.sign(diagonal) * (np.log10(np.where(diagonal == 0, 1, np.abs(diagonal))) - low)
-        _bars(axes, lengths, axis, colours)
-        axes.locator_params(axis="x", integer=True)
-        axes.xaxis.set_major_formatter(lambda x, _: f"${'-' * int(x < 0)}10^{{{abs(x) + low:.0f}}}$" if x else "0")
-    else:
-        _bars(axes, lengths := diagonal, axis, colours)
+    lengths = signed(axes, diagonal, axis, np.where(failing, FAILING, "grey"))
     axes.scatter(lengths[failing], axis.marked + 1, color=FAILING, edgecolors="black", zorder=3, clip_on=False)
-    axes.axvline(0, color="grey", linewidth=0.6)
     count = len(axis.marked)
     names = f"\n{axis.names_of_marked()}" * (not axis.labelled)
     failure = "1 row fails on its own" if count == 1 else f"{count} rows fail on their own"
@@ -60,14 +50,28 @@ def diagonal(axes: Any, diagonal: Array, axis: RowAxis) -> None:
     axes.set_xlabel("diagonal entry as read")
 
 
+def signed(axes: Any, values: Array, axis: RowAxis, colours: Array) -> Array:
+    """Bars of either sign, and none for NaN. Returns their lengths, which are logarithmic if the sizes vary widely."""
+    lengths, sizes = values, np.abs(values[np.abs(values) > 0])
+    if sizes.size and _wide(np.log10(sizes)):
+        # Bars go from the smallest size, to the left for negative entries.
+        low = math.floor(np.log10(sizes.min())) - 1
+        lengths = np.sign(values) * (np.log10(np.where(values == 0, 1, np.abs(values))) - low)
+        axes.locator_params(axis="x", integer=True)
+        axes.xaxis.set_major_formatter(lambda x, _: f"${'-' * int(x < 0)}10^{{{abs(x) + low:.0f}}}$" if x else "0")
+    bars(axes, lengths, axis, colours)
+    axes.axvline(0, color="grey", linewidth=0.6)
+    return lengths
+
+
 def _sizes(axes: Any, logs: Array, axis: RowAxis, colours: Array) -> None:
     from matplotlib.ticker import MaxNLocator
 
     if not _wide(logs):
-        _bars(axes, 10**logs, axis, colours)
+        bars(axes, 10**logs, axis, colours)
         return
     low = math.floor(logs.min() - np.ptp(logs) / 20) - 1
-    _bars(axes, logs - low, axis, colours)
+    bars(axes, logs - low, axis, colours)
     powers = MaxNLocator(4, integer=True).tick_values(*(np.array(axes.get_xlim()) + low))
     powers = powers[(axes.get_xlim()[0] <= powers - low) & (powers - low <= axes.get_xlim()[1])]
     axes.set_xticks(powers - low, [f"$10^{{{round(power)}}}$" for power in powers])
@@ -77,7 +81,7 @@ def _wide(logs: Array) -> bool:
     return bool(np.ptp(logs) > _DECADES or np.abs(logs).max() > _EXTREME)
 
 
-def _bars(axes: Any, lengths: Array, axis: RowAxis, colours: Array) -> None:
+def bars(axes: Any, lengths: Array, axis: RowAxis, colours: Array) -> None:
     places = np.arange(1, len(lengths) + 1)
     if axis.labelled:
         axes.barh(places, lengths, color=colours)

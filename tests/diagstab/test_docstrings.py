@@ -1,0 +1,26 @@
+"""Each public name says what it takes and what it gives, and has an example that runs."""
+
+import dataclasses
+import doctest
+import inspect
+import re
+
+import pytest
+
+from semiinf import diagstab
+from semiinf.diagstab import alpha
+
+# AlphaRule is an alias of a type, and cannot have a docstring.
+PUBLIC = [getattr(module, name) for module in (diagstab, alpha) for name in module.__all__ if name != "AlphaRule"]
+
+
+@pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+def test_docstring(thing):
+    text = inspect.getdoc(thing)
+    listed = {name for line in re.findall(r"^\w+(?:, \w+)*(?= : |$)", text, re.MULTILINE) for name in line.split(", ")}
+    if dataclasses.is_dataclass(thing) or inspect.isfunction(thing) or thing is diagstab.Common:
+        assert set(inspect.signature(thing).parameters) <= listed
+    assert inspect.isclass(thing) or "Returns" in listed
+    example = doctest.DocTestParser().get_doctest(text, dict(vars(inspect.getmodule(thing))), thing.__name__, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
