@@ -17,6 +17,7 @@ from semiinf.engine.outcome import Outcome
 from semiinf.engine.plugins import Query, QueryRule, Relaxation, StoppingRule
 from semiinf.engine.problem import Family, Memory, Problem, Rows
 from semiinf.engine.proposal import Proposal
+from semiinf.engine.relaxations.branch_and_cut import BranchAndCut
 from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.result import Duals, Feasibility, Iteration, Optimality, Status, Summary
 from semiinf.engine.rules.queries import InOut, Vertex
@@ -25,6 +26,7 @@ from semiinf.engine.state import State
 
 __all__ = [
     "Array",
+    "BranchAndCut",
     "CertifyingOracle",
     "Cut",
     "Cuts",

@@ -14,8 +14,8 @@ from collections.abc import Callable
 from semiinf.numerics.native import is_failure, safe_at_exit
 
 #: Seconds for which a solver that was told to stop is waited for. Then it is left to end by itself.
-_GRACE = 0.5
-_POLL = 0.1
+GRACE = 0.5
+POLL = 0.1
 
 
 def run_until(deadline: float, work: Callable[[], object], stop: threading.Event) -> bool:
@@ -36,11 +36,11 @@ def run_until(deadline: float, work: Callable[[], object], stop: threading.Event
 
     try:
         threading.Thread(target=guarded, name="semiinf solver", daemon=True).start()
-        while not done.wait(min(_POLL, max(deadline - time.perf_counter(), 0.0))) and time.perf_counter() < deadline:
+        while not done.wait(min(POLL, max(deadline - time.perf_counter(), 0.0))) and time.perf_counter() < deadline:
             pass
     finally:
         stop.set()
-        done.wait(_GRACE)
+        done.wait(GRACE)
     return done.is_set() and not failures
 
 

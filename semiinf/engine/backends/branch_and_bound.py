@@ -24,15 +24,18 @@ _TIGHT = 1e-9
 _LIMITS = (Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
-def search(lp: LinearProgram, integers: Array) -> Solution:
-    """The best point, with the duals of the LP that holds its integers, and a bound on all of them."""
+def search(lp: LinearProgram, integers: Array, first: Solution | None = None) -> Solution:
+    """The best point, with the duals of the LP that holds its integers, and a bound on all of them.
+
+    ``first`` is another solver's answer, which is tested in place of HiGHS's first.
+    """
     nothing = np.zeros(0)
     best, value = Solution(Status.INFEASIBLE, nothing, nothing, nothing, math.inf), math.inf
     closed_bound, splits = math.inf, 0
     nodes: list[tuple[float, int, Bounds]] = [(-math.inf, 0, lp.columns)]
     while nodes and nodes[0][0] < value:
         inherited, _, columns = heapq.heappop(nodes)
-        found, fixed = _solve_node(lp, integers, columns)
+        found, fixed = _solve_node(lp, integers, columns, None if splits else first)
         if fixed is not None and fixed.bound < value:
             best, value = fixed, fixed.bound
         if found.status in _LIMITS:
@@ -60,10 +63,12 @@ def search(lp: LinearProgram, integers: Array) -> Solution:
     return replace(best, status=Status.INFEASIBLE if bound == math.inf else Status.OPTIMAL, bound=bound)
 
 
-def _solve_node(lp: LinearProgram, integers: Array, columns: Bounds) -> tuple[Solution, Solution | None]:
+def _solve_node(
+    lp: LinearProgram, integers: Array, columns: Bounds, given: Solution | None
+) -> tuple[Solution, Solution | None]:
     """One search, and the LP with its integers fixed. An answer that looks wrong is searched again without presolve."""
     with lp.altered(columns=columns):
-        found = lp.search(integers)
+        found = given or lp.search(integers)
         fixed = _solve_fixed(lp, integers, found)
         if found.status not in (Status.OPTIMAL, *_LIMITS) or _beats_bound(lp, fixed, found):
             first, found = fixed, lp.search(integers, presolve=False)

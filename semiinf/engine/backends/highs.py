@@ -12,6 +12,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+import scipy.sparse
 
 from semiinf.engine import fallbacks, tolerances
 from semiinf.engine.backends import background
@@ -177,6 +178,14 @@ class LinearProgram:
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         return Solution(status, np.asarray(seen["x"]), nothing, nothing, float(seen["bound"]))  # type: ignore[arg-type]
+
+    def matrix(self, first: int = 0) -> Any:
+        """The rows from this position on, as a sparse matrix."""
+        wanted = np.arange(first, len(self.rows[0]), dtype=np.int32)
+        count = self._highs.getRows(len(wanted), wanted)[-1]
+        _, starts, columns, values = self._highs.getRowsEntries(len(wanted), wanted)
+        entries = values[:count], columns[:count], np.append(starts[: len(wanted)], count)
+        return scipy.sparse.csr_array(entries, shape=(len(wanted), len(self.cost)))
 
     def farkas(self) -> Iterator[Array]:
         """Row weights, signed as duals, that may show the program infeasible."""

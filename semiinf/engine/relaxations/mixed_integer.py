@@ -10,6 +10,7 @@ import numpy as np
 
 from semiinf.engine import tolerances
 from semiinf.engine.backends import branch_and_bound
+from semiinf.engine.backends.highs import Solution
 from semiinf.engine.certificates import bounds
 from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
@@ -57,12 +58,12 @@ class MixedInteger(Simplex):
             return self._solve_anew()
         return proposal
 
-    def _search(self, root: Proposal) -> Proposal:
+    def _search(self, root: Proposal, first: Solution | None = None) -> Proposal:
         if root.status not in (Status.OPTIMAL, Status.UNBOUNDED):
             return root
         scaled, problem = self._scaled, self._problem
         with scaled.lp.altered(None if root.ray is None else np.zeros(len(self._unit))):
-            found = branch_and_bound.search(scaled.lp, problem.integers)
+            found = branch_and_bound.search(scaled.lp, problem.integers, first)
         if found.status in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
             return replace(self._without_point(found.status), trusted=found.status is Status.INFEASIBLE)
         x = scaled.point(found.x) if found.x.size else found.x
