@@ -73,7 +73,7 @@ def search(
     return Solution(status, tree.incumbent, np.zeros(0), np.zeros(0), tree.bound)
 
 
-class _Tree(pyscipopt.Conshdlr):  # type: ignore[misc]
+class _Tree(pyscipopt.Conshdlr):
     """One search, and the constraint handler that stands for the rows to come."""
 
     def __init__(self, lp: LinearProgram, integers: Array) -> None:
@@ -93,7 +93,7 @@ class _Tree(pyscipopt.Conshdlr):  # type: ignore[misc]
         self._variables = [scip.addVar("", *column) for column in columns]
         self._terms = [Term(variable) for variable in self._variables]
         self._add(lp.matrix(), *lp.rows)
-        priorities = {"enfopriority": _PRIORITY, "chckpriority": _PRIORITY, "sepapriority": 1}
+        priorities: dict[str, Any] = {"enfopriority": _PRIORITY, "chckpriority": _PRIORITY, "sepapriority": 1}
         scip.includeConshdlr(self, "oracles", "rows from oracles", sepafreq=1, needscons=False, **priorities)
 
     def run(self) -> None:
@@ -118,7 +118,8 @@ class _Tree(pyscipopt.Conshdlr):  # type: ignore[misc]
     def consenfolp(self, *_: Any) -> dict[str, Any]:
         return self._verdict(None, True, _RESULT.FEASIBLE)
 
-    consenfops = consenfolp
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self.consenfolp()
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         return self._verdict(None, False, _RESULT.DIDNOTFIND)
