@@ -28,6 +28,9 @@ from semiinf.engine import Array
 from semiinf.numerics.blas import threads_for
 from semiinf.oracles import gamma
 
+#: A value from a machine that rounds otherwise may differ by this many times the error that is proved here.
+_DRIFT = 8
+
 
 def verify(M: Any, result: Rescaling | Margin | Repair | Equilibrium) -> bool:
     """Check a result against its matrix, without solving.
@@ -161,7 +164,7 @@ def _survivors_hold(M: Array, x: Array, claim: Equilibrium) -> bool:
     found = enclose(M, claim.growth, x > 0, claim.rescaling.block_scaling[0])
     left_open = np.isin(np.arange(len(M)), claim.borderline)
     return (
-        left_open.sum() == len(claim.borderline)
+        np.array_equal(claim.borderline, np.flatnonzero(left_open))
         and not (found.borderline & ~left_open).any()
         and np.array_equal(claim.survivors, np.flatnonzero((x > 0) & ~left_open))
         and _covers(x, claim.abundance_errors, found.x, found.x_errors)
@@ -181,7 +184,8 @@ def _coexistence_holds(M: Array, r: Array, claim: Coexistence) -> bool:
 
 
 def _covers(values: Array | None, errors: Array | None, proved: Array, proved_errors: Any) -> bool:
-    """Whether the intervals that are claimed contain those that are proved."""
+    """Whether the intervals that are claimed contain those that are proved, and their centres are about as accurate."""
     if values is None or errors is None or not values.shape == errors.shape == proved.shape:
         return False
-    return bool(((np.abs(values - proved) + proved_errors) * (1 + gamma(2)) <= errors).all())
+    distance = np.abs(values - proved)
+    return bool((((distance + proved_errors) * (1 + gamma(2)) <= errors) & (distance <= _DRIFT * proved_errors)).all())

@@ -132,6 +132,11 @@ def test_one_equilibrium_of_two_does_not_verify():
     assert found.survivors.tolist() == [0] and not verify([[-1, -2], [-2, -1]], found)
 
 
+def test_wide_errors_do_not_excuse_wrong_abundances():
+    found = equilibrium(-np.eye(2), [1, 2])
+    assert not verify(-np.eye(2), replace(found, abundances=np.ones(2), abundance_errors=np.full(2, np.inf)))
+
+
 def test_labels_and_forms():
     pandas = pytest.importorskip("pandas")
     A = pandas.DataFrame([[-1, -0.5], [-0.5, -1]], index=["moss", "fern"], columns=["moss", "fern"])

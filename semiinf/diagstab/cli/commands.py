@@ -33,6 +33,8 @@ from semiinf.progress import Progress
 
 
 def run(args: Namespace) -> Exit:
+    if args.growth == "":
+        raise ValueError("--growth needs the name of a column, a row, a variable or a file")
     outputs.check(args)
     if args.verify:
         return recheck(args)

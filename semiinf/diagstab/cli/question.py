@@ -15,8 +15,10 @@ from semiinf.diagstab.matrices.system import System
 from semiinf.engine import Array
 from semiinf.readers import LabelledMatrix
 
-#: Labels that only count the variables of a model, such as x1 or "state 2".
-_COUNTED = re.compile(r"(x|z|v|var|state)?\W*_?\d+\W*", re.IGNORECASE)
+#: Labels that are the symbols of a model's variables, such as x1, i_L, theta or "state 2".
+_SYMBOL = re.compile(
+    r"(\w?|var|state|alpha|beta|gamma|delta|theta|phi|psi|omega)(_?dot)?(_\w{1,3}|[\W_]*\d+\W*)?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,10 @@ class Question:
 
     @property
     def may_be_community(self) -> bool:
-        """Whether the rows might be species. Those of a control model have a sample time, or no names."""
+        """Whether the rows might be species. Those of a control model have a sample time, or symbols for names."""
         if self.several or self.form != "system" or self.found[0].sample_time is not None:
             return False
-        return not all(map(_COUNTED.fullmatch, self.labels or ()))
+        return not all(map(_SYMBOL.fullmatch, self.labels or ()))
 
     @property
     def non_negative(self) -> bool:

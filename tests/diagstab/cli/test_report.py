@@ -83,7 +83,7 @@ def test_a_doubt_comes_before_the_verdict_and_in_place_of_its_meaning(cli, repor
 
 @pytest.mark.parametrize("A", [OSCILLATOR, -np.eye(2)])
 def test_a_control_model_gets_no_ecology(report, save, A):
-    for labels in (None, ["x1", "x2"]):
+    for labels in (None, ["x1", "x2"], ["theta", "q"], ["i_L", "state 2"]):
         assert not re.search("species|Lotka|--growth", report(save(A, labels), "--form", "system"))
     assert "--growth" in report(save(A, ["hare", "lynx"]), "--form", "system")
 

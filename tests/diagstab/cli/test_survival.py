@@ -53,7 +53,7 @@ def test_after_a_no(cli, report, write, table, words):
                 "equilibrium.abundances": [1.25, 0.7500001, 0],
                 "equilibrium.invasion_rates": [0, 0, -0.3],
                 "equilibrium.survivors": [0, 1, 2],
-                "equilibrium.borderline": [7],
+                "equilibrium.borderline": 7,
                 "equilibrium.abundance_errors": [0, 0, 0],
                 "equilibrium.proved": False,
             },
