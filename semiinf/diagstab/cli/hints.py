@@ -22,8 +22,11 @@ _MOST_NAMES = 3
 _ROUNDING = 0.02
 #: Inverting a larger matrix for the sake of a hint would take longer than its verdict.
 _LARGEST_INVERTED = 1000
-#: The note on a variable whose name is that of a covariance or a correlation.
-_COVARIANCE = re.compile(r"variable (\S*\W)?v?(cov|corr?)(ariance|elation|mat)?(?![a-z])", re.IGNORECASE)
+#: The notes on a variable that is named like a covariance, and on estimates that were left out beside it.
+_COVARIANCE = re.compile(
+    r"variable (\S*\W)?v?(cov|corr?)(ariance|elation|mat)?(?![a-z])|left out .*columns? .*\b(estimate|coef|sd|se)\b",
+    re.IGNORECASE,
+)
 
 
 def mismatch(found: LabelledMatrix, form: str) -> str | None:
@@ -163,7 +166,7 @@ def _on_covariance(form: str, found: LabelledMatrix) -> str | None:
         if not np.allclose(correlation, correlation.T) or abs(correlation).max() > 1 + _ROUNDING:
             return None
     named = any(map(_COVARIANCE.search, found.notes))
-    if not (named or (form == "system" and np.count_nonzero(A) == A.size)):
+    if not (named or (form == "system" and np.count_nonzero(A) == A.size and A.min() < 0)):
         return None
     if np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
         return None

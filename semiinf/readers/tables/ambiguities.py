@@ -1,8 +1,4 @@
-"""Ambiguities that the user must settle before rows and columns are left out. Each check returns an error message.
-
-An unpaired row and column may be value added and final demand, or they may be one species
-that is spelt in two ways, or the remains of a damaged table.
-"""
+"""Signs that a table is damaged, or has a line of totals or means. Each check returns an error message."""
 
 from __future__ import annotations
 
@@ -14,10 +10,10 @@ import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, TEXT
 from semiinf.readers.labelled import label_key
-from semiinf.readers.options import abridged, as_lines
+from semiinf.readers.options import as_lines
 from semiinf.readers.tables import sums
 from semiinf.readers.tables.matching import LabelMatch, Pairs, in_series
-from semiinf.readers.tables.pairing import Pairing, is_permuted
+from semiinf.readers.tables.pairing import Pairing
 
 #: A line with such a label is probably a total, even if it is not the sum of the others.
 TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|totale|suma|all)\W*", re.IGNORECASE)
@@ -25,18 +21,17 @@ TOTAL = re.compile(r"(grand |row |column |col )?(totals?|sums?|summe|gesamt|tota
 _MEAN_SAMPLE = 50
 
 
-def first_ambiguity(lines: Pairing, core: Pairs, match: LabelMatch) -> str | None:
-    """The first reason why the core may not be the matrix, if there is one."""
+def first_ambiguity(lines: Pairing, core: Pairs, match: LabelMatch, close: str | None) -> str | None:
+    """The first reason why the core may not be the matrix. ``close`` is that another reading ranks as high."""
     if (total := _summary_line(lines, core)) or len(core) == len(lines.rows) == len(lines.columns):
-        return total
+        return total or close
     return (
-        _unpaired_inside(lines, core)
-        or _split_entry(lines, core)
+        _split_entry(lines, core)
         or _in_pieces(lines, match)
         or (_short_header(lines, core) if match.shifted else None)
-        or _other_spelling(lines, core)
+        or close
         or _missing_line(lines, core)
-        or _few_matches(lines, core)
+        or _unlabelled_rows(lines, core)
     )
 
 
@@ -60,16 +55,6 @@ def _is_mean(lines: Pairing, rest: Pairs, i: int, j: int) -> bool:
     )
 
 
-def _unpaired_inside(lines: Pairing, core: Pairs) -> str | None:
-    if core == lines.pairs or lines.has_total(core):
-        return None
-    cause = f"among the labels that rows and columns share are some that only one side has: {_unpaired(lines, core)}"
-    # Any subset of an economy's sectors balances, so suggest the core only if all the pairs together do not.
-    if all(lines.unpaired()) and lines.has_margins(core) and not lines.is_balanced(lines.pairs):
-        return lines.ask(f"{cause}; correct that, or if the matrix ends before them, give", core)
-    return f"{cause}; {'spell them alike, ' * all(lines.unpaired())}add their rows or columns, or delete them"
-
-
 def _split_entry(lines: Pairing, core: Pairs) -> str | None:
     table, rows = lines.frame.table, sorted(core)
     for j in _neighbours(core.values(), lines.columns):
@@ -85,6 +70,7 @@ def _in_pieces(lines: Pairing, match: LabelMatch) -> str | None:
     elsewhere = table.grid.kinds == TEXT
     elsewhere[match.header] = elsewhere[table.rows[:, None], match.side] = False
     before = min(match.side, default=0) if table.columns[0] > max(match.side, default=0) else 0
+    elsewhere[table.rows, :before] = False  # other names of the same rows
     elsewhere[match.header, :before] = table.grid.kinds[match.header, :before] == TEXT
     crossings = (
         ([lines.row_labels[i] for i in rows], [*range(before), *table.columns.tolist()]),
@@ -107,66 +93,24 @@ def _short_header(lines: Pairing, core: Pairs) -> str:
     return f"the header is one cell short, so either the first or the last column has no heading:{as_lines(ranges)}"
 
 
-def _other_spelling(lines: Pairing, core: Pairs) -> str | None:
-    rows, columns = lines.unpaired()
-    neighbours = [
-        (i, j)
-        for i in _neighbours(core.keys(), lines.rows)
-        for j in _neighbours(core.values(), lines.columns)
-        if i in rows and j in columns and lines.row_labels[i]
-    ]
-    members = [(i, j) for i, j in neighbours if lines.is_misspelt(i, j) or _is_sector(lines, core, i, j)]
-    members = [(i, j) for i, j in members if lines.has_total(core | {i: j})] or members
-    wider = core | dict([(i, j) for i, j in members if (i > max(core)) == (j > max(core.values()))] or members)
-    # A row and a column that cross in a nonzero, as wages and households may, are margins only if sums confirm it.
-    crossing = {i: j for i, j in neighbours if lines.values[i, j]}
-    if wider != core:
-        options = [wider, core]
-    elif lines.is_aligned() and not lines.has_margins(core):
-        options = [core, lines.by_position()]
-    elif crossing and not lines.has_margins(core):
-        options = [core, *[core | crossing] * (not is_permuted(core | crossing))]
-    else:
-        return None
-    cause = f"its labels agree but for {_unpaired(lines, core)}"
-    if is_permuted(options[0]):
-        return f"{cause}, and are at different places among the rows and the columns; spell them alike, or give --range"
-    return lines.ask(f"{cause}; spell them alike, or say which cells are the matrix", *options)
-
-
-def _is_sector(lines: Pairing, core: Pairs, i: int, j: int) -> bool:
-    """Whether a row and a column add up as one more sector does, with further margins beyond them."""
-    wider = core | {i: j}
-    if len(wider) == min(len(lines.rows), len(lines.columns)) or lines.has_total(core):
-        return False
-    return bool(lines.values[i, lines.unpaired()[1]].any()) and (lines.has_total(wider) or lines.is_balanced(wider))
-
-
 def _missing_line(lines: Pairing, core: Pairs) -> str | None:
-    sides = zip((lines.row_labels, lines.column_labels), lines.unpaired(), ([*core], [*core.values()]), strict=True)
+    sides = zip((lines.row_labels, lines.column_labels), lines.outside(core), ([*core], [*core.values()]), strict=True)
     same_series = [
         labels[k]
         for labels, unpaired, own in sides
         for k in unpaired
         if labels[k] and in_series(labels[k], (labels[m] for m in own))
     ]
-    if not same_series or lines.has_total(core) or lines.is_balanced(core):
+    if not same_series or lines.has_subtotal(core) or lines.is_balanced(core):
         return None
     cause = f"the matrix is not square: only one side has {same_series[0]!r}, so a row or a column may be missing"
     return lines.ask(f"{cause}; if not, give", core)
 
 
-def _few_matches(lines: Pairing, core: Pairs) -> str | None:
-    unlabelled = sum(not lines.row_labels[i] for i in lines.rows if i > max(core))
-    few = 2 * len(core) <= min(len(lines.rows), len(lines.columns)) and not lines.has_margins(core)
-    if unlabelled < len(core) and not few:
+def _unlabelled_rows(lines: Pairing, core: Pairs) -> str | None:
+    if sum(not lines.row_labels[i] for i in lines.rows if i > max(core)) < len(core):
         return None
-    return lines.ask("the labels of only some of its rows and columns agree; if those are the matrix, give", core)
-
-
-def _unpaired(lines: Pairing, core: Pairs) -> str:
-    block, (rows, columns) = lines.block(core), lines.unpaired()
-    return abridged([repr(names[0]) for names in (*map(block.row_names, rows), *map(block.column_names, columns))], 4)
+    return lines.ask("only some of its rows have labels; if those are the matrix, give", core)
 
 
 def _neighbours(inner: Collection[int], lines: list[int]) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,12 +57,12 @@ class Block:
         rows, columns = ~np.isin(frame.rows, self.table.rows), ~np.isin(frame.columns, self.table.columns)
         return np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
 
-    def omission_notes(self) -> list[str]:
+    def omission_notes(self, most: int = 8) -> list[str]:
         """A note for the report that names the margins, if there are any."""
         rows, columns = self.margin_positions()
         names = {"row": [self.row_names(i)[0] for i in rows], "column": [self.column_names(j)[0] for j in columns]}
         parts = [
-            f"the {side}{'s' * (len(lines) > 1)} {abridged([line.removeprefix(f'{side} ') for line in lines])}"
+            f"the {side}{'s' * (len(lines) > 1)} {abridged([line.removeprefix(f'{side} ') for line in lines], most)}"
             for side, lines in names.items()
             if lines
         ]
@@ -72,11 +73,15 @@ def _names(labels: Labels, k: int, words: list[str], place: str) -> list[str]:
     return [normalise_label(name) for name in (labels[k] if labels else "", *words, place) if name]
 
 
-def with_margins(matrix: LabelledTable) -> Block:
-    """The block whose frame has every number in the same rows or columns as the matrix."""
+def with_margins(matrix: LabelledTable, within: Sequence[Table] = ()) -> Block:
+    """The block whose frame has every number in the same rows or columns as the matrix, or those of some tables."""
     table, grid, kinds = matrix.table, matrix.table.grid, matrix.table.grid.kinds
-    rows = np.union1d(table.rows, np.flatnonzero((kinds[:, table.columns] == NUMBER).any(axis=1)))
-    columns = np.union1d(table.columns, np.flatnonzero((kinds[table.rows] == NUMBER).any(axis=0)))
+    rows = np.flatnonzero((kinds[:, table.columns] == NUMBER).any(axis=1))
+    columns = np.flatnonzero((kinds[table.rows] == NUMBER).any(axis=0))
+    if within:
+        rows = np.intersect1d(rows, np.concatenate([each.rows for each in within]))
+        columns = np.intersect1d(columns, np.concatenate([each.columns for each in within]))
+    rows, columns = np.union1d(table.rows, rows), np.union1d(table.columns, columns)
     # Labels that are numbers are no part of the sums.
     rows = rows[[i in table.rows or [grid.text(i, j) for j in table.columns] != matrix.columns for i in rows]]
     columns = columns[[j in table.columns or [grid.text(i, j) for i in table.rows] != matrix.rows for j in columns]]

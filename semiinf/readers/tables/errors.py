@@ -6,12 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
+from semiinf.readers.grids.grid import EMPTY, TEXT, Grid
 from semiinf.readers.options import ReadError, abridged, as_lines
-from semiinf.readers.tables.labelling import LABEL_DEPTH
+from semiinf.readers.tables.offers import title
 from semiinf.readers.tables.regions import Table
-
-_TITLE_LENGTH = 90
 
 
 def not_a_number(grid: Grid, i: int, j: int) -> ReadError:
@@ -60,19 +58,6 @@ def no_headings(wanted: Sequence[str], proposals: Sequence[str], grid: Grid) -> 
     header = grid.words(int(np.argmax((grid.kinds == TEXT).sum(axis=1))))
     advice = f"try:{as_lines(proposals)}" if proposals else f"its headings are {abridged(header, 20)}"
     return ReadError(f"no line has the headings {', '.join(wanted)}, once each; {advice}")
-
-
-def title(table: Table) -> str:
-    """The table's title, in quotes: the rows above it that hold a single cell of text."""
-    grid, lines = table.grid, []
-    used = np.flatnonzero(grid.kinds[: table.rows[0]].any(axis=1))[::-1][: 2 * LABEL_DEPTH]
-    for k, i in enumerate(used.tolist()):
-        if (grid.space_delimited and k and not (grid.kinds[i] == NUMBER).any()) or np.count_nonzero(grid.kinds[i]) == 1:
-            lines.append(" ".join(" ".join(grid.words(i)).split()))
-        elif lines or (k and (grid.kinds[i] == NUMBER).any()):
-            break
-    text = "; ".join(reversed(lines))
-    return f'  "{text[:_TITLE_LENGTH]}{"..." * (len(text) > _TITLE_LENGTH)}"' if text else ""
 
 
 def _may_label(numbers: np.ndarray) -> bool:

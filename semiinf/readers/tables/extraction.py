@@ -10,18 +10,20 @@ import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
 from semiinf.readers.labelled import LabelledMatrix, normalise_label, with_labels
-from semiinf.readers.options import ReadError, ReadOptions
+from semiinf.readers.options import ReadError, ReadOptions, abridged
 from semiinf.readers.tables import errors, flows, growth, pivot, selection, whole_table
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import Labels, all_labels
-from semiinf.readers.tables.regions import Table
+from semiinf.readers.tables.regions import Table, find_tables
 
 
 def extract(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
     if options.pivot is not None or options.by is not None:
         if options.flows:
             raise ReadError("--flows needs the sectors as a block of cells, and cannot be combined with --pivot")
-        return pivot.read(_within(grids, options.range), options)
+        inside = _within(grids, options.range)
+        found, outside = pivot.read(inside, options), ((grids[0].kinds == NUMBER) > inside[0].kinds).sum()
+        return replace(found, notes=(*found.notes, *[f"left out {outside} numbers outside the range"] * bool(outside)))
     try:
         block = _block(grids, options).in_order_of_labels()
         found = _matrix(block, options)
@@ -55,7 +57,7 @@ def _within(grids: Sequence[Grid], cells: str | None) -> Sequence[Grid]:
 
 def _matrix(block: Block, options: ReadOptions) -> LabelledMatrix:
     table = block.table
-    notes = block.omission_notes()
+    notes = block.omission_notes() + _other_tables(block.frame.table)
     if table.grid.sheet is not None:
         notes.insert(0, f"sheet {table.grid.sheet}, cells {table.cell_range}")
     values = _checked_values(table, options, notes)
@@ -66,6 +68,14 @@ def _matrix(block: Block, options: ReadOptions) -> LabelledMatrix:
         return found
     output = flows.total_output(block, options.total_output)
     return flows.divide(found, output.values, output.description)
+
+
+def _other_tables(frame: Table) -> list[str]:
+    """A note on the numbers elsewhere in the sheet. One line of them above the table is a heading."""
+    elsewhere = (frame.grid.kinds == NUMBER).sum() > (frame.kinds == NUMBER).sum()
+    others = [table for table in find_tables(frame.grid) if not table.overlaps(frame)] if elsewhere else []
+    ranges = [table.cell_range for table in others if min(table.shape) > 1 or table.rows[0] > frame.rows[0]]
+    return [f"left out the numbers in {abridged(ranges, 4)}"] * bool(ranges)
 
 
 def _normalised(labels: Labels) -> Labels:

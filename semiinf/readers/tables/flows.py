@@ -18,7 +18,7 @@ from semiinf.readers.tables import sums
 from semiinf.readers.tables.block import Block
 
 #: Output plus imports is supply, which balances with use just as output does. No sum tells the two apart.
-_IMPORTS = re.compile(r"import|einfuhr|invoer|\bP\.?7\b|輸入|进口|импорт", re.IGNORECASE)
+IMPORTS = re.compile(r"import|einfuhr|invoer|\bP\.?7\b|輸入|进口|импорт", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def total_output(block: Block, name: str | None) -> Output:
 def _with_caution(output: Output, inputs: _Margin) -> Output:
     """Warn if the last row before the total is imports, since the total may then be supply and not output."""
     last = [line for line in inputs.lines if not _same(line.values, output.values, inputs.terms)][-1:]
-    if not any(_IMPORTS.search(name) for line in last for name in line.names):
+    if not any(IMPORTS.search(name) for line in last for name in line.names):
         return output
     caution = f"caution: that is supply and not output, unless {last[0].description} holds imported inputs"
     return replace(output, description=f"{output.description}; {caution}")
@@ -90,11 +90,6 @@ def are_flows(block: Block) -> bool:
     """Whether it holds flows. Coefficients too may have the output beside them, or sum to 1 with value added."""
     large = (block.table.values.sum(axis=0) > 1).any()
     return any((line.summed or large) and not np.allclose(line.values, 1, atol=0.03) for line in total_outputs(block))
-
-
-def suggestion(block: Block) -> str:
-    """The flags that read a block, and its size."""
-    return block.table.suggestion(" --flows" * are_flows(block))
 
 
 class _Margin:
@@ -162,7 +157,7 @@ def _confirmed(inputs: _Margin, uses: _Margin) -> list[Output]:
         if not any(map(other.exceeds, other.lines))
     ]
     found = _distinct(balanced or alone, terms)
-    imports = [line.values for line in inputs.lines if any(map(_IMPORTS.search, line.names))]
+    imports = [line.values for line in inputs.lines if any(map(IMPORTS.search, line.names))]
     domestic = [
         line
         for line in inputs.lines

@@ -202,7 +202,19 @@ def pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:
         suffixed = _pair_without_prefixes(*([key[::-1] for key in side] for side in (rows, columns)))
         options += [(pairs, False) for pairs in suffixed if len(pairs) == min(len(rows), len(columns))]
     largest = max((len(pairs) for pairs, _ in options), default=0)
-    return [(pairs, exact) for pairs, exact in options if len(pairs) == largest]
+    # Of several blocks with the same labels, only the last may be followed by a total that pairs too.
+    run = max((_longest_run(pairs) for pairs, _ in options if len(pairs) == largest), default=0)
+    return [
+        (pairs, exact)
+        for pairs, exact in options
+        if len(pairs) == largest or (exact and _longest_run(pairs) >= run > largest / 2)
+    ]
+
+
+def _longest_run(pairs: Pairs) -> int:
+    """How many paired lines lie side by side, on both sides."""
+    sides = (np.diff([-2, *sorted(side), -2]) != 1 for side in (pairs, pairs.values()))
+    return min(int(np.diff(np.flatnonzero(breaks)).max()) for breaks in sides)
 
 
 def _pair_equal(rows: dict[int, str], columns: dict[int, str]) -> list[Pairs]:

@@ -1,4 +1,4 @@
-"""The rows and columns of a table, paired by their labels, and tests of whether the unpaired ones are margins."""
+"""The rows and columns of a table, paired by their labels, and what their sums show."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from semiinf.readers.grids.grid import EMPTY, NUMBER
+from semiinf.readers.grids.grid import NUMBER
 from semiinf.readers.labelled import label_key
-from semiinf.readers.options import as_lines
-from semiinf.readers.tables import flows, sums
+from semiinf.readers.options import abridged, as_lines
+from semiinf.readers.tables import flows, offers, sums
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import LabelledTable
 from semiinf.readers.tables.matching import Pairs, in_series
@@ -47,17 +47,25 @@ class Pairing:
     def by_position(self) -> Pairs:
         return dict(zip(self.rows, self.columns, strict=True))
 
+    def outside(self, pairs: Pairs) -> tuple[list[int], list[int]]:
+        """The rows and the columns that are in none of these pairs."""
+        taken = set(pairs.values())
+        return [i for i in self.rows if i not in pairs], [j for j in self.columns if j not in taken]
+
     def unpaired(self) -> tuple[list[int], list[int]]:
-        """The rows and the columns that are in no pair."""
-        taken = set(self.pairs.values())
-        return [i for i in self.rows if i not in self.pairs], [j for j in self.columns if j not in taken]
+        return self.outside(self.pairs)
+
+    def unpaired_names(self) -> str:
+        block, (rows, columns) = self.block(self.pairs), self.unpaired()
+        names = (*map(block.row_names, rows), *map(block.column_names, columns))
+        return abridged([repr(name) for name, *_ in names], 4)
 
     def block(self, pairs: Pairs) -> Block:
         paired_columns = self.frame.table.columns[[pairs[i] for i in sorted(pairs)]]
         return Block(self.frame.part(sorted(pairs), sorted(pairs.values())), self.frame, paired_columns=paired_columns)
 
     def ask(self, question: str, *options: Pairs) -> str:
-        return f"{question}:{as_lines([flows.suggestion(self.block(pairs)) for pairs in options])}"
+        return f"{question}:{as_lines(offers.of_extents([self.block(pairs) for pairs in options]))}"
 
     def name(self, i: int) -> str:
         table = self.frame.table
@@ -75,40 +83,29 @@ class Pairing:
             return True
         letters = iter(long)
         abridged = short[:1] in ("", long[:1]) and all(letter in letters for letter in short)
-        return abridged and bool(self.values[i, j] or not self._diagonal(self.pairs).all())
+        return abridged and bool(self.values[i, j] or not self.diagonal(self.pairs).all())
 
-    def has_margins(self, core: Pairs) -> bool:
-        """Whether the lines outside the core are margins, judged by their sums or by crossing in blanks or zeros."""
-        rows, columns = [i for i in self.rows if i not in core], sorted({*self.columns} - {*core.values()})
-        if not rows or not columns or self.has_total(core):
-            return True
-        corner = np.ix_(rows, columns)
-        # A single 0 may as well be on the diagonal of the matrix.
-        zeros = max(self.values.shape) > len(core) + 1 and not self.values[corner].any() and self._diagonal(core).all()
-        if zeros or (self.kinds[corner] == EMPTY).all():
-            return True
-        shares = self.values[np.ix_(self.rows, sorted(core.values()))]
-        return bool((shares >= 0).all() and sums.adds_up(shares, np.ones(len(core)))) or self.is_balanced(core)
-
-    def has_total(self, core: Pairs) -> bool:
-        """Whether some total is the sum of exactly the core's rows, or of its columns."""
-        sides = (self.row_totals, set(core), self.values), (self.column_totals, set(core.values()), self.values.T)
+    def has_subtotal(self, pairs: Pairs) -> bool:
+        """Whether a total is the sum of exactly these rows, or of these columns, and the table has others."""
+        sides = (self.row_totals, set(pairs), self.values), (self.column_totals, set(pairs.values()), self.values.T)
         return any(
             total.certain and total.parts <= lines and not values[sorted(lines - total.parts)].any()
-            for totals, lines, values in sides
-            for total in totals.values()
+            for (totals, lines, values), others in zip(sides, self.outside(pairs), strict=True)
+            for total in (totals.values() if others else ())
         )
 
-    def is_balanced(self, core: Pairs) -> bool:
+    def is_balanced(self, pairs: Pairs) -> bool:
         """Whether row and column sums agree as in flows. Symmetric matrices and small integers are no evidence."""
-        outputs = [output for output in flows.total_outputs(self.block(core)) if output.balanced]
-        return any(not sums.are_small_ints(output.values) for output in outputs) and not self.is_symmetric(core)
+        outputs = [output.values for output in flows.total_outputs(self.block(pairs)) if output.balanced]
+        outputs = [x for x in outputs if not sums.are_small_ints(x) and not self.submatrix(pairs)[:, x == 0].any()]
+        return bool(outputs) and not self.is_symmetric(pairs)
 
     def is_symmetric(self, pairs: Pairs) -> bool:
         return bool(((inner := self.submatrix(pairs)) == inner.T).all())
 
     def submatrix(self, pairs: Pairs) -> np.ndarray:
-        return self.values[np.ix_(list(pairs), list(pairs.values()))]
+        rows = sorted(pairs)
+        return self.values[np.ix_(rows, [pairs[i] for i in rows])]
 
     def has_distinct_label(self, i: int, others: Iterable[int]) -> bool:
         """Whether a row's label is outside the series of the others, as "Total" is after sp1, sp2, sp3."""
@@ -117,7 +114,7 @@ class Pairing:
     def keep_or_drop(self, i: int, cause: str, without: Pairs, whole: Pairs) -> str:
         return self.ask(f"{self.name(i)} {cause}; leave it out, or keep it", without, whole)
 
-    def _diagonal(self, pairs: Pairs) -> np.ndarray:
+    def diagonal(self, pairs: Pairs) -> np.ndarray:
         return self.values[list(pairs), list(pairs.values())]
 
 

@@ -16,7 +16,7 @@ from semiinf.readers.labelled import label_key
 from semiinf.readers.options import flag
 from semiinf.readers.tables.regions import sheet_flag
 
-#: A table with more columns is searched for labels and values only among its first ones.
+#: A table with more columns is searched for labels only among its first ones.
 _MAX_COLUMNS = 30
 #: The header is sought among this many rows of text from the top.
 _MAX_HEADER_ROWS = 20
@@ -97,8 +97,8 @@ def proposals(grid: Grid) -> list[str]:
     rows = np.flatnonzero((filled >= least) & holds_value(grid.kinds).any(axis=1))
     rows = rows[rows >= top + headed]
     header = _header(grid, top)
-    names = {j: header[j] if headed else column_name(j) for j in used[:_MAX_COLUMNS]}
-    labelling = [j for j in names if _may_label(grid, rows, j)]
+    names = {j: header[j] if headed else column_name(j) for j in used}
+    labelling = [j for j in used[:_MAX_COLUMNS] if _may_label(grid, rows, j)]
     twos = itertools.combinations(labelling if 2 < len(used) <= _MAX_COLUMNS else [], 2)
     ways = itertools.chain(
         (
@@ -106,7 +106,11 @@ def proposals(grid: Grid) -> list[str]:
             for two in twos
             if _lists_pairs(grid, rows, *two)
         ),
-        ([j] for j in labelling if headed and split_pairs([grid.text(i, j) for i in rows.tolist()])),
+        (
+            [j]
+            for j in labelling
+            if headed and TEXT in grid.kinds[rows, j] and split_pairs([grid.text(i, j) for i in rows.tolist()])
+        ),
     )
     if not (pair := next(ways, None)):
         return []

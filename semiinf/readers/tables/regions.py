@@ -38,8 +38,10 @@ class Table:
     def cell_range(self) -> str:
         return self.grid.cell_range(self.rows, self.columns)
 
-    def suggestion(self, more_flags: str = "") -> str:
-        return f"{sheet_flag(self.grid)}--range {self.cell_range}{more_flags} ({self.shape[0]} x {self.shape[1]})"
+    def suggestion(self, flows: bool = False) -> str:
+        return (
+            f"{sheet_flag(self.grid)}--range {self.cell_range}{' --flows' * flows} ({self.shape[0]} x {self.shape[1]})"
+        )
 
     def overlaps(self, other: Table) -> bool:
         lines = (self.rows, other.rows), (self.columns, other.columns)

@@ -7,7 +7,18 @@ from dataclasses import dataclass, field, replace
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid
 from semiinf.readers.options import ReadError, ReadOptions
-from semiinf.readers.tables import draws, errors, flows, labelling, matching, records, trimming, unmatched, whole_table
+from semiinf.readers.tables import (
+    draws,
+    errors,
+    flows,
+    labelling,
+    matching,
+    offers,
+    records,
+    trimming,
+    unmatched,
+    whole_table,
+)
 from semiinf.readers.tables.block import Block, with_margins
 from semiinf.readers.tables.labelling import LabelledTable
 from semiinf.readers.tables.regions import Table, find_tables
@@ -43,19 +54,18 @@ def in_range(grid: Grid, options: ReadOptions) -> Block:
     known = next((block for block in _matched_blocks(grid) if block.table.cell_range == table.cell_range), None)
     if labels is not None:
         found = _with_given_labels(table, labels)
-    elif known and not known.ambiguity:
-        return known if options.flows else Block(known.matrix, known.matrix)
+    elif known and (not known.ambiguity or known.table.shape == table.shape):
+        return known
     elif table.square and not (table.kinds[:, 0] == TEXT).any() and (table.kinds[0] == TEXT).sum() < 2:
         found = labelling.split_numeric_labels(LabelledTable(table))
-        if found.table is table:
-            found = labelling.attach_labels(table, numbers_too=True)
-            found = known.matrix if known and known.table.shape == table.shape and not found.columns else found
+        found = labelling.attach_labels(table, numbers_too=True) if found.table is table else found
     else:
         block = _single_block([grid.masked(table.rows, table.columns)], None)
-        if block.omission_notes() and (options.flows or not block.frame.table.square):
+        trimmed = block.omission_notes() and (options.flows or not block.frame.table.square)
+        if trimmed and options.flows:
             return _unambiguous(block)
-        found = replace(block.frame, table=replace(block.frame.table, grid=grid))
-    return with_margins(found) if options.flows else Block(found, found)
+        found = _unambiguous(block).on(grid).matrix if trimmed else block.on(grid).frame
+    return with_margins(found, () if options.flows else [each for each in find_tables(grid) if each.overlaps(table)])
 
 
 def could_hold_matrix(grid: Grid) -> bool:
@@ -120,9 +130,11 @@ def _find_candidates(grids: Sequence[Grid], labels: str | None) -> _Candidates:
     for grid in grids:
         blocks = _matched_blocks(grid) if labels in (None, "both") else []
         tables = find_tables(grid)
-        if not (blocks or labels) and (proposals := records.proposals(grid)):
+        # A table of estimates may have their covariance beside it, with labels that agree.
+        covariances = all(block.omission_notes() and offers.may_be_covariance(block) for block in blocks)
+        if covariances and not labels and (proposals := records.proposals(grid)):
             candidates.long.append(proposals)
-            continue
+            tables = []
         candidates.blocks += blocks
         candidates.tables += [other for table in tables for other in _competing_tables(table, blocks)]
     return candidates
@@ -141,7 +153,7 @@ def _competing_tables(table: Table, blocks: list[Block]) -> list[Table]:
 
 
 def _suggestions(candidates: _Candidates) -> tuple[list[str], list[Table]]:
-    """The flags for each candidate, the larger first, and the tables in which none was found."""
+    """The flags for each candidate, the most complete first, and the tables in which none was found."""
     # If a block's error message suggests no range, the block is damaged, so nothing in its grid is suggested.
     damaged = {b.table.grid for b in candidates.blocks if b.ambiguity and b.table.cell_range not in b.ambiguity}
     blocks = [block for block in candidates.blocks if block.table.grid not in damaged]
@@ -151,9 +163,11 @@ def _suggestions(candidates: _Candidates) -> tuple[list[str], list[Table]]:
         found = [block for piece in pieces if (block := _as_block(piece))]
         blocks += found
         non_square += [table] * (not found)
-    blocks.sort(key=lambda block: -len(block.table.rows))
-    suggestions = [flows.suggestion(block) + errors.title(block.frame.table) for block in blocks]
-    return suggestions + [proposal for proposals in candidates.long for proposal in proposals], non_square
+    long = [proposal for proposals in candidates.long for proposal in proposals]
+    squares = offers.of_tables(blocks)
+    if long and blocks and all(map(offers.may_be_covariance, blocks)):
+        return long + [f"{line}  symmetric, like a covariance" for line in squares], non_square
+    return squares + long, non_square
 
 
 def _as_block(table: Table) -> Block | None:

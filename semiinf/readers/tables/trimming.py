@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from semiinf.readers.grids.grid import NUMBER, TEXT
 from semiinf.readers.labelled import label_key
-from semiinf.readers.tables import ambiguities, sums
+from semiinf.readers.tables import ambiguities, ranking, sums
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import LabelledTable, attach_labels
-from semiinf.readers.tables.matching import LabelMatch, Pairs
+from semiinf.readers.tables.matching import LabelMatch
 from semiinf.readers.tables.pairing import Pairing, contiguous, is_permuted
 
 
@@ -18,7 +18,6 @@ def trim(match: LabelMatch) -> Block | None:
     lines = Pairing(match.frame, match.pairs)
     if _is_numbered_differently(lines):
         return None
-    _pair_misspellings(lines)
     ambiguity = _drop_paired_totals(lines)
     for i in {min(lines.pairs), max(lines.pairs)}:
         if len(lines.pairs) > 2 and _is_output(lines, i):
@@ -29,13 +28,12 @@ def trim(match: LabelMatch) -> Block | None:
         i for i, j in lines.pairs.items() if i not in core and (i in lines.row_totals or j in lines.column_totals)
     ]:
         lines.drop(i)
-    if _is_whole_table(lines, core, match.exact):
-        if 2 * len(lines.pairs) < len(lines.rows):  # they may be just the totals
-            return None
-        core = lines.pairs = lines.by_position()
-    if len(core) < 2:
+    gapped = core != lines.pairs
+    core, close = ranking.choose(lines, core, match.exact)
+    # If most lines were paired by their order, the few labels that agree may be just the totals.
+    if len(core) < 2 or (2 * len(lines.pairs) < len(core) and (gapped or not close) and lines.is_aligned()):
         return None
-    block = replace(lines.block(core), ambiguity=ambiguity or ambiguities.first_ambiguity(lines, core, match))
+    block = replace(lines.block(core), ambiguity=ambiguity or ambiguities.first_ambiguity(lines, core, match, close))
     coded = match.exact and not (block.table.grid.kinds[match.header] == TEXT).any()
     return block if coded or is_permuted(core) else replace(block, matrix=_with_names(block.matrix))
 
@@ -47,15 +45,6 @@ def _with_names(matrix: LabelledTable) -> LabelledTable:
         return matrix
     one_column = names[0] in table.grid.words(table.rows[0], table.columns[0])
     return LabelledTable(table, names) if one_column else matrix
-
-
-def _pair_misspellings(lines: Pairing) -> None:
-    """Pair an unpaired row and column that lie between the same two pairs, if their labels are similar."""
-    rows, columns = lines.unpaired()
-    for i in rows:
-        j = lines.pairs.get(i - 1, -2) + 1
-        if j in columns and lines.pairs.get(i + 1) == j + 1 and lines.is_misspelt(i, j):
-            lines.pairs[i] = j
 
 
 def _is_numbered_differently(lines: Pairing) -> bool:
@@ -113,14 +102,3 @@ def _is_output(lines: Pairing, i: int) -> bool:
         return False
     inner = lines.submatrix(rest)
     return bool((inner >= 0).all() and (row >= inner.sum(axis=0)).all()) and not lines.is_symmetric(rest)
-
-
-def _is_whole_table(lines: Pairing, core: Pairs, exact: bool) -> bool:
-    """Whether the whole square is the matrix, and its unpaired labels are only different spellings."""
-    rows, columns = lines.unpaired()
-    if not rows or not lines.is_aligned() or is_permuted(lines.pairs):
-        return False
-    if all(map(lines.is_misspelt, rows, columns)):
-        return True
-    by_chance = not exact and 2 * len(core) <= len(lines.rows)
-    return (core != lines.pairs or by_chance) and not (len(core) > 1 and lines.has_margins(core))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from semiinf.readers.grids.grid import EMPTY, NUMBER
-from semiinf.readers.tables import sums, trimming
+from semiinf.readers.tables import ranking, sums, trimming
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import LabelledTable, Labels
 from semiinf.readers.tables.matching import LabelMatch, in_series
@@ -20,7 +20,7 @@ _SCREENING_TOLERANCE = 0.01
 
 def block_of(found: LabelledTable) -> Block | None:
     height, width = found.table.shape
-    if margins := _balanced_flows(found) or _before_empty_corner(found):
+    if margins := _before_margins(found):
         return margins
     if height == width:
         return _without_paired_totals(found)
@@ -59,7 +59,21 @@ def _numbered_series(labels: Labels, count: int) -> list[int] | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _balanced_flows(found: LabelledTable) -> Block | None:
+def _before_margins(found: LabelledTable) -> Block | None:
+    """The leading square, if its sums or a blank corner show that margins follow it."""
+    for n in filter(None, (_end_of_balance(found), _start_of_empty_corner(found))):
+        lines = Pairing(found, core := {k: k for k in range(n)})
+        blank = found.rows and found.columns and (lines.kinds[n:, n:] == EMPTY).all()
+        if lines.is_balanced(core) or (blank and (lines.kinds[:n, :n] == NUMBER).all()):
+            if len(lines.rows) == len(lines.columns) == n:  # the others are totals
+                return lines.block(core)
+            readings = ranking.ranked(lines, [core, lines.by_position()] if lines.is_aligned() else [core])
+            question = "no labels agree, but its last rows and columns look like margins; the matrix may be"
+            return replace(lines.block(core), ambiguity=lines.ask(question, *(each.pairs for each in readings)))
+    return None
+
+
+def _end_of_balance(found: LabelledTable) -> int | None:
     """The sectors end at their subtotal, or where a row and its column no longer add up alike."""
     values, size = found.table.values, min(found.table.shape)
     if not (found.rows and found.columns) or size < 4:
@@ -67,33 +81,18 @@ def _balanced_flows(found: LabelledTable) -> Block | None:
     edges = values[:size, :2], values[:2, :size].T
     subtotal = np.any([_near(2 * edge, edge.cumsum(axis=0)).all(axis=1) & edge.all(axis=1) for edge in edges], axis=0)
     unequal = ~_near(values[:size].sum(axis=1), values[:, :size].sum(axis=0))
-    n = next(iter(2 + np.flatnonzero(subtotal[2:-1])), int(unequal.argmax()))
-    if not (1 < n < size - 1 and 4 * n >= size and (subtotal[n] or unequal[n:-1].all())):
-        return None
-    lines = Pairing(found, core := {k: k for k in range(n)})
-    question = "no labels agree, but its first rows and columns balance, like flows; the matrix may be"
-    return replace(lines.block(core), ambiguity=lines.ask(question, core)) if lines.is_balanced(core) else None
+    n = int(next(iter(2 + np.flatnonzero(subtotal[2:-1])), unequal.argmax()))
+    return n if 1 < n < size - 1 and 4 * n >= size and (subtotal[n] or unequal[n:-1].all()) else None
 
 
 def _near(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.isclose(a, b, rtol=_SCREENING_TOLERANCE, atol=0)
 
 
-def _before_empty_corner(found: LabelledTable) -> Block | None:
+def _start_of_empty_corner(found: LabelledTable) -> int | None:
     """Rows such as value added and columns such as demand cross in blanks or zeros. The matrix ends there."""
-    values, kinds = found.table.values, found.table.kinds
+    values = found.table.values
     if not (found.rows or found.columns) or values[-1, -1]:
         return None
     n = 1 + int(np.flatnonzero(values[:, -1]).max(initial=0))
-    if not 1 < n < min(values.shape) or values[n:, n:].any() or not values[-1, n - 1]:
-        return None
-    lines = Pairing(found, core := {k: k for k in range(n)})
-    blank = found.rows and found.columns and (kinds[n:, n:] == EMPTY).all() and (kinds[:n, :n] == NUMBER).all()
-    balanced = lines.is_balanced(core)
-    if not (blank or balanced):
-        return None
-    if len(lines.rows) == len(lines.columns) == n:  # the others are totals
-        return lines.block(core)
-    options = [core, lines.by_position()] if lines.is_aligned() and not balanced else [core]
-    question = "no labels agree, but its last rows and columns do not meet, like margins; the matrix may be"
-    return replace(lines.block(core), ambiguity=lines.ask(question, *options))
+    return n if 1 < n < min(values.shape) and values[-1, n - 1] and not values[n:, n:].any() else None

@@ -134,7 +134,6 @@ def test_headings_that_count_the_rows(read):
 @pytest.mark.parametrize(
     "cells",
     [
-        table([*THREE, "Export"], [*THREE, "Labour"], np.pad(E, (0, 1), constant_values=0.5)),
         table([*THREE, "Total"], [*THREE, "Total"], np.pad(E, (0, 1), constant_values=0.5)),
         table([f"{kind}_{name}" for kind in ("mean", "sd") for name in THREE], THREE, np.c_[E, np.abs(E)]),
         table([f"{name}_{kind}" for kind in ("mean", "sd") for name in THREE], THREE, np.c_[E, np.abs(E)]),
@@ -143,7 +142,6 @@ def test_headings_that_count_the_rows(read):
         [*table(THREE, THREE, E), [], ["Errors"], *table(THREE, THREE, np.abs(E))],
         [*table(THREE, THREE, E), [], *(["", *row] for row in np.eye(3))],
         [a + [""] + b for a, b in zip(table(THREE, THREE, E), table("xyz", "xyz", np.eye(3)), strict=True)],  # noqa: RUF005
-        table(["r", *THREE, "K"], [*THREE, "mean"], np.pad(E, ((0, 1), (1, 1)), constant_values=0.5)),
         [["r", *THREE], *table(THREE, THREE, np.c_[[1, 2, 4], E])[1:]],
         table(["s1", "s2", "s3", "s4"], ["s1", "s2", "s3"], np.c_[E, [1, 2, 4]]),
         np.block([[np.array(E), np.sum(E, axis=1)[:, None]], [np.sum(E, axis=0), np.sum(E)]]).round(1).tolist(),
@@ -157,7 +155,7 @@ def test_if_ambiguous_the_first_advice_is_the_matrix(read, advice, cells):
     ("text", "cause"),
     [
         ("x,p,q,r,s\na,1.5,2,3,4\nb,5,6.5,7,9\nc,2,1,0,1", "mark out no square"),
-        (",a,b,d\na,1,2,3\nb,4,5,7\nc,7,1,9\nd,1,0,2", "only one side has: 'c'"),
+        (",a,b,d\na,1,2,3\nb,4,5,7\nc,7,1,9\nd,1,0,2", "'c', which only one side has"),
         (",a,b,c\na,1,2,3\nb,4,5,6,5\nc,7,8,1", "row 3 has a number under no heading"),
         (",ant,bee,cod\nant,1,2,3\nbee,4,5,7\ncod,0.1*,0.2*,0.3*", "not a number"),
         (",ant,bee,cod\nant,1,2,3\nbee,4,5,7\ncod,high,low,1", "pieces"),

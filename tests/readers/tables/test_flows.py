@@ -62,12 +62,13 @@ def test_a_sector_under_two_names_is_never_left_out(read):
             assert shape == coefficients.shape or not coefficients[k].any(), cells
 
 
-def test_part_of_an_economy_is_never_offered(advice):
+def test_part_of_an_economy_is_never_offered(read, advice):
     rng = np.random.default_rng(4)
     for cells, coefficients in (economy(rng) for _ in range(30)):
         if len(coefficients) > 4 and coefficients.any(axis=0).all() and cells[0][1:6] == SECTORS[:5]:
             cells[4 if len(coefficients) > 5 else 3][0] = "Übrige"
-            assert advice(cells, "spell them alike", flows=True) == [], cells
+            (offer,) = advice(cells, "spell them alike", flows=True)
+            assert read(cells, **offer).values.tolist() == coefficients.tolist(), cells
 
 
 def test_margins_may_cross_in_numbers(read):
