@@ -83,6 +83,8 @@ def with_margins(matrix: LabelledTable, within: Sequence[Table] = ()) -> Block:
         columns = np.intersect1d(columns, np.concatenate([each.columns for each in within]))
     rows, columns = np.union1d(table.rows, rows), np.union1d(table.columns, columns)
     # Labels that are numbers are no part of the sums.
-    rows = rows[[i in table.rows or [grid.text(i, j) for j in table.columns] != matrix.columns for i in rows]]
-    columns = columns[[j in table.columns or [grid.text(i, j) for i in table.rows] != matrix.rows for j in columns]]
+    rows = rows[[i in table.rows or [grid.text(i, j) for j in table.columns] != matrix.columns for i in rows.tolist()]]
+    columns = columns[
+        [j in table.columns or [grid.text(i, j) for i in table.rows] != matrix.rows for j in columns.tolist()]
+    ]
     return Block(matrix, LabelledTable(Table(grid, rows, columns)))

@@ -62,19 +62,12 @@ def title(table: Table) -> str:
 
 def _own_words(block: Block) -> list[str]:
     """What all its rows, or all its columns, have in common: a year beside them, or a prefix such as mean_."""
-    table, frame = block.table, block.frame.table
-    sides = (
-        (table.grid, table.rows, range(min(frame.columns[0], _MAX_LABEL_COLUMNS))),
-        (table.grid.transposed(), table.columns, range(max(frame.rows[0] - LABEL_DEPTH, 0), frame.rows[0])),
-    )
+    table, frame, grid = block.table, block.frame.table, block.table.grid
+    beside = range(min(frame.columns[0], _MAX_LABEL_COLUMNS))
+    above = range(max(frame.rows[0] - LABEL_DEPTH, 0), frame.rows[0])
+    words = [_shared(grid, table.rows, j) for j in beside]
     # A row with a single cell is a title.
-    skipped = [(), np.flatnonzero(np.count_nonzero(table.grid.kinds[: frame.rows[0]], axis=1) < 2)]
-    words = [
-        _shared(grid, own, k)
-        for (grid, own, near), skip in zip(sides, skipped, strict=True)
-        for k in near
-        if k not in skip
-    ]
+    words += [_shared(grid.transposed(), table.columns, i) for i in above if np.count_nonzero(grid.kinds[i]) > 1]
     return list(dict.fromkeys(filter(None, words)))
 
 
