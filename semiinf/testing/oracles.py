@@ -2,174 +2,194 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
-from semiinf.engine import Array, Cuts, Family, ModelError, Options, Oracle, Problem, run, separation
-from semiinf.engine.backends.conic import solve_conic
-from semiinf.engine.cones.described import Described
-from semiinf.engine.cones.program import assemble
+from semiinf.engine import Array, Cuts, Family, InOut, ModelError, Options, Problem, Rows, Vertex, run
+from semiinf.engine.cuts import check_form
+from semiinf.testing.descriptions import check_description
+from semiinf.testing.witness import TOLERANCE, Witness, require, violation
 
-#: A difference below this share of a row's terms is put down to rounding or to the oracle's tolerance.
-_TOLERANCE = 1e-6
-_OBJECTIVES = 4
+#: Runs with random objectives: at least so many, and more until the oracle has both cut and passed a point.
+_OBJECTIVES, _MOST_OBJECTIVES = 4, 40
+_CUTS_TRIED = 2
 _ROUNDS = 40
 _RANDOM_POINTS = 5
-_DIRECTIONS = 8
-_STEPS = 2.0 ** np.arange(-20, 1)
+_DOMAIN = (
+    "If it relies on the model's bounds, other constraints or integers, check the model's OracleConstraint in its "
+    "place, or give bounds, rows and integer"
+)
 
 
 def check_oracle(
-    oracle: Oracle,
-    n: int,
+    oracle: Any,
+    n: int | None = None,
     *,
     feasible: Iterable[ArrayLike] = (),
     infeasible: Iterable[ArrayLike] = (),
     radius: float = 10.0,
     seed: int = 0,
+    bounds: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf),
+    rows: tuple[Any, ArrayLike, ArrayLike] | None = None,
+    integer: bool = False,
 ) -> None:
-    """Raise AssertionError if an oracle on n variables breaks its contract.
+    """Raise AssertionError if an oracle breaks its contract.
 
-    The oracle is asked about random points, about very distant ones, and about those that the solver
-    visits for random objectives within ±radius. Its answers must be well formed, must cut, and must
-    agree with each other: no cut may remove a point that it passes. Points that you know to be
-    ``feasible`` or ``infeasible`` also check that it describes the set that you mean. If it has
-    ``describe``, the description must accept the points that it passes and reject those that it cuts.
+    The oracle is asked about random points, very distant ones, and those that the solver visits for random
+    objectives. Its answers must be well formed, must cut, and must agree: no cut, whether from ``separate``,
+    ``heuristic`` or ``seed``, may remove a point that it passes or hands back as feasible. A description must accept
+    the points that it passes, and reject those that it cuts.
+
+    A combinatorial oracle is often exact only where the rest of its model holds, as subtour cuts need the degree
+    equations. It is asked only about points within the given bounds and rows.
+
+    Parameters
+    ----------
+    oracle : Oracle or OracleConstraint
+        A constraint of a Pyomo model stands for its oracle, with the model's bounds, linear constraints and integers.
+    n : int, optional
+        The number of the oracle's variables. A constraint knows it.
+    feasible, infeasible : iterable of array_like, optional
+        Points that the oracle must pass, and must cut off. They check that it describes the set that you mean.
+    radius : float, optional
+        How far from zero to look where a variable has no bound. It should reach the boundary of the set.
+    seed : int, optional
+        For the random points and objectives.
+    bounds : (array_like, array_like), optional
+        The lower and upper bounds of the variables, each one number or n.
+    rows : (matrix, array_like, array_like), optional
+        The other constraints (A, lower, upper), which mean ``lower <= A @ x <= upper``. A is dense or sparse.
+    integer : bool, optional
+        Whether the variables are whole numbers. The oracle may then pass a fractional point that it could cut off.
+
+    Raises
+    ------
+    AssertionError
+        With the fault in words. The check samples, so a fault on a small part of the boundary can escape it.
+
+    Examples
+    --------
+    Any two entries sum to at most 1:
+
+    >>> import numpy as np
+    >>> from semiinf import Cuts
+    >>> class AtMostOne:
+    ...     def separate(self, x):
+    ...         top = np.isin(np.arange(len(x)), np.argsort(x)[-2:])
+    ...         return Cuts(-1.0 * top, -1) if x @ top > 1 else Cuts()
+    >>> check_oracle(AtMostOne(), 4, bounds=(0, 1), feasible=[[0.5, 0.5, 0, 0]], infeasible=[[0, 1, 0, 1]])
     """
-    rng, witness = np.random.default_rng(seed), _Witness(oracle)
-    family = Family(type(oracle).__name__, witness, np.arange(n))
-
-    def solve(cost: Array, lower: Array, upper: Array, rounds: int) -> None:
-        try:
-            run(Problem(cost, lower, upper, [family]), Options(iteration_limit=rounds))
-        except ModelError as error:
-            raise AssertionError(str(error)) from None
-
-    def passes(x: ArrayLike) -> bool:
-        point = np.asarray(x, dtype=float)
-        solve(np.zeros(n), point, point, 1)
-        return any(np.array_equal(point, other) for other in witness.passed)
-
+    if hasattr(oracle, "parent_block"):
+        oracle, domain, columns = _domain_of(oracle)
+    elif n is None or not hasattr(oracle, "separate"):
+        raise TypeError("check_oracle needs an oracle and its number of variables, or an OracleConstraint of a model")
+    else:
+        domain, columns = _domain(n, bounds, rows, integer), np.arange(n)
+    rng, witness = np.random.default_rng(seed), Witness(oracle, len(columns))
     for x in feasible:
-        _require(passes(x), f"it cuts off the feasible point {x!r}")
+        require(not len(witness.separate(_point(x, columns))), f"it cuts off the feasible point {x!r}")
+    known = list(witness.passed)
     for x in infeasible:
-        _require(not passes(x), f"it passes the infeasible point {x!r}")
-    for size in np.repeat([radius / 100, radius, radius * 1e9], _RANDOM_POINTS):
-        passes(size * rng.uniform(-1, 1, n))
-    for cost in rng.standard_normal((_OBJECTIVES, n)):
-        solve(cost, np.full(n, -radius), np.full(n, radius), _ROUNDS)
-    _require(bool(witness.answers), "it never returned a cut")
-    _require(bool(witness.passed), f"no point within ±{radius} passed; give a feasible point or a larger radius")
+        require(bool(len(witness.separate(_point(x, columns)))), f"it passes the infeasible point {x!r}")
+
+    _explore(replace(domain, families=[Family(type(oracle).__name__, witness, columns)]), witness, rng, radius)
+    whole = np.isin(columns, domain.integers)
+    witness.passed = known + [x for x in witness.passed if not (x[whole] % 1).any()]
+    require(bool(witness.answers), f"it never returned a cut. Give an infeasible point or another radius. {_DOMAIN}")
+    require(bool(witness.passed), f"no point within ±{radius} passed; give a feasible point or a larger radius")
     _check_consistency(oracle, witness)
     if hasattr(oracle, "describe"):
-        _check_description(Family(family.name, oracle, family.columns), witness, rng, radius)
+        check_description(Family(type(oracle).__name__, oracle, np.arange(len(columns))), witness, rng, radius)
 
 
-class _Witness:
-    """Stands between the solver and the oracle, and keeps what was said."""
-
-    def __init__(self, oracle: Oracle) -> None:
-        self._oracle = oracle
-        self.passed: list[Array] = []
-        self.answers: list[tuple[Array, Cuts]] = []
-
-    def separate(self, x: Array) -> Any:
-        asked = x.copy()
-        cuts = self._oracle.separate(x)
-        _require(np.array_equal(x, asked), "separate changed its argument")
-        if isinstance(cuts, Cuts) and len(cuts):
-            self.answers.append((asked, Cuts(cuts.a.copy(), cuts.b.copy())))
-        else:
-            self.passed.append(asked)
-        return cuts
+def _domain(n: int, bounds: tuple[ArrayLike, ArrayLike], rows: tuple[Any, ...] | None, integer: bool) -> Problem:
+    try:
+        lower, upper = (np.broadcast_to(side, n).astype(float) for side in bounds)
+        lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+        others = None
+        if rows is not None:
+            matrix, low, high = scipy.sparse.csr_array(rows[0], dtype=float), *rows[1:]
+            others = Rows(matrix, *(np.broadcast_to(side, len(matrix @ np.zeros(n))) for side in (low, high)))
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be (lower, upper) and rows (A, lower, upper), for {n} variables") from None
+    return Problem(np.zeros(n), lower, upper, [], others, np.arange(n if integer else 0))
 
 
-def _check_consistency(oracle: Any, witness: _Witness) -> None:
-    every = [cuts for _, cuts in witness.answers]
+def _domain_of(constraint: Any) -> tuple[Any, Problem, Array]:
+    """A constraint's oracle, its model without any family, and its columns there."""
+    from semiinf.modeling.compiling.compiler import compile_model
+
+    problem = compile_model(constraint.model()).problem
+    for family in problem.families:
+        if family.name == constraint.name and hasattr(constraint, "oracle"):
+            return family.oracle, problem, family.columns
+    raise TypeError(f"{constraint.name} is not one active OracleConstraint; of an indexed one, give a member")
+
+
+def _point(x: ArrayLike, columns: Array) -> Array:
+    if (point := np.array(x, dtype=float)).shape != columns.shape:
+        raise ValueError(f"a point needs {len(columns)} numbers, one for each of the oracle's variables; got {x!r}")
+    return point
+
+
+def _explore(problem: Problem, witness: Witness, rng: np.random.Generator, radius: float) -> None:
+    """Ask the oracle about many points of its domain."""
+    n, columns = len(problem.cost), problem.families[0].columns
+    if problem.rows is None or not len(problem.rows.lower):
+        for size in np.repeat([radius / 100, radius, radius * 1e9], _RANDOM_POINTS):
+            witness.separate(np.clip(size * rng.uniform(-1, 1, n), problem.lower, problem.upper)[columns])
+    nearest = np.clip(0.0, problem.lower, problem.upper)
+    lower = np.where(np.isfinite(problem.lower), problem.lower, nearest - radius)
+    upper = np.where(np.isfinite(problem.upper), problem.upper, nearest + radius)
+    boxed = replace(problem, lower=lower, upper=upper, offset=0.0, maximize=False)
+
+    def solve(cost: Array) -> None:
+        runs: list[tuple[Problem, Any]] = [(replace(boxed, integers=boxed.integers[:0]), InOut())]
+        for each, rule in runs + [(boxed, Vertex())] * bool(boxed.integers.size):
+            run(replace(each, cost=cost), Options(query=rule, iteration_limit=_ROUNDS))
+
+    for count in range(_MOST_OBJECTIVES):
+        if count < _OBJECTIVES or not (witness.answers and witness.passed):
+            solve(rng.standard_normal(n))
+    # A cut that is not valid shows only at a passed point beyond it, so look for one there.
+    for normal in witness.normals(_CUTS_TRIED):
+        solve(np.bincount(columns, normal, n))
+    for x in witness.handed_back[:: 1 + len(witness.handed_back) // _ROUNDS]:
+        witness.separate(x)
+
+
+def _check_consistency(oracle: Any, witness: Witness) -> None:
+    sources = {"own cuts": [cuts for _, cuts in witness.answers], "heuristic's cuts": witness.heuristic_cuts}
     if hasattr(oracle, "seed"):
-        every.append(oracle.seed(None))
-    for cuts in filter(len, every):
-        for x in witness.passed:
-            _require(
-                _violation(cuts, x).max() <= _TOLERANCE,
-                f"it passes the point {x}, but one of its own cuts removes it. Either that cut is not valid "
-                "for all feasible points, or the search misses violations",
+        family = Family(f"{type(oracle).__name__}.seed", oracle, np.arange(len(witness.passed[0])))
+        try:
+            sources["seeds"] = [check_form(oracle.seed(each), family) for each in (None, witness.answers[0][1].points)]
+        except ModelError as error:
+            raise AssertionError(str(error)) from None
+    for source, every in sources.items():
+        if (x := _removed(witness.passed, every)) is not None:
+            require(
+                False,
+                f"it passes the point {x}, but one of its {source} removes it. Either that cut is not valid for all "
+                f"feasible points, or separate misses violations. {_DOMAIN}",
             )
+        if (x := _removed(witness.handed_back, every)) is not None:
+            require(False, f"it hands back the point {x} as feasible, but one of its {source} removes it")
     if hasattr(oracle, "certify"):
         for x, cuts in witness.answers[:: 1 + len(witness.answers) // _RANDOM_POINTS]:
-            if _violation(cuts, x).max() > _TOLERANCE:
-                _require(oracle.certify(x, 0.1) is not True, f"certify proves the point {x}, which separate cuts off")
+            if violation(cuts, x).max() > TOLERANCE:
+                require(oracle.certify(x, 0.1) is not True, f"certify proves the point {x}, which separate cuts off")
 
 
-def _check_description(family: Family, witness: _Witness, rng: np.random.Generator, radius: float) -> None:
-    """The description's optima within ±radius must be the oracle's, and its duals must give valid cuts."""
-    n = len(family.columns)
-    box = Problem(np.zeros(n), np.full(n, -radius), np.full(n, radius), [family])
-    try:
-        described = separation.describe(box)
-        if not described:
-            return
-        program = assemble(box, [], Described(box, described))
-    except ModelError as error:
-        raise AssertionError(str(error)) from None
-    _require(
-        all(
-            (
-                abs(program.G[rows.ravel()] - program.G[rows.swapaxes(1, 2).ravel()]).max()
-                <= _TOLERANCE * abs(program.G).max()
-            )
-            and np.allclose(program.h[rows], program.h[rows.swapaxes(1, 2)])
-            for rows in program.cones.semidefinite
-        ),
-        "a semidefinite run of its description is not a symmetric matrix in full",
-    )
-    passed = np.array([x for x in witness.passed if np.abs(x).max() <= radius]).reshape(-1, n)
-    # The normals of its own cuts point at the parts of the boundary that separate has shown.
-    normals = [cuts.a[0] for _, cuts in witness.answers[:: 1 + len(witness.answers) // _DIRECTIONS] if cuts.a[0].any()]
-    solved = 0
-    for cost in [*rng.standard_normal((_DIRECTIONS, n)), *(a / np.abs(a).max() for a in normals)]:
-        answer = solve_conic(
-            replace(box, cost=cost), [], described, unit=np.full(n, radius), absolute_gap=1e-9 * radius
-        )
-        if answer.status != "optimal":
-            continue
-        solved, x, allowed = solved + 1, answer.x, _TOLERANCE * radius * np.abs(cost).sum()
-        for better in passed[passed @ cost < cost @ x - allowed]:
-            _require(False, f"separate passes the point {better}, but the description leaves it out")
-        cuts = family.oracle.separate(x.copy())
-        _require(
-            described[0].partial or not len(cuts) or _violation(cuts, x, radius).max() <= 10 * _TOLERANCE,
-            f"the description allows the point {x}, but separate cuts it off",
-        )
-        if answer.cuts and answer.weights.max() >= _TOLERANCE:
-            implied = Cuts([cut.a for cut in answer.cuts], [cut.b for cut in answer.cuts])
-            for point in passed:
-                valid = _violation(implied, point).max() <= _TOLERANCE
-                _require(valid, f"separate passes the point {point}, but a cut from the description's duals removes it")
-            for point in _beyond(x, implied, [-cost, *(x - passed[:_RANDOM_POINTS])]):
-                _require(
-                    bool(len(family.oracle.separate(point.copy()))),
-                    f"separate passes the point {point}, but the description leaves it out",
-                )
-    _require(solved > 0, "no solver finds a point that the description allows")
-
-
-def _beyond(x: Array, implied: Cuts, directions: Iterable[Array]) -> Iterator[Array]:
-    """From a point on the description's boundary, the first ones in each direction that are clearly outside."""
-    for direction in filter(np.any, directions):
-        ahead = (x + step * direction for step in max(np.abs(x).max(), 1.0) / np.abs(direction).max() * _STEPS)
-        yield from itertools.islice((each for each in ahead if _violation(implied, each).max() > 10 * _TOLERANCE), 1)
-
-
-def _violation(cuts: Cuts, x: Array, radius: float = 1.0) -> Array:
-    return (cuts.b - cuts.a @ x) / (min(radius, 1.0) + np.abs(cuts.a) @ np.abs(x) + np.abs(cuts.b))
-
-
-def _require(condition: bool, fault: str) -> None:
-    if not condition:
-        raise AssertionError(f"the oracle does not conform: {fault}")
+def _removed(points: Sequence[Array], every: Sequence[Cuts]) -> Array | None:
+    """One of the points that a cut removes, if there is any."""
+    stacked = np.array(points)
+    for cuts in filter(len, every) if points else ():
+        if (worst := violation(cuts, stacked).max(axis=1)).max() > TOLERANCE:
+            return points[worst.argmax()]
+    return None
