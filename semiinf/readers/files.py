@@ -29,20 +29,85 @@ _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"
 
 
 def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
-    """Read one square real matrix from a file, or from standard input if the name is "-".
+    """Read one square real matrix from a file, with its labels.
 
-    The keywords are the command line's flags: ``sheet``, ``range``, ``variable``, ``missing``,
-    ``labels``, ``delimiter``, ``decimal``, ``encoding``, ``format``, ``pivot``, ``by``, ``growth``,
-    ``flows`` and ``total_output``. Raises ``ReadError``.
+    Parameters
+    ----------
+    source : str or path
+        The file, or "-" for standard input. Its format is known by its content.
+    **choices
+        The command line's flags, which are needed only where the file leaves a doubt.
+
+        sheet : str or int
+            A sheet's name, or its number from 1.
+        range : str
+            The matrix's cells, such as "B3:L13", with or without its labels.
+        variable : str
+            An array among several, such as "A" or "sys.A", or a list of them.
+        missing : {"refuse", "zero"}
+            What to do with blank cells and NA.
+        labels : {"none", "rows", "columns", "both"}
+            Which sides of the table hold labels.
+        delimiter, decimal, encoding, format : str
+            How to read text. ``CHOICES`` has the values of ``decimal`` and ``format``.
+        pivot : str or sequence of str
+            A long table's headings for the rows, the columns and the values, or for the pairs and the values.
+        by : str or sequence of str
+            The headings that tell a long table's matrices apart. Only ``read_array`` returns several.
+        growth : str
+            The column, row, variable or other file that holds growth rates.
+        flows : bool
+            Divide input-output flows by each sector's total output.
+        total_output : str
+            The row, column or variable that holds it, if no sums show it.
+
+    Returns
+    -------
+    LabelledMatrix
+        Its ``notes`` say what was left out or changed.
+
+    Raises
+    ------
+    ReadError
+        If the file holds no such matrix, or could mean more than one.
+
+    Examples
+    --------
+    >>> _ = Path("pond.csv").write_text(",r,moss,mite\\nmoss,0.8,-1,-0.2\\nmite,0.5,0.3,-0.9")
+    >>> found = read_matrix("pond.csv", growth="r")
+    >>> found.labels, found.values.tolist(), found.growth.tolist()
+    (('moss', 'mite'), [[-1.0, -0.2], [0.3, -0.9]], [0.8, 0.5])
     """
     found = read_array(source, **choices)
     if found.is_batch:
-        raise ReadError(f"{source}: it holds a stack of {len(found.values)} matrices; pass it to rescale_many")
+        raise ReadError(
+            f"{source}: it holds a stack of {len(found.values)} matrices; use read_array, or pass it to rescale_many"
+        )
     return found
 
 
 def read_array(source: Source, **choices: Any) -> LabelledMatrix:
-    """As ``read_matrix``, but it may also be a batch: a stack of shape (k, n, n), a list, or the groups of ``by``."""
+    """Read one matrix or a batch: a stack, a table of draws, a list, or the groups of a long table.
+
+    Parameters
+    ----------
+    source : str or path
+        The file, or "-" for standard input.
+    **choices
+        As for ``read_matrix``.
+
+    Returns
+    -------
+    LabelledMatrix
+        Its ``members`` are the single matrices. In a batch they may have entries that are not finite.
+
+    Examples
+    --------
+    >>> _ = Path("years.csv").write_text("year,to,from,effect\\n2031,ant,ant,-1\\n2032,ant,ant,-2")
+    >>> found = read_array("years.csv", pivot="to,from,effect", by="year")
+    >>> found.values.shape, list(found.named)
+    ((2, 1, 1), ['2031', '2032'])
+    """
     options, name = ReadOptions(**choices), os.fspath(source)
     with _naming(name):
         found = _checked(_matrix(_contents(name, options), options), options)

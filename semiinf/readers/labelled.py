@@ -20,18 +20,38 @@ _MOST_NOTES = 4
 
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
-    #: A NumPy array, or a SciPy sparse array if the file was sparse. For a batch, see ``members``.
+    """A matrix or a batch of them, with what its file says about it.
+
+    Parameters
+    ----------
+    values : array
+        Sparse if the file was. A batch has the shape (k, n, n), or is a vector of matrices if they differ.
+    labels : tuple of str or None
+        Those of the rows. The columns are in the same order.
+    notes : tuple of str
+        Where in the file it was, and what was left out or changed.
+    sample_time : float or None
+        That which the file gives with a state matrix. It is 0 for continuous time.
+    other_labels : tuple of tuples of str
+        The file's other lines of labels for the same rows, such as their codes or their units.
+    growth : array or None
+        The rates that ``growth=`` asked for, in the order of the rows. A batch may have a row for each matrix.
+    named : mapping
+        The matrices of a list, or of the groups of a long table, by name.
+
+    Examples
+    --------
+    >>> pair = LabelledMatrix(-np.eye(2), ("fox", "hare"))
+    >>> pair.labels, pair.is_batch
+    (('fox', 'hare'), False)
+    """
+
     values: Any
     labels: tuple[str, ...] | None = None
-    #: Where in the file it was, and anything done to it, in words.
     notes: tuple[str, ...] = ()
-    #: The sample time that the file gives with a state matrix, if any. It is 0 for continuous time.
     sample_time: float | None = None
-    #: The file's other lines of labels for the same rows, such as their codes or their units.
     other_labels: tuple[tuple[str, ...], ...] = ()
-    #: The rates that ``growth=`` asked for, in the order of the rows. A batch may have a row of them for each matrix.
     growth: Any = None
-    #: The matrices of a list, or of the groups of a long table, by name. They may differ in size and labels.
     named: Mapping[str, LabelledMatrix] = field(default_factory=dict)
 
     @property
@@ -44,7 +64,7 @@ class LabelledMatrix:
 
         Parameters
         ----------
-        name
+        name : str
             That of the whole, such as its file's.
 
         Returns
@@ -165,7 +185,24 @@ def label_key(label: str) -> str:
 
 
 def from_frame(frame: Any) -> LabelledMatrix:
-    """A pandas DataFrame, or anything like one. An axis that only counts from 0 has no labels."""
+    """Take the matrix of a data frame, with its columns in the order of its rows.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Or anything with ``columns`` and ``to_numpy``. An axis that only counts from 0 has no labels.
+
+    Returns
+    -------
+    LabelledMatrix
+
+    Examples
+    --------
+    >>> import pandas
+    >>> found = from_frame(pandas.DataFrame({"hare": [0.5, -1], "fox": [-2, -3]}, index=["fox", "hare"]))
+    >>> found.labels, found.values.tolist()
+    (('fox', 'hare'), [[-2.0, 0.5], [-3.0, -1.0]])
+    """
     axes = [list(axis) for axis in (getattr(frame, "index", ()), frame.columns)]
     counted = [axis == list(range(len(axis))) for axis in axes]
     if set(axes[0]) == set(axes[1]) and not all(counted):

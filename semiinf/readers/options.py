@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+#: The values that these keywords of ``read_matrix`` accept.
 CHOICES = {
     "missing": ("refuse", "zero"),
     "labels": ("none", "rows", "columns", "both"),
@@ -16,39 +17,50 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": 
 
 
 class ReadError(ValueError):
-    """A file cannot be read as a square real matrix. The message says why, and what settles it."""
+    """A file cannot be read as a square real matrix.
+
+    Parameters
+    ----------
+    message : str
+        Why, and the flags that would settle it. The first offer is the likeliest and most complete reading.
+    plainest : mapping or None
+        The keywords for the simplest reading of an ambiguous file: its only table, whole, or its least nested
+        square array. ``--verify`` assumes it for a saved result that records no options.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from semiinf.readers import read_matrix
+    >>> _ = Path("two.m").write_text("A = [1 2; 3 4]; Q = [1 0; 0 1];")
+    >>> try:
+    ...     read_matrix("two.m")
+    ... except ReadError as error:
+    ...     print(error)
+    two.m: it holds several matrices; choose one with --variable: A (2 x 2), Q (2 x 2)
+    """
 
     def __init__(self, message: str = "", plainest: Mapping[str, str | None] | None = None) -> None:
         super().__init__(message)
-        #: The keywords for the simplest reading of an ambiguous file, if it has one: its only table, whole, or its
-        #: least nested square array. ``--verify`` assumes it for a saved result that records no options.
         self.plainest = plainest
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    #: A sheet's name, or failing that its number from 1.
+    """The keywords of ``read_matrix``, which describes them."""
+
     sheet: str | int | None = None
-    #: Cells such as B3:L13, with or without the labels.
     range: str | None = None
     variable: str | None = None
     missing: str | None = None
-    #: Which sides of the table hold labels.
     labels: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    #: How to read text whose content could be more than one thing.
     format: str | None = None
-    #: The headings of a long table's row labels, column labels and values, joined by commas or not.
     pivot: str | Sequence[str] | None = None
-    #: The headings of a long table whose values tell its matrices apart, such as year and plot.
     by: str | Sequence[str] | None = None
-    #: The row, column, variable or other file that holds growth rates.
     growth: str | None = None
-    #: Divide each column by its sector's total output.
     flows: bool = False
-    #: The row, column or variable that holds that output.
     total_output: str | None = None
 
     def __post_init__(self) -> None:

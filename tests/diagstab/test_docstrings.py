@@ -7,16 +7,18 @@ import re
 
 import pytest
 
-from semiinf import diagstab
+from semiinf import diagstab, readers
 from semiinf.diagstab import alpha
 
-# AlphaRule is an alias of a type, and cannot have a docstring.
-PUBLIC = [getattr(module, name) for module in (diagstab, alpha) for name in module.__all__ if name != "AlphaRule"]
+# An alias of a type and a dict cannot have a docstring.
+MODULES, WITHOUT = (diagstab, alpha, readers), ("AlphaRule", "CHOICES")
+PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__ if name not in WITHOUT]
 
 
 @pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
-def test_docstring(thing):
-    text = inspect.getdoc(thing)
+def test_docstring(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(thing).replace("**", "")
     listed = {name for line in re.findall(r"^\w+(?:, \w+)*(?= : |$)", text, re.MULTILINE) for name in line.split(", ")}
     if dataclasses.is_dataclass(thing) or inspect.isfunction(thing) or thing is diagstab.Common:
         assert set(inspect.signature(thing).parameters) <= listed

@@ -1,4 +1,4 @@
-"""Paragraphs to follow a report, each on a way in which the question may not be the one meant."""
+"""Paragraphs to precede a verdict, each on a way in which the question may not be the one meant."""
 
 from __future__ import annotations
 
@@ -36,11 +36,13 @@ def mismatch(found: LabelledMatrix, form: str) -> str | None:
 
 
 def for_one(question: Question, verdict: Verdict) -> list[str]:
+    # Advice on the signs of another matrix than was meant would only lead to a verdict on it.
+    if doubts := [*dict.fromkeys(filter(None, (mismatch(each, question.form) for each in question.found)))]:
+        return doubts
     hint = _sign_hint if verdict is Verdict.NOT_RESCALABLE else _diagonal_hint
     signs = {hint(question.form, each.values) for _, each in question.members}
     # The form is the same for all the matrices, so it is in doubt only if they all point away from it.
-    agreed = [min(sorted(filter(None, signs), reverse=True), key=_advice_count)] if None not in signs else []
-    return [*dict.fromkeys(filter(None, (mismatch(each, question.form) for each in question.found))), *agreed]
+    return [min(sorted(filter(None, signs), reverse=True), key=_advice_count)] if None not in signs else []
 
 
 def _advice_count(hint: str) -> int:

@@ -44,7 +44,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords of ``read_matrix``."""
-    return {name: getattr(args, name) for name in READING if getattr(args, name, None) is not None}
+    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
 
 
 def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,17 +54,6 @@ def restored(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_files(args: argparse.Namespace) -> list[LabelledMatrix]:
     return [readers.read_array(name, **keywords(args)) for name in args.files]
-
-
-def read_growth(spec: str, name: str, found: LabelledMatrix, args: argparse.Namespace) -> Any:
-    """The growth rates for what was read from the file ``name``, in the order of its rows.
-
-    A batch has one vector for all its matrices, or one for each; ``members`` hands them out.
-    With ``--growth`` among the flags they were read with the matrix, since standard input can be read only once.
-    """
-    if found.growth is None:
-        found = readers.read_array(name, **{**keywords(args), "growth": spec})
-    return found.growth
 
 
 def read_again(name: str, choices: Mapping[str, Any]) -> tuple[LabelledMatrix, str]:

@@ -144,7 +144,14 @@ def _likeliest_delimiter(text: str) -> str:
             return 0
         marks = ["".join("n" if numerals.is_value(c) else "t" if c.strip() else "e" for c in row) for row in rows]
         # A row is labels and then numbers. Under a header that is as wide, as in a long table, they may be mixed.
-        header = max((line.count(delimiter) + 1 for line in heads if delimiter != " " and delimiter in line), default=0)
+        header = max(
+            (
+                line.rstrip(f" {delimiter}").count(delimiter) + 1
+                for line in heads
+                if delimiter != " " and delimiter in line
+            ),
+            default=0,
+        )
         plain = [row for row in marks if len(row) - header in (0, 1) or re.fullmatch("(e*n?t[te]*)?[ne]+t?", row)]
         runs = [row.count("n") for row in plain if len(row) > 1]
         return sum(count * count for count in runs) * (0.3 if delimiter == " " else 1)

@@ -51,27 +51,22 @@ def _matrix(table: Records, headings: list[str], options: ReadOptions) -> Labell
     sides = (
         headings[:2] if len(headings) == 3 else [f"the {which} name in {headings[0]}" for which in ("first", "second")]
     )
+    lone = abridged(sorted(map(repr, {row for row, _ in inside} ^ {column for _, column in inside})), 4)
+    spelling = f"check the spelling of {lone}, which only one side has" * bool(lone)
     if len(missing := np.argwhere(np.isnan(matrix))) and options.missing != "zero":
-        raise _missing_error(entries, labels, missing, sides)
+        row, column = (labels[k] for k in missing[0])
+        raise ReadError(
+            f"it has {len(missing)} missing entr{'ies' if len(missing) > 1 else 'y'} of {len(labels)} x {len(labels)}, "
+            f"the first for {sides[0]} {row!r} and {sides[1]} {column!r}; "
+            f"{spelling}{', or else ' * bool(lone)}give --missing zero to read them as 0"
+        )
     notes = [f"sheet {grid.sheet}"] * (grid.sheet is not None)
     notes.append(f"rows are {sides[0]}, columns {sides[1]} and entries {headings[-1]}")
     notes += [f"left out {unlabelled} line{'s' * (unlabelled > 1)} without both labels"] * bool(unlabelled)
     notes += [f"left out {abridged(one_sided)}, which only one side has"] * bool(one_sided)
+    notes += [spelling] * bool(lone)
     found = LabelledMatrix(matrix, tuple(labels), tuple(notes))
     return found if options.growth is None else growth.from_records(found, table, [*inside.values()], options.growth)
-
-
-def _missing_error(entries: Entries, labels: list[str], missing: np.ndarray, headings: list[str]) -> ReadError:
-    row, column = (labels[k] for k in missing[0])
-    cause = (
-        f"it has {len(missing)} missing entr{'ies' if len(missing) > 1 else 'y'} of {len(labels)} x {len(labels)}, "
-        f"the first for {headings[0]} {row!r} and {headings[1]} {column!r}"
-    )
-    lone = {pair[0] for pair in entries} ^ {pair[1] for pair in entries}
-    hint = f"check the spelling of {abridged(sorted(map(repr, lone)), 4)}, which only one side has, or else " * bool(
-        lone
-    )
-    return ReadError(f"{cause}; {hint}give --missing zero to read them as 0")
 
 
 def _locate(grids: Sequence[Grid], wanted: list[str], by: list[str]) -> tuple[Records, list[str]]:

@@ -8,11 +8,12 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices, column_name, holds_value
-from semiinf.readers.labelled import label_key
+from semiinf.readers.labelled import label_key, normalise_label
 from semiinf.readers.options import flag
 from semiinf.readers.tables.regions import sheet_flag
 
@@ -168,7 +169,8 @@ def _may_hold_entries(grid: Grid, rows: Indices, j: int) -> bool:
 
 def _lists_pairs(grid: Grid, rows: Indices, a: int, b: int) -> bool:
     rows = rows[np.isin(grid.kinds[rows, a], (NUMBER, TEXT)) & np.isin(grid.kinds[rows, b], (NUMBER, TEXT))]
-    pairs = Counter((grid.text(i, a), grid.text(i, b)) for i in rows.tolist())
+    normalised = cache(normalise_label)
+    pairs = Counter((normalised(grid.text(i, a)), normalised(grid.text(i, b))) for i in rows.tolist())
     firsts, seconds = {first for first, _ in pairs}, {second for _, second in pairs}
     shared = firsts & seconds
     if len(shared) < 2 or 2 * len(shared) <= max(len(firsts), len(seconds)):

@@ -78,6 +78,8 @@ def _from_variable(found: LabelledMatrix, variable: Variable, source: str, draws
     rates, draws = np.atleast_2d(dense(loaded.values)), len(found.values) if found.is_batch else 1
     if rates.ndim > 2:
         raise ReadError(f"{source} is {variable.size}, and holds no growth rates")
+    if draws > 1 and rates.shape == (draws, draws):  # the shape does not tell which axis counts the draws
+        source += f" (a {'column' if draws_last else 'row'} for each matrix)"
     if rates.shape[1] in (1, draws) and len(rates) > 1 and (len(rates) != draws or draws_last):
         rates = rates.T
     if not found.named:

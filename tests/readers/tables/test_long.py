@@ -34,7 +34,9 @@ def test_an_edge_list_keeps_the_species_that_only_one_side_has(read):
     text = "to,from,w\na,b,1\nb,a,2\na,a,-1\nb,fox,3"
     with pytest.raises(ReadError, match="5 missing entries of 3 x 3, the first for to 'a' and from 'fox'"):
         read(text, pivot="to,from,w")
-    assert read(text, pivot="to,from,w", missing="zero").values.tolist() == [[-1, 1, 0], [2, 0, 3], [0, 0, 0]]
+    found = read(text, pivot="to,from,w", missing="zero")
+    assert found.values.tolist() == [[-1, 1, 0], [2, 0, 3], [0, 0, 0]]
+    assert "check the spelling of 'fox'" in found.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,7 @@ def test_generated_groups_in_any_spelling(read, advice):
         numbered = rng.integers(2)
         rows = [['""'] * numbered + [f'"{h}"' for h in headings]]
         rows += [[f'"{k + 1}"'] * numbered + [str(each[h]) for h in headings] for k, each in enumerate(records)]
-        text = "\n".join(map(delimiter.join, rows))
+        text = f"{delimiter * rng.integers(2)}\n".join(map(delimiter.join, [*rows, []]))
         offer = advice(text, "long table")[0]
         assert (offer["pivot"], {*offer["by"].split(",")}) == ("focal,neighbour,effect", {"year", "plot"}), text
         found = read(text, pivot=offer["pivot"], by="year,plot")
