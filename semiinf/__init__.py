@@ -17,6 +17,7 @@ _HOMES = {
         *("solve", "Result", "OracleConstraint", "MatrixInequality"),
         *("Interval", "Box", "Ellipsoid", "Polytope", "Budget", "FiniteSet"),
         *("convex", "function", "maximum", "norm"),
+        *("bisect", "integral", "log_det", "Complex", "SymmetricVar"),
     ),
     "engine": (
         *("Cuts", "Description", "Query", "InOut", "Interior", "Vertex", "Level", "BranchAndCut", "Options"),

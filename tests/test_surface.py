@@ -6,6 +6,7 @@ import pytest
 
 PUBLIC = {
     "semiinf": "solve Result OracleConstraint MatrixInequality Interval Box Ellipsoid Polytope Budget FiniteSet "
+    "bisect integral log_det Complex SymmetricVar "
     "Cuts Query InOut Vertex Options Status Feasibility ModelError BlackBox "
     "Optimality Interior Description function maximum norm BranchAndCut",
     "semiinf.diagstab": "rescale blame margin verify rescale_many build_model Common Rescaling Margin Witness "

@@ -10,9 +10,10 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from semiinf.engine import Memory, Options, run
+from semiinf.engine import Memory, ModelError, Options, run
 from semiinf.modeling.compiling.builder import Source
 from semiinf.modeling.compiling.compiler import compile_model
+from semiinf.modeling.compiling.levels import bisection_hint
 from semiinf.modeling.reporting.result import Result, load, result_of
 from semiinf.modeling.reporting.verification import verified
 
@@ -35,7 +36,10 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
     """As ``solve``, but the model is left as it is."""
     began, settings = time.perf_counter(), Options(**options)
     with _without_collections():
-        compiled = compile_model(model)
+        try:
+            compiled = compile_model(model)
+        except ModelError as error:
+            raise ModelError(f"{error}{bisection_hint(model)}") from None
     problem = compiled.problem
     if warm_start:
         families = [

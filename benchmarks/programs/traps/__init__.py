@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.programs.traps import cancellation, control, index_sets, integers, quadratics, scaling
+from benchmarks.programs.traps import cancellation, control, index_sets, integers, quadratics, scaling, stated
 from benchmarks.programs.traps.case import Case, Random
 
 KINDS: dict[str, Callable[[Random], Case]] = {
@@ -18,6 +18,7 @@ KINDS: dict[str, Callable[[Random], Case]] = {
         *integers.FAMILIES,
         *index_sets.FAMILIES,
         *control.FAMILIES,
+        *stated.FAMILIES,
     )
 }
 

@@ -29,11 +29,12 @@ class Case:
     holds: Callable[[si.Result], bool] = lambda _: True
     #: Whether its basis cancels by more than doubles can hold, so that no claim is expected.
     beyond_doubles: bool = False
+    solve: Callable[..., si.Result] = si.solve
 
     def judge(self) -> str:
         """The worse verdict on the model and its twin: "right", "unclaimed" or "false"."""
         models = [self.model] if self.twin is None else [self.model, self.twin]
-        return max((self._verdict(si.solve(m, time_limit=20, **self.options)) for m in models), key=VERDICTS.index)
+        return max((self._verdict(self.solve(m, time_limit=20, **self.options)) for m in models), key=VERDICTS.index)
 
     def _verdict(self, result: si.Result) -> str:
         """A bound or a feasible point that passes the value is false too."""

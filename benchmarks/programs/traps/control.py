@@ -15,26 +15,26 @@ from benchmarks.programs.traps.case import Case, Random
 
 def lyapunov(rng: Random) -> Case:
     """P ⪰ I with AᵀP + PA ⪯ −I exists if and only if A is stable."""
-    A, _, _ = _plant(rng, stable=rng.random() < 0.4)
+    A, _, _ = plant(rng, stable=rng.random() < 0.4)
     m, P = _storage(len(A))
     m.positive = si.MatrixInequality(P - np.eye(len(A)))
     m.falls = si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(len(A)))
-    return _case(rng, m, P, _abscissa(A) < 0)
+    return _case(rng, m, P, abscissa(A) < 0)
 
 
 def decay_rate(rng: Random) -> Case:
     """P ⪰ I with AᵀP + PA + 2αP ⪯ 0 exists up to the rate α of the slowest mode."""
-    A, _, _ = _plant(rng, stable=True)
+    A, _, _ = plant(rng, stable=True)
     share = rng.choice([0.5, 0.99, 1 - 1e-6, 1.01, 1.1, 2.0, 10.0])
     m, P = _storage(len(A))
     m.positive = si.MatrixInequality(P - np.eye(len(A)))
-    m.falls = si.MatrixInequality(-(A.T @ P + P @ A) + 2 * share * _abscissa(A) * P)
+    m.falls = si.MatrixInequality(-(A.T @ P + P @ A) + 2 * share * abscissa(A) * P)
     return _case(rng, m, P, share < 1)
 
 
 def bounded_real(rng: Random) -> Case:
     """The inequality of the bounded-real lemma holds if and only if γ is at least the peak gain."""
-    A, b, c = _plant(rng, stable=True)
+    A, b, c = plant(rng, stable=True)
     share = rng.choice([0.1, 0.5, 0.9, 0.99, 1.1, 2.0])
     gamma = share * np.abs(_response(A, b, c)).max()
     m, P = _storage(len(A))
@@ -46,7 +46,7 @@ def bounded_real(rng: Random) -> Case:
 def positive_real(rng: Random) -> Case:
     """A plant is passive if and only if its response has no negative real part. Without feedthrough, Pb = c."""
     while True:
-        A, b, c = _plant(rng, stable=True)
+        A, b, c = plant(rng, stable=True)
         response = _response(A, b, c)
         if (lack := -response.real.min()) > 1e-3 * np.abs(response).max():
             break
@@ -64,7 +64,7 @@ def _case(rng: Random, m: Any, P: Any, feasible: bool) -> Case:
     return Case(m, 0.0 if feasible else math.inf, 0.0)
 
 
-def _plant(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
+def plant(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
     """A, b and c of ẋ = Ax + bu, y = c·x, with no pole so near the axis that its side is in doubt."""
     build = (_dense, _masses, _circuit)[rng.integers(3)]
     while True:
@@ -77,7 +77,7 @@ def _plant(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
 def _dense(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
     n = int(rng.integers(2, 9))
     A = rng.normal(size=(n, n))
-    A -= (_abscissa(A) + 10 ** rng.uniform(-2, 0) * (1 if stable else -1)) * np.eye(n)
+    A -= (abscissa(A) + 10 ** rng.uniform(-2, 0) * (1 if stable else -1)) * np.eye(n)
     return A, rng.normal(size=n), rng.normal(size=n)
 
 
@@ -102,7 +102,7 @@ def _circuit(rng: Random, stable: bool) -> tuple[Any, Any, Any]:
     return A, np.eye(n)[0] / stores[0], np.eye(n)[-1]
 
 
-def _abscissa(A: Any) -> float:
+def abscissa(A: Any) -> float:
     return float(np.linalg.eigvals(A).real.max())
 
 

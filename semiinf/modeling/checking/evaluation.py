@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
@@ -14,7 +15,10 @@ from pyomo.common.numeric_types import native_numeric_types as _NUMBERS
 from pyomo.core.expr import numeric_expr as numeric
 from pyomo.core.expr import relational_expr as relational
 
+from semiinf.modeling.declaring.integrals import Integral
+from semiinf.modeling.declaring.matrices import LogDet
 from semiinf.modeling.declaring.terms import ConvexFunction, Norm, argument_bounds, is_external, operation_of
+from semiinf.numerics import quadrature
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 _ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
@@ -40,9 +44,18 @@ class Evaluator:
                 stack.pop()
             elif operation is None and (not node.is_expression_type() or is_external(node)):
                 done[id(stack.pop())] = given[id(node)] if id(node) in given else _constant(node)
+            elif operation is None and isinstance(integral := operation_of(node), Integral):
+                done[id(stack.pop())] = self._integral(integral, node)
             elif (values := self._known(node.args, stack)) is not None:
                 done[id(stack.pop())] = (operation or _operation(node))(*values)
         return done[id(expression)]
+
+    def _integral(self, integral: Integral, node: Any) -> Any:
+        """By a Gauss rule of a higher order than the solve's, on the same panels."""
+        nodes, weights = quadrature.rule(integral.panels or [integral.box()], extra=1)
+        axes = (np.array(list(map(arb, axis)), dtype=object) for axis in nodes.T.tolist())
+        at_nodes = Evaluator({**self._given, **dict(zip(map(id, integral.coordinates), axes, strict=True))})
+        return _total(*at_nodes(integral.integrand(node.args)) * weights.astype(object))
 
     def _known(self, operands: Sequence[Any], stack: list[Any]) -> list[Any] | None:
         """The operands' values, or None if some had to be put on the stack first."""
@@ -118,6 +131,8 @@ def _function(node: Any) -> Callable[..., Any]:
         return lambda *terms: _total(*(term * term for term in terms)).nonnegative_part().sqrt()
     if isinstance(operation_of(node), ConvexFunction):
         return lambda *terms: _by_tangent(node, terms)
+    if isinstance(operation_of(node), LogDet):
+        return _log_det
     return lambda *terms: _in_doubles(node, terms)
 
 
@@ -135,6 +150,15 @@ def _less(p: Any, q: Any, strict: bool) -> Any:
     """A comparison of balls is true only if it is certain."""
     yes, no = (p < q, p >= q) if strict else (p <= q, p > q)
     return _ONE if yes else _ZERO if no else _UNDECIDED
+
+
+def _log_det(*entries: Any) -> Any:
+    """The sum of the logarithms of the pivots, which is NaN unless the matrix is certainly positive definite."""
+    A, total = np.array(entries, dtype=object).reshape(math.isqrt(len(entries)), -1), _ZERO
+    A = (A + A.T) / 2
+    while len(A):
+        total, A = total + A[0, 0].log(), A[1:, 1:] - np.outer(A[1:, 0], A[0, 1:]) / A[0, 0]
+    return total
 
 
 def _by_tangent(node: Any, terms: tuple[Any, ...]) -> Any:

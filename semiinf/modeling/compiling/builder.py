@@ -45,6 +45,8 @@ class Builder:
     indices: dict[int, list[tuple[Any, Region]]] = field(default_factory=dict)
     #: The names of the components whose quadratic has lost rank in rounding, so that no bound holds for them.
     truncated: list[str] = field(default_factory=list)
+    #: For each integral, its constraint or objective and the estimated relative error of its quadrature.
+    integrals: list[tuple[Any, float]] = field(default_factory=list)
     #: The columns that bound a sum of squares from above.
     squares: set[int] = field(default_factory=set)
     _parts: dict[tuple[int, str], int] = field(default_factory=dict)

@@ -41,9 +41,10 @@ class Compiled:
     #: Components lose their names once their model is gone.
     model: Any
     objective: Any
-    #: These two are as in ``Builder``.
+    #: These three are as in ``Builder``.
     indices: dict[int, list[tuple[Any, Any]]]
     truncated: list[str]
+    integrals: list[tuple[Any, float]]
 
     def users(self, values: Array) -> list[tuple[Any, Any]]:
         """The user's variables, each with its entry of a vector or its row of a matrix."""
@@ -52,7 +53,7 @@ class Compiled:
 
 
 def compile_model(model: Any) -> Compiled:
-    _require_supported(model)
+    require_supported(model)
     builder = Builder()
     sets = Sets([param for param in model.component_objects(pyo.Param, active=True) if isinstance(param, Index)])
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -83,10 +84,11 @@ def compile_model(model: Any) -> Compiled:
     )
     rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
     parts = variables, rows, sources, builder.extra, tuple(_unused(model, sets))
-    return Compiled(problem, *parts, model, next(iter(objectives), None), builder.indices, builder.truncated)
+    notes = builder.indices, builder.truncated, builder.integrals
+    return Compiled(problem, *parts, model, next(iter(objectives), None), *notes)
 
 
-def _require_supported(model: Any) -> None:
+def require_supported(model: Any) -> None:
     if isinstance(model, IBlock):
         raise ModelError("models from pyomo.kernel are not supported; write a ConcreteModel from pyomo.environ")
     if not hasattr(model, "collect_ctypes") or not model.is_constructed():

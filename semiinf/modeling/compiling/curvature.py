@@ -61,7 +61,7 @@ def wrong_side(atom: Atom) -> ModelError:
         if atom.kind == "log"
         else ("convex", "minimised, or bounded from above")
     )
-    if getattr(atom.node, "getname", str)() == "min":
+    if getattr(atom.node, "getname", str)() in ("min", "log_det"):
         shape, place = "concave", "maximised, or bounded from below"
     if not all(map(is_linear, atom.forms)):
         return ModelError(

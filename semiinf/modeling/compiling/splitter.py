@@ -7,7 +7,7 @@ subexpression once for each use, which takes exponential time on a three-term re
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +22,8 @@ from semiinf.engine import ModelError
 from semiinf.modeling.compiling.recorder import Recorder, Term, equals
 from semiinf.modeling.declaring.constraints import GUARD
 from semiinf.modeling.declaring.indices import Index
+from semiinf.modeling.declaring.integrals import Integral
+from semiinf.modeling.declaring.matrices import LogDet
 from semiinf.modeling.declaring.terms import ConvexFunction, Function, Norm, is_external, operation_of
 from semiinf.oracles.formulas.tape import ARRAYS
 
@@ -31,7 +33,7 @@ Form: TypeAlias = dict[int, Term]
 
 
 class Atom(NamedTuple):
-    """A nonlinear function of forms: product, square, abs, max, norm, exp, log, sqrt or the user's convex."""
+    """A nonlinear function of forms: product, square, abs, max, norm, exp, log, sqrt, minus_log_det or convex."""
 
     kind: str
     forms: Sequence[Form]
@@ -56,16 +58,16 @@ class Columns:
 
 
 class Splitter:
-    """Splits the expressions of one constraint or objective."""
+    """Splits the expressions of one constraint or objective. ``integrate`` gives the form of an integral."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, integrate: Callable[[Any, Splitter], Form]) -> None:
         self.recorder = Recorder()
         #: The coordinates that were met, each after its index, in the recorder's numbering.
         self.coordinates: list[tuple[Any, Any]] = []
         self.atoms: dict[int, Atom] = {}
         #: Whether a variable was met, even a fixed one.
         self.met_variable = False
-        self._columns = columns
+        self._columns, self._integrate = columns, integrate
         # Each entry holds on to its expression, so that the id stays taken.
         self._done: dict[int, tuple[Any, Form]] = {}
         self._parameters: dict[int, Term] = {}
@@ -89,6 +91,12 @@ class Splitter:
             else:
                 done[id(stack.pop())] = node, self._combine(node, [done[id(operand)][1] for operand in node.args])
         return done[id(expression)][1]
+
+    def nested(self) -> Splitter:
+        """One for an integrand. It has the same columns and atoms, but its index is not one of the statement's."""
+        inner = Splitter(self._columns, self._integrate)
+        inner.atoms = self.atoms
+        return inner
 
     def difference(self, p: Form, q: Form) -> Form:
         return self.sum([p, self.times(-1.0, q)])
@@ -165,6 +173,8 @@ class Splitter:
             return forms[0]
         if isinstance(node, numeric.NegationExpression):
             return self.times(-1.0, forms[0])
+        if isinstance(operation_of(node), Integral):
+            return self._integrate(node, self)
         terms = [constant_of(form) for form in forms]
         if _is_at_a_pole(node, terms):
             raise ModelError(f"the term {shown(node)} is undefined: it divides by zero, or takes the logarithm of zero")
@@ -198,13 +208,15 @@ class Splitter:
             return self.times(-1.0, self.atom("max", [self.times(-1.0, form) for form in forms], node))
         if isinstance(node, numeric.UnaryFunctionExpression) and name == "log10":
             return self.times(1 / math.log(10), self.atom("log", forms, node))
+        if isinstance(operation_of(node), LogDet):
+            return self.times(-1.0, self.atom("minus_log_det", forms, node))
         known = isinstance(node, numeric.UnaryFunctionExpression | numeric.MaxExpression)
         known = known and name in ("abs", "exp", "log", "sqrt", "max")
         if known or isinstance(operation_of(node), Norm | ConvexFunction):
             return self.atom(name, forms, node)
         raise ModelError(
             f"it is nonlinear in the variables: the term {shown(node)} is not known to be convex. Variables may "
-            "appear in convex quadratics, abs, si.maximum, si.norm, exp, log and si.convex"
+            "appear in convex quadratics, abs, si.maximum, si.norm, exp, log, si.log_det and si.convex"
         )
 
     def _as_multiple(self, node: Any) -> tuple[Term, Form]:

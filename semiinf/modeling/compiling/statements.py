@@ -12,13 +12,14 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine import ModelError
-from semiinf.modeling.compiling import curvature, matrices
+from semiinf.modeling.compiling import curvature, integrals, matrices
 from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
 from semiinf.modeling.compiling.epigraph_form import EpigraphForm
 from semiinf.modeling.compiling.families import Requirement, Space
 from semiinf.modeling.compiling.indexed_convex import IndexedConvexTerms
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
+from semiinf.modeling.declaring.terms import operation_of
 from semiinf.oracles.convex import MinusLowestEigenvalue
 from semiinf.oracles.formulas.functions import Expansions
 from semiinf.oracles.semidefinite import Semidefinite
@@ -49,7 +50,7 @@ class Sets:
 class Statement:
     def __init__(self, component: Any, builder: Builder, sets: Sets) -> None:
         self._component, self._builder, self._sets = component, builder, sets
-        self._splitter = Splitter(builder.columns)
+        self._splitter = Splitter(builder.columns, self._integral)
 
     def objective(self) -> Form:
         """The cost. An index in the objective means its worst case, which a new variable bounds."""
@@ -163,6 +164,13 @@ class Statement:
             for coefficients in oracle.sampled_forms():  # type: ignore[attr-defined]
                 matrices.symmetric_part(coefficients[1:])
             self._builder.add_family(Source(constraint, "lower", self._indices, embed=embed), oracle, columns)
+
+    def _integral(self, node: Any, splitter: Splitter) -> Form:
+        integral = operation_of(node)
+        self._sets.region(integral.index)
+        form, error = integrals.integrated(integral, node, splitter)
+        self._builder.integrals.append((self._component, error))
+        return form
 
     def _linear(self, expression: Any) -> Form:
         form = self._splitter.split(expression)

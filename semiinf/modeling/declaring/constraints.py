@@ -7,6 +7,7 @@ a stock solver refuse the model.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.expr import numeric_expr as numeric
 
 from semiinf.engine import ModelError, Oracle
+from semiinf.modeling.declaring.matrices import square_entries
 from semiinf.modeling.declaring.terms import Operation
 
 #: Ends the name of the Param without a value.
@@ -86,15 +88,8 @@ class MatrixInequality(_Guarded):
     """A symmetric matrix of linear expressions, as a nested list, that must be positive semidefinite."""
 
     def __init__(self, matrix: Any) -> None:
-        rows = [list(row) if hasattr(row, "__len__") else [] for row in matrix]
-        lengths, n = {len(row) for row in rows}, len(rows)
-        if lengths != {n}:
-            raise ModelError(
-                f"MatrixInequality needs a square nested list, not {n} rows "
-                f"of length {' or '.join(map(str, sorted(lengths))) or 0}"
-            )
-        flat = [entry for row in rows for entry in row]
-        plain = [not hasattr(entry, "is_expression_type") for entry in flat]
+        flat = square_entries(matrix, "MatrixInequality")
+        n, plain = math.isqrt(len(flat)), [not hasattr(entry, "is_expression_type") for entry in flat]
         #: The entries that are numbers, flattened, and the places of the others.
         self.numbers = np.array(
             [entry if known else 0.0 for entry, known in zip(flat, plain, strict=True)], dtype=float

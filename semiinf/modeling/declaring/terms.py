@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -54,6 +55,21 @@ def operation_of(node: Any) -> Any:
 def is_external(node: Any) -> bool:
     """Whether this calls a ``pyo.ExternalFunction``, of which nothing is known but its value."""
     return isinstance(node, ExternalFunctionExpression) and not isinstance(operation_of(node), Operation)
+
+
+def is_real(term: Any) -> bool:
+    """Whether this is one real number or expression."""
+    return isinstance(term, numbers.Real) or (getattr(term, "is_numeric_type", bool)() and not term.is_indexed())
+
+
+def variables_in(expression: Any) -> list[Any]:
+    """Unlike Pyomo's ``identify_variables``, this walks a shared subexpression once."""
+    seen, waiting = dict[int, Any](), [expression]
+    while waiting:
+        if id(node := waiting.pop()) not in seen and hasattr(node, "is_expression_type"):
+            seen[id(node)] = node
+            waiting += reversed(node.args) if node.is_expression_type() else ()
+    return [node for node in seen.values() if node.is_variable_type()]
 
 
 class Norm(Operation):
@@ -185,7 +201,7 @@ def maximum(*terms: Any) -> Any:
 def _listed(terms: Any, name: str) -> list[Any]:
     if not (listed := list(_flattened(terms))):
         raise ModelError(f"{name} needs at least one term")
-    if any(isinstance(term, str | complex) for term in listed):
+    if not all(map(is_real, listed)):
         raise ModelError(f"{name} takes real expressions; for a modulus, give the real and the imaginary part")
     return listed
 

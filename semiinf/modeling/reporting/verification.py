@@ -26,6 +26,10 @@ _TIGHT = 1e-8
 _SEARCHES = 4
 #: Seconds for those searches, and again for the proof of their result.
 _WORST_CASE_TIME = 0.25
+#: An integral with a larger relative error than this gets a warning.
+_ACCURATE_INTEGRAL = 1e-12
+#: With a larger one than this, no bound is claimed.
+_ROUGH_INTEGRAL = 1e-9
 
 
 def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
@@ -38,7 +42,25 @@ def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
             f"The factors of the quadratic in {name} are too badly conditioned for doubles. "
             "Shift and scale the data, or use orthogonal functions such as Chebyshev polynomials.",
         )
+    for component, error in compiled.integrals:
+        outcome = _with_quadrature(outcome, component, error)
     return outcome
+
+
+def _with_quadrature(outcome: Outcome, component: Any, error: float) -> Outcome:
+    """The error of an integral is only estimated, so nothing that rests on one is proved."""
+    in_constraint = component.ctype is pyo.Constraint
+    if outcome.optimality is Optimality.PROVED:
+        outcome = replace(outcome, optimality=Optimality.CHECKED)
+    if outcome.feasibility is Feasibility.PROVED and in_constraint:
+        outcome = replace(outcome, feasibility=Feasibility.SEARCHED)
+    text = (
+        f"An integral in {component.name} is known only to about {error:.0e} of its terms. Its integrand may be "
+        "singular, or have kinks or narrow peaks in several dimensions: change the variable, or split the set."
+    )
+    if error > _ROUGH_INTEGRAL:
+        return _without_bound(outcome, text)
+    return replace(outcome, warnings=(*outcome.warnings, text)) if error > _ACCURATE_INTEGRAL else outcome
 
 
 class _Verification:

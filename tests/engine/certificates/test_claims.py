@@ -20,7 +20,7 @@ from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones.program import assemble
 
 
-@pytest.mark.parametrize("kind", traps.KINDS)
+@pytest.mark.parametrize("kind", [kind for kind, family in traps.KINDS.items() if family not in traps.stated.FAMILIES])
 def test_sweeps_against_independent_answers(kind):
     for case in (traps.seeded(kind, seed) for seed in range(3 if kind == "half_lines" else 6)):
         assert case.judge() in (("right", "unclaimed") if case.beyond_doubles else ("right",))
