@@ -23,7 +23,7 @@ MOST_DIMENSIONS = 6
 #: Panels are no longer split once they have this many nodes together.
 _MOST_NODES = 20_000
 #: Nor is a panel split whose width is below this share of its ends, as its nodes would merge.
-_NARROWEST = 2.0**-46
+_NARROWEST = 2.0**-43
 #: Beside zero, where nodes never merge, this width ends the splitting at a pole.
 _LEAST_WIDTH = 1e-70
 #: Lobatto's outer nodes are moved inwards by this share, as a function need not be defined on a face.
@@ -74,10 +74,11 @@ def adapt(sums: Sums, boxes: Sequence[Array]) -> Partition:
             panels.append(other)
 
 
-def rule(panels: Sequence[Array], extra: int = 0) -> tuple[Array, Array]:
-    """The nodes, as rows, and the weights. With ``extra`` nodes along each axis, it is a second opinion."""
+def rule(panels: Sequence[Array], finer: bool = False) -> tuple[Array, Array]:
+    """The nodes, as rows, and the weights. The finer rule has an even order, so that no node is at a centre."""
     d = len(panels[0])
-    nodes, weights = zip(*(_product(box, [_gauss(_order(d) + extra)] * d) for box in panels), strict=True)
+    n = _order(d) // 2 * 2 + 2 if finer else _order(d)
+    nodes, weights = zip(*(_product(box, [_gauss(n)] * d) for box in panels), strict=True)
     return np.concatenate(nodes), np.concatenate(weights)
 
 

@@ -52,7 +52,7 @@ class Evaluator:
 
     def _integral(self, integral: Integral, node: Any) -> Any:
         """By a Gauss rule of a higher order than the solve's, on the same panels."""
-        nodes, weights = quadrature.rule(integral.panels or [integral.box()], extra=1)
+        nodes, weights = quadrature.rule(integral.panels or [integral.box()], finer=True)
         axes = (np.array(list(map(arb, axis)), dtype=object) for axis in nodes.T.tolist())
         at_nodes = Evaluator({**self._given, **dict(zip(map(id, integral.coordinates), axes, strict=True))})
         return _total(*at_nodes(integral.integrand(node.args)) * weights.astype(object))

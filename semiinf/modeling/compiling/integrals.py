@@ -48,7 +48,8 @@ def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, fl
     def tables(nodes: Array) -> list[Array]:
         """The plain coefficients, and for each square its factor beside the coefficients in it."""
         with np.errstate(all="ignore"):
-            values = formulas.remove_singularities(nodes, tape(nodes), box)
+            values = formulas.remove_singularities(nodes, (raw := tape(nodes)).copy(), box)
+        values = np.where(np.isfinite(values), values, raw)  # a pole is no fault, as it may be integrable
         for point in nodes[~np.isfinite(values).all(axis=1)]:
             place = ", ".join(f"{t:.6g}" for t in point)
             raise ModelError(f"the integrand is infinite or undefined at {integral.index.name} = {place}")
