@@ -29,6 +29,11 @@ def until(deadline: float) -> Iterator[None]:
         _DEADLINE.reset(token)
 
 
+def current() -> float:
+    """The deadline in this thread, for work that takes one as an argument."""
+    return _DEADLINE.get()
+
+
 def check() -> None:
     """Call this between the steps of any work that may be long."""
     if time.perf_counter() > _DEADLINE.get():

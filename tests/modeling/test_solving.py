@@ -312,7 +312,7 @@ def test_the_plot_marks_the_active_points(tmp_path):
         (lambda t: t, lambda: si.Interval(1, 0), "empty"),
         (lambda t: t, lambda: si.FiniteSet([]), "empty"),
         (lambda t: t[0], lambda: si.Polytope([[1], [-1]], [0, -1]), "empty"),
-        (lambda t: t[0], lambda: si.Polytope([[-1]], [0]), "unbounded"),
+        (lambda t: pyo.sin(t[0]), lambda: si.Polytope([[-1]], [0]), "unbounded"),
         (lambda t: t[0], lambda: si.Budget([0], 1, -1), "empty"),
         (lambda t: t[0] ** 2, lambda: si.Ellipsoid([0] * 9, 1), "affine"),
     ],

@@ -19,6 +19,7 @@ KINDS: dict[str, Callable[[Random], Case]] = {
         *index_sets.FAMILIES,
         *control.FAMILIES,
         *stated.FAMILIES,
+        *index_sets.PROGRAMS,
     )
 }
 

@@ -17,7 +17,7 @@ import numpy as np
 from flint import arb
 
 from semiinf.modeling.checking.evaluation import Evaluator
-from semiinf.modeling.checking.membership import contains
+from semiinf.modeling.checking.membership import contains, leeway
 from semiinf.modeling.checking.slacks import Eigenvalues, Slacks
 from semiinf.modeling.declaring.constraints import MatrixInequality
 from semiinf.numerics.ball_precision import precision
@@ -165,25 +165,27 @@ class Check:
 
 def outside(statement: Statement) -> Any:
     """An index whose set does not hold all of the statement's points, or None."""
-    start = 0
+    start, radii = 0, _ROUNDING * np.abs(statement.points)
     for index, region in statement.indices:
-        if not contains(region, statement.points[:, start : (start := start + index.dimension)]):
+        own = slice(start, start := start + index.dimension)
+        if not contains(region, statement.points[:, own]):
             return index
         if index.conditions:
+            radii[:, own] += leeway(region, statement.points[:, own])
             with precision(1):
-                evaluate = _evaluator({}, statement, _ROUNDING)
+                evaluate = _evaluator({}, statement, radii=radii)
                 if any(g < 0 for each in index.conditions for g in np.atleast_1d(evaluate(each))):
                     return index
     return None
 
 
-def _evaluator(x: dict[int, Any], statement: Statement, relative_radius: float = 0.0) -> Evaluator:
-    """Puts the index's coordinates into x, beside the variables, as balls with the given relative radius."""
+def _evaluator(
+    x: dict[int, Any], statement: Statement, relative_radius: float = 0.0, radii: Array | None = None
+) -> Evaluator:
+    """Puts the index's coordinates into x, beside the variables, as balls with a relative radius or these radii."""
     keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
-    rows = [
-        [arb(t, relative_radius * abs(t)) if relative_radius else arb(t) for t in point]
-        for point in statement.points.tolist()
-    ]
+    radii = relative_radius * np.abs(statement.points) if radii is None else radii
+    rows = [list(map(arb, *pair)) for pair in zip(statement.points.tolist(), radii.tolist(), strict=True)]
     x.update(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
     return Evaluator(x)
 

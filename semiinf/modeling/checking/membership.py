@@ -14,13 +14,16 @@ from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
 _OUTSIDE = 1e-7
 #: It may also be outside by this share of its coordinates, which covers their rounding.
 _ROUNDING = 1e-14
+#: A point that a solver has put on a set without an interior is known to this share.
+_SOLVED = 1e-9
 
 
 def contains(region: Any, points: Array) -> bool:
     """For the rows of ``points``. The conditions of ``where=`` are expressions, and are checked as such."""
     rounding = _ROUNDING * np.abs(points)
     if isinstance(region, BoxRegion):
-        return bool(((region.lower - rounding <= points) & (points <= region.upper + rounding)).all())
+        within = (region.lower - rounding <= points) & (points <= region.upper + rounding)
+        return bool(within.all() and (region.convex or not (points % 1).any()))
     if isinstance(region, FiniteRegion):
         return all((region.points == t).all(axis=1).any() for t in points)
     if isinstance(region, BudgetRegion):
@@ -29,9 +32,18 @@ def contains(region: Any, points: Array) -> bool:
     if isinstance(region, EllipsoidRegion):
         return _in_ellipsoid(points - region.center, region.axes, rounding)
     # A face through the origin has no size of its own, and takes that of the whole point.
-    whole = abs(region.A).sum(axis=1)[:, None] * np.abs(points).max(axis=1)
-    size = np.where(np.abs(region.b[:, None]) > _ROUNDING * whole, abs(region.A) @ np.abs(points.T), whole)
-    return bool((region.A @ points.T - region.b[:, None] <= _OUTSIDE * size).all())
+    A, b = region.rows.A, region.rows.b[:, None]
+    whole = abs(A).sum(axis=1)[:, None] * np.abs(points).max(axis=1)
+    size = np.where(np.abs(b) > _ROUNDING * whole, abs(A) @ np.abs(points.T), whole)
+    return bool((A @ points.T - b <= _OUTSIDE * size).all())
+
+
+def leeway(region: Any, points: Array) -> Array:
+    """By how much each coordinate may move to meet the conditions of ``where=``. A whole number may not move."""
+    if not (isinstance(region, BoxRegion) and region.convex):
+        return 0 * points
+    # An equality may hold a coordinate at zero, so the whole point gives the size, unless the box is narrower.
+    return _SOLVED * np.minimum(np.abs(points).max(axis=1, keepdims=True), region.upper - region.lower)
 
 
 def _in_units(offsets: Array, units: Array, rounding: Array) -> Array:

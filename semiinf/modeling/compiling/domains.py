@@ -17,8 +17,8 @@ import scipy.linalg
 from semiinf.engine import Array, ModelError
 from semiinf.modeling.compiling.recorder import Recorder, Term
 from semiinf.oracles.sets.boxes import BoxRegion, BudgetRegion, FiniteRegion
+from semiinf.oracles.sets.conic import ConicRegion, polytope
 from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
-from semiinf.oracles.sets.polytope import PolytopeRegion
 from semiinf.oracles.sets.region import Region
 
 #: An ellipsoid, a polytope or a budget set is searched only up to this dimension.
@@ -56,10 +56,11 @@ def domain(region: Region, name: str) -> Domain:
     if isinstance(region, EllipsoidRegion):
         _require_few(region.axes.shape[-1], name)
         return _unit_box(region.center, region.axes if region.axes.ndim == 2 else np.diag(region.axes), _ball)
-    _require_few(len(region.abs_bound), name)
-    if isinstance(region, PolytopeRegion):
+    if isinstance(region, ConicRegion):
+        _require_few(region.rows.dimension, name)
         return _polytope(region)
     assert isinstance(region, BudgetRegion)
+    _require_few(len(region.center), name)
     axes = np.diag(region.deviation * bool(region.budget))
     signs = np.array(list(itertools.product((-1.0, 1.0), repeat=int(axes.any(axis=0).sum()))))
     faces = _faces(signs, np.full(len(signs), region.budget))
@@ -79,14 +80,15 @@ def _unit_box(center: Array, axes: Array, conditions: Callable[[Recorder, Sequen
     return Domain([np.tile([-1.0, 1.0], (axes.shape[1], 1))], center, axes, conditions)
 
 
-def _polytope(region: PolytopeRegion) -> Domain:
-    A, b, d = region.A.toarray(), region.b, region.A.shape[1]
-    widths = np.diff(region.box)[:, 0]
+def _polytope(region: ConicRegion) -> Domain:
+    A, b, d = region.rows.A.toarray(), region.rows.b, region.rows.dimension
+    ends, enclosure = region.extent
+    widths = np.diff(ends)[:, 0]
     max_slack = np.array([side - row @ region.minimiser(row) for row, side in zip(A, b, strict=True)])
-    terms, thin = np.abs(A) @ np.abs(region.box).max(axis=1), max_slack < _THIN * (np.abs(A) @ widths)
+    terms, thin = np.abs(A) @ np.abs(ends).max(axis=1), max_slack < _THIN * (np.abs(A) @ widths)
     flat = (max_slack <= np.where(thin, _FLAT, _ROUNDING) * terms) & A.any(axis=1)
     if not (flat | thin & A.any(axis=1)).any():
-        box = region.enclosure + _PADDING * np.outer(widths, [-1, 1])
+        box = enclosure + _PADDING * np.outer(widths, [-1, 1])
         for row, side in zip(A, b, strict=True):  # a face such as t ≥ 0 is kept exactly
             if np.count_nonzero(row) == 1 and abs(row[j := int(np.abs(row).argmax())]) == 1:
                 box[j] = np.clip(box[j], *((-np.inf, side) if row[j] > 0 else (-side, np.inf)))
@@ -102,7 +104,7 @@ def _polytope(region: PolytopeRegion) -> Domain:
         basis = scale[:, None] * np.linalg.inv(np.linalg.qr(normals, mode="r"))
     if not basis.size:
         return _unit_box(point, np.zeros((d, 1)), _ball)
-    inner = _polytope(PolytopeRegion(A[~flat] @ basis, (b - A @ point)[~flat]))
+    inner = _polytope(polytope(A[~flat] @ basis, (b - A @ point)[~flat]))
     return Domain(inner.boxes, point + basis @ inner.shift, basis @ inner.matrix, inner.conditions, exact=False)
 
 
@@ -125,6 +127,7 @@ def _affine(recorder: Recorder, constant: float, row: Array, z: Sequence[Term]) 
 def _require_few(dimensions: int, name: str) -> None:
     if dimensions > _MOST_DIMENSIONS:
         raise ModelError(
-            f"the index {name} has {dimensions} dimensions. Above {_MOST_DIMENSIONS}, a constraint on an "
-            "Ellipsoid, a Polytope or a Budget must be affine in its indices"
+            f"the index {name} has {dimensions} dimensions. Above {_MOST_DIMENSIONS}, on an Ellipsoid, a Polytope, a "
+            "Budget or a set with an equality, the set must be convex and the violation affine or concave in the "
+            "index. A variable that multiplies a curved term needs a bound that fixes its sign"
         )

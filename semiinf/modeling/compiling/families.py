@@ -1,21 +1,26 @@
-"""Chooses the oracles for constraints that mention an index."""
+"""Chooses the oracles for constraints that mention an index.
+
+The worst case comes from a formula if there is one, else from a convex program or a MIP, and else from a search.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from semiinf import deadline
 from semiinf.engine import Array, ModelError, Oracle
-from semiinf.modeling.compiling import domains
+from semiinf.modeling.compiling import conic_sets, domains
+from semiinf.modeling.compiling.conic_sets import ConicModel, NotConvexError
+from semiinf.modeling.compiling.index_sets import IndexSets, embedded
 from semiinf.modeling.compiling.recorder import Recorder, Term
-from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, constant_of
+from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter
 from semiinf.oracles.affine import Affine
 from semiinf.oracles.convex import Convex, MinusLowestEigenvalue
 from semiinf.oracles.formulas.expression import Expression
@@ -25,8 +30,11 @@ from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.table import Table
 from semiinf.oracles.sets.boxes import BoxRegion, FiniteRegion
+from semiinf.oracles.sets.conic import ConicRegion
+from semiinf.oracles.sets.lattice import LatticeRegion
 from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries, Region
+from semiinf.oracles.worst_case import WorstCase
 
 Embedding = Callable[[Array], Array] | None
 #: Up to this dimension, a box may be replaced by its corners.
@@ -45,54 +53,71 @@ class Requirement:
 class Space:
     """The product of the sets of a constraint's indices."""
 
-    def __init__(
-        self, splitter: Splitter, indices: Sequence[Any], regions: Sequence[Region], expansions: Expansions
-    ) -> None:
-        self._expansions = expansions
-        self._splitter, self._indices, self._regions = splitter, indices, regions
-        self._conditions = [self._condition(index, each) for index in indices for each in index.conditions]
-        self._dimensions = [index.dimension for index in indices]
-        offsets = dict(zip(map(id, indices), itertools.accumulate([0, *self._dimensions]), strict=False))
-        try:
-            self._places = [offsets[id(index)] + index.position(each) for index, each in splitter.coordinates]
-        except KeyError:
-            stranger = next(index for index, _ in splitter.coordinates if id(index) not in offsets)
-            raise ModelError(
-                f"where mentions another index, {stranger.name}; put both coordinates in one Box"
-            ) from None
+    def __init__(self, splitter: Splitter, sets: IndexSets, expansions: Expansions) -> None:
+        self._splitter, self._sets, self._expansions = splitter, sets, expansions
+        self._places = sets.places(splitter)
 
     def oracles(self, requirements: Sequence[Requirement]) -> list[list[tuple[Oracle, Embedding]]]:
         """For each requirement, its oracles. Those that search share one table of functions."""
-        exact = [self._affine(each) for each in requirements]
-        others = iter(self._searching([each for each, oracle in zip(requirements, exact, strict=True) if not oracle]))
-        return [[(oracle, None)] if oracle else next(others) for oracle in exact]
+        exact = [self._exact(each) for each in requirements]
+        others = iter(self._searching([each for each, found in zip(requirements, exact, strict=True) if not found]))
+        return [[found] if found else next(others) for found in exact]
 
-    def _condition(self, index: Any, expression: Any) -> Term:
-        if (term := constant_of(self._splitter.split(expression))) is None:
-            raise ModelError(f"index {index.name}: where holds a variable; an index set must not depend on variables")
-        return term
+    def _exact(self, requirement: Requirement) -> tuple[Oracle, Embedding] | None:
+        sets, n = self._sets, len(requirement.columns)
+        if requirement.f or all(isinstance(region, FiniteRegion) for region in sets.regions):
+            return None
+        C = self._affine(requirement)
+        if C is not None and sets.has_formula:
+            return Affine(C, n, ProductRegion(sets.regions, sets.dimensions)), None
+        if self._suits_search(affine=C is not None):
+            return None
+        if C is not None and (program := sets.program(affine=True)) and program.places is not None:
+            C = C._replace(row=np.append(0, program.places + 1)[C.row])
+            return WorstCase(C, n, program.model.region(), program.others), program.embed
+        if program := sets.program(affine=False):
+            with suppress(NotConvexError):
+                model = ConicModel(program.model)
+                return WorstCase(self._lifted(requirement, model), n, model.region(), []), program.embed
+        return None
 
-    def _affine(self, requirement: Requirement) -> Oracle | None:
-        regions = self._regions
-        if self._conditions or requirement.f or all(isinstance(region, FiniteRegion) for region in regions):
-            return None
-        if not all(np.isfinite(region.abs_bound).all() for region in regions if isinstance(region, BoxRegion)):
-            return None
+    def _suits_search(self, affine: bool) -> bool:
+        """On a line, or for a curved slack on a rectangle, the search is as quick as a program and it has a proof."""
+        sets = self._sets
+        if sets.is_short_list:
+            return True
+        if any(index.equalities for index in sets.indices) or any(isinstance(r, LatticeRegion) for r in sets.regions):
+            return False
+        if affine and any(isinstance(region, ConicRegion) for region in sets.regions):
+            return False
+        return sets.freedom <= 1 + sets.has_formula
+
+    def _affine(self, requirement: Requirement) -> Entries | None:
+        """C, if the slack is (1, t)ᵀ C (x, 1)."""
         if (table := self._splitter.recorder.affine(requirement.forms[0])) is None:
             return None
-        (coordinates, keys), values, n = table[:, :2].T.astype(int), table[:, 2].copy(), len(requirement.columns)
-        if not np.isfinite(values).all():
-            raise ModelError("a coefficient is NaN or infinite")
-        columns = np.where(keys == CONSTANT, n, np.searchsorted(requirement.columns, keys))
-        rows = np.array([*self._places, -1])[coordinates] + 1
-        return Affine(Entries(rows, columns, values), n, ProductRegion(regions, self._dimensions))
+        (coordinates, keys), values = table[:, :2].T.astype(int), table[:, 2].copy()
+        return _entries(np.array([*self._places, -1])[coordinates], keys, values, requirement.columns)
+
+    def _lifted(self, requirement: Requirement, model: ConicModel) -> Entries:
+        """C, with the model's coordinates for t. A convex term's factor must have its sign by the variable's bounds."""
+        form, entries = requirement.forms[0], list[float]()
+        tape = self._splitter.recorder.tape(list(form.values()), self._places)
+        for key, coefficient in zip(form, conic_sets.read(tape, model.coordinates), strict=True):
+            sign = 1.0 if key == CONSTANT or conic_sets.is_linear(coefficient) else self._splitter.sign(key)
+            if not sign:
+                raise NotConvexError
+            for j, value in model.linear(coefficient, sign).items():
+                entries += j, key, value
+        table = np.array(entries).reshape(-1, 3)
+        table = table[table[:, 2] != 0]
+        return _entries(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2].copy(), requirement.columns)
 
     def _corners(self, requirements: Sequence[Requirement]) -> list[Region] | None:
         """A matrix that is affine in the index is semidefinite on a box if it is so at the corners."""
-        boxes = [
-            region for region in self._regions if isinstance(region, BoxRegion) and np.isfinite(region.abs_bound).all()
-        ]
-        if self._conditions or len(boxes) < len(self._regions) or sum(self._dimensions) > _MOST_FOR_CORNERS:
+        sets = self._sets
+        boxes = [region for region in sets.regions if isinstance(region, BoxRegion)]
+        if not sets.has_formula or len(boxes) < len(sets.regions) or sum(sets.dimensions) > _MOST_FOR_CORNERS:
             return None
         if not all(isinstance(each.f, MinusLowestEigenvalue) for each in requirements):
             return None
@@ -107,8 +132,9 @@ class Space:
         recorder, functions = self._splitter.recorder, _Functions(self._splitter.recorder)
         every = [functions.forms(each) for each in requirements]
         tape = recorder.tape(functions.terms, self._places)
-        regions = (corners := self._corners(requirements)) or self._regions
-        parts = [domains.domain(region, index.name) for region, index in zip(regions, self._indices, strict=True)]
+        corners = self._corners(requirements)
+        regions, where = (corners, self._sets.where) if corners else self._sets.searchable
+        parts = [domains.domain(region, index.name) for region, index in zip(regions, self._sets.indices, strict=True)]
         boxes = []
         for choice in itertools.product(*(part.boxes for part in parts)):
             deadline.check()
@@ -116,14 +142,14 @@ class Space:
         if all(isinstance(region, FiniteRegion) for region in regions):
             points = np.array(boxes)[:, :, 0]
             return [[(FiniteExpression(Formulas(tape), forms, points, bool(corners)), None)] for forms in every]
-        where, embed = recorder.tape(self._conditions, self._places), None
-        if not all(isinstance(region, BoxRegion | FiniteRegion) for region in self._regions):
+        embed = None
+        if not all(isinstance(region, BoxRegion | FiniteRegion) for region in regions):
             tape, where = _in_own_coordinates(parts, tape, where)
             shift, matrix = (
                 np.concatenate([part.shift for part in parts]),
                 scipy.linalg.block_diag(*(part.matrix for part in parts)),
             )
-            embed = partial(_embedded, shift, matrix)
+            embed = partial(embedded, shift, matrix)
         conditions, exact = where if where.outputs else None, all(part.exact for part in parts)
         tables = [
             Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), conditions) for box in boxes
@@ -165,8 +191,11 @@ def _in_own_coordinates(parts: Sequence[domains.Domain], tape: Tape, where: Tape
     return recorder.tape(recorder.replay(tape, index), places), recorder.tape(conditions, places)
 
 
-def _embedded(shift: Array, matrix: Array, points: Array) -> Array:
-    return shift + points @ matrix.T
+def _entries(coordinates: Array, keys: Array, values: Array, columns: Sequence[int]) -> Entries:
+    """The coordinate −1 marks a constant."""
+    if not np.isfinite(values).all():
+        raise ModelError("a coefficient is NaN or infinite")
+    return Entries(coordinates + 1, np.where(keys == CONSTANT, len(columns), np.searchsorted(columns, keys)), values)
 
 
 def _flatten_unused(box: Array, *tapes: Tape) -> Array:

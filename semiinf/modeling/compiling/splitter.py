@@ -106,6 +106,14 @@ class Splitter:
         self.atoms[key] = Atom(kind, forms, node)
         return {key: 1.0}
 
+    def sign(self, column: int) -> float:
+        """One if a variable's bounds keep it from being negative, minus one if from being positive, or else zero."""
+        try:
+            lower, upper = self._columns.variables[column].bounds
+        except (ValueError, TypeError, ArithmeticError):  # the compiler reports such a bound
+            return 0.0
+        return 1.0 if lower is not None and lower >= 0 else -1.0 if upper is not None and upper <= 0 else 0.0
+
     def _linear(self, terms: Sequence[Any]) -> Form:
         """A quick way through Pyomo's flat sums of numbers, variables and their multiples."""
         total: Form = {}

@@ -16,6 +16,7 @@ from semiinf.modeling.compiling import curvature, integrals, matrices
 from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
 from semiinf.modeling.compiling.epigraph_form import EpigraphForm
 from semiinf.modeling.compiling.families import Requirement, Space
+from semiinf.modeling.compiling.index_sets import IndexSets
 from semiinf.modeling.compiling.indexed_convex import IndexedConvexTerms
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
@@ -33,6 +34,7 @@ class Sets:
         self.declared, self._order = declared, {id(index): k for k, index in enumerate(declared)}
         self.regions: dict[int, Region] = {}
         self.expansions: Expansions = {}
+        self.products: dict[tuple[int, ...], IndexSets] = {}
 
     def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
         components = {id(index): index for index, _ in coordinates}
@@ -192,7 +194,9 @@ class Statement:
     def _space(self) -> Space:
         regions = [self._sets.region(index) for index in self._indices]
         self._builder.indices[id(self._component)] = list(zip(self._indices, regions, strict=True))
-        return Space(self._splitter, self._indices, regions, self._sets.expansions)
+        if (key := tuple(map(id, self._indices))) not in self._sets.products:
+            self._sets.products[key] = IndexSets(self._indices, regions, self._splitter.nested())
+        return Space(self._splitter, self._sets.products[key], self._sets.expansions)
 
 
 def _three_parts(constraint: Any) -> tuple[Any, Any, Any]:

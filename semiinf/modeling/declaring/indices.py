@@ -14,15 +14,16 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse
 from pyomo.core.base.param import IndexedParam, ScalarParam
-from pyomo.core.expr.relational_expr import InequalityExpression, RangedExpression
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression, RangedExpression
 
-from semiinf.engine import ModelError
+from semiinf.engine import Array, ModelError
 from semiinf.modeling.declaring import data
 from semiinf.modeling.declaring.data import Keys, column_keys, keyed, keyed_rows, keys_of
 from semiinf.oracles.search.chart import check_box
 from semiinf.oracles.sets.boxes import BoxRegion, BudgetRegion, FiniteRegion
+from semiinf.oracles.sets.conic import polytope
 from semiinf.oracles.sets.ellipsoid import EllipsoidRegion
-from semiinf.oracles.sets.polytope import PolytopeRegion
+from semiinf.oracles.sets.lattice import LatticeRegion
 from semiinf.oracles.sets.region import Region
 
 Where = Callable[[Any], Any] | None
@@ -34,7 +35,10 @@ class Index:
     dimension: int
     #: Expressions in the index that are not negative on the set.
     conditions: Sequence[Any] = ()
+    #: The conditions start with a pair of opposite ones for each of so many equalities.
+    equalities = 0
     _where: Where = None
+    _integer = False
 
     def region(self) -> Region:
         """The set at the current values of its data, before any conditions."""
@@ -48,8 +52,23 @@ class Index:
         where, self._where = self._where, None
         if where is not None:
             stated = where(self)
-            stated = [stated] if isinstance(stated, bool) or hasattr(stated, "is_expression_type") else stated
-            self.conditions = [each for relation in stated for each in _differences(relation)]
+            alone = isinstance(stated, bool | np.bool_) or hasattr(stated, "is_expression_type")
+            relations = [stated] if alone else list(stated)
+            equal = [each.args for each in relations if isinstance(each, EqualityExpression)]
+            others = [each for each in relations if not isinstance(each, EqualityExpression)]
+            if self._integer and any(np.any(getattr(each, "strict", False)) for each in others):
+                raise ModelError("with integer=True, where takes no strict inequality: write a <= b - 1 for a < b")
+            self.conditions = [each for p, q in equal for each in (p - q, q - p)]
+            self.conditions += [each for relation in others for each in _differences(relation)]
+            self.equalities = len(equal)
+
+    def _box(self, ends: Array) -> BoxRegion:
+        if not self._integer:
+            return BoxRegion(*ends.T)
+        lower, upper = np.ceil(ends[:, 0]) + 0.0, np.floor(ends[:, 1]) + 0.0
+        for j in np.flatnonzero(lower > upper):
+            raise ModelError(f"the index set is empty: no whole number lies from {ends[j, 0]} to {ends[j, 1]}")
+        return LatticeRegion(lower, upper)
 
 
 class _Scalar(Index, ScalarParam):
@@ -106,12 +125,12 @@ class Interval(_Scalar):
     ``where`` is a function of the index that returns inequalities, which cut the set out of the interval.
     """
 
-    def __init__(self, lower: Any, upper: Any, *, where: Where = None) -> None:
+    def __init__(self, lower: Any, upper: Any, *, where: Where = None, integer: bool = False) -> None:
         super().__init__(f"index in [{lower}, {upper}]", where)
-        self._ends = [(lower, upper)]
+        self._ends, self._integer = [(lower, upper)], integer
 
     def region(self) -> Region:
-        return BoxRegion(*check_box(data.values(self._ends)).T)
+        return self._box(check_box(data.values(self._ends)))
 
 
 class Box(_Vector):
@@ -120,9 +139,9 @@ class Box(_Vector):
     ``over`` names the coordinates, and ``where`` returns inequalities that cut the set out of the box.
     """
 
-    def __init__(self, bounds: Any, *, over: Any = None, where: Where = None) -> None:
+    def __init__(self, bounds: Any, *, over: Any = None, where: Where = None, integer: bool = False) -> None:
         super().__init__(over, "index in a box", where)
-        self._ends = bounds
+        self._ends, self._integer = bounds, integer
 
     def region(self) -> Region:
         table = keyed_rows(self._ends, self._keys() if self._named else None)
@@ -131,7 +150,7 @@ class Box(_Vector):
             named = all(row is not None and row.keys() == {"lower", "upper"} for row in rows.values())
             table = {key: (row["lower"], row["upper"]) for key, row in rows.items() if row} if named else table
         ends = data.arranged(self._ends if table is None else table, "bounds", self._keys(table))
-        return BoxRegion(*check_box(ends, self.dimension).T)
+        return self._box(check_box(ends, self.dimension))
 
     def _count(self) -> int:
         return len(keyed_rows(self._ends) or self._ends)
@@ -174,7 +193,7 @@ class Polytope(_Vector):
     def region(self) -> Region:
         faces = keys_of(len(keyed(self._b) or self._b), keyed(self._b), self._rows())
         A = data.matrix(self._A, "A", faces, self._keys(column_keys(self._A)))
-        return PolytopeRegion(A, data.vector(self._b, "b", faces))
+        return polytope(A, data.vector(self._b, "b", faces))
 
     def _rows(self) -> Any:
         return None if scipy.sparse.issparse(self._A) else keyed_rows(self._A)
@@ -266,7 +285,4 @@ def _differences(relation: Any) -> list[Any]:
     ):
         parts = [part for part in getattr(relation, "args", relation) if part is not None]
         return [parts[k + 1] - parts[k] for k in range(len(parts) - 1)]
-    raise ModelError(
-        f"where must return inequalities in the index, and {relation} is not one. "
-        "For a curve or a surface, make its parameters the index"
-    )
+    raise ModelError(f"where must return inequalities or equalities in the index, and {relation} is neither")

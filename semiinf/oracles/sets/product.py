@@ -59,7 +59,7 @@ class ProductRegion:
             return None if any(piece is None for piece in pieces) else np.concatenate(pieces)  # type: ignore[arg-type]
 
         entries = Entries.joined(*rows)
-        if [kind for kind, _ in cones] != ["nonnegative", "second_order"]:
+        if [kind for kind, _ in cones] != ["nonnegative", "second_order"] or first != n + 2:
             return entries, cones, locate
         # A lone cone needs no extra variable: the first row can be its head.
         keep = entries.column <= n

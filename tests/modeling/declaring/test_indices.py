@@ -183,7 +183,7 @@ def test_conditions_follow_a_copy(duplicate):
     ("function", "index", "cause"),
     [
         (lambda t: t[0], lambda: si.Box([(0, 1)] * 2, where=lambda t: [t[0] + t[1] >= 3]), "empty"),
-        (lambda t: t[0], lambda: si.Box([(0, 1)] * 2, where=lambda t: [t[0] == t[1]]), "inequalities"),
+        (lambda t: t[0], lambda: si.Box([(0, 1)] * 2, where=lambda t: [t[0] == t[1] ** 2]), "must be linear"),
         (lambda t: abs(t) / t, lambda: si.Interval(-1, 1), "pole or is NaN at the index 0"),
         (lambda t: pyo.sin(t) / t**2, lambda: si.Interval(0, 1), "pole"),
         (lambda t: si.function(math.sin)(t), lambda: si.Interval(0, 1), "numpy.vectorize"),

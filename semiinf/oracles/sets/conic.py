@@ -1,0 +1,352 @@
+"""A convex set that is known by its constraints, such as a polytope or a ball inside a box. It may be unbounded.
+
+The least g·u on it is an LP, a second-order cone program or, with integers, a MIP. A solver only proposes: its point is
+moved into the set, and its bound comes from its dual weights on the set's own rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from semiinf import deadline
+from semiinf.engine.contracts import Array, ModelError
+from semiinf.numerics.rounding import UNDERFLOW
+from semiinf.numerics.small_lp import NoOptimumError, SmallLP
+from semiinf.oracles.sets import solvers
+from semiinf.oracles.sets.extent import extent
+from semiinf.oracles.sets.faces import Faces
+from semiinf.oracles.sets.region import MEMBERSHIP, Counterpart, Entries, Region
+from semiinf.oracles.sets.rows import ConicRows
+
+_CAUSES = {
+    "infeasible": "is empty",
+    "unbounded": "is unbounded; add bounds to it",
+    "failed": "is too badly scaled for the solver, whose answers fail their check. Give its coordinates "
+    "similar sizes, and leave out entries that stand for zero and faces that stand for no bound",
+}
+#: The cache of solutions is cleared when it holds this many numbers.
+_CACHE_ENTRIES = 2**17
+#: A solver's point may be this far outside a set without an interior, relatively, and still stand for one of it.
+_NEARLY_INSIDE = 1e-9
+#: A cone program is solved again, more carefully, if its checked gap is above this share of its terms.
+_ACCURATE = 1e-10
+#: A dual residual is only the solver's error if it is below this share of the terms.
+_RESIDUAL = 1e-9
+#: The middle of the box serves as the centre if it is this many units inside.
+_DEEP = 0.05
+#: Where there is no minimum, the set is cut off at these multiples of its units.
+_RADII = (1e3, 1e6, 1e9, 1e13, 1e18)
+#: For a proof, each cost is tilted towards an infinite end by this share of its terms.
+_TILT = 2e-11
+
+
+class Minimum(NamedTuple):
+    #: A point of the set, or None if the solver has given none.
+    point: Array | None
+    #: The minimum is at least this, as far as the weights show without regard to rounding.
+    bound: float
+    weights: Array
+    #: Why there is no point.
+    cause: str = "failed"
+
+
+class ConicRegion(Region):
+    """``exact`` says whether the rows are the user's set to within rounding, so that a proof on them counts."""
+
+    def __init__(self, rows: ConicRows, integers: Sequence[int] = (), exact: bool = True) -> None:
+        self.rows, self.exact, self.integers = rows, exact, np.array(integers, dtype=int)
+        self.convex = not len(integers)
+        # Every constraint on the set starts from the same directions, and proves the last one that it tried.
+        self._solved: dict[bytes, Minimum] = {}
+
+    def minimum(self, g: Array, enough: float = -np.inf) -> tuple[Array, float]:
+        """A minimiser and a bound. If there is none, ever further points are tried until g·u is below ``enough``."""
+        found = self._solve(g)
+        if found.bound == -np.inf and not np.isfinite(self.box).all():
+            for far in self._far_points(g):
+                if found.point is None or g @ far < g @ found.point:
+                    found = found._replace(point=far)
+                if g @ far < enough:
+                    break
+        if found.point is None:
+            raise _refusal("failed")
+        return found.point, found.bound
+
+    def ray(self, g: Array) -> Array | None:
+        """A direction of the set, about one unit long, along which g·u falls without end."""
+        if self._solve(g).bound > -np.inf or np.isfinite(self.box).all() or not (self.convex and self._directions):
+            return None
+        ray = self._directions._solve(g).point
+        return ray if ray is not None and g @ ray < 0 and np.abs(ray / self._unit).max() > 0.5 else None
+
+    def minimiser(self, g: Array) -> Array:
+        if (found := self._solve(g)).point is None:
+            raise _refusal(found.cause)
+        return found.point.copy()
+
+    def lower_bounds(self, g: Array, error: Array) -> Iterator[float]:
+        """Rigorous bounds on the minimum, for any g within ``error``. The later ones cost more solves."""
+        rows, box, y = self.rows, self.box, self._solve(g).weights
+        r, sizes = rows.residual(g, y)
+        # Towards an infinite end the residual must rise for certain. Slightly smaller weights often see to that.
+        outwards = np.isinf(box[1]) * 1.0 - np.isinf(box[0])
+        pull, spare = outwards * (g - r), outwards * g - 4 * (rows.rounding * sizes + error)
+        share = np.min(spare / np.where(pull > 0, pull, 1.0), where=(pull > 0) & (spare > 0), initial=1.0)
+        yield rows.dual_bound(g, rows.weights(share * y), box, error)
+        if outwards.any() and self.convex:
+            yield rows.dual_bound(g, self._solve(g - _TILT * outwards * sizes).weights, box, error)
+        with suppress(ModelError):
+            yield rows.dual_bound(g, y, self.extent[1].T, error)
+
+    def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
+        """The same set, with rows that suit a solver better near the minimiser u of constant + g·u."""
+        return self
+
+    @cached_property
+    def seeds(self) -> list[Array]:
+        """A few points that are far apart. This is where an empty set is found out."""
+        if len(found := self._vertices) == 2 or (found and not self.convex):
+            return found
+        if not self.convex:
+            return [self.minimiser(np.zeros(self.rows.dimension))]
+        moved = (self.inside(np.clip(self.centre + each, *self.box)) for each in (self._step, -self._step))
+        return [*found, *(u for u in moved if u is not None)] or [self.centre]
+
+    @cached_property
+    def box(self) -> Array:
+        """Lower and upper ends that hold for certain, as two rows. They may be loose or infinite."""
+        return self.rows.propagated()
+
+    @cached_property
+    def extent(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each coordinate: to within rounding, and widened to hold for certain."""
+        ends, enclosure = extent(self.rows, lambda g: (self.minimiser(g), self._solve(g).weights))
+        if not np.isfinite(enclosure).all():
+            raise _refusal("failed")
+        return ends, enclosure
+
+    @cached_property
+    def centre(self) -> Array:
+        """A point on the equalities that is as deep inside the other constraints as can be."""
+        rows, d, vertices = self.rows, self.rows.dimension, self._vertices
+        middle = np.clip([self._origin - self._unit, self._origin + self._unit], *self.box).mean(axis=0)
+        if rows.single.all():
+            return middle
+        depths = rows.terms(self._unit)
+        depths[rows.heads] += rows.lengths(depths)
+        depths[np.setdiff1d(np.arange(rows.faces, len(depths)), rows.heads)] = depths[rows.equalities] = 0.0
+        if not rows.equalities.size and (rows.excess(middle, _DEEP * depths) < 0).all():
+            return middle
+        A = scipy.sparse.csr_array(scipy.sparse.hstack([rows.A, depths[:, None]]))
+        g = np.append(np.zeros(d), -1.0)
+        padded = ConicRows(A, rows.b, rows.cones).within(np.full(d + 1, -np.inf), np.append(np.full(d, np.inf), 1.0))
+        try:
+            if rows.cones:
+                u, y = solvers.by_interior_point(padded, g, np.append(self._origin, 0), np.append(self._unit, 1), False)
+            else:
+                u, y = SmallLP(padded.A, padded.b).solve(g)
+        except NoOptimumError as error:  # its depth is checked where it is used, so any point is safe
+            if vertices:
+                return vertices[0]
+            raise _refusal(error.args[0]) from None
+        if u[d] < 0 and not vertices and rows.dual_bound(0 * u[:d], rows.weights(y[1:]), self._near(u[:d])) > 0:
+            raise _refusal("infeasible")
+        return self._on_equalities(u[:d])
+
+    def inside(self, u: Array) -> Array | None:
+        """A point of the set near u, on the way to the centre. None if there is no such way."""
+        u = self._on_equalities(np.clip(u, *self.rows.bounds))
+        if (share := self._step_to_centre(u)) <= 1:
+            u = u + share * (self.centre - u)
+        elif not self.contains(u, _NEARLY_INSIDE):
+            return None
+        return np.clip(u, *self.rows.bounds)
+
+    def distance(self, t: Array) -> Array:
+        rows = self.rows
+        if not self.convex:  # sums of small whole numbers are exact
+            exact = all((each % 1 == 0).all() and (np.abs(each) < 2**20).all() for each in (t, rows.A.data))
+            share = 0.0 if (rows.excess(t, 0.0 if exact else None) <= 0).all() else np.inf
+        else:
+            share = np.inf if rows.equalities.size else self._step_to_centre(t)
+        if share > 1 or not self.exact:
+            return np.full(len(t), np.inf)
+        return 1.01 * share * np.abs(self.centre - t) if share else 0 * t
+
+    def contains(self, t: Array, tolerance: float = MEMBERSHIP) -> bool:
+        allowed = tolerance * self.rows.terms(np.maximum(np.abs(t), self._unit))
+        return bool((self.rows.excess(t, -allowed) <= 0).all() and not (t[self.integers] % 1).any())
+
+    def counterpart(self, g: Entries, first: int) -> Counterpart | None:
+        """With cones, the dual is exact only if the set has a point strictly inside them: Slater's condition."""
+        if not self.convex or (self.rows.cones and not self._has_interior):
+            return None
+        dual = self._faces.counterpart(g, first)
+        return replace(dual, locate=lambda z: self.inside(np.asarray(dual.locate(z))))
+
+    @cached_property
+    def _faces(self) -> Faces:
+        return Faces(self.rows)
+
+    @cached_property
+    def _program(self) -> SmallLP:
+        return SmallLP(self.rows.A, self.rows.b)
+
+    @cached_property
+    def _vertices(self) -> list[Array]:
+        ones = np.ones(self.rows.dimension)
+        found = [] if self.rows.cones and self.convex else [self._solve(g).point for g in (ones, -ones)]
+        return [u for u in found if u is not None]
+
+    @cached_property
+    def _unit(self) -> Array:
+        """About how far the set extends along each axis, or how large its features are if it is unbounded."""
+        widths, sizes = np.diff(self.box, axis=0)[0], np.max(np.abs([self.rows.nearest, *self._vertices]), axis=0)
+        unit = np.where(widths > 0, np.minimum(widths, sizes), sizes)
+        known = np.isfinite(unit)
+        return np.where(known, unit, np.exp(np.log(unit[known]).mean()) if known.any() else 1.0)
+
+    @property
+    def _step(self) -> Array:
+        """About one unit, in a direction that is unlikely to be special."""
+        return self._unit / np.sqrt(1 + np.arange(len(self._unit)) % 3)
+
+    @cached_property
+    def _origin(self) -> Array:
+        return np.clip(0.0, *self.box)
+
+    @cached_property
+    def _has_interior(self) -> bool:
+        return bool((self._excess(self.centre) < 0).all())
+
+    def _near(self, u: Array) -> Array:
+        """The part of the box around u. A small dual residual is taken to gain nothing beyond it."""
+        reach = np.maximum(np.abs(u - self._origin), self._unit)
+        return np.clip([u - reach, u + reach], *self.box)
+
+    def _on_equalities(self, u: Array) -> Array:
+        if not len(own := self.rows.equalities[0]):
+            return u
+        return u + self._projection @ (self.rows.b - self.rows.A @ u)[own]
+
+    @cached_property
+    def _projection(self) -> Array:
+        A = self.rows.A[self.rows.equalities[0]].toarray() * self._unit
+        sizes = np.abs(A).max(axis=1).clip(UNDERFLOW)
+        return self._unit[:, None] * np.linalg.pinv(A / sizes[:, None], 1e-13) / sizes
+
+    def _excess(self, u: Array) -> Array:
+        excess = self.rows.excess(u)
+        excess[self.rows.equalities] = -1.0
+        return excess
+
+    def _step_to_centre(self, u: Array) -> float:
+        """The share of the way to the centre that brings u inside for certain. It is infinite if the set is flat."""
+        if (over := np.maximum(self._excess(u), 0.0)).max(initial=0.0) == 0:
+            return 0.0
+        if not self._has_interior:
+            return np.inf
+        share = float((over / (over - self._excess(self.centre))).max())
+        return min(1.01 * share, (1 + share) / 2)
+
+    @cached_property
+    def _directions(self) -> ConicRegion | None:
+        """The recession cone, cut off at one unit. With cones it needs an interior, or a solver's rays are false."""
+        open_ = np.isinf(self.box)
+        region = ConicRegion(self.rows.recession(open_[0] | open_[1]).within(*(open_ * self._unit * [[-1], [1]])))
+        try:
+            return region if not region.rows.cones or region._has_interior else None
+        except ModelError:
+            return None
+
+    def _far_points(self, g: Array) -> Iterator[Array]:
+        start, open_ = self.seeds[0], np.isinf(self.box)
+        for radius in _RADII:
+            reach = np.maximum(radius * np.maximum(self._unit, np.abs(start)), not self.convex)
+            rows = self.rows.within(*np.where(open_, [start - reach, start + reach], [[-np.inf], [np.inf]]))
+            try:
+                if rows.cones and self.convex:
+                    unit = np.where(open_.any(axis=0), reach, self._unit)
+                    u = self.inside(solvers.by_interior_point(rows, g, start, unit, False)[0])
+                else:
+                    u = ConicRegion(rows, self.integers.tolist())._solve(g).point
+            except (NoOptimumError, ModelError):
+                continue
+            if u is not None:
+                yield u
+
+    def _solve(self, g: Array) -> Minimum:
+        deadline.check()
+        if (found := self._solved.get(key := g.tobytes())) is None:
+            try:
+                found = self._by_cones(g) if self.rows.cones and self.convex else self._by_vertices(g)
+            except NoOptimumError as error:
+                if error.args[0] == "infeasible":
+                    raise _refusal("infeasible") from None
+                found = Minimum(None, -np.inf, 0 * self.rows.b, error.args[0])
+            if len(self._solved) * sum(self.rows.A.shape) > _CACHE_ENTRIES:
+                self._solved.clear()
+            self._solved[key] = found
+        return found
+
+    def _by_vertices(self, g: Array) -> Minimum:
+        """Both solvers have checked their answers already."""
+        if not self.convex:
+            return Minimum(*solvers.by_branch_and_bound(self.rows, g, self.integers), 0 * self.rows.b)
+        if self.rows.single.all():
+            u = np.where(g == 0, self._origin, np.where(g > 0, *self.rows.bounds))
+            if (np.diff(self.rows.bounds, axis=0) < 0).any() or not np.isfinite(u).all():
+                raise NoOptimumError("infeasible" if (np.diff(self.rows.bounds, axis=0) < 0).any() else "unbounded")
+            return Minimum(u, float(g @ u), 0 * self.rows.b)
+        u, y = self._program.solve(g)
+        return Minimum(np.clip(u, *self.rows.bounds), float(g @ u), self.rows.weights(y))
+
+    def _by_cones(self, g: Array) -> Minimum:
+        # The solver takes its scale from the rows' values at the origin, and at the centre of a ball they vanish.
+        rows, origin, unit = self.rows, self.centre + self._step / 8, self._unit
+        best = Minimum(None, -np.inf, 0 * rows.b)
+        if not g.any():
+            return Minimum(self.inside(self.centre), 0.0, best.weights)
+        for careful in False, False, True:
+            try:
+                proposed, y = solvers.by_interior_point(rows, g, origin, unit, careful)
+            except NoOptimumError:
+                # The solver leaves out bounds that are very many units away.
+                unit = np.fmax(unit, np.nan_to_num(np.diff(self.box, axis=0)[0], posinf=0.0))
+                continue
+            if (u := self.inside(proposed)) is not None and (best.point is None or g @ u < g @ best.point):
+                best = best._replace(point=u)
+            if (bound := self._estimate(g, y := rows.weights(y), proposed)) > best.bound:
+                best = best._replace(bound=bound, weights=y)
+            if best.point is not None and g @ best.point - best.bound <= _ACCURATE * np.abs(g) @ np.abs(best.point):
+                break
+            origin, unit = proposed, np.maximum(unit, np.abs(proposed - origin))
+        return best
+
+    def _estimate(self, g: Array, y: Array, u: Array) -> float:
+        """The dual bound near u. There is none if the residual clearly falls towards an infinite end."""
+        r, sizes = self.rows.residual(g, y)
+        scale = np.maximum(self._unit, np.abs(u - self.centre))
+        clear = (np.abs(r) * scale > _RESIDUAL * (sizes * scale).max()) | ((g != 0) & (sizes == np.abs(g)))
+        if (clear & np.isinf(np.where(r > 0, *self.box))).any():
+            return -np.inf
+        return self.rows.dual_bound(g, y, self._near(u))
+
+
+def polytope(A: Any, b: Array) -> ConicRegion:
+    """The points t with A @ t ≤ b."""
+    A = scipy.sparse.csr_array(A, dtype=float, copy=True)
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    return ConicRegion(ConicRows(A, b))
+
+
+def _refusal(cause: str) -> ModelError:
+    return ModelError(f"the index set {_CAUSES[cause]}")

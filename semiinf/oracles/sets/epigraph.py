@@ -1,0 +1,105 @@
+"""A set with an extra coordinate e ≥ f(u) for each convex term f of a slack, which makes that slack linear."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semiinf.engine.contracts import Array
+from semiinf.numerics.rounding import power_of_two
+from semiinf.oracles.sets.conic import ConicRegion
+from semiinf.oracles.sets.rows import ConicRows
+
+#: A cone for a sum of squares is scaled anew when the sum is this factor from the value that it was scaled for.
+_RESCALE_FACTOR = 100.0
+#: A coordinate's unit is at most this many times the distance at which its terms bend.
+_FEATURES = 1e3
+
+
+class ConvexTerm(NamedTuple):
+    """The "max", the "norm" or the sum of "squares" of some affine forms. The key −1 is a form's constant."""
+
+    kind: str
+    forms: Sequence[Mapping[int, float]]
+    #: For a sum of squares, the number of its cone.
+    cone: int = -1
+
+    def value(self, u: Sequence[float]) -> float:
+        """The last entry of u must be one."""
+        return self._of([sum([a * u[j] for j, a in form.items()]) for form in self.forms])
+
+    def spread(self, unit: Sequence[float]) -> float:
+        """About how much it changes when each coordinate moves by its unit."""
+        return self._of([sum([abs(a) * unit[j] for j, a in form.items() if j >= 0]) for form in self.forms])
+
+    def _of(self, values: list[float]) -> float:
+        if self.kind == "max":
+            return max(values)
+        return math.hypot(*values) if self.kind == "norm" else sum([each * each for each in values])
+
+
+class EpigraphRegion(ConicRegion):
+    """The first coordinates are those of ``base``, and each of the others bounds one of the terms."""
+
+    def __init__(self, rows: ConicRows, base: ConicRegion, terms: Sequence[ConvexTerm], exact: bool) -> None:
+        super().__init__(rows, base.integers.tolist(), exact)
+        self._base, self._terms = base, terms
+
+    @cached_property
+    def seeds(self) -> list[Array]:
+        return [self._lifted(u) for u in self._base.seeds]
+
+    @cached_property
+    def centre(self) -> Array:
+        return self._lifted(self._base.centre, self._unit[self._base.rows.dimension :].tolist())
+
+    @cached_property
+    def box(self) -> Array:
+        own = self.rows.bounds[:, self._base.rows.dimension :]
+        return np.hstack([self._base.box, own]) if not own[0].any() else self.rows.propagated()
+
+    def inside(self, u: Array) -> Array | None:
+        found = self._base.inside(u[: self._base.rows.dimension])
+        return None if found is None else self._lifted(found)
+
+    def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
+        """A solver is accurate on the cone of a sum of squares only if its σ² is near that sum, or the sum is minor."""
+        rows, scales, size = self.rows, {}, abs(constant) + np.abs(g) @ np.abs(u)
+        for e, term in enumerate(self._terms, self._base.rows.dimension):
+            if term.kind == "squares":
+                now = rows.b[head := rows.heads[term.cone]] ** 2
+                if u[e] > _RESCALE_FACTOR * now:
+                    scales[head] = u[e]
+                elif g[e] * now > _RESCALE_FACTOR * size > 0:
+                    scales[head] = max(u[e], size / g[e])
+        if not scales:
+            return self
+        A, b = rows.A.copy(), rows.b.copy()
+        for head, square in scales.items():
+            sigma = float(power_of_two(math.sqrt(square)))
+            A.data[A.indptr[head : head + 2]], b[head : head + 2] = -1 / sigma, (sigma, -sigma)
+        return EpigraphRegion(ConicRows(A, b, rows.cones), self._base, self._terms, self.exact)
+
+    @cached_property
+    def _unit(self) -> Array:
+        base, nearest = self._base, self.rows.nearest[: self._base.rows.dimension]
+        open_ = np.isinf(base.box).any(axis=0) & np.isfinite(nearest)
+        unit = np.where(open_, nearest, np.minimum(base._unit, _FEATURES * nearest)).tolist()
+        for term in self._terms:
+            squares = term.kind == "squares"
+            unit.append(self.rows.b[self.rows.heads[term.cone]] ** 2 if squares else term.spread(unit) or 1.0)
+        return np.array(unit)
+
+    @cached_property
+    def _has_interior(self) -> bool:
+        return not self._base.rows.cones or self._base._has_interior
+
+    def _lifted(self, base_point: Array, margins: Sequence[float] = ()) -> Array:
+        u = [*base_point.tolist(), *[0.0] * len(self._terms), 1.0]
+        for k, term in enumerate(self._terms):
+            u[len(base_point) + k] = term.value(u) + (margins[k] if margins else 0.0)
+        return np.array(u[:-1])

@@ -1,0 +1,118 @@
+"""The worst case as a program of its own: a constraint that is linear on a set known by its constraints."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from semiinf import deadline
+from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF, gamma
+from semiinf.oracles import noise
+from semiinf.oracles.affine import Affine
+from semiinf.oracles.sets.conic import ConicRegion
+from semiinf.oracles.sets.product import ProductRegion
+from semiinf.oracles.sets.region import Entries, Region
+
+#: A point has passed reliably if the dual bound on its slack misses zero by less than this share of the terms.
+_CONFIRMED = 1e-8
+#: Seconds that a proof may take even when its time is up.
+_LEAST_PROOF_TIME = 0.05
+#: The most times that the program is scaled anew for one point.
+_RESCALINGS = 5
+#: A point stands for a direction if it lies this many units out.
+_FAR = 2.0**20
+#: The relative error of a solver's direction.
+_RAY_ERROR = 5e-14
+
+
+class WorstCase(Affine):
+    """(1, u, t)ᵀ C (x, 1) ≥ 0 for every u in a conic region and every t in other regions, whose minima are formulas."""
+
+    def __init__(self, C: Entries, n: int, conic: ConicRegion, others: Sequence[tuple[Region, int]]) -> None:
+        self._others = ProductRegion([region for region, _ in others], [d for _, d in others])
+        self._conic, self._dimensions = conic, [conic.rows.dimension, *(d for _, d in others)]
+        self._end = 1 + conic.rows.dimension
+        super().__init__(C, n, self._product())
+
+    def separate(self, x: Array) -> Cuts:
+        if cuts := self._along_a_ray(x):
+            return cuts
+        point, slack, _ = self._worst(x)
+        if slack >= 0:
+            return Cuts()
+        return noise.violated(*self._rows_and_errors(point[None], 4 * UNIT_ROUNDOFF), x, point[None])
+
+    def seed(self, points: Array | None) -> Cuts:
+        ones = np.ones(self._others.dimension)
+        known = [np.append(u, self._other_minimiser((-1) ** k * ones)) for k, u in enumerate(self._conic.seeds)]
+        if points is not None and points.shape[1:] == (self.region.dimension,):
+            known += [t for t in points if self.region.contains(t)]
+        return self._trusted(np.array(known)) if known else Cuts()
+
+    def certify(self, x: Array, seconds: float) -> bool:
+        if not (self._conic.exact and self._conic.convex):
+            return False
+        (g, error), end = self._slopes_and_errors(x), self._end
+        rest = g[0] - 1.01 * error[0] - UNDERFLOW
+        if self._others.parts:
+            least = self._others.lower_bound(g[end:]) - 1.01 * error[end:] @ self._others.abs_bound
+            rest += least - gamma(0) * (abs(rest) + abs(least))
+        try:
+            with deadline.until(time.perf_counter() + max(seconds, _LEAST_PROOF_TIME)):
+                reachable = self._worst(x)[1] > 0
+                return reachable and any(rest + each > 0 for each in self._conic.lower_bounds(g[1:end], error[1:end]))
+        except deadline.DeadlinePassed:
+            return False
+
+    def caveat(self, x: Array) -> str | None:
+        point, _, bound = self._worst(x)
+        if bound >= -_CONFIRMED * self._slopes(np.abs(self._C.value), np.abs(x)) @ np.append(1.0, np.abs(point)):
+            return None
+        return (
+            f"holds at the worst index that was found, but the dual of that search only shows a slack of {bound:.3g}. "
+            "Give the index's coordinates similar sizes, and finite bounds if they have none."
+        )
+
+    def describe(self) -> Description | None:
+        whole = super().describe()
+        return whole if whole is None or self._conic.exact else replace(whole, rounding=None)
+
+    def _along_a_ray(self, x: Array) -> Cuts:
+        """The slack must not fall along a direction of the set. A point far out along it stands for that cut."""
+        g, end = self._slopes_and_errors(x)[0], self._end
+        if (ray := self._conic.ray(g[1:end])) is None:
+            return Cuts()
+        step = np.append(_FAR * ray, 0 * g[end:])[None]
+        rows, sizes = self._sums(0.0, step)
+        start = np.append(self._conic.seeds[0], self._other_minimiser(g[end:]))
+        return noise.violated(rows, _RAY_ERROR * sizes, x, start + step)
+
+    def _worst(self, x: Array) -> tuple[Array, float, float]:
+        """The worst point, its slack, and a lower bound on all slacks."""
+        g, end = self._slopes_and_errors(x)[0], self._end
+        t = self._other_minimiser(g[end:])
+        rest = g[0] + g[end:] @ t
+        for _ in range(_RESCALINGS):
+            u, bound = self._conic.minimum(g[1:end], -rest)
+            if (better := self._conic.rescaled(g[1:end], u, rest)) is self._conic:
+                break
+            self._conic = better
+            self.region = self._product()
+            vars(self).pop("_description", None)
+        return np.append(u, t), float(rest + g[1:end] @ u), rest + bound
+
+    def _slopes_and_errors(self, x: Array) -> tuple[Array, Array]:
+        """A slope that has cancelled is zero. On an unbounded set, its noise would be a violation without end."""
+        g, sizes = self._slopes(self._C.value, x), self._slopes(np.abs(self._C.value), np.abs(x))
+        cancelled = np.abs(g) <= 4 * UNIT_ROUNDOFF * sizes
+        return np.where(cancelled, 0.0, g), gamma(len(x) + 5) * sizes
+
+    def _product(self) -> ProductRegion:
+        return ProductRegion([self._conic, *self._others.parts], self._dimensions)
+
+    def _other_minimiser(self, g: Array) -> Array:
+        return self._others.minimiser(g) if self._others.parts else g
