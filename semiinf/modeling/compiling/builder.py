@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -34,6 +34,14 @@ class Source:
     hidden: bool = False
 
 
+class Determinant(NamedTuple):
+    """The column is at least −log det of the matrix with these entries."""
+
+    source: Source
+    entries: Sequence[Form]
+    column: int
+
+
 @dataclass
 class Builder:
     columns: Columns = field(default_factory=Columns)
@@ -47,6 +55,8 @@ class Builder:
     truncated: list[str] = field(default_factory=list)
     #: For each integral, its constraint or objective and the estimated relative error of its quadrature.
     integrals: list[tuple[Any, float]] = field(default_factory=list)
+    #: These become families once all else is known.
+    determinants: list[Determinant] = field(default_factory=list)
     #: The columns that bound a sum of squares from above.
     squares: set[int] = field(default_factory=set)
     _parts: dict[tuple[int, str], int] = field(default_factory=dict)

@@ -15,6 +15,7 @@ from pyomo.core.kernel.block import IBlock
 
 from semiinf.engine import Array, ModelError, Problem
 from semiinf.modeling.compiling.builder import Builder, Source
+from semiinf.modeling.compiling.determinants import add_determinants
 from semiinf.modeling.compiling.splitter import CONSTANT, Form
 from semiinf.modeling.compiling.statements import Sets, Statement
 from semiinf.modeling.declaring.indices import Index
@@ -68,10 +69,21 @@ def compile_model(model: Any) -> Compiled:
         with _naming("constraint", constraint):
             Statement(constraint, builder, sets).constraint()
 
+    maximize = any(not objective.is_minimizing() for objective in objectives)
+    if builder.determinants:
+        add_determinants(builder, _problem(builder, cost, maximize))
+    problem = _problem(builder, cost, maximize)
+    rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
+    parts = builder.columns.variables, rows, sources, builder.extra, tuple(_unused(model, sets))
+    notes = builder.indices, builder.truncated, builder.integrals
+    return Compiled(problem, *parts, model, next(iter(objectives), None), *notes)
+
+
+def _problem(builder: Builder, cost: Form, maximize: bool) -> Problem:
     if not (variables := builder.columns.variables):
         builder.columns_of()
     lower, upper, integers = _columns(variables)
-    problem = Problem(
+    return Problem(
         np.array([cost.get(j, 0.0) for j in range(len(variables))]),
         lower,
         upper,
@@ -79,13 +91,9 @@ def compile_model(model: Any) -> Compiled:
         builder.ordinary_rows(),
         integers,
         cost.get(CONSTANT, 0.0),
-        any(not objective.is_minimizing() for objective in objectives),
+        maximize,
         squares=np.array(sorted(builder.squares - {CONSTANT}), dtype=int),
     )
-    rows, sources = [row[0] for row in builder.rows], [source for source, _ in builder.families]
-    parts = variables, rows, sources, builder.extra, tuple(_unused(model, sets))
-    notes = builder.indices, builder.truncated, builder.integrals
-    return Compiled(problem, *parts, model, next(iter(objectives), None), *notes)
 
 
 def require_supported(model: Any) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from semiinf.engine import ModelError
 from semiinf.modeling.compiling import curvature, matrices, quadratics
-from semiinf.modeling.compiling.builder import Builder, Source, matrix_of
+from semiinf.modeling.compiling.builder import Builder, Determinant, Source, matrix_of
 from semiinf.modeling.compiling.splitter import CONSTANT, Atom, Form, Splitter, shown
 from semiinf.modeling.declaring.terms import argument_bounds, operation_of
 from semiinf.numerics.rounding import gamma
@@ -100,7 +99,9 @@ class EpigraphForm:
         if atom.kind == "convex":
             self._bound_by_tangents(atom, column)
         elif atom.kind == "minus_log_det":
-            self._bound_determinant(atom, column)
+            entries = curvature.linear_arguments(atom)
+            matrices.symmetric_part(matrix_of(entries, self._builder.columns_of(*entries)))
+            self._builder.determinants.append(Determinant(self._hidden, entries, column))
         else:
             self._bound(atom, {column: 1.0}, self._hidden)
         return column
@@ -112,12 +113,6 @@ class EpigraphForm:
         F = matrix_of(forms, columns)
         oracle = Epigraph(f, F[:, :-1], F[:, [-1]].toarray()[:, 0], argument_bounds(atom.node))
         self._builder.add_family(self._hidden, oracle, [*columns, column])
-
-    def _bound_determinant(self, atom: Atom, column: int) -> None:
-        """−log det X = −n log g, for the largest g that is at most the n-th root of the determinant."""
-        entries = curvature.linear_arguments(atom)
-        root = matrices.determinant_root(entries, self._builder, self._hidden)
-        self._bound(Atom("log", [root], atom.node), {column: 1.0}, self._hidden, math.sqrt(len(entries)))
 
     def _bound(self, atom: Atom, upper: Form, source: Source, factor: float = 1.0) -> None:
         """Add upper ≥ factor · atom. The factor stays with the atom, so that the dual is in the units of ``upper``."""

@@ -6,7 +6,7 @@ import pytest
 
 import semiinf as si
 from benchmarks.programs.traps import stated
-from semiinf.modeling.compiling import matrices
+from semiinf.modeling.compiling import determinants
 
 
 def model(n):
@@ -35,7 +35,7 @@ def test_it_stands_beside_an_index():
 
 
 def test_the_final_check_computes_the_determinant_itself(monkeypatch):
-    monkeypatch.setattr(matrices, "determinant_root", lambda entries, *_: entries[0])
+    monkeypatch.setattr(determinants, "_root", lambda entries, *_: entries[0])
     m = model(2)
     m.X[0, 0].setub(3)
     assert si.solve(m).status == "unreliable"
