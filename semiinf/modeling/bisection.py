@@ -27,6 +27,12 @@ _DEFAULTS: dict[str, Any] = {"gap": 1e-6, "iteration_limit": 200}
 _OWN = ("gap", "absolute_gap", "time_limit", "iteration_limit", "tee", "callback")
 #: An end of the range is tried once this many levels have all pointed towards it.
 _BEFORE_AN_END = 4
+#: Before the verdict infeasible, levels at these shares of the range are tried too, in case they are not nested.
+_SPOT_CHECKS = (0.0, 1 / 4, 1 / 16, 1 / 256)
+#: The point is checked this share short of the worst level, at which a quotient may be undefined.
+_SHORT = 1e-6
+#: No relative gap closes around zero, so the halving ends at this share of the range.
+_FINEST = 1e-30
 _STRICT = (Feasibility.PROVED, Feasibility.SEARCHED)
 
 
@@ -105,6 +111,8 @@ class _Bisection:
         self._infeasible: Result | None = None
         self._feasible: Result | None = None
         self._latest: Result | None = None
+        #: False once a feasible level has turned up below an infeasible one.
+        self._nested = True
         self._undecided: list[float] = []
         self._tried: set[float] = set()
         self._history: list[Iteration] = []
@@ -140,7 +148,7 @@ class _Bisection:
             text = f"The levels of {name} between {between} could not be decided."
             warnings = (f"{text} A wider gap or absolute_gap would accept that." if point else text, *warnings)
         if self._infeasible is not None and (broken := self._broken_at_the_worst_level()):
-            text = f"The model may not be quasiconvex: the point fails at the worst level of {name}. {broken}"
+            text = f"The model may not be quasiconvex: its point fails at a worse level of {name}. {broken}"
             status, optimality, bound = limit or Status.UNRELIABLE, Optimality.NONE, -self._sign * math.inf
             warnings = (text, *warnings)
         summary: dict[str, Any] = {
@@ -160,6 +168,9 @@ class _Bisection:
         low, high = self._low, self._high
         if self._feasible is not None and self._is_narrow(low, high):
             return None
+        if self._feasible is None and self._infeasible is not None and low == high:
+            levels = [self._whole(self._ends[0] + share * (high - self._ends[0])) for share in _SPOT_CHECKS]
+            return next((level for level in levels if level not in self._tried), None)
         inside = [level for level in self._undecided if low <= level <= high]
         first, last = (min(inside), max(inside)) if inside else (high, low)
         # Beside a band that is too wide for the gap, only a better point is worth many more solves.
@@ -167,7 +178,8 @@ class _Bisection:
         parts = [(low, first)] if first - low > spent else []
         parts += [(last, high)] if self._feasible or high - last > spent else []
         parts.sort(key=lambda part: part[0] - part[1])
-        middles = [self._middle(a, b) for a, b in parts if not self._is_narrow(a, b, 8)]
+        finest = _FINEST * (self._ends[1] - self._ends[0])
+        middles = [self._middle(a, b) for a, b in parts if b - a > finest and not self._is_narrow(a, b, 8)]
         ends = [end for end, result in ((high, self._feasible), (low, self._infeasible)) if result is None]
         levels = ends + middles if len(self._tried) >= _BEFORE_AN_END else middles + ends
         return next((level for level in levels if level not in self._tried), None)
@@ -177,7 +189,10 @@ class _Bisection:
             middle = math.copysign(math.sqrt(abs(low)) * math.sqrt(abs(high)), low)
         else:
             middle = 0.0 if low < 0 < high else (low + high) / 2
-        return min(max(round(middle), low + 1), high) if self._integer else min(max(middle, low), high)
+        return min(max(self._whole(middle), low + self._integer), high)
+
+    def _whole(self, level: float) -> float:
+        return float(round(level)) if self._integer else level
 
     def _is_narrow(self, low: float, high: float, parts: int = 1) -> bool:
         """Whether so many of these would fit in the gap."""
@@ -198,9 +213,12 @@ class _Bisection:
             raise ModelError(f"with {self.variable.name} fixed at {self._sign * level:.6g}, {error}") from None
         # A point within the tolerance may lie beyond the optimum, so it counts only while no level has a better kind.
         if found.status is Status.INFEASIBLE:
-            self._low, self._infeasible = level, found
+            if level >= self._low:
+                self._low, self._infeasible = level, found
         elif found.status is Status.OPTIMAL and (found.feasibility in _STRICT or not strict):
             self._high, self._feasible = level, found
+            if level < self._low:
+                self._low, self._infeasible, self._nested = self._ends[0], None, False
         else:
             self._undecided.append(level)
         last = found.history[-1] if found.history else Iteration(0, 0.0, None, None, None, 0, 0, 0, 0.0)
@@ -232,9 +250,11 @@ class _Bisection:
         """What the final check says against the point at the worst level. The bound rests on its staying feasible."""
         if (point := self._feasible) is None:
             return None
+        if not self._nested:
+            return "That level is infeasible."
         # The check looks at more index points for a point that is not proved.
-        outcome = replace(point._outcome, feasibility=Feasibility.SEARCHED)
-        with fixed_at(self.variable, self._sign * self._ends[1]):
+        outcome, worst = replace(point._outcome, feasibility=Feasibility.SEARCHED), self._ends[1]
+        with fixed_at(self.variable, self._sign * self._whole(worst - _SHORT * (worst - self._high))):
             outcome = verified(point._compiled, outcome, self._settings.tolerance)
         return outcome.warnings[0].partition(". ")[0] + "." if outcome.objective is None else None
 
@@ -245,8 +265,16 @@ class _Bisection:
                 variables = variables_in(constraint.expr)
                 if not any(each is self.variable for each in variables) or not all(each.fixed for each in variables):
                     continue
-                if pyo.value(constraint.expr, exception=False) is False:
+                if _fails(constraint):
                     raise ModelError(
                         f"constraint {constraint.name} only limits {self.variable.name}; "
                         "for bisect, state that in the variable's bounds"
                     )
+
+
+def _fails(constraint: Any) -> bool:
+    """False if it has no value, as with an index."""
+    try:
+        return constraint.expr(exception=False) in (False,)
+    except ArithmeticError:
+        return False

@@ -41,7 +41,7 @@ def test_the_bracket_the_point_and_the_duals():
 def test_ends_and_integers(bounds, domain, status, objective, bound):
     result = si.bisect(ratio(bounds, domain=domain))
     assert (result.status, result.objective, result.bound) == (status, objective, bound)
-    assert result.iterations < 10
+    assert result.iterations < 12
 
 
 def test_an_undecided_level_is_no_verdict(monkeypatch):
@@ -72,6 +72,13 @@ def test_levels_that_are_not_nested_give_no_bound():
     result = si.bisect(m, gap=0.01)
     assert (result.status, result.bound) == ("unreliable", -math.inf)
     assert "quasiconvex" in result.warnings[0] and "window" in result.warnings[0]
+
+
+def test_the_wrong_sense_is_not_called_infeasible():
+    m = ratio((0, 2))
+    m.least.sense = pyo.maximize
+    result = si.bisect(m)
+    assert (result.status, result.objective) == ("optimal", 2)
 
 
 def test_refusals():
