@@ -17,11 +17,13 @@ from models import (
     chebyshev,
     complex_filter,
     custom_oracle,
+    decay_rate,
     fir_filter,
     integer_lmi,
     inventory,
     kissing,
     moments,
+    optimal_design,
     portfolio,
     rescaling,
     shape_regression,
@@ -110,6 +112,22 @@ def test_the_lyapunov_function_against_cvxpy_at_both_ends():
     peer = cp.Problem(cp.Minimize(cp.trace(P)), [P[:2, 2:] == 0, *(A.T @ P + P @ A << -np.eye(4) for A in ends)])
     assert si.solve(block_lyapunov.build()).objective == pytest.approx(peer.solve(solver="CLARABEL"))
     assert rescale(ends[0], form="system").verdict == "not_rescalable"
+
+
+def test_the_decay_rate_against_cvxpy_at_both_ends():
+    cp = pytest.importorskip("cvxpy")
+    rate, P = si.bisect(decay_rate.build(), gap=1e-4).objective, cp.Variable((2, 2), symmetric=True)
+    for share, status in (0.999, "optimal"), (1.001, "infeasible"):
+        falls = [A.T @ P + P @ A + 2 * share * rate * P << 0 for A in map(decay_rate.dynamics, decay_rate.STIFFNESS)]
+        (peer := cp.Problem(cp.Minimize(0), [P >> np.eye(2), *falls])).solve(solver="CLARABEL")
+        assert peer.status == status
+
+
+def test_the_design_has_equal_weights_at_the_lobatto_points():
+    m = optimal_design.build()
+    design = si.solve(m).duals[m.variance]
+    assert np.sort(design.points) == pytest.approx(40 + 80 * np.array([-1, -(0.2**0.5), 0.2**0.5, 1]), abs=0.01)
+    assert design.weights == pytest.approx([0.25] * 4, abs=1e-3)
 
 
 @pytest.mark.parametrize("path", sorted(Path(chebyshev.__file__).parent.glob("[a-z]*.py")), ids=lambda p: p.stem)

@@ -68,7 +68,29 @@ class _Guarded(ScalarConstraint):
 
 
 class OracleConstraint(_Guarded):
-    """All the cuts that an oracle can give. ``variables`` is a Var, or a list of Vars or their members."""
+    """The constraint that all the cuts of an oracle hold.
+
+    Parameters
+    ----------
+    variables : Var, or list of Vars or their members
+        The entries of the oracle's x, in order. Each may appear once.
+    oracle : object
+        It has a method ``separate(x)``, which returns the ``Cuts`` that x violates.
+
+    Examples
+    --------
+    >>> import numpy as np, pyomo.environ as pyo, semiinf as si
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         length = np.linalg.norm(x)
+    ...         return si.Cuts(-x / length, -1) if length > 1 else si.Cuts()
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(range(2), bounds=(-2, 2))
+    >>> m.disc = si.OracleConstraint(m.x, Disc())
+    >>> m.cost = pyo.Objective(expr=3 * m.x[0] + 4 * m.x[1])
+    >>> round(si.solve(m).objective, 6)
+    -5.0
+    """
 
     def __init__(self, variables: Any, oracle: Oracle) -> None:
         if isinstance(oracle, type) or not callable(getattr(oracle, "separate", None)):
@@ -85,7 +107,23 @@ class OracleConstraint(_Guarded):
 
 
 class MatrixInequality(_Guarded):
-    """A symmetric matrix of linear expressions, as a nested list, that must be positive semidefinite."""
+    """The constraint that a symmetric matrix is positive semidefinite, for all values of any index in it.
+
+    Parameters
+    ----------
+    matrix : nested list, array or SymmetricVar
+        Numbers, and expressions that are linear in the variables.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(1, 3)
+    >>> m.cone = si.MatrixInequality([[m.x, m.t], [m.t, 1]])
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m).objective, 6)
+    9.0
+    """
 
     def __init__(self, matrix: Any) -> None:
         flat = square_entries(matrix, "MatrixInequality")

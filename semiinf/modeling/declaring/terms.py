@@ -112,7 +112,29 @@ class Function(Operation):
 
 
 def function(f: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a vectorised function, such as ``scipy.special.erf`` or a spline, so that it can take an index."""
+    """Wrap a vectorised function, such as ``scipy.special.erf`` or a spline, so that it can take an index.
+
+    Parameters
+    ----------
+    f : callable
+        It takes one or more arrays of one shape, and returns a real array of that shape.
+
+    Returns
+    -------
+    callable
+        It gives an expression for expressions without variables, and the value of ``f`` for numbers.
+        A constraint that holds one is searched, but not proved.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, scipy.special, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 5)
+    >>> m.above = pyo.Constraint(expr=m.x >= si.function(scipy.special.j1)(m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m).objective, 4)
+    0.5819
+    """
     if not callable(f):
         raise ModelError(f"function needs something to call, such as scipy.special.erf, not {f!r}")
     operation = Function(f, getattr(f, "__name__", type(f).__name__))
@@ -182,7 +204,27 @@ def argument_bounds(node: Any) -> tuple[Array, Array]:
 
 
 def norm(terms: Any, p: float = 2) -> Any:
-    """The p-norm of some expressions, for p = 1, 2 or infinity."""
+    """The p-norm of some expressions, as a convex term.
+
+    Parameters
+    ----------
+    terms : Var, list, array or generator
+        Real expressions that are linear in the variables, or convex and never negative.
+    p : {1, 2, math.inf}
+        Which norm.
+
+    Returns
+    -------
+    expression
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var(range(2), initialize={0: 3, 1: -4})
+    >>> pyo.value(si.norm(m.x)), pyo.value(si.norm(m.x, 1))
+    (5.0, 7)
+    """
     terms = _listed(terms, "norm")
     if p == 2:
         return Norm().applied(terms)
@@ -194,7 +236,26 @@ def norm(terms: Any, p: float = 2) -> Any:
 
 
 def maximum(*terms: Any) -> Any:
-    """The largest of some expressions, given one by one or as a list. Python's ``max`` cannot compare them."""
+    """The largest of some expressions, which Python's ``max`` cannot compare.
+
+    Parameters
+    ----------
+    *terms : expression, Var, list, array or generator
+        Functions of an index, or terms that are linear or convex in the variables.
+
+    Returns
+    -------
+    expression
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var()
+    >>> m.cost = pyo.Objective(expr=si.maximum(m.x, 3 - 2 * m.x))
+    >>> round(si.solve(m).objective, 6)
+    1.0
+    """
     return MaxExpression(tuple(_listed(terms, "maximum")))
 
 
