@@ -116,7 +116,7 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
         # The rates are in another file, or in the part of it that follows a colon.
         path, _, part = options.growth.rpartition(":")
         path, part = (path, part) if path and not Path(options.growth).exists() else (options.growth, "")
-        if not Path(path).exists():
+        if not Path(path).exists() or Path(path).is_dir():
             omitted = "".join(f"; reading it {note}" for note in found.notes if note.startswith("left out"))
             raise ReadError(f"--growth {options.growth} names no row, column, variable or file{omitted}")
         from semiinf.readers.variables import rates

@@ -19,6 +19,8 @@ PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__
 def test_docstring(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(thing).replace("**", "")
+    if "import pandas" in text:
+        pytest.importorskip("pandas")
     listed = {name for line in re.findall(r"^\w+(?:, \w+)*(?= : |$)", text, re.MULTILINE) for name in line.split(", ")}
     if dataclasses.is_dataclass(thing) or inspect.isfunction(thing) or thing is diagstab.Common:
         assert set(inspect.signature(thing).parameters) <= listed

@@ -82,9 +82,13 @@ def with_margins(matrix: LabelledTable, within: Sequence[Table] = ()) -> Block:
         rows = np.intersect1d(rows, np.concatenate([each.rows for each in within]))
         columns = np.intersect1d(columns, np.concatenate([each.columns for each in within]))
     rows, columns = np.union1d(table.rows, rows), np.union1d(table.columns, columns)
-    # Labels that are numbers are no part of the sums.
-    rows = rows[[i in table.rows or [grid.text(i, j) for j in table.columns] != matrix.columns for i in rows.tolist()]]
-    columns = columns[
-        [j in table.columns or [grid.text(i, j) for i in table.rows] != matrix.rows for j in columns.tolist()]
-    ]
+    rows = _without_labels(grid, rows, table.rows, table.columns, matrix.columns)
+    columns = _without_labels(grid.transposed(), columns, table.columns, table.rows, matrix.rows)
     return Block(matrix, LabelledTable(Table(grid, rows, columns)))
+
+
+def _without_labels(grid: Grid, rows: Indices, own: Indices, columns: Indices, labels: Labels) -> Indices:
+    """Labels that are numbers are no part of the sums."""
+    others = np.setdiff1d(rows, own).tolist() if labels else []
+    pairs = list(zip(columns.tolist(), labels or (), strict=False))
+    return np.delete(rows, rows.searchsorted([i for i in others if all(grid.text(i, j) == text for j, text in pairs)]))

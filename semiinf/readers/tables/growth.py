@@ -86,7 +86,8 @@ def from_table(found: LabelledMatrix, grids: Sequence[Grid], source: str) -> Lab
     """Attach the numbers of a table that holds nothing but growth rates, down it or across."""
     tables = [table for grid in grids for table in find_tables(grid)]
     if len(tables) != 1:
-        raise ReadError(f"{source} holds {len(tables)} tables of numbers; name the line, as in --growth {source}:NAME")
+        cause = f"several tables; name the line, as in --growth {source}:NAME" if tables else "no numbers"
+        raise ReadError(f"{source} holds {cause}")
     table, n = tables[0], found.values.shape[-1]
     (_, down), (_, across) = _sides(table.grid)
     ways = [(down, table.rows, table.columns), (across, table.columns, table.rows)]

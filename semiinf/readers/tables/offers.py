@@ -41,7 +41,12 @@ def of_extents(blocks: Sequence[Block]) -> list[str]:
 
 
 def may_be_covariance(block: Block) -> bool:
-    values = block.table.values
+    table = block.table
+    values = (
+        table.values
+        if block.paired_columns is None
+        else table.values[:, table.columns.searchsorted(block.paired_columns)]
+    )
     return bool(
         (values.diagonal() > 0).all() and np.allclose(values[0], values[:, 0]) and np.allclose(values, values.T)
     )

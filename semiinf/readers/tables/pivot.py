@@ -27,6 +27,8 @@ def read(grids: Sequence[Grid], options: ReadOptions) -> LabelledMatrix:
     wanted, by = records.headings(options.pivot), records.headings(options.by or ())
     table, headings = _locate(grids, wanted, by)
     own = replace(table, columns=table.columns[: len(wanted)])
+    if not len(table.rows):
+        raise ReadError("it has no lines under its headings")
     if not by:
         return _matrix(own, headings, options)
     groups = records.groups(table.grid, table.rows, table.columns[len(wanted) :])

@@ -53,9 +53,10 @@ def evidence(lines: Pairing, pairs: Pairs) -> Evidence:
     if not (rows or columns or added):
         return Evidence()
     corner = np.ix_(rows, columns)
-    # A single 0 may as well be on the diagonal of the matrix.
-    zeros = max(lines.values.shape) > len(pairs) + 1 and not lines.values[corner].any() and lines.diagonal(pairs).all()
-    empty = bool(rows and columns and (zeros or (lines.kinds[corner] == EMPTY).all()))
+    zeros = not lines.values[corner].any() and lines.diagonal(pairs).all()
+    # A single 0 or blank may as well be on the diagonal of the matrix.
+    roomy = max(lines.values.shape) > len(pairs) + 1
+    empty = bool(rows and columns and roomy and (zeros or (lines.kinds[corner] == EMPTY).all()))
     shares = lines.values[np.ix_(lines.rows, sorted(pairs.values()))]
     # A column of final demand may add up to 1 as well, but it crosses value added in 0.
     crossed = all(lines.values[i, j] for i, j in added)
@@ -90,7 +91,8 @@ def choose(lines: Pairing, core: Pairs, exact: bool) -> tuple[Pairs, str | None]
     if not _is_range(lines, best.pairs):
         if not all(lines.unpaired()):
             return core, f"{cause}, which only one side has; add their rows or columns, or delete them"
-        rest = f", or leave them out with --range {lines.block(core).table.cell_range}" * (core in offers)
+        single = len(set(lines.row_labels)) == len(lines.row_labels)  # else the core may straddle two blocks
+        rest = f", or leave them out with --range {lines.block(core).table.cell_range}" * (single and core in offers)
         return core, f"{cause}, at different places among the rows and the columns; spell them alike{rest}"
     return best.pairs, lines.ask(f"{cause}; spell them alike, or say which cells are the matrix", *offers)
 
@@ -105,11 +107,14 @@ def _wider(lines: Pairing, core: Pairs) -> Iterator[Pairs]:
     yield inner
     if not inner or lines.has_subtotal(inner):
         return
+    ways = [_grown(lines, inner, step, step) for step in (1, -1)]
+    ways.append(wider for before in _grown(lines, inner, -1, -1) for wider in _grown(lines, before, 1, 1))
     # A row before the others may belong to a column after them, if the two sides differ in order.
-    for row_step, column_step in itertools.product((-1, 1), repeat=2):
-        yield from _grown(lines, inner, row_step, column_step)
-    for before in _grown(lines, inner, -1, -1):
-        yield from _grown(lines, before, 1, 1)
+    ways += [itertools.islice(_grown(lines, inner, step, -step), 1) for step in (1, -1)]
+    # Once flows have ceased to balance, no further line mends that.
+    balanced = all(lines.outside(inner)) and lines.is_balanced(inner)
+    for way in ways:
+        yield from itertools.takewhile(lines.is_balanced, way) if balanced else way
 
 
 def _grown(lines: Pairing, pairs: Pairs, row_step: int, column_step: int) -> Iterator[Pairs]:
@@ -120,11 +125,10 @@ def _grown(lines: Pairing, pairs: Pairs, row_step: int, column_step: int) -> Ite
         if lines.row_labels[i] in known or lines.column_labels[j] in known:
             return
         pairs = pairs | {i: j}
-        sells = lines.values[i, lines.outside(pairs)[1]].any()
-        if not (lines.values[i, j] or lines.is_misspelt(i, j) or (sells and lines.is_balanced(pairs))):
+        # Unlike value added, a species or a sector has entries beyond the others' columns.
+        if not (lines.values[i, [j, *lines.outside(pairs)[1]]].any() or lines.is_misspelt(i, j)):
             return
-        if row_step == column_step or is_permuted(lines.pairs) or lines.is_misspelt(i, j):
-            yield pairs
+        yield pairs
 
 
 def _is_range(lines: Pairing, pairs: Pairs) -> bool:

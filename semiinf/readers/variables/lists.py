@@ -20,12 +20,12 @@ def members(names: Iterable[str], pattern: str) -> list[str]:
 
 
 def patterns(names: Iterable[str]) -> list[str]:
-    """The patterns for the names that differ only in one number, as positions and years do."""
+    """The patterns for the names that differ only in one number inside a container, as positions and years do."""
     counts = Counter(
         f"{name[: part.start()]}*{name[part.end() :]}"
         for name in names
         for part in PART.finditer(name)
-        if part[0].isdecimal()
+        if part.start() and part[0].isdecimal()
     )
     return [pattern for pattern, count in counts.items() if count > 1]
 

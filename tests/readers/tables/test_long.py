@@ -73,6 +73,7 @@ def test_triplets_without_a_header(read, advice):
     ("text", "pivot", "cause"),
     [
         ("i,j,v\na,a,1\na,a,2", "i,j,v", "rows 2 and 3 both give"),
+        ("year,2031\ni,j,v", "i,j,v", "no lines under its headings"),
         ("i,j,v\na,a,high", "i,j,v", "'high'"),
         ("i,j,v\nant,ant,1\nant,bee,2\nApis,ant,3\nApis,bee,4", "i,j,v", "check the spelling of 'Apis', 'bee'"),
         ("i,j,v\nant,bee,1\nant,cod,1", "i,j,v", "no label in common"),

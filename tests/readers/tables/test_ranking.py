@@ -39,6 +39,14 @@ def test_no_renamed_species_is_dropped(first):
         assert first(cells).values.tolist() == values[:, len(before) :][:, :n].tolist(), cells
 
 
+@pytest.mark.parametrize("own", ["", 0])
+@pytest.mark.parametrize("growth", [False, True])
+def test_nor_one_without_self_regulation(first, own, growth):
+    cells = [["", "frog", "gnat", "heron", "r"], ["frog", -1, 0.5, -2, 0.3], ["gnat", -3, -1, 0, 0.7]]
+    cells = [row[: 4 + growth] for row in (*cells, ["Ardea", 0.4, 0, own, -0.1])]
+    assert first(cells, missing="zero").values.tolist() == [[-1, 0.5, -2], [-3, -1, 0], [0.4, 0, 0]]
+
+
 @pytest.mark.parametrize("renamed", [None, 0, 2, 3])
 def test_taxes_that_households_pay_make_no_sector(first, renamed):
     flows, output = economy(np.random.default_rng(1), 4)
@@ -74,7 +82,8 @@ def test_estimates_come_before_their_covariance(first, cli, tmp_path):
     rng, terms = np.random.default_rng(3), [f"{a}:{b}" for a in NAMES[:2] for b in NAMES[:2]]
     covariance = np.cov(rng.normal(size=(4, 9))).round(5)
     cells = [["", "estimate", *terms], *([term, k - 2.5, *covariance[k]] for k, term in enumerate(terms))]
-    assert first(cells).values.tolist() == [[-2.5, -1.5], [-0.5, 0.5]]
+    for order in ([0, 4, 2, 5, 3, 1], range(6)):
+        assert first([[row[j] for j in order] for row in cells]).values.tolist() == [[-2.5, -1.5], [-0.5, 0.5]]
     assert "may be a covariance" in " ".join(cli(tmp_path / "m.txt", "--range", "C2:F5")[1].split())
 
 
