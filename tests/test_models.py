@@ -13,10 +13,12 @@ import scipy.signal
 import semiinf as si
 from benchmarks.programs import convex
 from models import (
+    benders,
     block_lyapunov,
     chebyshev,
     complex_filter,
     custom_oracle,
+    cutting_stock,
     decay_rate,
     fir_filter,
     integer_lmi,
@@ -27,6 +29,7 @@ from models import (
     portfolio,
     rescaling,
     shape_regression,
+    tour,
 )
 from semiinf.diagstab import rescale
 
@@ -128,6 +131,40 @@ def test_the_design_has_equal_weights_at_the_lobatto_points():
     design = si.solve(m).duals[m.variance]
     assert np.sort(design.points) == pytest.approx(40 + 80 * np.array([-1, -(0.2**0.5), 0.2**0.5, 1]), abs=0.01)
     assert design.weights == pytest.approx([0.25] * 4, abs=1e-3)
+
+
+def test_cutting_stock_against_an_lp_on_every_pattern():
+    widths, wanted = np.array(list(cutting_stock.ORDERS.items())).T
+    patterns = np.array([p for p in itertools.product(range(6), repeat=5) if widths @ p <= cutting_stock.ROLL])
+    least = scipy.optimize.linprog(np.ones(len(patterns)), -patterns.T, -wanted).fun
+    m = cutting_stock.build()
+    result = si.solve(m)
+    plan = result.duals[m.patterns]
+    made = plan.weights @ [[pieces.split("+").count(str(width)) for width in widths] for pieces in plan.points]
+    assert [result.objective, plan.weights.sum()] == pytest.approx([least, least])
+    assert (made >= wanted - 1e-6).all()
+
+
+def test_the_tour_against_every_order():
+    places = tour.towns(9)[[(0, *order, 0) for order in itertools.permutations(range(1, 9))]]
+    result = si.solve(tour.build(9))
+    assert result.objective == pytest.approx(np.linalg.norm(np.diff(places, axis=1), axis=2).sum(axis=1).min())
+    assert result.history[-1].cuts
+
+
+def test_benders_against_one_lp_for_all_scenarios():
+    """The variables are the capacities, and for each scenario the shipments from three plants and the shortages."""
+    count, shipping = len(benders.DEMANDS), np.append(benders.SHIPPING, [benders.SHORTAGE] * 4)
+    sent, received = (
+        np.kron(np.eye(count), np.kron(np.eye(3, 4), np.ones(4))),
+        np.kron(np.eye(count), np.tile(np.eye(4), 4)),
+    )
+    A = np.block([[-np.tile(np.eye(3), (count, 1)), sent], [np.zeros((4 * count, 3)), -received]])
+    cost, b = (
+        np.append(benders.BUILDING, np.tile(shipping, count) / count),
+        np.append(np.zeros(3 * count), -benders.DEMANDS),
+    )
+    assert si.solve(benders.build()).objective == pytest.approx(scipy.optimize.linprog(cost, A, b).fun)
 
 
 @pytest.mark.parametrize("path", sorted(Path(chebyshev.__file__).parent.glob("[a-z]*.py")), ids=lambda p: p.stem)
