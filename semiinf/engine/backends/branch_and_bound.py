@@ -78,6 +78,7 @@ def _solve_node(
                 return replace(found, status=status, bound=-math.inf), None
         if (
             found.status is Status.OPTIMAL
+            and found is not given
             and fixed
             and fixed.bound < math.inf
             and not _agree(lp, found, fixed)

@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -35,6 +35,9 @@ _SETTINGS = {
     "misc/usesymmetry": 0,
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
+    # Aggregating long rows and seeking covers in them takes much of the time, and seldom gives a cut.
+    "constraints/linear/sepafreq": -1,
+    "separating/aggregation/freq": -1,
 }
 #: Below that of SCIP's own constraints, so that only points which pass those are checked.
 _PRIORITY = -9_000_000
@@ -81,8 +84,8 @@ class _Tree(pyscipopt.Conshdlr):
         self.answers: SimpleQueue[LazyRows | None] = SimpleQueue()
         self.incumbent, self.bound, self._value = np.zeros(0), -math.inf, math.inf
         self._stopped = threading.Event()
-        #: Rows that were found but are not in SCIP, as no LP's optimum has violated them yet.
-        self._waiting: LazyRows = scipy.sparse.csr_array((0, len(lp.cost))), np.zeros(0)
+        #: The rows found so far, but for those that have become SCIP's constraints.
+        self._known: LazyRows = scipy.sparse.csr_array((0, len(lp.cost))), np.zeros(0)
 
         self._scip = scip = pyscipopt.Model()
         scip.hideOutput()
@@ -92,7 +95,7 @@ class _Tree(pyscipopt.Conshdlr):
         columns = zip(kinds.tolist(), *(each.tolist() for each in (*lp.columns, lp.cost)), strict=True)
         self._variables = [scip.addVar("", *column) for column in columns]
         self._terms = [Term(variable) for variable in self._variables]
-        self._add(lp.matrix(), *lp.rows)
+        self._add_constraints(lp.matrix(), *lp.rows)
         priorities: dict[str, Any] = {"enfopriority": _PRIORITY, "chckpriority": _PRIORITY, "sepapriority": 1}
         scip.includeConshdlr(self, "oracles", "rows from oracles", sepafreq=1, needscons=False, **priorities)
 
@@ -113,48 +116,69 @@ class _Tree(pyscipopt.Conshdlr):
             self._scip.interruptSolve()
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, Any]:
-        return self._verdict(solution, True, _RESULT.FEASIBLE)
+        with self._guard():
+            return {"result": _RESULT.INFEASIBLE if self._violated(solution, True).any() else _RESULT.FEASIBLE}
+        return {"result": _RESULT.INFEASIBLE}
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self._verdict(None, True, _RESULT.FEASIBLE)
+        """The rows that a whole point violates become constraints, which SCIP enforces from then on."""
+        with self._guard():
+            violated, (matrix, lower) = self._violated(None, True), self._known
+            self._add_constraints(matrix[violated], lower[violated], lower[violated] + np.inf)
+            self._known = matrix[~violated], lower[~violated]
+            return {"result": _RESULT.CONSADDED if violated.any() else _RESULT.FEASIBLE}
+        return {"result": _RESULT.CUTOFF}
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
         return self.consenfolp()
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
-        return self._verdict(None, False, _RESULT.DIDNOTFIND)
+        """At a fractional point they are only offered, so that SCIP can drop them, and branch once they stall."""
+        with self._guard():
+            violated = self._violated(None, False)
+            if any(self._offer(i) for i in np.flatnonzero(violated)):
+                return {"result": _RESULT.CUTOFF}
+            return {"result": _RESULT.SEPARATED if violated.any() else _RESULT.DIDNOTFIND}
+        return {"result": _RESULT.DIDNOTRUN}
 
     def conslock(self, constraint: Any, kind: int, down: int, up: int) -> None:
         """A row to come may stand against moving any variable either way."""
         for variable in self._variables:
             self._scip.addVarLocksType(self._scip.getTransformedVar(variable), kind, down + up, down + up)
 
-    def _verdict(self, solution: Any, integral: bool, passed: int) -> dict[str, Any]:
-        """Judge a proposed solution, or with None the optimum of the node, which then gets the rows it violates."""
-        if not self._stopped.is_set():
-            with suppress(Exception):
-                self._note_progress()
-                if not (violated := self._violated(self._values(solution), integral)).any():
-                    return {"result": passed}
-                if solution is not None:
-                    return {"result": _RESULT.INFEASIBLE}
-                matrix, lower = self._waiting
-                self._add(matrix[violated], lower[violated], lower[violated] + np.inf)
-                self._waiting = matrix[~violated], lower[~violated]
-                return {"result": _RESULT.CONSADDED}
-        # Without an answer SCIP is made to give up, and nothing that it says from here on is read.
-        self.stop()
-        return {"result": _RESULT.CUTOFF if solution is None else _RESULT.INFEASIBLE}
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        """A callback without an answer makes SCIP give up, and nothing that it says from then on is read."""
+        try:
+            yield
+        except Exception:
+            self.stop()
 
-    def _violated(self, point: Array, integral: bool) -> Array:
-        """Which waiting rows the point violates. The oracles are asked only if those known so far pass it."""
-        if not _misses(*self._waiting, point).any():
+    def _violated(self, solution: Any, integral: bool) -> Array:
+        """Which known rows a solution violates, or with None the node's optimum. If none, the oracles add theirs."""
+        if self._stopped.is_set():
+            raise InterruptedError
+        self._note_progress()
+        if not (violated := _misses(*self._known, point := self._values(solution))).any():
             self.questions.put((point, integral))
             if (rows := self.answers.get()) is None:
                 raise InterruptedError
-            matrix, lower = zip(self._waiting, rows, strict=True)
-            self._waiting = scipy.sparse.csr_array(scipy.sparse.vstack(matrix)), np.concatenate(lower)
-        return _misses(*self._waiting, point)
+            matrices, sides = zip(self._known, rows, strict=True)
+            self._known = scipy.sparse.csr_array(scipy.sparse.vstack(matrices)), np.concatenate(sides)
+            violated = np.append(violated, _misses(*rows, point))
+        return violated
+
+    def _offer(self, i: int) -> bool:
+        """Put a known row into the node's LP. Return whether it leaves the node no point."""
+        scip, (matrix, lower) = self._scip, self._known
+        row, entries = scip.createEmptyRowUnspec(lhs=lower[i], local=False), slice(*matrix.indptr[i : i + 2])
+        scip.cacheRowExtensions(row)
+        for j, value in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True):
+            scip.addVarToRow(row, self._variables[j], value)
+        scip.flushRowExtensions(row)
+        infeasible = scip.addCut(row, forcecut=True)
+        scip.releaseRow(row)
+        return bool(infeasible)
 
     def _note_progress(self) -> None:
         scip = self._scip
@@ -168,7 +192,7 @@ class _Tree(pyscipopt.Conshdlr):
     def _values(self, solution: Any) -> Array:
         return np.array([self._scip.getSolVal(solution, variable) for variable in self._variables])
 
-    def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
+    def _add_constraints(self, matrix: Any, lower: Array, upper: Array) -> None:
         terms, values, starts = [self._terms[j] for j in matrix.indices], matrix.data.tolist(), matrix.indptr
         for i in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)):
             row = slice(starts[i], starts[i + 1])

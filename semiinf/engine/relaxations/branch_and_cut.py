@@ -1,7 +1,8 @@
 """The master with integers, searched once by SCIP with the oracles as lazy constraints.
 
 SCIP gets the scaled rows that HiGHS holds, and every cut goes to both. So its answer takes the place of the first
-search by HiGHS, and passes the same tests before its bound is trusted.
+search by HiGHS, and passes the same tests before its bound is trusted. Described families are held in their extended
+formulation, on which a tree needs far fewer cuts.
 """
 
 from __future__ import annotations
@@ -14,11 +15,13 @@ import numpy as np
 
 from semiinf.engine.backends.highs import Solution
 from semiinf.engine.contracts import Array
-from semiinf.engine.plugins import Query
+from semiinf.engine.plugins import Query, QueryRule
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.relaxations.mixed_integer import MixedInteger
+from semiinf.engine.relaxations.extended import Extended
+from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.relaxations.simplex import Simplex
 from semiinf.engine.result import Status
+from semiinf.engine.rules.fixed_integers import FixedIntegers
 from semiinf.engine.rules.queries import InOut
 from semiinf.engine.state import State
 
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
     from semiinf.engine.backends.scip import LazyRows
 
 
-class BranchAndCut(MixedInteger):
+class BranchAndCut(Extended):
     """Branch and cut on SCIP: one search over the integers, which asks the oracles at its nodes.
 
     Pass it to ``solve`` as ``query``. It needs PySCIPOpt, which the extra ``scip`` installs. The whole search is one
@@ -63,13 +66,14 @@ class BranchAndCut(MixedInteger):
         super().start(state)
         #: The number of rounds before SCIP's search, once that has begun.
         self._searched: int | None = None
-        self._otherwise = InOut()
+        self._has_descriptions = bool(state.problem.integers.size and state.describe())
+        self._rule: QueryRule = FixedIntegers(Interior()) if self._has_descriptions else InOut()
 
     def query(self, state: State) -> Query:
-        """SCIP's optimum has passed the oracles, so it is likely to end the run."""
-        if len(state.history) == self._searched:
+        """SCIP's optimum has passed the oracles, and may end the run. A description leads to a provable point."""
+        if len(state.history) == self._searched and not self._has_descriptions:
             return Query(state.relaxation.x)
-        return self._otherwise.query(state)
+        return self._rule.query(state)
 
     def _search(self, root: Proposal, first: Solution | None = None) -> Proposal:
         if not self._problem.integers.size:
@@ -81,8 +85,8 @@ class BranchAndCut(MixedInteger):
         self._searched, scaled = len(self._state.history), self._scaled
         found = scip.search(scaled.lp, self._problem.integers, self._lazy_rows, self._state.deadline)
         if found.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
-            weights = np.pad(root.weights, (0, len(self.cuts) - len(root.weights)))
-            return super()._search(replace(root, cuts=tuple(self.cuts), weights=weights), found)
+            weights = np.pad(root.weights, (0, len(self._pool.cuts) - len(root.weights)))
+            return super()._search(replace(root, cuts=tuple(self._pool.cuts), weights=weights), found)
         root = Simplex._solve_anew(self)
         return super()._search(root, found if self._scaled is scaled else None)
 
@@ -90,7 +94,8 @@ class BranchAndCut(MixedInteger):
         """Ask the oracles about a point in SCIP's coordinates, and return the cuts that are new, in the same."""
         problem, scaled, state = self._problem, self._scaled, self._state
         x = scaled.point(y) if integral else np.clip(scaled.coordinates.point(y), problem.lower, problem.upper)
+        x = x[: len(state.problem.cost)]  # without the extended formulation's variables
         cuts, known = state.separate(x), len(scaled.lp.rows[0])
         state.observe(x, cuts)  # so that a failure later in the search leaves the best point so far
-        scaled.add(self._pool.admit(cuts))
+        self.add(cuts)
         return scaled.lp.matrix(known), scaled.lp.rows[0][known:]
