@@ -136,7 +136,7 @@ class _Tree(pyscipopt.Conshdlr):
         """At a fractional point they are only offered, so that SCIP can drop them, and branch once they stall."""
         with self._guard():
             violated = self._violated(None, False)
-            if any(self._offer(i) for i in np.flatnonzero(violated)):
+            if any(map(self._offer, np.flatnonzero(violated).tolist())):
                 return {"result": _RESULT.CUTOFF}
             return {"result": _RESULT.SEPARATED if violated.any() else _RESULT.DIDNOTFIND}
         return {"result": _RESULT.DIDNOTRUN}
