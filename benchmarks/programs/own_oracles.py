@@ -131,7 +131,7 @@ def workers() -> None:
     harness.header("Benders with two workers", "work", "executor", "status", "value", "seconds", "speed-up")
     sizes: dict[str, Callable[[], Work]] = {
         "200 scenarios, 10 × 20": benders,
-        "40 scenarios, 30 × 300": partial(benders, 40, 0, 30, 300),
+        "20 scenarios, 20 × 300": partial(benders, 20, 0, 20, 300),
     }
     gains = {}
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2, get_context("forkserver")) as processes:
