@@ -17,7 +17,7 @@ from semiinf.modeling.compiling.splitter import Atom, Form, Splitter, shown
 from semiinf.modeling.declaring.integrals import Integral
 from semiinf.numerics import quadrature
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
-from semiinf.oracles.formulas.features import exposing_panels
+from semiinf.oracles.formulas.features import resolved
 from semiinf.oracles.formulas.functions import Formulas
 
 #: An integral below this share of its function's size is taken as zero, as that of sin over a period must be.
@@ -25,7 +25,7 @@ _CANCELLED = 16 * UNIT_ROUNDOFF
 
 
 def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, float]:
-    """The form, and the estimated relative error of its coefficients. It is one if a feature may have been missed."""
+    """The form, and the estimated relative error of its coefficients."""
     splitter, box = outer.nested(), integral.box()
     form = splitter.split(integral.integrand(node.args))
     if strangers := [index.name for index, _ in splitter.coordinates if index is not integral.index]:
@@ -65,8 +65,7 @@ def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, fl
             sizes.append(np.outer(lengths, lengths).ravel())
         return np.concatenate(values), np.concatenate(sizes)
 
-    panels, complete = exposing_panels(tape, box)
-    found = quadrature.adapt(sums, panels)
+    found = resolved(tape, sums, box)
     integral.panels = found.panels
     values = np.where(np.abs(found.integrals) > _CANCELLED * found.sizes, found.integrals, 0.0)
     result: Form = dict(zip(plain, values.tolist(), strict=False))
@@ -78,7 +77,7 @@ def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, fl
         for row in (np.sqrt(np.abs(w))[:, None] * table[:, 1:])[w != 0].tolist():
             (key,) = outer.atom("square", [dict(zip(base, row, strict=True))], square)
             result[key] = 1.0 if w.max() > 0 else -1.0
-    return result, min(found.error, 1.0) if complete else 1.0
+    return result, found.error
 
 
 def _squares(weight: Term, atom: Atom, splitter: Splitter) -> Iterator[tuple[Term, Form, Any]]:

@@ -6,6 +6,8 @@ nodes may hold a pulse or a peak, so the panel is halved. So is one with a kink,
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from semiinf.engine.contracts import Array
@@ -22,12 +24,26 @@ _SATURATING = {"<", "<=", "==", "floor", "ceil", "tanh", "atan"}
 _WIDER = 100
 #: The search ends at this share of each side of the box.
 _FINEST = 1e-12
-#: The share of a quadrature's panels that it may use.
+#: The share of a quadrature's panels that the first search may use.
 _SHARE = 0.5
 
 
-def exposing_panels(tape: Tape, box: Array) -> tuple[list[Array], bool]:
-    """Panels that make up the box, and whether all pulses and peaks were found. Nothing is known of a ``call``."""
+def resolved(tape: Tape, sums: quadrature.Sums, box: Array) -> quadrature.Partition:
+    """A quadrature of sums that come from the tape. Its error is one if a pulse or a peak may be missing.
+
+    The search is repeated on the final panels, as a feature that one node had met may be lost when its panel is halved.
+    """
+    most = quadrature.most_panels(len(box))
+    panels, _ = _exposed(tape, box, [box], _SHARE * most)
+    while True:
+        found = quadrature.adapt(sums, panels)
+        panels, complete = _exposed(tape, box, found.panels, most)
+        if len(panels) == len(found.panels):
+            return found._replace(error=min(found.error, 1.0) if complete else 1.0)
+
+
+def _exposed(tape: Tape, box: Array, start: Sequence[Array], most: float) -> tuple[Sequence[Array], bool]:
+    """Finer panels, and whether their nodes show all pulses and peaks. Nothing is known of a ``call``."""
     watched, sides = _watched(tape), np.diff(box)[:, 0]
     names = np.array([watched.steps[k].name for k in watched.outputs], dtype=str)
     enclose, largest, saturates = watched.bind(BALLS), np.zeros(len(names)), np.isin(names, list(_SATURATING))
@@ -48,32 +64,38 @@ def exposing_panels(tape: Tape, box: Array) -> tuple[list[Array], bool]:
         j = int(widths.argmax())
         return j if widths[j] > _FINEST and quadrature.is_divisible(panel)[j] else None
 
-    done, waiting, complete = list[Array](), [box] if sides.all() else [], True
+    if not (len(names) and sides.all()):
+        return start, True
+    done, waiting = list[Array](), list(start)
     while waiting:
-        if len(done) + len(waiting) > _SHARE * quadrature.most_panels(len(box)):
-            return [*done, *waiting], complete
         with np.errstate(all="ignore"):
             seen = np.nan_to_num([watched(quadrature.rule([panel])[0]) for panel in waiting])
             largest = np.maximum(largest, (sizes := np.abs(seen).max(axis=1)).max(axis=0))
             limits = np.maximum(_WIDER * np.where(saturates, np.ptp(seen, axis=1), sizes), UNIT_ROUNDOFF * largest)
-        panels, waiting, complete = waiting, [], True
+        current, panels, waiting, complete = [*done, *waiting], waiting, [], True
         for panel, allowed in zip(panels, limits, strict=True):
             if (wide := radii(panel) > allowed).any() and (j := axis(panel, allowed)) is not None:
                 waiting += quadrature.halves(panel, j)
                 complete &= bool((names[wide] == "==").all())  # a kink that is left shows in the quadrature's error
             else:
                 done.append(panel)
-    return done or [box], True
+        if len(done) + len(waiting) > most and waiting:
+            return current, complete
+    return done, True
 
 
 def _watched(tape: Tape) -> Tape:
-    """The steps that are no polynomials. For the kink of an abs, there is a step that is flat but for that point."""
+    """For each step that is no polynomial, an output whose enclosure shows its features."""
     steps, outputs, opaque = list(tape.steps), [], list[bool]()
     for k, (step, degree) in enumerate(zip(tape.steps, Tape(tape.steps, range(len(steps))).degrees, strict=True)):
         opaque.append(step.name == "call" or any(opaque[i] for i in step.arguments))
-        if step.name not in _PLAIN and degree == np.inf and not opaque[k]:
-            outputs.append(k)
-            if step.name in ("abs", "min", "max"):
-                steps += [Step("constant"), Step("==", (*step.arguments, len(steps))[:2])]
-                outputs.append(len(steps) - 1)
+        if step.name in _PLAIN or degree < np.inf or opaque[k]:
+            continue
+        if step.name in ("abs", "min", "max"):  # this is flat but for the kink
+            steps += [Step("constant"), Step("==", (*step.arguments, len(steps))[:2])]
+        elif step.name == "/":  # a peak comes from the divisor, and 0 / 0 has no tight enclosure
+            steps += [Step("constant", (), 1.0), Step("/", (len(steps), step.arguments[1]))]
+        else:
+            steps.append(step)
+        outputs.append(len(steps) - 1)
     return pruned(steps, outputs)

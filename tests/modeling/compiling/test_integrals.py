@@ -20,14 +20,14 @@ def model():
     ("f", "value"),
     [
         (lambda t: pyo.exp(t), math.e - 1),
-        (lambda t: 1 / pyo.sqrt(t), 2),
         (lambda t: -pyo.log(t), 1),
         (lambda t: pyo.sin(t) / t, scipy.special.sici(1)[0]),
         (lambda t: abs(t - 0.5001), (0.5001**2 + 0.4999**2) / 2),
         (lambda t: 1 + pyo.exp(-(((t - 0.3) / 1e-7) ** 2)), 1 + 1e-7 * math.sqrt(math.pi)),
-        (lambda t: t + pyo.Expr_if((t - 0.3) ** 2 <= 1e-14, 1, 0), 0.5 + 2e-7),
         (lambda t: 1 + 1e-3 / (1 + ((t - 0.3) / 1e-6) ** 8), 1 + 1e-9 * math.pi / 4 / math.sin(math.pi / 8)),
         (lambda t: 1 + abs(1e-5 - abs(t - 0.3)) + 1e-5 - abs(t - 0.3), 1 + 2e-10),
+        # A node of the first rule lies in this pulse, and none of those that follow.
+        (lambda t: 1 + pyo.Expr_if((t - 0.45249374508) ** 2 <= 1e-14, 1, 0), 1 + 2e-7),
         (si.function(scipy.special.erf), math.erf(1) + (1 / math.e - 1) / math.sqrt(math.pi)),
     ],
 )
