@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.programs import claims, convex, large, netlib, own_oracles, small
+from benchmarks.programs import claims, convex, large, netlib, own_oracles, small, worst_cases
 
 
 def main() -> None:
@@ -25,6 +25,7 @@ def main() -> None:
         "integers": large.integers,
         "filters": large.filters,
         "convex": convex.main,
+        "worst_cases": worst_cases.main,
         "claims": claims.main,
         "small": lambda: small.main(args.against),
         "tenfold": large.tenfold,

@@ -38,6 +38,13 @@ class WorstCase(Affine):
         self._end = 1 + conic.rows.dimension
         super().__init__(C, n, self._product())
 
+    @property
+    def box(self) -> Array | None:
+        """For a plot: a box around the set, if that is a bounded part of the plane."""
+        conic = self._conic
+        planar = self.region.dimension == conic.rows.dimension == 2 and conic.convex and not conic.rows.equalities.size
+        return conic.box.T if planar and np.isfinite(conic.box).all() else None
+
     def separate(self, x: Array) -> Cuts:
         if cuts := self._along_a_ray(x):
             return cuts

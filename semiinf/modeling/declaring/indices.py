@@ -120,9 +120,25 @@ class _Vector(Index, IndexedParam):
 
 
 class Interval(_Scalar):
-    """An index that runs from lower to upper. The ends may be equal, or infinite, or None for infinite.
+    """An index that runs from lower to upper.
 
-    ``where`` is a function of the index that returns inequalities, which cut the set out of the interval.
+    Parameters
+    ----------
+    lower, upper : float, Param or None
+        The ends. They may be equal, or infinite, or None for infinite.
+    where : callable, optional
+        A function of the index that returns inequalities and linear equalities, which cut the set out of the interval.
+    integer : bool
+        Whether only whole numbers count.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.Interval(0, 5, integer=True)
+    >>> m.highest = pyo.Objective(expr=m.t * (5 - m.t))
+    >>> round(si.solve(m).objective, 6)
+    6.0
     """
 
     def __init__(self, lower: Any, upper: Any, *, where: Where = None, integer: bool = False) -> None:
@@ -134,9 +150,27 @@ class Interval(_Scalar):
 
 
 class Box(_Vector):
-    """A vector index ``t[0], t[1], ...`` with a pair (lower, upper) for each coordinate.
+    """A vector index ``t[0], t[1], ...`` in a box, or in the part of it that meets some conditions.
 
-    ``over`` names the coordinates, and ``where`` returns inequalities that cut the set out of the box.
+    Parameters
+    ----------
+    bounds : list, array, dict, DataFrame or indexed Param
+        A pair (lower, upper) for each coordinate. An end may be infinite, or None for infinite.
+    over : Pyomo Set or list, optional
+        Names for the coordinates, which otherwise count from 0. Data with keys are matched to them.
+    where : callable, optional
+        A function of the index that returns inequalities and linear equalities, which cut the set out of the box.
+    integer : bool
+        Whether only whole numbers count.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.Box([(0, 1)] * 3, where=lambda t: [t[0] + t[1] + t[2] == 1.5])
+    >>> m.highest = pyo.Objective(expr=4 * m.t[0] + 2 * m.t[1])
+    >>> round(si.solve(m).objective, 6)
+    5.0
     """
 
     def __init__(self, bounds: Any, *, over: Any = None, where: Where = None, integer: bool = False) -> None:
@@ -157,7 +191,26 @@ class Box(_Vector):
 
 
 class Ellipsoid(_Vector):
-    """The vectors ``center + axes @ z`` with ‖z‖₂ ≤ 1. ``axes`` is a matrix, a diagonal or a radius."""
+    """A vector index ``center + axes @ z`` with ‖z‖₂ ≤ 1.
+
+    Parameters
+    ----------
+    center : list, array, dict, Series or indexed Param
+        A number for each coordinate.
+    axes : matrix, vector or float
+        A matrix with a row for each coordinate, or its diagonal, or a radius. The set may be flat.
+    over : Pyomo Set or list, optional
+        Names for the coordinates, which otherwise count from 0. Data with keys are matched to them.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.Ellipsoid([1, 1], 2)
+    >>> m.highest = pyo.Objective(expr=3 * m.t[0] + 4 * m.t[1])
+    >>> round(si.solve(m).objective, 6)
+    17.0
+    """
 
     def __init__(self, center: Any, axes: Any, *, over: Any = None) -> None:
         super().__init__(over, "index in an ellipsoid")
@@ -184,7 +237,26 @@ class Ellipsoid(_Vector):
 
 
 class Polytope(_Vector):
-    """The vectors t with ``A @ t <= b``, where A may be sparse. The set must be bounded."""
+    """A vector index t with ``A @ t <= b``.
+
+    Parameters
+    ----------
+    A : matrix
+        A row for each face and a column for each coordinate. It may be sparse, or have keys (face, coordinate).
+    b : list, array, dict, Series or indexed Param
+        A number for each face. The set may be unbounded if each violation is affine or concave in t.
+    over : Pyomo Set or list, optional
+        Names for the coordinates, which otherwise count from 0. Data with keys are matched to them.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.Polytope([[1, 2], [-1, 0], [0, -1]], [4, 0, 0])
+    >>> m.highest = pyo.Objective(expr=m.t[0] + 3 * m.t[1])
+    >>> round(si.solve(m).objective, 6)
+    6.0
+    """
 
     def __init__(self, A: Any, b: Any, *, over: Any = None) -> None:
         super().__init__(over, "index in a polytope")
@@ -203,7 +275,28 @@ class Polytope(_Vector):
 
 
 class Budget(_Vector):
-    """The vectors ``center + deviation * z`` with every |zᵢ| ≤ 1 and Σ|zᵢ| ≤ budget."""
+    """A vector index ``center + deviation * z`` with every |zᵢ| ≤ 1 and Σ|zᵢ| ≤ budget.
+
+    Parameters
+    ----------
+    center : list, array, dict, Series or indexed Param
+        A number for each coordinate.
+    deviation : as ``center``, or float
+        The most that each coordinate can move, or one number for all.
+    budget : float or Param
+        How many coordinates can move that far at once. It need not be whole.
+    over : Pyomo Set or list, optional
+        Names for the coordinates, which otherwise count from 0. Data with keys are matched to them.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.Budget([10, 10, 10], [1, 2, 4], 1.5)
+    >>> m.highest = pyo.Objective(expr=sum(m.t.values()))
+    >>> round(si.solve(m).objective, 6)
+    35.0
+    """
 
     def __init__(self, center: Any, deviation: Any, budget: Any, *, over: Any = None) -> None:
         super().__init__(over, "index in a budget set")
@@ -242,7 +335,29 @@ class _FiniteVector(_Vector):
 
 
 def FiniteSet(points: Any, *, over: Any = None) -> Any:
-    """An index that takes each of the given numbers, or each of the given vectors."""
+    """An index that takes each of the given numbers, or each of the given vectors.
+
+    Parameters
+    ----------
+    points : iterable, array, dict, DataFrame, Pyomo Set or indexed Param
+        The numbers, or the vectors as rows.
+    over : Pyomo Set or list, optional
+        Names for the coordinates, which otherwise count from 0. Data with keys are matched to them.
+
+    Returns
+    -------
+    index
+        A scalar index for numbers, and a vector index for vectors.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo, semiinf as si
+    >>> m = pyo.ConcreteModel()
+    >>> m.t = si.FiniteSet([(1, 2), (-3, -1)])
+    >>> m.highest = pyo.Objective(expr=m.t[0] * m.t[1])
+    >>> round(si.solve(m).objective, 6)
+    3.0
+    """
     if hasattr(points, "is_indexed"):
         # Before an AbstractModel's data arrive, only the declaration shows whether the points are vectors.
         factors = list((points.index_set() if points.is_indexed() else points).subsets())

@@ -16,6 +16,7 @@ from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import lattice
 from semiinf.oracles.search.oracle import Search
 from semiinf.oracles.sets.boxes import BoxRegion
+from semiinf.oracles.worst_case import WorstCase
 
 _MOST_PANELS = 11
 _POINTS_PER_AXIS = {1: 2001, 2: 151}
@@ -62,6 +63,8 @@ def _box(compiled: Compiled, k: int) -> Array | None:
     elif isinstance(oracle, Affine) and all(isinstance(part, BoxRegion) for part in oracle.region.parts):
         ones = np.ones(len(oracle.region.abs_bound))
         box = np.column_stack([oracle.region.minimiser(ones), oracle.region.minimiser(-ones)])
+    elif isinstance(oracle, WorstCase) and oracle.box is not None:
+        box = oracle.box
     else:
         return None
     return box if Chart(box).dimension in _POINTS_PER_AXIS else None
@@ -78,6 +81,8 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
     assert outcome.x is not None
     slack = np.full(len(t), np.nan)
     inside = family.oracle.table.contains(t) if isinstance(family.oracle, Search) else slice(None)
+    if isinstance(family.oracle, WorstCase):
+        inside = np.array([family.oracle.region.contains(point) for point in t])
     slack[inside] = family.oracle.slack(t[inside], outcome.x[family.columns])
     if source.embed is not None:
         t, active = source.embed(t), source.embed(active)

@@ -25,8 +25,20 @@ _DIFFERENCE_ORDER = 6
 class BlackBox(Search):
     """The oracle for ``a(t) @ x >= b(t)`` for all t in a box, from two NumPy functions.
 
-    ``box`` has a pair (lower, upper) for each dimension. Both functions get m indices at once, of
-    shape (m, d), or (m,) in one dimension. ``a`` returns the shape (m, n) and ``b`` the shape (m,).
+    Parameters
+    ----------
+    a, b : callable
+        Both get m indices at once, of shape (m, d), or (m,) in one dimension. ``a`` returns the shape (m, n), and
+        ``b`` the shape (m,) or one number.
+    box : array_like
+        A pair (lower, upper) for each dimension.
+
+    Examples
+    --------
+    >>> import numpy as np, semiinf as si
+    >>> disc = si.BlackBox(lambda t: np.c_[np.cos(t), np.sin(t)], lambda t: -1, [(0, 7)])
+    >>> [bool(disc.separate(np.array(x))) for x in ([0.5, 0.5], [1.0, 1.0])]
+    [False, True]
     """
 
     def __init__(self, a: Callable[[Array], ArrayLike], b: Callable[[Array], ArrayLike], box: ArrayLike) -> None:

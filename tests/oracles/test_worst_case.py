@@ -1,0 +1,136 @@
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import semiinf as si
+from benchmarks.programs import worst_cases
+from models import wasserstein
+from semiinf.modeling.checking.membership import contains
+from semiinf.modeling.compiling.compiler import compile_model
+from semiinf.oracles.sets import solvers
+from semiinf.oracles.worst_case import WorstCase
+from semiinf.testing import check_oracle
+
+LINE = (-math.inf, math.inf)
+
+
+def highest(f, index, **others):
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(), index
+    for name, other in others.items():
+        m.add_component(name, other)
+    m.top = pyo.Constraint(expr=m.x >= f(np.array(list(m.t.values())), *others.values()))
+    m.cost = pyo.Objective(expr=m.x)
+    return m
+
+
+def ball(radius=1.0, side=(-1, 1), d=3):
+    return si.Box([side] * d, where=lambda t: si.norm(t) <= radius)
+
+
+def oracle_of(m):
+    return compile_model(m).problem.families[0].oracle
+
+
+@pytest.mark.parametrize(
+    ("f", "index", "value", "feasibility"),
+    [
+        (lambda t: 9 * t[0] + t[1], lambda: ball(1.25), 9.75, "proved"),
+        (lambda t: 1 + t[0], lambda: ball(0.0), 1, "proved"),
+        (lambda t: t[0], lambda: si.Box([LINE] * 3, where=lambda t: si.norm(t) ** 2 <= 4 * t[0]), 4, None),
+        (
+            lambda t: sum(t),
+            lambda: si.Box([(0, 9)] * 12, where=lambda t: sum(t[i] ** 4 for i in t) <= 12),
+            12,
+            "proved",
+        ),
+        (lambda t: sum(t * (1 - t)), lambda: si.Box([(0, 1)] * 12), 3, "searched"),
+        (lambda t: 5 - si.norm(list(t - 1)), lambda: si.Ellipsoid([0] * 16, 1), 2, "proved"),
+        (lambda t: 20 - sum(abs(t - 1)), lambda: si.Budget([0] * 12, 1, 2.5), 10.5, "proved"),
+        (lambda t: -si.maximum(list(t)), lambda: si.Polytope(-np.ones((1, 10)), [-20]), -2, None),
+        (lambda t: t[0] - t[1], lambda: si.Box([LINE] * 2, where=lambda t: t[0] == t[1] + 2), 2, None),
+        (lambda t: 9 - abs(t[0] - 7.3), lambda: si.Box([(0, None)], integer=True), 8.7, "searched"),
+    ],
+)
+def test_suprema(f, index, value, feasibility):
+    assert isinstance(oracle_of(highest(f, index())), WorstCase)
+    result = si.solve(highest(f, index()))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-7))
+    assert feasibility in (None, result.feasibility)
+
+
+def test_other_indices_keep_their_places_in_a_point():
+    m = pyo.ConcreteModel()
+    m.x, m.k, m.t, m.s = pyo.Var(), si.FiniteSet([1, 4]), ball(), si.Interval(-2, 3)
+    m.top, m.cost = pyo.Constraint(expr=m.x >= m.k + 3 * m.t[0] - 4 * m.t[2] - m.s), pyo.Objective(expr=m.x)
+    result = si.solve(m)
+    assert (result.feasibility, result.objective) == ("proved", pytest.approx(11))
+    assert result.duals[m.top].points[0] == pytest.approx([4, 0.6, 0, -0.8, -2], abs=1e-4)
+
+
+@pytest.mark.parametrize(("bounds", "sign"), [((0, None), 1), ((None, 0), -1), ((-1, None), 0), ((0, None), -1)])
+def test_a_factor_of_a_curved_term_needs_its_sign_from_its_bounds(bounds, sign):
+    m = highest(lambda t, y: t[0] - (sign or 1) * y * sum(abs(t)), si.Box([(-1, 1)] * 3), y=pyo.Var(bounds=bounds))
+    assert isinstance(oracle_of(m), WorstCase) == (sign == (1 if bounds[0] == 0 else -1))
+
+
+def test_the_contract_of_an_oracle():
+    m = highest(lambda t, y: t[0] * y - sum(abs(t)) - 1, si.Box([(-1, math.inf)] * 3), y=pyo.Var())
+    check_oracle(oracle_of(m), 2, feasible=[[0, 0]], infeasible=[[-9, -9], [0, 2]])
+
+
+def test_a_proof_fails_just_outside():
+    oracle = oracle_of(highest(lambda t: 9 * t[0] + t[1], ball(1.25)))
+    assert [oracle.certify(np.array([9.75 + step]), 1.0) for step in (1e-8, -1e-14)] == [True, False]
+
+
+def test_a_solver_that_misses_the_worst_case_is_found_out(monkeypatch):
+    monkeypatch.setattr(solvers, "by_interior_point", lambda rows, g, *_: (0 * g, 0 * rows.b))
+    m = highest(lambda t: 1 + t[0] - t[1], ball(1.2))
+    result = si.solve(m, query=si.Vertex())
+    assert result.status == "unreliable"
+    assert "the dual of that search" in result.warnings[0]
+
+
+def test_a_mip_against_enumeration():
+    rng = np.random.default_rng(0)
+    weights, gains = rng.integers(2, 9, 14), rng.uniform(1, 2, 14)
+    every = np.array(list(itertools.product((0, 1), repeat=14)))
+    index = si.Box([(0, 1)] * 14, integer=True, where=lambda z: weights @ np.array(list(z.values())) == 21)
+    result = si.solve(m := highest(lambda t: gains @ t, index))
+    assert result.objective == pytest.approx((every[every @ weights == 21] @ gains).max())
+    assert result.duals[m.top].points @ weights == pytest.approx(21)
+    assert not contains(m.t.region(), np.full((1, 14), 0.5))
+
+
+@pytest.mark.parametrize(
+    ("f", "index", "cause"),
+    [
+        (sum, lambda: ball(1.0, (0.6, 1)), "empty"),
+        (sum, lambda: ball(-1.0), "empty"),
+        (sum, lambda: si.Box([(0.2, 0.8)], integer=True), "no whole number"),
+        (sum, lambda: si.Box([(0, 9)] * 9, integer=True, where=lambda t: 2 * t[0] == 3), "empty"),
+        (sum, lambda: si.Box([(0, 9)] * 2, integer=True, where=lambda t: t[0] < t[1]), "strict"),
+        (math.prod, lambda: si.Box([(0, 9)] * 9, integer=True), "too many to list"),
+    ],
+)
+def test_errors(f, index, cause):
+    with pytest.raises(si.ModelError, match=cause):
+        si.solve(highest(f, index()))
+
+
+def test_portfolios_against_their_counterparts():
+    pytest.importorskip("cvxpy")
+    seen, work = wasserstein.returns(4, 6), worst_cases.BallInABox(30)
+    for m, peer in (
+        (wasserstein.build(seen), worst_cases.wasserstein_counterpart(seen)),
+        (work.model(), work.counterpart()),
+    ):
+        result = si.solve(m)
+        assert (result.feasibility, result.objective) == (
+            "proved",
+            pytest.approx(peer.solve(solver="CLARABEL"), abs=1e-7),
+        )
