@@ -20,6 +20,7 @@ from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations.branch_and_cut import BranchAndCut
 from semiinf.engine.relaxations.interior import Interior
 from semiinf.engine.result import Duals, Feasibility, Iteration, Optimality, Status, Summary
+from semiinf.engine.rules.level import Level
 from semiinf.engine.rules.queries import InOut, Vertex
 from semiinf.engine.separation import Cut
 from semiinf.engine.state import State
@@ -37,6 +38,7 @@ __all__ = [
     "InOut",
     "Interior",
     "Iteration",
+    "Level",
     "Memory",
     "MergingOracle",
     "ModelError",

@@ -129,7 +129,9 @@ def _diverged(state: State, x: Array, growth: float) -> bool:
         ] or tried
     first = np.asarray(tried[0].x)
     unit = state.unit if state.unit.size else np.ones(len(x))
-    j = int(np.abs(x / unit).argmax())
+    sizes = np.abs(x / unit)
+    sizes[state.problem.epigraphs] = 0.0  # they only follow the others
+    j = int(sizes.argmax())
     # An integer has the unit one, whatever its size.
     if j in state.problem.integers or abs(x[j] / unit[j]) <= growth * max(1.0, np.abs(first / unit).max()):
         return False

@@ -59,7 +59,7 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
         warning = f"{type(asked).__name__} could do no more, so HiGHS took over."
         outcome = replace(outcome, warnings=(*outcome.warnings, warning))
     if loop.options.tee:
-        print(outcome)
+        print(*log.effort_rows(outcome.effort), outcome, sep="\n")
     return outcome
 
 
@@ -72,31 +72,40 @@ class _Loop:
 
     def start(self) -> None:
         seeds, self.stages = strategy.begin(self.state)
-        self._enter(next(self.stages), seeds)
+        self.stage = next(self.stages)
+        self._enter(self.stage, seeds, afresh=True)
 
     def round(self) -> Status | None:
         state, rule = self.state, self.stage.rule
         query = rule.follow_up(state) if hasattr(rule, "follow_up") else None
+        others: Sequence[Array] = ()
         if query is None:
             proposal = self._solve()
             if proposal.status not in (Status.OPTIMAL, Status.UNBOUNDED):
                 return self._end_without_optimum(proposal)
             if proposal.ray is not None and state.answer is not None:
-                return self._follow(state.answer, proposal.ray)
+                # The first feasible point is of modest size, and the best may lie at the edge of a large box.
+                return self._follow(next(iter(state.feasible), state.answer), proposal.ray)
             query = rule.query(state)
-        self._separate(query.x, self._learn(query))
+            others = proposal.others if self.options.query is None else ()
+        self._separate(query.x, self._learn(query), others)
         return self._check_rules()
 
-    def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut]) -> None:
-        state, relaxation, self.stage = self.state, stage.relaxation, stage
+    def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut], afresh: bool = False) -> None:
+        state, relaxation = self.state, stage.relaxation
+        afresh, self.stage = afresh or relaxation is not self.stage.relaxation, stage
         state.restarted, state.idle, self.replaced = len(state.history), 0, stage.stopgap
         self.stalled.enter(state, getattr(relaxation, "patience", None), stage.stopgap)
-        if relaxation is not None:
-            if self.options.tee:
-                print(f"-- {stage.reason}", flush=True)
+        if relaxation is not None and self.options.tee:
+            print(f"-- {stage.reason}", flush=True)
+        if relaxation is not None and afresh:
             state.inner, state.cuts = getattr(relaxation, "inner", lambda *_: None), lambda: tuple(relaxation.cuts)
             relaxation.start(state)
             relaxation.add(cuts)
+
+    def _change_units(self, unit: Array, reason: str) -> None:
+        self.state.unit = unit
+        self._enter(replace(self.stage, reason=f"{reason}; going on in larger units"), self.state.cuts(), afresh=True)
 
     def _solve(self) -> Proposal:
         state = self.state
@@ -128,9 +137,21 @@ class _Loop:
                 self.state.tighten(bound)
         return separation.adopt(self.problem, query.cuts) if isinstance(query.cuts, dict) else list(query.cuts)
 
-    def _separate(self, x: Array, offered: Sequence[Cut] = ()) -> None:
-        cuts = self.state.separate(x)
-        self._record(x, self.state.observe(x, cuts), [*cuts, *offered])
+    def _separate(self, x: Array, offered: Sequence[Cut] = (), others: Sequence[Array] = ()) -> None:
+        state = self.state
+        try:
+            answer = separation.ask(self.problem, x, caller=state.caller)
+        except Exception:
+            # An oracle may be written for whole numbers only. Any other fault shows again at those.
+            if not (self.stage.until and separation.is_fractional(self.problem, x)):
+                raise
+            answer = separation.Answer([], {})
+        violation = state.observe(x, answer.cuts)
+        more = state.take_handed_back(x, answer) + state.try_others([y for y in others if not np.array_equal(x, y)])
+        self._record(x, violation, [*answer.cuts, *more, *offered])
+        first = len(state.history) == 1 and state.unit.size
+        if first and (unit := scaling.after_first_cuts(self.problem, state.unit, x, answer.cuts)) is not None:
+            self._change_units(unit, "the first cuts show large variables")
 
     def _end_without_optimum(self, proposal: Proposal) -> Status | None:
         """The relaxation is infeasible, has failed or was cut short. Its last point may still be of use."""
@@ -149,11 +170,11 @@ class _Loop:
             return self._check_rules()
         if (end := rays.end(self.problem, start, ray)) is None:
             if rays.is_unbounded(self.problem, ray, state.relaxation.cuts):
+                state.best = None if state.best is None else start
                 return self._finish(Status.UNBOUNDED)
         elif not np.array_equal(unit := scaling.widened(self.problem, state.unit, end), state.unit):
             # Solvers leave out bounds that are very many units away, until a ray meets one.
-            state.unit = unit
-            self._enter(replace(self.stage, reason="a distant bound binds; going on in larger units"), state.cuts())
+            self._change_units(unit, "a distant bound binds")
             return self._check_rules()
         return self._finish(Status.NUMERICAL_ERROR)
 
@@ -162,6 +183,8 @@ class _Loop:
             if status := rule.check(self.state):
                 return self._confirm(Status(status), checked=False)
         status = GapClosed().check(self.state) or self.stalled.check(self.state) or self._limit()
+        if status is None and self.stage.until and self.stage.until.check(self.state):
+            self._enter(next(self.stages), self.state.cuts())
         return status and self._finish(status, curable=status is Status.OPTIMAL)
 
     def _finish(self, status: Status, curable: bool = False) -> Status | None:
@@ -195,6 +218,8 @@ class _Loop:
             self.ledger.check_bound()
         while status is not Status.INFEASIBLE and (x := state.answer) is not None:
             self.ledger.proved, cuts = separation.certify(self.problem, x, self._proof_time())
+            if any(x is each for each in state.unasked):
+                cuts += state.separate(x)
             state.discard(cuts)
             if state.answer is x:
                 break

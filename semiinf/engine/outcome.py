@@ -18,7 +18,7 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut, stack_points
 from semiinf.engine.problem import Memory, Problem
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.result import Duals, Feasibility, Optimality, Status, Summary
+from semiinf.engine.result import Duals, Effort, Feasibility, Optimality, Status, Summary
 
 #: A cut with more than this share of the dual weight binds, whatever its slack.
 _BINDING = 1e-6
@@ -119,8 +119,11 @@ def conclude(ledger: Ledger, status: Status) -> Outcome:
             warnings.append("The problem may be infeasible. Finite bounds on its variables often make that provable.")
     if objective is not None and x is not None and 0 < problem.sign * (bound - objective) <= state.gap_allowed(x):
         bound = objective  # a weaker bound is still one, and the point meets ordinary rows only to a tolerance
+    effort: dict[str, Effort] = {}
+    for family in problem.families:
+        effort[family.name] = effort.get(family.name, Effort()) + family.effort
     summary = status, feasibility, objective, bound, violation, tuple(warnings), tuple(state.history)
-    outcome = Outcome(*summary, problem, x, relaxation, optimality=optimality, unit=state.unit)
+    outcome = Outcome(*summary, problem, x, relaxation, optimality=optimality, unit=state.unit, effort=effort)
     if x is None:
         return outcome
     violated = () if x is state.best else tuple(state.found)

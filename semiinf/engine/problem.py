@@ -80,6 +80,8 @@ class Problem:
     maximize: bool = False
     #: Positions of the variables that bound a sum of squares from above.
     squares: Array = field(default_factory=lambda: np.zeros(0, dtype=int), kw_only=True)
+    #: Positions of the variables that are there only to bound a convex term from above.
+    epigraphs: Array = field(default_factory=lambda: np.zeros(0, dtype=int), kw_only=True)
 
     def __post_init__(self) -> None:
         for name, kind in ("cost", float), ("lower", float), ("upper", float), ("integers", int):

@@ -37,7 +37,8 @@ class Proposal:
     bound: float
     #: The optimum. If the relaxation is unbounded, any of its points. It may be empty otherwise.
     x: Array = field(default_factory=lambda: np.zeros(0))
-    #: If it is unbounded, a direction along which the objective improves without end.
+    #: If it is unbounded, a direction along which the objective improves without end. It is None while
+    #: the master is kept in a box, and x is then the optimum in that box.
     ray: Array | None = None
     cuts: tuple[Cut, ...] = ()
     #: Dual or Farkas weights on the cuts, for minimising ``problem.sign * problem.cost``.
@@ -47,6 +48,8 @@ class Proposal:
     _: KW_ONLY
     #: Whether the bound comes from a search over integers, which leaves no weights that could be checked.
     trusted: bool = False
+    #: Other points that a search over integers has met. Unless the user chose the rule, they are separated too.
+    others: tuple[Array, ...] = ()
     #: From ``solve_conic``: the rest of its solution.
     conic: ConicPart | None = None
     #: From ``solve_conic``: a point well inside the cones, if it met one.
@@ -80,6 +83,11 @@ class Proposal:
             y = self.row_weights
             size += y[y > 0] @ np.abs(problem.rows.lower[y > 0]) - y[y < 0] @ np.abs(problem.rows.upper[y < 0])
         return float(size)
+
+    def margin_for(self, cost: float) -> float:
+        """The share of its terms by which each cut can move inwards for this cost, by the dual weights."""
+        price = sum(self.weights[i] * self.cuts[i].size(self.x) for i in np.flatnonzero(self.weights))
+        return float(cost / price) if price else math.inf
 
     def least_constant(self, only_seeds: bool = False) -> float:
         """The smallest constant but zero in the cuts of a family that binds, in the objective's units."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -80,6 +81,11 @@ class Effort:
     #: The time spent in those calls.
     seconds: float = 0.0
 
+    def __add__(self, other: Effort) -> Effort:
+        return Effort(
+            self.calls + other.calls, self.heuristic_calls + other.heuristic_calls, self.seconds + other.seconds
+        )
+
 
 @dataclass(frozen=True)
 class Duals:
@@ -104,6 +110,8 @@ class Summary:
     warnings: tuple[str, ...]
     history: tuple[Iteration, ...]
     optimality: Optimality = field(default=Optimality.NONE, kw_only=True)
+    #: What each oracle has cost, by the name of its constraint.
+    effort: Mapping[str, Effort] = field(default_factory=dict, kw_only=True)
 
     @property
     def iterations(self) -> int:

@@ -22,6 +22,8 @@ from semiinf.numerics.rounding import power_of_two
 
 #: Variables whose natural unit is within this factor of one are left alone.
 _NEAR_ONE = 2.0**6
+#: Units that are too small by this factor are worth setting the master up again.
+_FAR_FROM_ONE = 2.0**12
 #: A bound this many units away is one that people write for "none".
 WIDE = 2.0**20
 #: A right side of this size stands for "none" in any units.
@@ -48,6 +50,15 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
     unit = _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
     return _balancing_costs(problem, unit)
+
+
+def after_first_cuts(problem: Problem, unit: Array, x: Array, cuts: Sequence[Cut]) -> Array | None:
+    """Larger units, if the cuts at x of the families without seeds call for them. Far from zero they say nothing."""
+    cuts = [cut for cut in cuts if not hasattr(problem.families[cut.family].oracle, "seed")]
+    if not cuts or (np.abs(x) > _NEAR_ONE * unit).any():
+        return None
+    larger = np.maximum(units(problem, cuts), unit)
+    return larger if (larger > _FAR_FROM_ONE * unit).any() else None
 
 
 def _largest_entries(cuts: Sequence[Cut]) -> tuple[Array, Array]:

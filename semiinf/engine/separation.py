@@ -37,11 +37,17 @@ def ask(problem: Problem, x: Array, only: Sequence[int] | None = None, caller: C
     """Separate x. The exact methods of oracles with a heuristic are left out as long as any heuristic finds a cut."""
     families, answer = problem.families, Answer([], {})
     chosen = range(len(families)) if only is None else only
+    if is_fractional(problem, x):
+        chosen = [k for k in chosen if not getattr(families[k].oracle, "needs_integers", False)]
     quick = [k for k in chosen if hasattr(families[k].oracle, "heuristic")]
     _ask(problem, [(k, "heuristic", families[k].values(x)) for k in quick], caller, answer)
     skipped = set(quick) if any(is_exposed(cut, x) for cut in answer.cuts) else ()
     _ask(problem, [(k, "separate", families[k].values(x)) for k in chosen if k not in skipped], caller, answer)
     return answer
+
+
+def is_fractional(problem: Problem, x: Array) -> bool:
+    return bool(problem.integers.size and (x[problem.integers] % 1).any())
 
 
 def separate(problem: Problem, x: Array, only: Sequence[int] | None = None) -> list[Cut]:

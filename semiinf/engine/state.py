@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from semiinf.engine import separation, tolerances
+from semiinf.engine import completion, separation, tolerances
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.cuts import Cut
 from semiinf.engine.options import Options
@@ -53,6 +53,10 @@ class State:
     pivots: int = 0
     #: Calls the oracles on an executor, if the run has one.
     caller: separation.Caller | None = None
+    #: Whether the latest query gave a feasible point because oracles handed theirs back.
+    handed_back: bool = False
+    #: The feasible points that came that way. Their oracles are asked about the one that is returned.
+    unasked: Sequence[Array] = ()
     _sizes: tuple[Proposal, float, float] | None = None
 
     @classmethod
@@ -150,20 +154,69 @@ class State:
         self.discard(cuts)
         violation = max([0.0] + [cut.violation(x) for cut in cuts])
         if violation == 0 and self._admits(x):
-            self.feasible.append(x)
-            if self.best is None or self._cost(x) <= self._cost(self.best):
-                self.best = x
-        elif x is self.relaxation.x and self._tolerable(x, cuts) and self._admits(x):
+            self._keep(x)
+        elif x is self.relaxation.x and self.tolerable(x, cuts) and self._admits(x):
             self.nearly = x
         return violation
+
+    def take_handed_back(self, x: Array, answer: separation.Answer) -> list[Cut]:
+        """Complete the points that oracles have handed back at x, and keep the result if it is a better one.
+
+        Return the cuts that the other oracles found there.
+        """
+        self.handed_back = False
+        if not answer.feasible or (found := completion.complete(self.problem, x, answer)) is None:
+            return []
+        y, unasked = found
+        self.handed_back = self._admits(y)
+        if not self.handed_back or (self.best is not None and self._cost(y) >= self._cost(self.best)):
+            return []
+        cuts = separation.ask(self.problem, y, unasked, self.caller).cuts
+        if any(is_exposed(cut, y) for cut in cuts):
+            self.handed_back = False
+        else:
+            self._keep(y)
+            self.unasked = [*self.unasked, y]
+        return cuts
+
+    def try_others(self, points: Sequence[Array]) -> list[Cut]:
+        """Separate further points, unless the cuts just found remove them already. Keep those that are feasible."""
+        cuts: list[Cut] = []
+        for x in sorted(points, key=self._cost):
+            better = self.best is None or self._cost(x) < self._cost(self.best)
+            if better and not any(is_exposed(cut, x) for cut in (*self.found, *cuts)):
+                cuts += (own := self.separate(x))
+                self.discard(own)
+                if not any(cut.violation(x) > 0 for cut in own) and self._admits(x):
+                    self._keep(x)
+        return cuts
 
     def discard(self, cuts: Sequence[Cut]) -> None:
         """Forget the points that these cuts expose: a search can miss what a later one finds."""
         if self.best is not None and any(is_exposed(cut, x) for x in (self.best, self.feasible[0]) for cut in cuts):
             self.feasible = [x for x in self.feasible if not any(is_exposed(cut, x) for cut in cuts)]
             self.best = min(self.feasible, key=self._cost, default=None)
-        if self.nearly is not None and not self._tolerable(self.nearly, cuts):
+        if self.nearly is not None and not self.tolerable(self.nearly, cuts):
             self.nearly = None
+
+    def tolerable(self, x: Array, cuts: Sequence[Cut]) -> bool:
+        """Whether x is within the tolerance, which is relative to a row's terms, or to its family's if they vanish."""
+        capped = self._capped(x)
+        for cut in cuts:
+            if (violation := cut.violation(x)) > self.options.tolerance * max(1.0, size := cut.size(capped)):
+                return False
+            if violation > self.options.tolerance * size:
+                others = (each for each in self.relaxation.cuts if each.family == cut.family)
+                if not any(
+                    violation <= self.options.tolerance * each.size(np.maximum(capped, self.unit)) for each in others
+                ):
+                    return False
+        return True
+
+    def _keep(self, x: Array) -> None:
+        self.feasible.append(x)
+        if self.best is None or self._cost(x) <= self._cost(self.best):
+            self.best = x
 
     def _measured(self) -> tuple[float, float]:
         """The size of the data in the bound, and the objective that is zero but for rounding."""
@@ -174,8 +227,9 @@ class State:
             kinds = np.delete(costs, self.problem.squares), costs[self.problem.squares]
             least = [float(each[each > 0].min()) if each.any() else 0.0 for each in kinds]
             # A family's far points can inflate a unit without limit. Unless seeds bear it out, the cuts cap it.
-            if not least[0] <= tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant(True) < math.inf:
-                least[0] = min(least[0], tolerances.UNIT_OVER_CONSTANTS * self.relaxation.least_constant())
+            ratio = tolerances.UNIT_OVER_CONSTANTS
+            if least[0] > data and not least[0] <= ratio * self.relaxation.least_constant(True) < math.inf:
+                least[0] = min(least[0], ratio * self.relaxation.least_constant())
             self._sizes = (
                 self.relaxation,
                 data,
@@ -191,17 +245,3 @@ class State:
 
     def _cost(self, x: Array) -> float:
         return self.problem.sign * self.problem.objective(x)
-
-    def _tolerable(self, x: Array, cuts: Sequence[Cut]) -> bool:
-        """The tolerance is relative to a row's terms, or to its family's if they vanish."""
-        capped = self._capped(x)
-        for cut in cuts:
-            if (violation := cut.violation(x)) > self.options.tolerance * max(1.0, size := cut.size(capped)):
-                return False
-            if violation > self.options.tolerance * size:
-                others = (each for each in self.relaxation.cuts if each.family == cut.family)
-                if not any(
-                    violation <= self.options.tolerance * each.size(np.maximum(capped, self.unit)) for each in others
-                ):
-                    return False
-        return True

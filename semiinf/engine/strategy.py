@@ -1,26 +1,32 @@
-"""A strategy is a list of stages, each a relaxation with a query rule. The run moves on when one can do no more."""
+"""A strategy is a list of stages, each a relaxation with a query rule.
+
+The run moves on when a stage can do no more, or when the stage's own test says that another would do better.
+"""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from semiinf.engine import fallbacks, scaling, separation
-from semiinf.engine.contracts import Description
 from semiinf.engine.cuts import Cut
 from semiinf.engine.options import is_relaxation
-from semiinf.engine.plugins import QueryRule, Relaxation
+from semiinf.engine.plugins import QueryRule, Relaxation, StoppingRule
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxations.extended import Extended
 from semiinf.engine.relaxations.interior import Interior
-from semiinf.engine.relaxations.mixed_integer import MixedInteger
+from semiinf.engine.relaxations.mixed_integer import Continuous, MixedInteger
 from semiinf.engine.relaxations.simplex import Simplex
 from semiinf.engine.rules.fixed_integers import FixedIntegers
-from semiinf.engine.rules.queries import Bracketing, InOut
+from semiinf.engine.rules.kelley import Kelley, NoLongerCut, TailingOff
+from semiinf.engine.rules.level import Level
+from semiinf.engine.rules.queries import Bracketing, InOut, Vertex
 from semiinf.engine.state import State
 
 #: Cuts need about a round for each face of a polyhedral set. Up to this many rows that is the quicker way.
@@ -29,17 +35,25 @@ _FEW_FACES = 100
 _FEW_WITH_INTEGERS = 50
 #: From this many variables on, the simplex method is slow on dense rows.
 _MANY_VARIABLES = 30
+#: If a family's rows differ by less than this share of their entries, the first basis is nearly right.
+_SMALL_UNCERTAINTY = 0.1
+#: The number of families that are looked at to judge that.
+_SAMPLE = 30
+#: A family that Kelley's method began on is often polyhedral, and queries nearer the master's optimum suit that.
+_CAUTION_AFTER_KELLEY = 0.5
 
 
 @dataclass(frozen=True)
 class Stage:
-    #: None for a rule that needs no relaxation.
+    #: None for a rule that needs no relaxation. That of the stage before is kept as it is.
     relaxation: Relaxation | None
     rule: QueryRule
     #: Why the run has come to it, for the log.
     reason: str
     #: Whether it takes over from a relaxation that suits the problem better, and so gets only a limited time.
     stopgap: bool = False
+    #: Ends the stage early.
+    until: StoppingRule | None = None
 
 
 def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
@@ -49,15 +63,44 @@ def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
         relaxation, rule = rule, None  # type: ignore[assignment]
     if relaxation is None and rule is not None and not getattr(rule, "needs_master", True):
         return [], iter([Stage(None, rule, "")])
-    seeds, reason = separation.seed(problem, state.options.reuse_cuts), "as asked"
-    if relaxation is None and rule is None:
-        relaxation, rule, reason = _default(problem, seeds, state.describe())
+    seeds = separation.seed(problem, state.options.reuse_cuts)
     state.unit = scaling.units(problem, seeds)
-    return seeds, _stages(state, copy.copy(relaxation), rule, f"method {type(relaxation or rule).__name__}: {reason}")
+    if relaxation is None and rule is None:
+        return seeds, _default(state, seeds)
+    return seeds, _stages(state, copy.copy(relaxation), rule, "as asked")
 
 
-def _stages(state: State, relaxation: Any, rule: QueryRule | None, reason: str) -> Iterator[Stage]:
-    problem = state.problem
+def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
+    problem, integers = state.problem, state.problem.integers.size > 0
+    oracles, after = [family.oracle for family in problem.families], ""
+    master = MixedInteger() if integers else Simplex()
+    if kelley := not integers and _uncertainty_is_small(problem, seeds):
+        yield Stage(master, Kelley(master, math.inf), "method Kelley: the uncertainty is small", until=TailingOff())
+        after = "Kelley's method tails off, and "
+    if reason := _why_interior(state, seeds):
+        yield from _stages(state, Interior(), None, after + reason)
+    elif not integers and any(getattr(oracle, "nonsmooth", False) for oracle in oracles):
+        yield Stage(master, Level(), f"method Level: {after}each call gives a feasible point")
+        yield from _stages(state, None, InOut(), "the level method can do no more", master)
+    else:
+        if integers and oracles:
+            yield Stage(Continuous(), Vertex(), "method Kelley: first the LP without integers", until=NoLongerCut())
+        if (
+            oracles
+            and not kelley
+            and not any(hasattr(each, "describe") or hasattr(each, "surround") for each in oracles)
+        ):
+            yield Stage(master, Kelley(master), "method Kelley: the families may be polyhedral", until=TailingOff())
+            after = "Kelley's method tails off, and "
+        rule = InOut() if integers else Bracketing(_CAUTION_AFTER_KELLEY) if after else Bracketing()
+        yield from _stages(state, None, rule, after + "cuts suit a problem of this size and kind", master)
+
+
+def _stages(
+    state: State, relaxation: Any, rule: QueryRule | None, reason: str, first: Simplex | None = None
+) -> Iterator[Stage]:
+    """The relaxation, if any, and then the master on HiGHS in one choice of coordinates after another."""
+    problem, reason = state.problem, f"method {type(relaxation or rule).__name__}: {reason}"
     master, stopgap = MixedInteger if problem.integers.size else Simplex, False
     if relaxation is not None and problem.integers.size and not getattr(relaxation, "handles_integers", False):
         master, rule = Extended, rule or FixedIntegers(relaxation)
@@ -68,7 +111,7 @@ def _stages(state: State, relaxation: Any, rule: QueryRule | None, reason: str) 
             return
         reason, stopgap = f"{type(relaxation).__name__} can do no more; going on with cuts", True
     rule = rule or InOut()
-    yield Stage(master(), rule, reason, stopgap)
+    yield Stage(first or master(), rule, reason, stopgap)
     for each in fallbacks.RESCALINGS:
         yield Stage(master(each), rule, f"the master's precision ran out; going on with {each}", stopgap)
 
@@ -79,20 +122,36 @@ def _only_matrices(state: State) -> bool:
     return len(full) == len(state.problem.families) and any("semidefinite" in dict(each.cones) for each in full)
 
 
-def _default(
-    problem: Problem, seeds: Sequence[Cut], described: Mapping[int, Description]
-) -> tuple[Relaxation | None, QueryRule | None, str]:
-    """A relaxation or else a rule for the simplex method, and the reason for it."""
-    kinds = {kind for each in described.values() for kind, size in each.cones if size > 1}
-    if kinds & {"second_order", "semidefinite"}:
-        return Interior(), None, "some constraints are cones"
-    faces = sum(len(np.asarray(each.constant)) for each in described.values())
+def _why_interior(state: State, seeds: Sequence[Cut]) -> str | None:
+    """Why an interior-point method suits the problem, if it does."""
+    problem, described = state.problem, state.describe().values()
+    if {kind for each in described for kind, size in each.cones if size > 1} & {"second_order", "semidefinite"}:
+        return "some constraints are cones"
+    faces = sum(len(np.asarray(each.constant)) for each in described)
     if faces > (_FEW_WITH_INTEGERS if problem.integers.size else _FEW_FACES):
-        return Interior(), None, "the index sets have many faces"
-    if problem.integers.size:
-        return None, InOut(), "the problem has integers and no cones"
+        return "the index sets have many faces"
     n, seeded = len(problem.cost), all(hasattr(family.oracle, "seed") for family in problem.families)
     # Seeds that outnumber the variables are a grid, on which the exchange method needs few solves.
-    if seeded and n >= _MANY_VARIABLES and sum(np.count_nonzero(cut.a) for cut in seeds) >= 1.5 * n * n:
-        return Interior(), None, "the rows are many and dense"
-    return None, Bracketing(), "cuts suit a problem of this size and kind"
+    dense = seeded and n >= _MANY_VARIABLES and sum(np.count_nonzero(cut.a) for cut in seeds) >= 1.5 * n * n
+    return "the rows are many and dense" if dense and not problem.integers.size else None
+
+
+def _uncertainty_is_small(problem: Problem, seeds: Sequence[Cut]) -> bool:
+    """Whether the seeds of most families are nearly one row, in a large problem without squares and searches."""
+    if len(problem.cost) < _MANY_VARIABLES:
+        return False
+    if problem.squares.size or any(hasattr(family.oracle, "surround") for family in problem.families):
+        return False
+    step, rows = len(problem.families) // _SAMPLE + 1, defaultdict(list)
+    for cut in seeds:
+        if cut.family % step == 0:
+            rows[cut.family].append(cut.a)
+    small = sum(len(own) > 1 and _spread(own) <= _SMALL_UNCERTAINTY for own in rows.values())
+    return 2 * small * step > len(problem.families)
+
+
+def _spread(rows: Sequence[Any]) -> float:
+    """The length of the vector of each entry's range, as a share of its size."""
+    if len({len(row) for row in rows}) > 1:
+        return np.inf
+    return float(np.linalg.norm(np.ptp(rows, axis=0) / np.maximum(np.abs(rows).max(axis=0), 1e-300)))

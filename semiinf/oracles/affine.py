@@ -44,6 +44,8 @@ class Affine:
         return self._trusted(np.array(known))
 
     def certify(self, x: Array, seconds: float) -> bool:
+        if not np.concatenate((x, _ONE))[self._C.column].any():
+            return True  # every term is exactly zero
         g = self._slopes(self._C.value, x)
         error = gamma(len(x) + 1) * self._slopes(np.abs(self._C.value), np.abs(x))
         rounding = 1.01 * (error[0] + error[1:] @ self.region.abs_bound) + UNDERFLOW

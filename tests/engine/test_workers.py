@@ -94,7 +94,7 @@ def test_a_failed_worker_leaves_the_best_result_so_far(fail, words, processes):
         if radius == 3 and np.abs(x - 3 / 2**0.5).max() < 3e-3:
             fail()
 
-    m, result = discs(near_the_optimum, executor=processes, gap=1e-10)
+    m, result = discs(near_the_optimum, executor=processes, gap=1e-10, query=si.InOut())
     assert (result.status, words in result.warnings[0]) == ("worker_failed", True)
     assert 8 < result.objective == pytest.approx(pyo.value(m.gain))
     assert result.objective < 2**0.5 * sum(RADII) < result.bound

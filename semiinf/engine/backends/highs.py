@@ -44,6 +44,8 @@ _SEARCH: dict[str, Any] = {"output_flag": False, "small_matrix_value": 1e-12, "m
 _SEARCH |= {"mip_allow_cut_separation_at_nodes": False, "mip_allow_restart": False}
 # This heuristic has crashed on free variables without presolve.
 _SEARCH |= {"mip_heuristic_run_feasibility_jump": False}
+#: Without these heuristics. They solve smaller MIPs for good points, which lazy constraints would mostly cut off.
+_LAZY: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 #: Seconds after which the simplex method returns and is resumed, so that Python can see Ctrl-C.
 _SLICE = 0.5
 _STATUSES = {
@@ -83,6 +85,8 @@ class LinearProgram:
         self._all = np.arange(len(cost), dtype=np.int32)
         self.cost, self.columns = cost, columns
         self.rows: Bounds = np.zeros(0), np.zeros(0)
+        #: The solutions that searches over integers have met. Whoever takes them clears the list.
+        self.met: list[Array] = []
         self._configure(_OPTIONS)
         self._require(self._highs.addVars(len(cost), *columns), "the bounds of the variables")
         self._require(self._highs.changeColsCost(len(cost), self._all, cost), "the objective")
@@ -97,6 +101,13 @@ class LinearProgram:
     def delete_rows(self, ascending: Array) -> None:
         self._require(self._highs.deleteRows(len(ascending), ascending.astype(np.int32)), "a deletion")
         self.rows = np.delete(self.rows[0], ascending), np.delete(self.rows[1], ascending)
+
+    def set_columns(self, columns: Bounds) -> None:
+        self._load(self.cost, columns, self.rows)
+
+    def reduced_costs(self) -> Array:
+        """Those of the latest solve, positive at a lower bound."""
+        return np.array(self._highs.getSolution().col_dual)
 
     def solve(self) -> Solution:
         if time.perf_counter() >= self._deadline:
@@ -154,19 +165,24 @@ class LinearProgram:
         def keep(event: Any) -> None:
             seen["x"] = np.array(event.data_out.mip_solution)
 
+        def collect(event: Any) -> None:
+            self.met.append(np.array(event.data_out.mip_solution))
+
         seconds = max(self._deadline - time.perf_counter(), 0.0)
         choices = {
             "time_limit": seconds,
             "mip_feasibility_tolerance": tolerance,
             "presolve": "on" if presolve else "off",
         }
-        for name, value in (_SEARCH | choices).items():
+        lazy = not all(hasattr(family.oracle, "describe") for family in self._state.problem.families)
+        for name, value in (_SEARCH | choices | (_LAZY if lazy else {})).items():
             mip.setOptionValue(name, value)
         mip.passModel(self._highs.getLp())
         kinds = np.full(len(integers), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
         mip.changeColsIntegrality(len(integers), integers.astype(np.int32), kinds)
         mip.cbMipInterrupt.subscribe(watch)
         mip.cbMipImprovingSolution.subscribe(keep)
+        mip.cbMipSolution.subscribe(collect)
         try:
             status = Status.TIME_LIMIT
             if background.run_until(self._deadline, mip.run, stop):

@@ -14,6 +14,7 @@ import numpy as np
 
 from semiinf.engine import separation, tolerances
 from semiinf.engine.backends.conic import solve_conic
+from semiinf.engine.certificates.correction import is_dense
 from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
@@ -51,8 +52,9 @@ def check(problem: Problem, proposal: Proposal, allowed: float = 0.0, prove: boo
     if not (proposal.weights.size or proposal.row_weights.size or proposal.status is Status.OPTIMAL):
         return no_claim(problem)
     proof = _proof(problem, proposal, allowed) if prove else no_claim(problem)
-    if proof.optimality is Optimality.PROVED and not problem.sign * (proposal.bound - proof.bound) > allowed:
+    if proof.optimality is not Optimality.NONE and not problem.sign * (proposal.bound - proof.bound) > allowed:
         return proof
+    proof = proof if proof.optimality is Optimality.PROVED else no_claim(problem)
     checked = _claim(problem, proposal, *_program(problem, proposal), allowed)
     return checked if problem.sign * (checked.bound - proof.bound) > allowed else proof
 
@@ -70,6 +72,8 @@ def centred(problem: Problem, proposal: Proposal, unit: Array, allowed: float, d
     enclosing = all(hasattr(family.oracle, "enclose") for family in problem.families)
     if proposal.conic or problem.integers.size or not (cuts and enclosing and _affordable(cuts)):
         return no_claim(problem)
+    if problem.rows is not None and not is_dense(assemble(problem, cuts).G):
+        return no_claim(problem)  # this solve would take longer than the whole run
     if _enclosed(problem, [cuts[int(proposal.weights.argmax())]]) is None:
         return no_claim(problem)
     inner = solve_conic(
@@ -143,8 +147,10 @@ def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:
     used = sorted(np.flatnonzero(shares > negligible if shares.any() else weights > 0), key=lambda i: cuts[i].family)
     if (enclosed := _enclosed(problem, [cuts[i] for i in used])) is None:
         return no_claim(problem)
-    claim = _claim(problem, proposal, *_program(problem, proposal, (*enclosed, weights[used])), allowed)
-    return claim if claim.optimality is Optimality.PROVED else no_claim(problem)
+    program, z = _program(problem, proposal, (*enclosed, weights[used]))
+    claim = _claim(problem, proposal, program, z, allowed)
+    # A mere check is better on all the cuts, as they limit the variables more. A large LP is not worth a second one.
+    return claim if claim.optimality is Optimality.PROVED or not is_dense(program.G) else no_claim(problem)
 
 
 def _enclosed(problem: Problem, cuts: list[Cut]) -> tuple[list[Cut], list[Cut]] | None:

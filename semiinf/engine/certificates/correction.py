@@ -14,13 +14,15 @@ import scipy.linalg
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semiinf.engine.cones.program import Program
+from semiinf.engine.cones.program import Program, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.mixed_rows import MixedRows
 from semiinf.numerics.rounding import gamma, power_of_two
 
-#: Operations up to which a dense factorisation is used even for a sparse matrix.
-_CHEAP = 3e8
+#: Operations up to which a dense factorisation is quicker even for a sparse matrix.
+_CHEAP = 3e6
+#: Operations up to which dense work is done on a sparse matrix, where nothing else will do.
+_AFFORDABLE = 3e8
 #: Above this many operations, a dense program's correction is first tried on its heaviest rows.
 _QUICK = 2e7
 #: The number of those rows for each column.
@@ -37,10 +39,14 @@ _FEW_COLUMNS = 1400
 _SHORT = 8
 
 
-def is_dense(A: Any) -> bool:
+def is_dense(A: Any, operations: float = _CHEAP) -> bool:
     """Whether a dense factorisation of a sparse matrix is cheap, or no dearer than a sparse one."""
     m, n = A.shape
-    return max(m, n) * n * n <= _CHEAP or A.nnz >= _FILLED * m * n
+    return max(m, n) * n * n <= operations or A.nnz >= _FILLED * m * n
+
+
+def is_affordable(A: Any) -> bool:
+    return is_dense(A, _AFFORDABLE)
 
 
 def corrector(program: Program, free: Array, room: Array, size: Array, heavy_only: bool = False) -> Any:
@@ -64,11 +70,39 @@ def suits_heavy_rows(program: Program) -> bool:
     return linear and m > 1.5 * _HEAVY * n and m * n * n > _QUICK and program.G.nnz > _FILLED * m * n
 
 
-class DenseCorrection:
+class _Correction:
     """δ = P r, where P is nearly a right inverse of Aᵀ."""
 
-    def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
+    #: The scaled columns.
+    _A: Any
+
+    def __init__(self, program: Program, rows: Array, columns: Array, scale: Array) -> None:
         self._program, self._rows, self._columns, self._scale = program, rows, columns, scale
+
+    def _radius(self, P: Array, r: Array) -> Array | None:
+        """A rigorous bound on an exact correction, for any residual up to r and any A within its errors.
+
+        If AᵀP = I − E with ‖E‖∞ < 1, then δ = P u with u = r + E u.
+        """
+        size, product = np.abs(P), self._A.T @ P
+        sums = self._spread(size.sum(axis=1))
+        product[np.diag_indices_from(product)] -= 1
+        E = np.abs(product).sum(axis=1) + gamma(len(self._rows)) * (sums[self._rows] @ abs(self._A))
+        E = 1.01 * (E + self._scale * (self._program.G_error.T @ sums)[self._columns])
+        if not E.max() < 0.9:
+            return None
+        r = self._scale * r[self._columns]
+        return self._spread(1.01 * (size @ (r + E * r.max() / (1 - E.max()))))
+
+    def _spread(self, values: Array) -> Array:
+        full = np.zeros(len(self._program.h))
+        full[self._rows] = values
+        return full
+
+
+class DenseCorrection(_Correction):
+    def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
+        super().__init__(program, rows, columns, scale)
         self._A = A.toarray() * scale
         padded = np.vstack([roots[:, None] * self._A, _DENSE_RIDGE * np.eye(len(columns))])
         Q, R = scipy.linalg.qr(padded, mode="economic", check_finite=False, overwrite_a=True)
@@ -78,35 +112,24 @@ class DenseCorrection:
         return self._spread(self._P @ (self._scale * r[self._columns]))
 
     def radius(self, r: Array) -> Array | None:
-        """A rigorous bound on an exact correction, for any residual up to r and any A within its errors.
-
-        If AᵀP = I − E with ‖E‖∞ < 1, then δ = P u with u = r + E u.
-        """
-        size, n = np.abs(self._P), len(self._columns)
-        sums = self._spread(size.sum(axis=1))
-        E = np.abs(np.eye(n) - self._A.T @ self._P).sum(axis=1)
-        E += gamma(len(self._rows)) * (sums[self._rows] @ np.abs(self._A))
-        E = 1.01 * (E + self._scale * (self._program.G_error.T @ sums)[self._columns])
-        if not E.max() < 0.9:
-            return None
-        r = self._scale * r[self._columns]
-        return self._spread(1.01 * size @ (r + E * r.max() / (1 - E.max())))
-
-    def _spread(self, values: Array) -> Array:
-        full = np.zeros(len(self._program.h))
-        full[self._rows] = values
-        return full
+        return self._radius(self._P, r)
 
 
-class SparseCorrection:
+class SparseCorrection(_Correction):
     def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
-        self._height, self._rows, self._columns, self._scale, self._roots = len(program.h), rows, columns, scale, roots
-        self._solve = normal_solver(A.multiply(scale).multiply(roots[:, None]))
+        super().__init__(program, rows, columns, scale)
+        self._A, self._roots = with_data(A, A.data * scale[A.indices]), roots
+        self._solve = normal_solver(with_data(A, self._A.data * np.repeat(roots, np.diff(A.indptr))))
 
     def step(self, r: Array) -> Array:
-        full = np.zeros(self._height)
-        full[self._rows] = self._roots * self._solve(self._scale * r[self._columns])
-        return full
+        return self._spread(self._roots * self._solve(self._scale * r[self._columns]))
+
+    def radius(self, r: Array) -> Array | None:
+        """P is dense, so one random residual first shows whether there is a right inverse at all."""
+        trial = np.random.default_rng(0).choice([-1.0, 1.0], len(self._columns))
+        if not (is_affordable(self._A) and np.abs(self._A.T @ (self._roots * self._solve(trial)) - trial).max() < 0.5):
+            return None
+        return self._radius(self._roots[:, None] * self._solve(np.eye(len(trial))), r)
 
 
 def normal_solver(A: Any) -> Callable[[Array], Array]:
@@ -136,7 +159,7 @@ def _augmented_solver(A: Any, long: Array) -> Callable[[Array], Array]:
     factor = splu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-6, relax=1, panel_size=4, options=options)
 
     def solve(r: Array) -> Array:
-        found, v = factor.solve(np.append(np.zeros(m), r)), np.empty(len(long))
+        found, v = factor.solve(np.concatenate([np.zeros((m, *r.shape[1:])), r])), np.empty((len(long), *r.shape[1:]))
         v[long], v[~long] = found[:m], -(S @ found[m:])
         return v
 

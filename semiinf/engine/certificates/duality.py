@@ -70,13 +70,13 @@ class _Weights:
     def bound(self, allowed: float) -> DualBound:
         weighted = int(np.count_nonzero(self.z * self.program.cones.identity()))
         usual = abs(float(self.z @ self.slack)) / max(weighted, 1)
-        share = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual)
+        share, self._spare = max(allowed / (4 * len(self.x)), _FAIR_SHARE * usual), allowed / 4
         free = self._unabsorbed(share)
         if not free.any():
             return DualBound(self._value(free, 0 * self.z), self.program.cones.contains_ball(self.z, 0 * self.z))
         given, ideal = copy.copy(self), float(self.program.cost @ self.x - self.z @ self.slack)
         free, correction = self._correct(share)
-        if isinstance(correction, DenseCorrection):
+        if correction is not None:
             radius = correction.radius(np.abs(self.r) + self.r_error)
             inside = radius is not None and self.program.cones.contains_ball(self.z, radius)
             if radius is not None and inside and math.isfinite(value := self._value(free, radius)):
@@ -88,8 +88,11 @@ class _Weights:
         return DualBound(best)
 
     def _unabsorbed(self, share: float) -> Array:
-        """A residual that is only rounding has no sign, so a bound on one side does not absorb it."""
-        return ~(self._losses(self.r_error + 8 * UNIT_ROUNDOFF * self.size) <= share)
+        """The residuals whose bounds would lose more than a share each, and more than can be spared together."""
+        # A residual that is only rounding has no sign, so a bound on one side does not absorb it.
+        losses = self._losses(self.r_error + 8 * UNIT_ROUNDOFF * self.size)
+        least_first = np.sort(losses)
+        return ~(losses <= least_first[np.cumsum(least_first) <= self._spare].max(initial=share))
 
     def _measure(self) -> None:
         """The residual of z, a bound on its error, and the size of its terms."""

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from semiinf.engine import tolerances
-from semiinf.engine.certificates.correction import is_dense, normal_solver
+from semiinf.engine.certificates.correction import is_affordable, is_dense, normal_solver
 from semiinf.engine.cones.program import Program, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
@@ -84,22 +84,33 @@ class Sensitivity:
         if step is not None and (found := self._by_weights(targets, step)) <= enough:
             return found
         solve = normal_solver(self._A)
+        # A residual that these weights do not explain lies in a direction that hardly changes the rows.
+        if is_affordable(self._A) and self._weights_for(r, solve) is None:
+            return self._by_directions(r, error)
         return float(self._room * sum(np.linalg.norm(solve(b)) for b in targets))
 
     def _by_weights(self, targets: Sequence[Array], step: Callable[[Array], Array]) -> float:
         """Any v with Aᵀv = b bounds the gain. The shortest does so best, but needs a factorisation of its own."""
-        total, full, transposed = 0.0, np.zeros(len(self._free)), self._A.T
+        total, full = 0.0, np.zeros(len(self._free))
+
+        def solve(b: Array) -> Array:
+            full[self._free] = b / self._columns
+            return step(full)[self._rows] / self._factors
+
         for b in targets:
-            v, left = np.zeros(len(self._rows)), b
-            for _ in range(_REFINEMENTS):
-                full[self._free] = left / self._columns
-                v += step(full)[self._rows] / self._factors
-                if np.abs(left := b - transposed @ v).max() <= _UNEXPLAINED * np.abs(b).max():
-                    break
-            else:
+            if (v := self._weights_for(b, solve)) is None:
                 return math.inf
             total += float(np.linalg.norm(v))
         return float(self._room * total)
+
+    def _weights_for(self, b: Array, solve: Callable[[Array], Array]) -> Array | None:
+        """A v with Aᵀv = b, by iterative refinement."""
+        v, left, transposed = np.zeros(len(self._rows)), b, self._A.T
+        for _ in range(_REFINEMENTS):
+            v += solve(left)
+            if np.abs(left := b - transposed @ v).max() <= _UNEXPLAINED * np.abs(b).max():
+                return v
+        return None
 
     def _by_directions(self, r: Array, error: Array) -> float:
         values, V = directions(self._A.toarray())

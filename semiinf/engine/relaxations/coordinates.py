@@ -21,7 +21,7 @@ import scipy.sparse
 
 from semiinf.engine import scaling, tolerances
 from semiinf.engine.certificates.sensitivity import directions
-from semiinf.engine.cones.program import assemble, with_data
+from semiinf.engine.cones.program import assemble, row_maxima, with_data
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut
 from semiinf.engine.fallbacks import Rescaling
@@ -33,6 +33,8 @@ from semiinf.numerics.accurate import AccurateMatrix
 _ILL_CONDITIONED = 1e4
 #: The most variables for which a dense change of basis is affordable.
 _MOST_FOR_BASIS = 600
+#: With so many ordinary rows, the user's own units are considered too.
+_MANY_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +88,9 @@ def choose(
 ) -> Coordinates:
     """``last`` is the latest optimum, if any. At first only free variables are mixed, as bounds become rows."""
     if rescaling is None:
-        scaled, chosen = (
-            Coordinates(unit, 0 * unit),
-            np.minimum(abs(problem.lower), abs(problem.upper)) > scaling.WIDE * unit,
-        )
+        unit = _better_scaled(problem, unit)
+        scaled = Coordinates(unit, 0 * unit)
+        chosen = np.minimum(abs(problem.lower), abs(problem.upper)) > scaling.WIDE * unit
         chosen[problem.integers] = False
         chosen &= len(cuts) > chosen.sum()
     else:
@@ -103,6 +104,23 @@ def choose(
     if not len(values) or values[values > tolerances.NULL_SPACE * values[0]][-1] * _ILL_CONDITIONED > values[0]:
         return scaled
     return replace(scaled, mixed=mixed, T=V.T / np.maximum(values / values[0], tolerances.NULL_SPACE))
+
+
+def _better_scaled(problem: Problem, unit: Array) -> Array:
+    """The natural units, or one unit for all if that leaves the entries of each ordinary row closer together.
+
+    Units pass from row to row, and in a large LP their errors add up on the way.
+    """
+    if problem.rows is None or len(problem.rows.lower) < _MANY_ROWS or problem.integers.size:
+        return unit
+    A = abs(scipy.sparse.csr_array(problem.rows.matrix, dtype=float))
+    A.eliminate_zeros()
+
+    def spread(unit: Array) -> float:
+        entries = A.data * unit[A.indices]
+        return float(np.log(np.repeat(row_maxima(A, entries), np.diff(A.indptr)) / entries).sum())
+
+    return min(unit, np.full(len(unit), np.sort(unit)[len(unit) // 2]), key=spread)
 
 
 def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:

@@ -28,6 +28,23 @@ _FINEST_SCALE = 2.0**-45
 _ROOM = 16.0
 #: An optimum of zero is held to this share of the largest cost.
 _NEGLIGIBLE = 1e-3
+#: An integer variable this close to a whole number is taken to be that.
+_WHOLE = 1e-9
+
+
+class Continuous(Simplex):
+    """The LP without integers. Its cuts are cheap, and each may save a search."""
+
+    def start(self, state: State) -> None:
+        super().start(state)
+        self._problem = replace(state.problem, integers=np.zeros(0, dtype=int))
+
+    def solve(self, state: State) -> Proposal:
+        proposal, integers = super().solve(state), state.problem.integers
+        if (x := proposal.x).size:
+            whole = integers[np.abs(x - np.round(x))[integers] <= _WHOLE]
+            x[whole] = np.round(x[whole]) + 0.0
+        return proposal
 
 
 class MixedInteger(Simplex):
@@ -54,6 +71,9 @@ class MixedInteger(Simplex):
     def _solve_anew(self) -> Proposal:
         root = super()._solve_anew()
         self._root, proposal = root.x, self._search(root)
+        if self._live and proposal.status is Status.OPTIMAL:
+            met, self._live.lp.met = self._live.lp.met, []
+            proposal = replace(proposal, others=tuple(map(self._live.point, met)))
         if proposal.status is Status.OPTIMAL and self._widen(self._scaled.missing_range(proposal.x)):
             return self._solve_anew()
         return proposal

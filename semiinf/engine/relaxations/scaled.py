@@ -129,6 +129,12 @@ class ScaledProgram:
         lower[columns] = upper[columns] = (x - self.coordinates.origin)[columns]
         return lower, upper
 
+    def tightened(self, amounts: Array) -> Bounds:
+        """The rows' bounds with the right side of each cut raised by an amount in its own units."""
+        lower = self.lp.rows[0].copy()
+        lower[self.first_cut :] += np.nan_to_num(amounts * self._factors[self.first_cut :])
+        return lower, self.lp.rows[1]
+
     def deeper(self, rows: Bounds, depths: Array) -> Bounds:
         """Move each cut inwards, by a depth relative to its coefficients in the natural units."""
         lower = rows[0].copy()

@@ -12,14 +12,16 @@ from semiinf.engine import scaling, tolerances
 from semiinf.engine.backends.highs import Bounds, Solution
 from semiinf.engine.certificates import bounds
 from semiinf.engine.contracts import Array
-from semiinf.engine.cuts import Cut
+from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.fallbacks import Rescaling
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.relaxations import coordinates
+from semiinf.engine.relaxations.box import Box
 from semiinf.engine.relaxations.coordinates import Coordinates
 from semiinf.engine.relaxations.pool import Pool
 from semiinf.engine.relaxations.scaled import SIZE, ScaledProgram
 from semiinf.engine.result import Optimality, Status
+from semiinf.engine.separation import is_exposed
 from semiinf.engine.state import State
 
 #: A scaled row with more room than this is slack. It is well above HiGHS's tolerance.
@@ -29,6 +31,8 @@ _DESCENT = 1e-10
 #: Rays are sought this deep inside the cuts first. A ray on their boundary is usually cut off
 #: again, while an interior one soon passes every oracle if the problem is unbounded.
 _RAY_DEPTHS = (1e-2, 1e-5, 0.0)
+#: The box grows once what is left to do inside it is worth this share of what its growth would gain.
+_NEARLY_SOLVED = 0.1
 
 
 class Simplex:
@@ -45,6 +49,9 @@ class Simplex:
         self._last: Proposal | None = None
         #: The last optimum, if a cut has removed it by more than rounding.
         self._removed: Array | None = None
+        self._box = Box()
+        #: If the box binds at the last optimum: that proposal, and what a box twice as wide would gain.
+        self._boxed: tuple[Proposal, float] | None = None
 
     @property
     def cuts(self) -> Sequence[Cut]:
@@ -54,7 +61,7 @@ class Simplex:
         new, last = self._pool.admit(cuts), self._last
         if self._live:
             self._live.add(new)
-        if new and last and last.status is not Status.OPTIMAL:
+        if new and last and last.status is not Status.OPTIMAL and not self._boxed:
             self._last = None
         elif last and (violated := [cut for cut in new if cut.violation(last.x) > 0]):
             plain = any(cut.violation(last.x) > tolerances.ROW_ROUNDING * cut.size(last.x) for cut in violated)
@@ -62,6 +69,9 @@ class Simplex:
 
     def solve(self, state: State) -> Proposal:
         """The solution is reused for as long as no new cut removes it."""
+        if self._boxed and _box_is_obstacle(state, *self._boxed):
+            self._box.remove()
+            self._last = None
         proposal = self._solution()
         if self._rescaling is None and self._removed is not None and np.array_equal(proposal.x, self._removed):
             return Proposal.failed(self._problem, Status.STALLED)  # the cut is too fine for HiGHS to notice
@@ -91,6 +101,17 @@ class Simplex:
         found = solution.status is Status.OPTIMAL or (not hold and solution.x.size)
         return scaled.point(solution.x) if found else None
 
+    def inside(self, x: Array, share: float) -> Array | None:
+        """The optimum with each cut moved inwards by a share of its terms at x, and the integers as in x."""
+        problem, scaled = self._problem, self._scaled
+        columns = scaled.fixing(problem.integers, x) if problem.integers.size else scaled.lp.columns
+        A, b = stack(self.cuts, len(x))
+        if not (terms := (abs(A) @ np.abs(x) + np.abs(b)) * (abs(A) @ (columns[0] < columns[1]) > 0)).any():
+            return None
+        with scaled.lp.altered(columns=columns, rows=scaled.tightened(share * terms)):
+            solution = scaled.lp.solve()
+        return scaled.point(solution.x) if solution.status is Status.OPTIMAL else None
+
     def _solution(self) -> Proposal:
         if self._last is None:
             self._last = self._solve_anew()
@@ -102,6 +123,7 @@ class Simplex:
         return self._live or self._set_up(coordinates.choose(self._problem, cuts, self._unit, rescaling, self._earlier))
 
     def _set_up(self, chosen: Coordinates) -> ScaledProgram:
+        self._box.remove()
         self._live, self._last = ScaledProgram(self._problem, chosen, self._state), None
         self._live.add(self._pool.cuts)
         return self._live
@@ -117,7 +139,7 @@ class Simplex:
         problem = self._problem
         if np.any(problem.lower > problem.upper):
             return self._without_point(Status.INFEASIBLE)
-        scaled = self._scaled
+        scaled, self._boxed = self._scaled, None
         for solution in scaled.lp.attempts():
             if solution.status is Status.OPTIMAL:
                 x = scaled.coordinates.point(solution.x)
@@ -125,9 +147,15 @@ class Simplex:
                 if beyond.any() and self._widen(np.where(beyond, np.clip(x, problem.lower, problem.upper), 0.0)):
                     return Simplex._solve_anew(self)
                 self._pool.age((solution.activity - scaled.lp.rows[0])[scaled.first_cut :] > _SLACK)
+                if gain := self._box.gain():
+                    boxed = replace(self._optimal(solution), status=Status.UNBOUNDED, bound=-problem.sign * math.inf)
+                    self._boxed = boxed, abs(scaled.bound(gain) - scaled.bound(0.0))
+                    return boxed
                 return self._optimal(solution)
             if solution.status is Status.TIME_LIMIT:
                 return self._without_point(Status.TIME_LIMIT)
+            if self._box.remove():
+                return Simplex._solve_anew(self)
             if answer := self._infeasible() if solution.status is Status.INFEASIBLE else self._unbounded():
                 return answer
         return self._without_point(Status.NUMERICAL_ERROR)
@@ -152,6 +180,9 @@ class Simplex:
         with lp.altered(np.zeros(len(self._unit))):
             if (start := lp.solve()).status is not Status.OPTIMAL:
                 return self._infeasible()
+        first_choice = self._rescaling is None and not self._problem.integers.size
+        if first_choice and self._problem.families and self._box.place(lp, start.x):
+            return Simplex._solve_anew(self)
         columns = _directions(lp.columns, 1.0)
         for depth in _RAY_DEPTHS:
             rows = self._deeper(_directions(lp.rows, np.inf), depth * scaled.coordinates.primal_scale, columns)
@@ -171,6 +202,15 @@ class Simplex:
         free = columns[0] < columns[1]
         movable = np.array([cut.a[free[cut.columns]].any() for cut in self._pool.cuts]) if not free.all() else 1.0
         return self._scaled.deeper(rows, depth * np.asarray(movable))
+
+
+def _box_is_obstacle(state: State, boxed: Proposal, gain: float) -> bool:
+    """Whether the problem inside the box is nearly solved, compared with what a wider box would gain."""
+    small, problem = _NEARLY_SOLVED * gain, state.problem
+    if state.objective is not None and problem.sign * (state.objective - problem.objective(boxed.x)) <= small:
+        return True
+    violated = [cut for cut in state.found if is_exposed(cut, boxed.x)]
+    return all(0 < cut.violation(boxed.x) * boxed.family_weight(cut.family) <= small for cut in violated)
 
 
 def _directions(sides: Bounds, size: float) -> Bounds:

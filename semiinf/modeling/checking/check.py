@@ -127,26 +127,25 @@ class Check:
         if not (amount or slacks.uncertainty):
             return None
         if amount + slacks.uncertainty > _ROUNDING * slacks.bound:
-            pairs = zip(values, self._allowed(statement, slacks), strict=True)
-            if any(slacks.uncertainty - each.upper() > limit for each, limit in pairs):
+            misses, terms = [slacks.uncertainty - each.upper() for each in values], self._terms(statement, slacks)
+            if _exceeds(misses, terms, _ROUNDING) and _exceeds(misses, terms, self._share(statement, slacks, terms)):
                 return Violation(statement.component, amount + slacks.uncertainty, False)
         return Violation(statement.component, amount, True)
 
-    def _allowed(self, statement: Statement, slacks: Slacks) -> list[Any]:
-        """The violation that each slack may have.
-
-        The size of its terms comes from ball arithmetic: with a relative radius on each variable, the slack's radius is
-        proportional to the sum of the terms' sizes.
-        """
-        constants = slacks.constants(_evaluator(self._origin, statement))
+    def _terms(self, statement: Statement, slacks: Slacks) -> list[Any]:
+        """The size of each slack's terms. With a relative radius on each variable, its radius is a multiple of it."""
         with precision(1, _COARSE_BITS):
             noisy = slacks(_evaluator(self._perturbed_point, statement, _INDEX_ROUNDING))
-        terms = [each.rad() / _ROUNDING for each in noisy]
+        return [each.rad() / _ROUNDING for each in noisy]
+
+    def _share(self, statement: Statement, slacks: Slacks, terms: Sequence[Any]) -> float:
+        """The share of its terms by which a slack may be negative."""
+        constants = slacks.constants(_evaluator(self._origin, statement))
         # A constant that is only rounding beside its terms is ignored. Of the other index points, the one with the
         # largest share counts, since a constant such as sin(t) may vanish at some of them.
         shares = [c / t for sizes, t in zip(constants, terms, strict=True) if (c := _least(sizes, _ROUNDING * t))]
         share = min(_OF_TERMS, _OF_CONSTANTS * max(map(float, shares), default=1.0))
-        return [each * max(_ROUNDING, share * self._tolerance) for each in terms]
+        return share * self._tolerance
 
     @cached_property
     def _origin(self) -> dict[int, Any]:
@@ -188,6 +187,10 @@ def _evaluator(
     rows = [list(map(arb, *pair)) for pair in zip(statement.points.tolist(), radii.tolist(), strict=True)]
     x.update(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
     return Evaluator(x)
+
+
+def _exceeds(misses: Sequence[Any], terms: Sequence[Any], share: float) -> bool:
+    return any(miss > share * size for miss, size in zip(misses, terms, strict=True))
 
 
 def _least(constants: Sequence[Any], noise: Any) -> Any:

@@ -93,6 +93,7 @@ def _problem(builder: Builder, cost: Form, maximize: bool) -> Problem:
         cost.get(CONSTANT, 0.0),
         maximize,
         squares=np.array(sorted(builder.squares - {CONSTANT}), dtype=int),
+        epigraphs=np.array(sorted(builder.extra), dtype=int),
     )
 
 
