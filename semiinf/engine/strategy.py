@@ -75,7 +75,9 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
     oracles, after = [family.oracle for family in problem.families], ""
     master = MixedInteger() if integers else Simplex()
     if kelley := not integers and _uncertainty_is_small(problem, seeds):
-        yield Stage(master, Kelley(master, math.inf), "method Kelley: the uncertainty is small", until=TailingOff())
+        yield Stage(
+            master, Kelley(master.inside, math.inf), "method Kelley: the uncertainty is small", until=TailingOff()
+        )
         after = "Kelley's method tails off, and "
     if reason := _why_interior(state, seeds):
         yield from _stages(state, Interior(), None, after + reason)
@@ -90,7 +92,9 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
             and not kelley
             and not any(hasattr(each, "describe") or hasattr(each, "surround") for each in oracles)
         ):
-            yield Stage(master, Kelley(master), "method Kelley: the families may be polyhedral", until=TailingOff())
+            yield Stage(
+                master, Kelley(master.inside), "method Kelley: the families may be polyhedral", until=TailingOff()
+            )
             after = "Kelley's method tails off, and "
         rule = InOut() if integers else Bracketing(_CAUTION_AFTER_KELLEY) if after else Bracketing()
         yield from _stages(state, None, rule, after + "cuts suit a problem of this size and kind", master)

@@ -6,13 +6,14 @@ slow on others, which shows within some rounds.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from semiinf.engine import tolerances
 from semiinf.engine.contracts import Array
 from semiinf.engine.plugins import Query
 from semiinf.engine.proposal import Proposal
-from semiinf.engine.relaxations.simplex import Simplex
 from semiinf.engine.result import Status
 from semiinf.engine.state import State
 
@@ -37,9 +38,9 @@ class Kelley:
     Once only such violations are left, the master is solved again with the cuts moved inwards by a sliver of the gap.
     """
 
-    def __init__(self, master: Simplex, patience: float = 10) -> None:
-        """After ``patience`` solves it looks for a feasible point, in case the run is cut short."""
-        self._master, self._solves, self._tries, self._patience = master, 0, 0, patience
+    def __init__(self, inside: Callable[[Array, float], Array | None], patience: float = 10) -> None:
+        """``inside`` is the master's. After ``patience`` solves a feasible point is sought, in case of a limit."""
+        self._inside, self._solves, self._tries, self._patience = inside, 0, 0, patience
         self._asked: Proposal | None = None
 
     def query(self, state: State) -> Query:
@@ -62,14 +63,14 @@ class Kelley:
         if state.best is None and self._solves >= self._patience:
             self._patience *= 3
             violation = max(cut.violation(out) / (cut.size(out) or 1.0) for cut in state.found)
-            return None if (x := self._master.inside(out, _AMPLE * violation)) is None else Query(x)
+            return None if (x := self._inside(out, _AMPLE * violation)) is None else Query(x)
         return None
 
     def _just_inside(self, state: State, optimum: Proposal, cost: float) -> Array | None:
         """A point that is worse than the optimum by about ``cost``."""
         out, problem = optimum.x, state.problem
         share = min(optimum.margin_for(cost), _DEEPEST)
-        while share > tolerances.CUT_ROUNDING and (x := self._master.inside(out, share)) is not None:
+        while share > tolerances.CUT_ROUNDING and (x := self._inside(out, share)) is not None:
             if (loss := problem.sign * float(problem.cost @ (x - out))) <= 2 * cost:
                 return x
             share *= cost / loss  # at a degenerate vertex, the weights understate the price
