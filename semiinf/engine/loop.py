@@ -68,7 +68,7 @@ class _Loop:
         self.problem, self.options, self.began = problem, options, time.perf_counter()
         self.state = State.initial(problem, options, self.began + or_infinite(options.time_limit))
         self.ledger, self.stalled, self.called_off = Ledger(self.state), Stalled(), False
-        self.replaced = False
+        self.replaced = self.cut_before = False
 
     def start(self) -> None:
         seeds, self.stages = strategy.begin(self.state)
@@ -149,9 +149,6 @@ class _Loop:
         violation = state.observe(x, answer.cuts)
         more = state.take_handed_back(x, answer) + state.try_others([y for y in others if not np.array_equal(x, y)])
         self._record(x, violation, [*answer.cuts, *more, *offered])
-        first = len(state.history) == 1 and state.unit.size
-        if first and (unit := scaling.after_first_cuts(self.problem, state.unit, x, answer.cuts)) is not None:
-            self._change_units(unit, "the first cuts show large variables")
 
     def _end_without_optimum(self, proposal: Proposal) -> Status | None:
         """The relaxation is infeasible, has failed or was cut short. Its last point may still be of use."""
@@ -258,3 +255,7 @@ class _Loop:
             print(log.row_of(record), flush=True)
         if self.options.callback is not None:
             self.called_off = bool(self.options.callback(record))
+        if cuts and x is not None and not self.cut_before:
+            self.cut_before = True
+            if (unit := scaling.after_first_cuts(self.problem, state.unit, state.relaxation, cuts)) is not None:
+                self._change_units(unit, "the first cuts show large variables")

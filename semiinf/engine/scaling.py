@@ -18,6 +18,7 @@ from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
+from semiinf.engine.result import Status
 from semiinf.numerics.rounding import power_of_two
 
 #: Variables whose natural unit is within this factor of one are left alone.
@@ -52,10 +53,13 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     return _balancing_costs(problem, unit)
 
 
-def after_first_cuts(problem: Problem, unit: Array, x: Array, cuts: Sequence[Cut]) -> Array | None:
-    """Larger units, if the cuts at x of the families without seeds call for them. Far from zero they say nothing."""
+def after_first_cuts(problem: Problem, unit: Array, master: Proposal, cuts: Sequence[Cut]) -> Array | None:
+    """Larger units, if the first cuts of the families without seeds call for them."""
     cuts = [cut for cut in cuts if not hasattr(problem.families[cut.family].oracle, "seed")]
-    if not cuts or (np.abs(x) > _NEAR_ONE * unit).any():
+    if not (cuts and unit.size and master.x.size):
+        return None
+    # A tangent at a distant bound shows the size of that bound, and not of the data.
+    if master.status is Status.OPTIMAL and (np.abs(master.x) > _NEAR_ONE * unit).any():
         return None
     larger = np.maximum(units(problem, cuts), unit)
     return larger if (larger > _FAR_FROM_ONE * unit).any() else None
