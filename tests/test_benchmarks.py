@@ -1,6 +1,7 @@
 """That the benchmarks measure the right things. Their timings are not tested."""
 
 import csv
+import importlib
 import itertools
 import math
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import semiinf as si
-from benchmarks import families, sdp_solvers
+from benchmarks import families, sdp_solvers, study
 from benchmarks.alpha import summary
 from benchmarks.alpha.trials import Trial
 from benchmarks.programs import functions, netlib, works
@@ -114,3 +115,60 @@ def test_the_subgradients_are_slopes(make):
     x, direction = np.random.default_rng(0).random((2, f.size))
     difference = (f(x + 1e-6 * direction)[0] - f(x - 1e-6 * direction)[0]) / 2e-6
     assert f(x)[1] @ direction == pytest.approx(difference, rel=1e-4)
+
+
+class Halfway:
+    def query(self, state):
+        return si.Query(state.relaxation.x if state.best is None else (state.relaxation.x + state.best) / 2)
+
+
+class Careless:
+    def query(self, state):
+        return state.relaxation.x
+
+
+def test_the_rules_are_compared_on_a_problem_of_the_user(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("matplotlib")
+    from benchmarks.rules.__main__ import main
+
+    flags = "--only --rule Vertex --rule tests.test_benchmarks:Halfway --problem models.cutting_stock:build"
+    monkeypatch.setattr(sys, "argv", ["rules", *flags.split(), "--output", str(tmp_path)])
+    monkeypatch.setattr("benchmarks.harness.begin", lambda: None)
+    monkeypatch.setattr("benchmarks.rules.trials._warm_up", lambda: None)
+    main()
+    vertex, mine = csv.DictReader((tmp_path / "rules.csv").read_text().splitlines())
+    assert (vertex["status"], mine["status"]) == ("optimal", "optimal")
+    assert float(mine["objective"]) == pytest.approx(float(vertex["objective"]))
+    assert int(vertex["calls"]) >= int(vertex["rounds"]) > 5
+    assert "| Vertex | 1 of 1 | 1.00 | 1.00 | 1.00 |" in capsys.readouterr().out
+    assert (tmp_path / "rules.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("rules --rule tests.test_benchmarks:halved", "use python -m benchmarks.alpha"),
+        ("rules --rule tests.test_benchmarks:Careless", "must return an si.Query"),
+        ("rules --rule Vertx", "neither one of default, Vertex"),
+        ("rules --problem semiinf:Vertex", "a problem is a Pyomo model"),
+        ("alpha --strategy semiinf:InOut", "use python -m benchmarks.rules"),
+        ("alpha --strategy builtins:repr", "but this returns 'Separation"),
+        ("alpha --strategy math:sqrt", "a first call ends in TypeError"),
+    ],
+)
+def test_a_strategy_of_the_wrong_kind_is_an_error(command, words, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", command.split())
+    with pytest.raises(SystemExit, match="2"):
+        importlib.import_module(f"benchmarks.{sys.argv[0]}.__main__").main()
+    assert words in capsys.readouterr().err
+
+
+def test_a_profile_counts_an_unfinished_run_at_no_factor():
+    axes = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    costs = {"a": [1, 6, math.inf, math.inf], "b": [3, 3, 5, math.inf]}
+    by_problem = {(name, k): cost for name in costs for k, cost in enumerate(costs[name])} | {("a", "only a"): 1}
+    assert study.draw_profile(axes, by_problem, {"a": {}, "b": {}}, 8) == [0, 1, 2, 3]
+    assert [line.get_xydata().tolist() for line in axes.lines] == [
+        [[1, 0.25], [2, 0.5], [8, 0.5]],
+        [[1, 0.5], [3, 0.75], [8, 0.75]],
+    ]

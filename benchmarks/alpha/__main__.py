@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import itertools
-import sys
-from dataclasses import astuple, fields
-from pathlib import Path
 
-from benchmarks import harness
+from benchmarks import harness, study
 from benchmarks.alpha import profile, summary, trials
 from benchmarks.alpha.trials import FAMILIES, METHODS, OURS, PAPER, SWEEP, Trial
-from semiinf.parallel import dask_executor, run_tasks
-from semiinf.progress import Progress
 
 #: Our rules were designed and tuned on seeds below this.
 _FIRST_SEED = 200
@@ -29,58 +23,30 @@ def parse() -> argparse.Namespace:
     add("--sizes", type=int, nargs="+")
     add("--seeds", type=int, help="for each family, size and verdict")
     add("--limit", type=int, help="iterations after which a run is unfinished")
-    add("--jobs", type=int, default=1, help="local processes")
-    add("--scheduler", help="the address of a Dask scheduler")
-    add("--output", type=Path, default=Path("results"), help="the folder for alpha.csv and alpha.png")
+    study.add_arguments(parser, "alpha")
     args = parser.parse_args()
     args.sizes = args.sizes or [3, 5, 6, 8, 16] + [32, 64] * (not args.quick)
     args.seeds = args.seeds or (1 if args.quick else 12)
     args.limit = args.limit or (300 if args.quick else 1000)
     if min(args.sizes) < 3 or min(args.seeds, args.limit, args.jobs) < 1:
         parser.error("--sizes must be at least 3, and --seeds, --limit and --jobs at least 1")
-    for strategy in args.strategy:
-        try:
-            trials.keywords(strategy)
-        except (ValueError, TypeError, ImportError, AttributeError) as error:
-            parser.error(f"--strategy {strategy}: {error}")
+    study.require_each(parser, "--strategy", args.strategy, trials.try_strategy)
     return args
 
 
 def collect(args: argparse.Namespace, strategies: list[str]) -> list[Trial]:
-    """Rows are saved as they finish, and Ctrl-C keeps those so far."""
     cases = [
         (family, n, _FIRST_SEED + seed, yes, strategy, args.limit)
         for n, family, yes, strategy in itertools.product(args.sizes, FAMILIES, (True, False), strategies)
         if strategy not in SWEEP or n <= (8 if args.quick else _LARGE)
         for seed in range(args.seeds if n <= _LARGE else -(-args.seeds // 4))
     ]
-    done: dict[int, Trial] = {}
-    path = args.output / "alpha.csv"
-    with (
-        path.open("w", newline="", buffering=1) as stream,
-        dask_executor(args.scheduler) as executor,
-        Progress() as meter,
-    ):
-        writer = csv.writer(stream)
-        writer.writerow(field.name for field in fields(Trial))
-        try:
-            for k, trial in run_tasks(trials.run, enumerate(cases), executor, args.jobs):
-                if isinstance(trial, BaseException):
-                    print(f"counted as unfinished: {cases[k][:5]}: {trial!r}", file=sys.stderr)
-                    family, n, seed, yes, strategy, limit = cases[k]
-                    trial = Trial(family, n, seed, yes, strategy, False, limit, 0.0)
-                done[k] = trial
-                writer.writerow(astuple(trial))
-                meter.show(f"{len(done)} of {len(cases)} runs")
-        except KeyboardInterrupt:
-            print(f"Interrupted after {len(done)} of {len(cases)} runs.")
-    return [trial for _, trial in sorted(done.items())]
+    return study.collect(trials.run, cases, trials.unfinished, args, args.output / "alpha.csv")
 
 
 def main() -> None:
     args = parse()
     harness.begin()
-    args.output.mkdir(parents=True, exist_ok=True)
     strategies = list(dict.fromkeys([*PAPER, *OURS, *args.strategy, *METHODS, *SWEEP]))
     try:
         if results := collect(args, strategies):

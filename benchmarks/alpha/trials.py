@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from benchmarks import study
 from benchmarks.families import community, cyclic, tight
 from benchmarks.harness import timed
 from semiinf.diagstab import alpha, rescale
@@ -74,12 +73,27 @@ def keywords(strategy: str) -> dict[str, Any]:
     if head in PAPER + OURS:
         settings = dict(pair.split("=") for pair in tail.split(",") if pair)
         return {"method": "hu", "alpha": getattr(alpha, head)(**{k: float(v) for k, v in settings.items()})}
-    if not tail:
-        raise ValueError(f"it is neither one of {', '.join(PAPER + OURS + METHODS)}, nor module:name")
-    found = getattr(importlib.import_module(head), tail)
-    # A class, or a function that needs no arguments, makes a fresh rule for each run.
-    needs_argument = any(p.default is p.empty for p in inspect.signature(found).parameters.values())
-    return {"method": "hu", "alpha": found if needs_argument else found()}
+    return {"method": "hu", "alpha": study.load(strategy, PAPER + OURS + METHODS)}
+
+
+def try_strategy(strategy: str) -> None:
+    """Raise an error unless it is a method, or a rule that gives a valid α for the cut of a small example."""
+    if "alpha" not in (settings := keywords(strategy)):
+        return
+    wanted = "a rule for α is a function from a Separation to a positive number"
+    if not callable(rule := settings["alpha"]):
+        hint = ". For a query rule, use python -m benchmarks.rules" * hasattr(rule, "query")
+        raise TypeError(f"{wanted}, not a {type(rule).__name__}{hint}")
+    try:
+        value = rule(alpha.Separation(np.ones(2), np.array([0.6, 0.8]), np.array([3.0, -4.0]), -1.0, 1.0))
+    except Exception as error:
+        raise TypeError(f"{wanted}, but a first call ends in {error!r}") from None
+    if not (np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf" and 0 < value < np.inf):
+        raise TypeError(f"{wanted}, but this returns {value!r}")
+
+
+def unfinished(family: str, n: int, seed: int, yes: bool, strategy: str, limit: int) -> Trial:
+    return Trial(family, n, seed, yes, strategy, False, limit, 0.0)
 
 
 def run(family: str, n: int, seed: int, yes: bool, strategy: str, limit: int) -> Trial:

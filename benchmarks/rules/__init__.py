@@ -1,0 +1,1 @@
+"""The comparison of query rules: ``python -m benchmarks.rules``."""
