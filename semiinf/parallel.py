@@ -43,9 +43,35 @@ def run_tasks(
 ) -> Iterator[tuple[Any, Any]]:
     """Yield each task's key with its result, or with its exception, as tasks finish.
 
-    With no executor, ``jobs`` local processes do the work, or this one if that is 1. If a pool
-    breaks, the tasks that were in it are repeated one at a time, so only the culprit fails, and new
-    local processes take the rest. If a Dask scheduler goes away, this raises ConnectionError.
+    If a pool breaks, the tasks that were in it are repeated one at a time, so only the culprit fails,
+    and new local processes take the rest.
+
+    Parameters
+    ----------
+    function : callable
+        The work. For processes, it must be picklable, and so must its arguments and results.
+    tasks : iterable of (key, tuple)
+        Each task's key, which may be anything, and the function's arguments. They are read as they are needed.
+    executor : concurrent.futures.Executor, optional
+        Where to run them, such as what ``dask_executor`` gives.
+    jobs : int, optional
+        Without an executor, the number of local processes. With 1, this process does the work.
+
+    Yields
+    ------
+    key, result
+        The result is the exception if the function raised one.
+
+    Raises
+    ------
+    ConnectionError
+        If a Dask scheduler goes away.
+
+    Examples
+    --------
+    >>> results = dict(run_tasks(divmod, [("a", (7, 2)), ("b", (1, 0))]))
+    >>> results["a"], type(results["b"]).__name__
+    ((3, 1), 'ZeroDivisionError')
     """
     if not (isinstance(jobs, int) and jobs >= 1):
         raise ValueError(f"jobs must be a whole number of at least 1, not {jobs!r}")
@@ -79,7 +105,31 @@ def run_tasks(
 
 @contextmanager
 def dask_executor(address: str | None) -> Iterator[Executor | None]:
-    """An executor on the Dask cluster with this scheduler address, or None without an address."""
+    """Connect to a Dask cluster for the length of a ``with`` block.
+
+    Parameters
+    ----------
+    address : str or None
+        That of the cluster's scheduler, such as ``"tcp://127.0.0.1:8786"``.
+
+    Yields
+    ------
+    concurrent.futures.Executor or None
+        For ``run_tasks``, or for ``executor=`` in ``solve``. It is None without an address, which those take for none.
+
+    Raises
+    ------
+    ImportError
+        If Dask, the extra ``dask``, is not installed.
+    ConnectionError
+        If no scheduler answers.
+
+    Examples
+    --------
+    >>> with dask_executor(None) as executor:
+    ...     print(list(run_tasks(abs, [("a", (-1,))], executor)))
+    [('a', 1)]
+    """
     if address is None:
         yield None
         return

@@ -63,6 +63,28 @@ def check_rule(rule: QueryRule, *, seed: int = 0) -> None:
 
     Some have integers, a row, an offset or a described family, some maximise, and one is infeasible. No bound
     that the rule gives may pass the optimum.
+
+    Parameters
+    ----------
+    rule : QueryRule
+        An instance with a method ``query(state)``. Each problem gets a copy of it.
+    seed : int, optional
+        For the random objectives.
+
+    Raises
+    ------
+    AssertionError
+        With the problem and the fault in words.
+
+    Examples
+    --------
+    >>> from semiinf import Query
+    >>> class Origin:
+    ...     def query(self, state):
+    ...         return Query(0 * state.relaxation.x)
+    >>> check_rule(Origin())
+    Traceback (most recent call last):
+    AssertionError: the plug-in does not conform on a ball, plain: the run ends unreliable, and not optimal
     """
     for case in _cases(seed):
         _check_run(case, Options(query=copy.deepcopy(rule), iteration_limit=_ROUNDS))
@@ -73,6 +95,23 @@ def check_relaxation(relaxation: Relaxation, *, seed: int = 0) -> None:
 
     On each problem with a fixed set of cuts, it must hold those cuts, its point must satisfy them, and its
     weights must bear out its bound. Whole runs must then reach the optimum.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+        An instance with ``start``, ``add``, ``solve`` and ``cuts``. Each problem gets a shallow copy of it.
+    seed : int, optional
+        For the random objectives and cuts.
+
+    Raises
+    ------
+    AssertionError
+        With the problem and the fault in words.
+
+    Examples
+    --------
+    >>> from semiinf import Interior
+    >>> check_relaxation(Interior())
     """
     for case in _cases(seed):
         if not case.problem.integers.size or getattr(relaxation, "handles_integers", False):
