@@ -117,10 +117,17 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def _processes() -> Any:
+    """Makes processes that have none of this one's memory, and have no imports left to do."""
+    context = get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    return context
+
+
 def sparse_cuts() -> None:
     title = "Cuts of five entries in 20,000 variables. Memory is what the solve adds to the peak of a new process"
     harness.header(title, "status", "cuts", "MB")
-    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+    with ProcessPoolExecutor(1, _processes()) as fresh:
         status, cuts, megabytes = fresh.submit(_sparse_run, 1000, 20_000).result()
     harness.row(status, cuts, megabytes)
     print()
@@ -134,7 +141,7 @@ def workers() -> None:
         "20 scenarios, 20 × 300": partial(benders, 20, 0, 20, 300),
     }
     gains = {}
-    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2, get_context("forkserver")) as processes:
+    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2, _processes()) as processes:
         executors: dict[str, Executor | None] = {"none": None, "threads": threads, "processes": processes}
         si.solve(benders(4).model(), executor=processes)  # starting the processes is not part of a solve
         for work, make in sizes.items():
