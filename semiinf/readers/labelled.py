@@ -6,10 +6,11 @@ import os
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from semiinf.readers.lookalikes import UNCERTAINTY, is_covariance, names_imports
 from semiinf.readers.options import ReadError, abridged
 
 #: Prefixes of generated headings, such as V1 or "Unnamed: 2". These give only a position, so they match no label.
@@ -38,6 +39,8 @@ class LabelledMatrix:
         The rates that ``growth=`` asked for, in the order of the rows. A batch may have a row for each matrix.
     named : mapping
         The matrices of a list, or of the groups of a long table, by name.
+    title : str
+        What the file calls it: its variable or sheet, the text above it, and the words that all its labels share.
 
     Examples
     --------
@@ -53,11 +56,35 @@ class LabelledMatrix:
     other_labels: tuple[tuple[str, ...], ...] = ()
     growth: Any = None
     named: Mapping[str, LabelledMatrix] = field(default_factory=dict)
+    title: str = ""
 
     @property
     def is_batch(self) -> bool:
         """Whether it is a stack, a list of matrices, or the groups of a long table."""
         return bool(self.values.ndim != 2)
+
+    def resembles(self, kind: Literal["covariance", "uncertainty", "imports"]) -> bool:
+        """Whether it shows a sign of being another kind of table than interactions or coefficients.
+
+        Parameters
+        ----------
+        kind : {"covariance", "uncertainty", "imports"}
+            A covariance is known by its entries, which are symmetric and semidefinite. Any uncertainty of
+            estimates, such as their standard errors, and a table of imports alone are known by the ``title``.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> found = LabelledMatrix(np.array([[0.1, 0.3], [0.2, 0.1]]), title="alpha_se")
+        >>> found.resembles("uncertainty"), found.resembles("covariance")
+        (True, False)
+        """
+        if kind == "covariance":
+            return is_covariance(self.values)
+        return names_imports(self.title) if kind == "imports" else bool(UNCERTAINTY.search(self.title))
 
     def members(self, name: str) -> list[tuple[str, LabelledMatrix]]:
         """Each single matrix, with its own labels and growth rates.

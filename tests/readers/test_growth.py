@@ -53,6 +53,7 @@ def test_in_the_same_file(read, text, choices):
         ('"";"x"\n"mite";0,5\n"moss";0,8\n"newt";-0,2', ""),
         ("r_newt,r_moss,r_mite\n-0.2,0.8,0.5", ""),
         ("0.8 0.5 -0.2", ""),
+        ('"","species","r"\n"3","newt",-0.2\n"1","moss",0.8\n"7","mite",0.5', ""),
         ("species,K,r\nnewt,1,-0.2\nmoss,2,0.8\nmite,4,0.5", ":r"),
         ("r <- c(newt = -0.2, moss = 0.8, mite = 0.5)", ""),
     ],
@@ -88,15 +89,23 @@ def test_each_draw_has_its_own(read, count):
         mat(A=cell(*A), r=cell(*r)),
         mat(fits=np.array(list(zip(A, r, strict=True)), dtype=[("A", object), ("r", object)])),
     ]
-    for content, name in zip(files, ["A", "A", "A", "fits"], strict=True):
+    for content, name in zip(files, ["A", None, "A", "fits"], strict=True):
         members = [each for _, each in read(content, variable=name, growth="r").members("")]
         assert [(M.values.tolist(), M.growth.tolist()) for M in members] == list(
             zip(A.tolist(), r.tolist(), strict=True)
         )
 
 
-def test_each_group_has_its_own(read, tmp_path):
-    (tmp_path / "r.csv").write_text("year,species,r\n2,b,4\n1,b,2\n1,a,1\n2,a,3")
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "year,species,r\n2,b,4\n1,b,2\n1,a,1\n2,a,3",
+        '"";"year";"species";"r"\n"1";2;"b";4,0\n"2";1;"b";2\n"3";1;"a";1\n"4";2;"a";3',
+        '"year" "species" "r"\n"7" 2 "b" 4\n"2" 1 "b" 2\n"5" 1 "a" 1\n"4" 2 "a" 3',
+    ],
+)
+def test_each_group_has_its_own(read, tmp_path, rates):
+    (tmp_path / "r.csv").write_text(rates)
     text = "year,i,j,v\n" + "\n".join(f"{year},{i},{j},-{year}.5" for year in (1, 2) for i in "ab" for j in "ab")
     assert read(text, pivot="i,j,v", by="year", growth=str(tmp_path / "r.csv")).growth.tolist() == [[1, 2], [3, 4]]
 
@@ -105,3 +114,11 @@ def test_each_group_has_its_own(read, tmp_path):
 def test_a_list_in_r_is_a_batch(read, names):
     text = "Q <- matrix(1:4, 2)\nmats <- list({}matrix(c(1, 2, 3, 4), 2), {}matrix(c(5, 6, 7, 8), 2))".format(*names)
     assert read(text, variable="mats").values.tolist() == [[[1, 3], [2, 4]], [[5, 7], [6, 8]]]
+
+
+@pytest.mark.parametrize(("name", "entries"), [("vcov", "2, 1, 1, 2"), ("V", "2, -1, -1, 2"), ("se", "1, 2, 3, 4")])
+def test_a_fit_is_no_batch_unless_a_star_says_so(read, name, entries):
+    text = f"fit <- list(alpha = matrix(c(-1, 2, 3, -4), 2), {name} = matrix(c({entries}), 2))"
+    with pytest.raises(ReadError, match=r"'fit\$alpha' .*'fit\$\*' \(all 2"):
+        read(text, variable="fit")
+    assert len(read(text, variable="fit$*").values) == 2

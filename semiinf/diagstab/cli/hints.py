@@ -22,22 +22,19 @@ _MOST_NAMES = 3
 _ROUNDING = 0.02
 #: Inverting a larger matrix for the sake of a hint would take longer than its verdict.
 _LARGEST_INVERTED = 1000
-#: The notes on a variable that is named like a covariance, and on estimates that were left out beside it.
-_COVARIANCE = re.compile(
-    r"variable (\S*\W)?v?(cov|corr?)(ariance|elation|mat)?(?![a-z])|left out .*columns? .*\b(estimate|coef|sd|se)\b",
-    re.IGNORECASE,
-)
+#: The note on estimates that were left out beside the matrix.
+_BESIDE_ESTIMATES = re.compile(r"left out .*columns? .*\b(estimate|coef|sd|se)\b", re.IGNORECASE)
 
 
 def mismatch(found: LabelledMatrix, form: str) -> str | None:
     """Why what was read is probably not the matrix that the form asks for, if there is a reason."""
-    tests = (_on_sample_time, _on_flows, _on_leontief, _on_covariance)
+    tests = (_on_sample_time, _on_flows, _on_leontief, _on_imports, _on_uncertainty)
     return " ".join(hint for test in tests if (hint := test(form, found))) or None
 
 
 def for_one(question: Question, verdict: Verdict) -> list[str]:
     # Advice on the signs of another matrix than was meant would only lead to a verdict on it.
-    if doubts := [*dict.fromkeys(filter(None, (mismatch(each, question.form) for each in question.found)))]:
+    if doubts := [*dict.fromkeys(filter(None, (mismatch(each, question.form) for _, each in question.members)))]:
         return doubts
     hint = _sign_hint if verdict is Verdict.NOT_RESCALABLE else _diagonal_hint
     signs = {hint(question.form, each.values) for _, each in question.members}
@@ -59,13 +56,14 @@ class ForMany:
         self._notes: dict[str, list[str]] = defaultdict(list)
 
     def observe(self, file: str, found: LabelledMatrix) -> None:
-        if hint := mismatch(found, self._form):
-            self._hints[hint].append(file)
         if found.notes:
             self._notes["; ".join(found.notes) + "."].append(file)
-        for name, each in Question([file], [found], self._form).members:
-            if sign := _diagonal_hint(self._form, each.values):
-                self._hints[sign].append(name)
+        members, hinted = Question([file], [found], self._form).members, defaultdict(list)
+        for name, each in members:
+            if hint := mismatch(each, self._form) or _diagonal_hint(self._form, each.values):
+                hinted[hint].append(name)
+        for hint, names in hinted.items():
+            self._hints[hint] += [file] if len(names) == len(members) else names
 
     def paragraphs(self) -> list[str]:
         remarks = [*self._hints.items(), *self._notes.items()]
@@ -157,22 +155,26 @@ def _is_leontief_inverse(L: Any) -> bool:
     return bool(np.mean(A >= -_ROUNDING) > 0.99)
 
 
-def _on_covariance(form: str, found: LabelledMatrix) -> str | None:
-    """A covariance is symmetric and semidefinite. So is many a matrix M, so there must be a further sign of it."""
-    A = found.values
-    if not isinstance(A, np.ndarray) or A.ndim != 2 or not 2 < len(A) <= _LARGEST_INVERTED or A.diagonal().min() <= 0:
+def _on_imports(form: str, found: LabelledMatrix) -> str | None:
+    if form == "leontief" and found.resembles("imports"):
+        return "By its name, this may be the table of imports alone. If so, give the domestic or the total table."
+    return None
+
+
+def _on_uncertainty(form: str, found: LabelledMatrix) -> str | None:
+    """It takes two signs: the entries, and a name or a form that they do not suit."""
+    A, named = found.values, found.resembles("uncertainty")
+    if not isinstance(A, np.ndarray) or form == "leontief":
         return None
-    deviations = np.sqrt(A.diagonal().astype(float))
-    with np.errstate(all="ignore"):
-        correlation = A.astype(float) / deviations / deviations[:, None]
-        if not np.allclose(correlation, correlation.T) or abs(correlation).max() > 1 + _ROUNDING:
-            return None
-    named = any(map(_COVARIANCE.search, found.notes))
-    if not (named or (form == "system" and np.count_nonzero(A) == A.size and A.min() < 0)):
-        return None
-    if np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
-        return None
-    return (
-        "This may be a covariance or a correlation, and not the interactions: it is symmetric and positive "
-        "semidefinite. If so, give the estimates themselves."
-    )
+    unsuited = form == "system" and len(A) > 2 and A.all() and A.min() < 0
+    if (named or unsuited or any(map(_BESIDE_ESTIMATES.search, found.notes))) and found.resembles("covariance"):
+        return (
+            "This may be a covariance or a correlation, and not the interactions: it is symmetric and positive "
+            "semidefinite. If so, give the estimates themselves."
+        )
+    if named and A.min() >= 0:
+        return (
+            "By its name, and as no entry is negative, this may be the uncertainty of the interactions. "
+            "If so, give the estimates themselves."
+        )
+    return None

@@ -15,9 +15,10 @@ from semiinf.diagstab.matrices.system import System
 from semiinf.engine import Array
 from semiinf.readers import LabelledMatrix
 
-#: Labels that are the symbols of a model's variables, such as x1, i_L, theta or "state 2".
-_SYMBOL = re.compile(
-    r"(\w?|var|state|alpha|beta|gamma|delta|theta|phi|psi|omega)(_?dot)?(_\w{1,3}|[\W_]*\d+\W*)?", re.IGNORECASE
+#: Words in a title, a label or a note that show a community. Plain words show nothing: "perch" is much like "pitch".
+_ECOLOGY = re.compile(
+    r"species|\btax(a|on)\b|lotka|\bglv\b|food.?web|\bspp?(\.|_?\d)|left out the (row|column)s? (r\b|growth)",
+    re.IGNORECASE,
 )
 
 
@@ -58,10 +59,10 @@ class Question:
 
     @property
     def may_be_community(self) -> bool:
-        """Whether the rows might be species. Those of a control model have a sample time, or symbols for names."""
-        if self.several or self.form != "system" or self.found[0].sample_time is not None:
-            return False
-        return not all(map(_SYMBOL.fullmatch, self.labels or ()))
+        """Whether the file gives a sign that the rows are species."""
+        found = self.found[0]
+        words = [found.title, *found.notes, *(self.labels or ())]
+        return not self.several and self.form == "system" and any(map(_ECOLOGY.search, words))
 
     @property
     def non_negative(self) -> bool:

@@ -106,7 +106,8 @@ def _witness(result: Rescaling, witness: Witness) -> list[str]:
         own = " Each column goes with its own matrix, counted from 0."
     rows = list(zip(row_names(result.labels, witness.rows[:SHOWN]), witness.vectors, strict=False))
     return [
-        f"Witness: on the rows below, the sum of {total} over the columns u has no positive entry.{own}",
+        f"Witness: on the rows below, the sum of {total} over the columns u has no positive entry.{own} Each column "
+        "is a disturbance, and the sum is how much each row damps them.",
         *_listing([(name, values[:shown]) for name, values in heads + rows], len(witness.rows)),
         *[f"  ... and {r - shown} more columns; --json and --output have them all"] * (shown < r),
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -47,12 +48,20 @@ def describe(table: Table, job: Job, output: Path | None, remarks: list[str]) ->
 
 def _listing(rows: Sequence[Row], job: Job) -> list[str]:
     further = ["survivors" if name == "growth" else name for name in job.further]
+    folder = _common_folder(rows)
     lines = [["name", "n".rjust(6), "verdict".ljust(14), *further]]
     for row in rows:
         cells = [_further(row, name) for name in job.further]
-        lines.append([plain(row.name), str(row.n), row.verdict.ljust(14), *cells])
-    reasons = ["reason", *(plain(" ".join(row.reason.split())) for row in rows)]
-    return [f"{line.removeprefix('  ')}  {reason}" for line, reason in zip(columns(lines), reasons, strict=True)]
+        lines.append([plain(row.name.removeprefix(folder)), str(row.n), row.verdict.ljust(14), *cells])
+    reasons = ["reason", *(plain(" ".join(row.reason.removeprefix(folder).split())) for row in rows)]
+    listing = [f"{line.removeprefix('  ')}  {reason}" for line, reason in zip(columns(lines), reasons, strict=True)]
+    return [f"In {plain(folder)}:"] * bool(folder) + listing
+
+
+def _common_folder(rows: Sequence[Row]) -> str:
+    """With its final separator. One after a bracket may be part of a member's name, as in a[2019/20]."""
+    start = os.path.commonprefix([row.name for row in rows]).partition("[")[0]  # noqa: RUF071
+    return start.removesuffix(os.path.basename(start))  # noqa: PTH119
 
 
 def _further(row: Row, name: str) -> str:

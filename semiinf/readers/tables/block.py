@@ -28,6 +28,11 @@ class Block:
     def table(self) -> Table:
         return self.matrix.table
 
+    @property
+    def columns(self) -> Indices:
+        """The grid's column for each of the matrix's rows."""
+        return self.table.columns if self.paired_columns is None else self.paired_columns
+
     def on(self, grid: Grid) -> Block:
         """The same cells of another grid."""
         matrix, frame = (replace(each, table=replace(each.table, grid=grid)) for each in (self.matrix, self.frame))

@@ -11,7 +11,7 @@ import numpy as np
 from semiinf.readers.grids.grid import EMPTY, NUMBER, TEXT, Grid
 from semiinf.readers.labelled import LabelledMatrix, normalise_label, with_labels
 from semiinf.readers.options import ReadError, ReadOptions, abridged
-from semiinf.readers.tables import errors, flows, growth, pivot, selection, whole_table
+from semiinf.readers.tables import errors, flows, growth, offers, pivot, selection, whole_table
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import Labels, all_labels
 from semiinf.readers.tables.regions import Table, find_tables
@@ -57,13 +57,15 @@ def _within(grids: Sequence[Grid], cells: str | None) -> Sequence[Grid]:
 
 def _matrix(block: Block, options: ReadOptions) -> LabelledMatrix:
     table = block.table
-    notes = block.omission_notes() + _other_tables(block.frame.table)
+    elsewhere, title = _other_tables(block.frame.table), offers.title(block.frame.table).strip()
+    notes = [f"titled {title}"] * bool(elsewhere and title) + block.omission_notes() + elsewhere
     if table.grid.sheet is not None:
         notes.insert(0, f"sheet {table.grid.sheet}, cells {table.cell_range}")
     values = _checked_values(table, options, notes)
     found = with_labels(values, _normalised(block.matrix.rows), _normalised(block.matrix.columns), notes)
-    others = (tuple(map(normalise_label, labels)) for labels in all_labels(table, block.paired_columns))
+    others = (tuple(map(normalise_label, labels)) for labels in all_labels(table, block.columns))
     found = replace(found, other_labels=tuple(labels for labels in others if labels != found.labels))
+    found = replace(found, title=offers.full_title(block))
     if not options.flows:
         return found
     output = flows.total_output(block, options.total_output)

@@ -6,19 +6,16 @@ A sector's output is the sum of its row (sales to sectors and to final demand), 
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from semiinf.readers.labelled import LabelledMatrix, label_key
+from semiinf.readers.lookalikes import IMPORTS
 from semiinf.readers.options import ReadError, abridged, as_lines, flag
 from semiinf.readers.tables import sums
 from semiinf.readers.tables.block import Block
-
-#: Output plus imports is supply, which balances with use just as output does. No sum tells the two apart.
-IMPORTS = re.compile(r"import|einfuhr|invoer|\bP\.?7\b|輸入|进口|импорт", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +67,7 @@ def total_output(block: Block, name: str | None) -> Output:
 
 
 def _with_caution(output: Output, inputs: _Margin) -> Output:
-    """Warn if the last row before the total is imports, since the total may then be supply and not output."""
+    """Warn if the last row before the total is imports, since the total may then be supply, which balances too."""
     last = [line for line in inputs.lines if not _same(line.values, output.values, inputs.terms)][-1:]
     if not any(IMPORTS.search(name) for line in last for name in line.names):
         return output
@@ -132,10 +129,9 @@ class _Margin:
 
 def _margins(block: Block) -> tuple[_Margin, _Margin]:
     frame, values = block.frame.table, block.table.grid.values
-    columns = block.table.columns if block.paired_columns is None else block.paired_columns
     rows_around, columns_around = block.margin_positions()
     return (
-        _Margin(values[np.ix_(frame.rows, columns)], rows_around, block.row_names, "row"),
+        _Margin(values[np.ix_(frame.rows, block.columns)], rows_around, block.row_names, "row"),
         _Margin(values[np.ix_(block.table.rows, frame.columns)].T, columns_around, block.column_names, "column"),
     )
 

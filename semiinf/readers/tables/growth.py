@@ -95,7 +95,7 @@ def from_table(found: LabelledMatrix, grids: Sequence[Grid], source: str) -> Lab
     cells, rows, columns = ways[0]
     labels = _label_column(found, cells, rows)
     lines = [j for j in columns.tolist() if [j] != labels]
-    lines = lines[1:] if len(lines) > 1 and _are_positions([cells.text(i, lines[0]) for i in rows]) else lines
+    lines = lines[1:] if len(lines) > 1 and _are_row_numbers(cells, rows, lines) else lines
     if (
         len(lines) > 1
         and (len(lines),) != found.values.shape[:-2]
@@ -105,6 +105,13 @@ def from_table(found: LabelledMatrix, grids: Sequence[Grid], source: str) -> Lab
         names = [f"{source}:{cells.text(rows[0] - 1, j)}" for j in lines]
         raise ReadError(f"{source} has several lines of numbers; --growth is one of {abridged(names)}")
     return _by_label(found, cells, rows, lines, source)
+
+
+def _are_row_numbers(cells: Grid, rows: Indices, columns: list[int]) -> bool:
+    """Whether the first column numbers the rows. After sorting or grouping, only its blank heading shows that."""
+    first = [cells.text(i, columns[0]) for i in rows]
+    headed = (cells.kinds[: rows[0], columns][-1:] == TEXT).any(axis=0)
+    return _are_positions(first) or bool(all(map(str.isdecimal, first)) and not headed[0] and headed[1:].all())
 
 
 def without_line(grid: Grid, name: str) -> Grid:
@@ -141,7 +148,7 @@ def _named_lines(cells: Grid, side: str, name: str) -> Iterator[tuple[Indices, i
 
 def _beside(block: Block, cells: Grid, side: str, rows: Indices, j: int) -> Indices | None:
     """The matrix's rows, if the column runs along them with no other labels in between."""
-    own = block.table.rows, block.table.columns if block.paired_columns is None else block.paired_columns
+    own = block.table.rows, block.columns
     along, across = own if side == "column" else own[::-1]
     if not np.isin(along, rows).any():
         return None
@@ -212,7 +219,7 @@ def _are_positions(labels: Sequence[str]) -> bool:
 def _mismatch(rows: Sequence[str], labels: Sequence[str], source: str) -> ReadError:
     def only(ours: Sequence[str], theirs: Sequence[str]) -> str:
         keys = set(map(label_key, theirs))
-        return abridged([repr(label) for label in dict.fromkeys(ours) if label_key(label) not in keys], 4)
+        return abridged([repr(label) for label in dict.fromkeys(ours) if label and label_key(label) not in keys], 4)
 
     if not (lacking := only(rows, labels)):
         return ReadError(f"the matrix's labels repeat, so {source} must list them in the same order")

@@ -59,9 +59,9 @@ def attach_labels(table: Table, numbers_too: bool = False) -> LabelledTable:
     return LabelledTable(table, _distinguishing(beside), _distinguishing(above))
 
 
-def all_labels(table: Table, paired_columns: Indices | None) -> list[list[str]]:
-    """Each line of labels around the table, in the rows' order. ``paired_columns`` is as in ``Block``."""
-    order = np.searchsorted(table.columns, table.columns if paired_columns is None else paired_columns)
+def all_labels(table: Table, columns: Indices) -> list[list[str]]:
+    """Each line of labels around the table, in the rows' order. ``columns`` is as in ``Block``."""
+    order = np.searchsorted(table.columns, columns)
     beside = [labels for labels, _ in _row_label_candidates(table)]
     joined = [_join_levels(pair) for pair in itertools.pairwise(reversed(beside))]  # as in "Species 1"
     return beside + joined + [[labels[j] for j in order] for labels, _ in _column_label_candidates(table)]

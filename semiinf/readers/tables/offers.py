@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices
+from semiinf.readers.lookalikes import IMPORTS, UNCERTAINTY, is_covariance
 from semiinf.readers.tables import flows
 from semiinf.readers.tables.block import Block
 from semiinf.readers.tables.labelling import LABEL_DEPTH
@@ -22,14 +23,15 @@ _MAX_LABEL_COLUMNS = 12
 def of_tables(blocks: Sequence[Block]) -> list[str]:
     """Separate blocks, the largest first, each with its title and the words that the others lack.
 
-    Among equals, flows that their total output bears out come first, and imports and covariances last.
+    Among equals, flows that their total output bears out come first, and imports and uncertainties last.
     """
     words = [_own_words(block) for block in blocks]
     offers = []
     for block, own in zip(blocks, words, strict=True):
         name = ", ".join(word for word in own if not all(word in others for others in words))
         are_flows, name = flows.are_flows(block), f"  {name}" * bool(name) + title(block.frame.table)
-        doubtful = may_be_covariance(block) or bool(flows.IMPORTS.search(name))
+        called = f"{block.table.grid.sheet or ''} {name}"
+        doubtful = may_be_covariance(block) or bool(IMPORTS.search(called) or UNCERTAINTY.search(called))
         offers.append(((-len(block.table.rows), not are_flows, doubtful), block.table.suggestion(are_flows) + name))
     return [line for _, line in sorted(offers, key=lambda offer: offer[0])]
 
@@ -41,15 +43,15 @@ def of_extents(blocks: Sequence[Block]) -> list[str]:
 
 
 def may_be_covariance(block: Block) -> bool:
-    table = block.table
-    values = (
-        table.values
-        if block.paired_columns is None
-        else table.values[:, table.columns.searchsorted(block.paired_columns)]
-    )
-    return bool(
-        (values.diagonal() > 0).all() and np.allclose(values[0], values[:, 0]) and np.allclose(values, values.T)
-    )
+    return is_covariance(block.table.grid.values[np.ix_(block.table.rows, block.columns)])
+
+
+def full_title(block: Block) -> str:
+    """Its sheet, its title, the corner between its labels, and the words that its labels share."""
+    frame, grid = block.frame.table, block.table.grid
+    corner = grid.text(frame.rows[0] - 1, frame.columns[0] - 1) if frame.rows[0] and frame.columns[0] else ""
+    corner *= corner not in (block.frame.columns or ())  # R's short header has no corner
+    return "; ".join(filter(None, [grid.sheet, title(frame).strip(' "'), corner, *_own_words(block)]))
 
 
 def title(table: Table) -> str:

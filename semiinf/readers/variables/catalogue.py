@@ -10,6 +10,7 @@ import scipy.sparse
 
 from semiinf.readers.grids.grid import Grid
 from semiinf.readers.labelled import LabelledMatrix, batch, column_order
+from semiinf.readers.lookalikes import UNCERTAINTY, is_covariance
 from semiinf.readers.options import ReadError, ReadOptions, abridged, as_lines, flag
 from semiinf.readers.tables import draws, extraction, flows
 from semiinf.readers.variables import lists, rates
@@ -24,6 +25,8 @@ def read(variables: Variables, options: ReadOptions) -> LabelledMatrix:
     unreadable = {name: each.reason for name, each in variables.items() if isinstance(each, Unreadable)}
     arrays = {name: each for name, each in variables.items() if isinstance(each, Variable)}
     descriptors = _add_descriptors(arrays)
+    if name := lookup(arrays, options.growth or "?"):  # the rates of n draws of n species are square too
+        arrays[name] = replace(arrays[name], candidate=False)
     try:
         chosen = _chosen(arrays, unreadable, options.variable)
     except ReadError as error:
@@ -39,7 +42,7 @@ def read(variables: Variables, options: ReadOptions) -> LabelledMatrix:
             )
             found = replace(found, notes=(caution, *found.notes))
         state = next((A for A, solved in descriptors.items() if solved == name), name)
-        return replace(found, sample_time=_sample_time(arrays, state))
+        return replace(found, sample_time=_sample_time(arrays, state), title=f"{name}; {found.title}".strip("; "))
 
     if chosen in arrays:
         found = load(chosen)
@@ -75,12 +78,16 @@ def _chosen(arrays: dict[str, Variable], unreadable: dict[str, str], wanted: str
     names = _candidates(arrays)
     # A list is offered whole, and its members are not.
     whole = {pattern: lists.members(arrays, pattern) for pattern in lists.patterns(names)}
-    if wanted is not None and len(names) > 1 and lists.members(arrays, f"{wanted}$*") == names == list(arrays):
-        whole |= {f"{wanted}$*": names} if "$" in names[0] else {}
+    named = f"{wanted}$*"
+    is_named_list = len(names) > 1 and lists.members(arrays, named) == names == list(arrays) and "$" in names[0]
+    if is_named_list and not unreadable and _are_of_one_kind(arrays):
+        return named
     whole = {pattern: members for pattern, members in whole.items() if set(members) <= set(names)}
     listed = {name for members in whole.values() for name in members}
     sizes = {pattern: f"{len(members)} matrices" for pattern, members in whole.items()}
     sizes |= {name: arrays[name].size for name in names if name not in listed}
+    sizes = dict(sorted(sizes.items(), key=lambda offer: bool(UNCERTAINTY.search(offer[0]))))
+    sizes |= {named: f"all {len(names)}, as a batch"} if is_named_list else {}
     if unreadable:
         raise _unreadable_error(unreadable, [f"{flag('variable', name)} ({size})" for name, size in sizes.items()])
     if len(sizes) > 1:
@@ -90,6 +97,12 @@ def _chosen(arrays: dict[str, Variable], unreadable: dict[str, str], wanted: str
     if not names and len(arrays) != 1:
         raise ReadError(f"it holds no square matrix; its numeric variables are: {_sizes(arrays)}")
     return next(iter(sizes or arrays))
+
+
+def _are_of_one_kind(arrays: dict[str, Variable]) -> bool:
+    """Whether a named list may be of sites or years, and not of a fit's estimates and their uncertainty."""
+    kinds = {(bool(UNCERTAINTY.search(name)), is_covariance(each.numbers())) for name, each in arrays.items()}
+    return len(kinds) == 1
 
 
 def _plainest_options(arrays: dict[str, Variable]) -> dict[str, str] | None:

@@ -83,9 +83,48 @@ def test_a_doubt_comes_before_the_verdict_and_in_place_of_its_meaning(cli, repor
 
 @pytest.mark.parametrize("A", [OSCILLATOR, -np.eye(2)])
 def test_a_control_model_gets_no_ecology(report, save, A):
-    for labels in (None, ["x1", "x2"], ["theta", "q"], ["i_L", "state 2"]):
+    for labels in (None, ["x1", "x2"], ["theta", "q"], ["i_L", "state 2"], ["velocity", "Pitch rate"], ["p", "r"]):
         assert not re.search("species|Lotka|--growth", report(save(A, labels), "--form", "system"))
-    assert "--growth" in report(save(A, ["hare", "lynx"]), "--form", "system")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["species,hare,lynx\nhare,-1,{}\nlynx,-2,-1", ",hare,lynx,r\nhare,-1,{},1\nlynx,-2,-1,3", "sp1,sp2\n-1,{}\n-2,-1"],
+)
+@pytest.mark.parametrize("entry", [0.5, -3])
+def test_a_community_is_told_of_growth(report, tmp_path, text, entry):
+    (tmp_path / "m.csv").write_text(text.format(entry))
+    assert "--growth" in report(tmp_path / "m.csv", "--form", "system")
+
+
+@pytest.mark.parametrize(
+    ("title", "form", "doubt"),
+    [
+        ("Covariance of the estimates", "matrix", "may be a covariance"),
+        ("Table 3. Standard errors", "matrix", "may be the uncertainty"),
+        ("alpha_sd", "discrete", "may be the uncertainty"),
+        ("Use of imports", "leontief", "imports alone"),
+        ("Domestic use, excluding imports", "leontief", None),
+        ("SE", "leontief", None),
+        ("Seed cover in 2020", "matrix", None),
+    ],
+)
+def test_a_table_s_title_is_reported_and_heeded(report, tmp_path, title, form, doubt):
+    corner = 0.02 if "Cov" in title else 0.03
+    (path := tmp_path / "m.csv").write_text(
+        f'"{title}"\n,ant,bee\nant,0.3,0.02\nbee,{corner},0.2\n\nOther\n,ant,bee\nant,0.5,0.1\nbee,0.2,0.4'
+    )
+    before, after = report(path, "--form", form, "--range", "B3:C4").split("RESCALABLE")
+    assert f'titled "{title}"' in before
+    assert (doubt in before and " So " not in after) if doubt else " So " in after
+    assert " So " in report(path, "--form", form, "--range", "B8:C9")
+
+
+def test_each_matrix_of_a_batch_is_doubted_and_the_folder_is_named_once(cli, tmp_path):
+    np.save(tmp_path / "years.npy", [[[0.1, 0.2], [0.3, 0.1]], [[150, 500], [200, 100]]])
+    doubts, rows = cli(tmp_path / "years.npy", "--form", "leontief")[1].split(f"In {tmp_path}")
+    assert "years.npy[1]: This looks like flows" in doubts and "[0]" not in doubts
+    assert "\nyears.npy[0] " in rows and str(tmp_path) not in rows
 
 
 def test_the_witness_s_numbers_are_for_blame(report, save):
@@ -114,7 +153,7 @@ def test_the_eigenvalue_of_a_long_chain_and_of_a_large_one(cli, tmp_path):
 def test_sign_hints_in_batches(cli, save, tmp_path):
     np.save(stack := tmp_path / "s.npy", [community(3, seed, 0.3) for seed in range(5)])
     for _ in range(2):  # the second run resumes
-        assert "and 2 more: The whole diagonal" in cli(stack, "--form", "system", "--output", tmp_path / "t.csv")[1]
+        assert "s.npy: The whole diagonal" in cli(stack, "--form", "system", "--output", tmp_path / "t.csv")[1]
     assert "use --form matrix" in cli(stack, "--form", "system", "--common")[1]
     _, out, err = cli(save(-np.eye(2), name="a.csv"), save(np.eye(2), name="b.csv"), "--json")
     assert (json.loads(out)["share"], "a.csv: The whole diagonal is negative" in err, "b.csv" in err) == (0.5, 1, 0)

@@ -16,6 +16,8 @@ def survivors(axes: Any, found: Equilibrium, axis: RowAxis) -> None:
     assert found.abundances is not None and found.survivors is not None and found.borderline is not None
     alive = np.isin(axis.rows, found.survivors)
     rows.signed(axes, np.where(alive, found.abundances, np.nan), axis, np.full(len(alive), "tab:green"))
+    if not alive.any():
+        axes.set(xlim=(0, 1), xticks=[0])
     if axis.labelled:
         for i in np.flatnonzero(~alive):
             fate = "borderline" if i in found.borderline else "dies out"
