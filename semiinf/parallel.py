@@ -236,7 +236,7 @@ class Scheduler:
         """How many tasks the executor runs at once. No interface tells that, so it may be a guess."""
         if self._client is not None:
             with suppress(OSError, RuntimeError):
-                return max(sum(self._client.nthreads().values()), 1)
+                return sum(self._client.nthreads().values())
         return getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1
 
     def require(self) -> None:

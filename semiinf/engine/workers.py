@@ -39,6 +39,8 @@ _READ_STATE = "caveat", "certify", "describe", "enclose", "merge", "surround"
 _RUNS_KEPT = 2
 #: Seconds between looks at the clock, and between questions to a silent Dask scheduler.
 _POLL, _SILENCE = 0.05, 1.0
+#: Seconds for which a cluster that has lost all its workers may take to get new ones.
+_RESTART = 60.0
 
 #: The oracles of each run in this process, by the run's name and the process that began it.
 _ORIGINALS: dict[tuple[str, int], list[Oracle]] = {}
@@ -90,7 +92,7 @@ class _Workers:
             self._threaded = self._gather([self._submit(_shares_memory, self._run)])[0]
             self._lacking = not self._threaded
         if self._lacking or not self._size:
-            self._size = self._scheduler.workers()
+            self._size = max(self._scheduler.workers(), 1)
         replies = self._on_threads(requests) if self._threaded else self._on_processes(requests)
         return [replies[k] for k, _, _ in requests]
 
@@ -183,7 +185,7 @@ class _Workers:
         return self._running[-1]
 
     def _gather(self, futures: list[Future[Any]]) -> list[Any]:
-        asked = time.perf_counter()
+        asked = staffed = time.perf_counter()
         with _as_worker_error():
             while pending := [future for future in futures if not future.done()]:
                 wait(pending, _POLL)
@@ -191,6 +193,11 @@ class _Workers:
                 if time.perf_counter() > asked + _SILENCE:
                     self._scheduler.require()
                     asked = time.perf_counter()
+                    # Before the first answer, a cluster may still be waiting for its machines.
+                    if not self._size or self._scheduler.workers():
+                        staffed = asked
+                    elif asked > staffed + _RESTART:
+                        raise ConnectionError(f"the cluster has had no workers for {_RESTART:g} seconds")
             results = [future.result() for future in futures]
         self._running.clear()
         return results

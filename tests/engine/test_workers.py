@@ -151,7 +151,7 @@ def test_shared_data_do_not_join_oracles():
     assert shared_state.groups(oracles)[0] == [0, 1, 0, 2, 2, 3]
 
 
-def test_a_new_dask_worker_gets_the_oracles_and_a_lost_scheduler_ends_the_run(monkeypatch):
+def test_a_new_dask_worker_gets_the_oracles_and_a_lost_cluster_ends_the_run(monkeypatch):
     """The workers live in this process, as that is quicker, but are served as if they did not."""
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_shares_memory", lambda run: False)
@@ -159,14 +159,19 @@ def test_a_new_dask_worker_gets_the_oracles_and_a_lost_scheduler_ends_the_run(mo
     with distributed.LocalCluster(1, 1, False, **CLUSTER) as cluster, distributed.Client(cluster) as client:
         served = []
 
+        def scale(count):
+            cluster.scale(count)
+            cluster.sync(cluster._correct_state)
+
         def replace_the_worker(record):
             served.extend(client.nthreads())
             if record.number == 2:
-                for count in 0, 1:
-                    cluster.scale(count)
-                    cluster.sync(cluster._correct_state)
+                scale(0), scale(1)
 
-        _, result = discs(executor=client, callback=replace_the_worker)
-        assert (result.status, result.objective, len(set(served))) == ("optimal", OPTIMUM, 2)
-        _, result = discs(executor=client, callback=lambda record: record.number == 2 and cluster.close() and None)
-        assert (result.status, result.iterations) == ("worker_failed", 2)
+        _, result = discs(executor=client, callback=replace_the_worker, iteration_limit=4)
+        assert (result.bound, len(set(served))) == (discs(iteration_limit=4)[1].bound, 2)
+        monkeypatch.setattr(workers, "_RESTART", 0.0)
+        for lose, words in (lambda: scale(0), "no workers"), (cluster.close, ""):
+            scale(1)
+            _, result = discs(executor=client, callback=lambda record: lose() and None)  # noqa: B023
+            assert (result.status, result.iterations, words in result.warnings[0]) == ("worker_failed", 1, True)
