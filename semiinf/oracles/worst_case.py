@@ -19,6 +19,8 @@ from semiinf.oracles.sets.region import Entries, Region
 
 #: A point has passed reliably if the dual bound on its slack misses zero by less than this share of the terms.
 _CONFIRMED = 1e-8
+#: It may also miss by this share of the terms that do not vary on the conic region.
+_CONSTANT_ERROR = 1e-13
 #: Seconds that a proof may take even when its time is up.
 _LEAST_PROOF_TIME = 0.05
 #: The most times that the program is scaled anew for one point.
@@ -77,7 +79,9 @@ class WorstCase(Affine):
 
     def caveat(self, x: Array) -> str | None:
         point, _, bound = self._worst(x)
-        if bound >= -_CONFIRMED * self._slopes(np.abs(self._C.value), np.abs(x)) @ np.append(1.0, np.abs(point)):
+        sizes, end = self._slopes(np.abs(self._C.value), np.abs(x)), self._end
+        allowed = self._conic.tolerance(sizes[1:end], point[: end - 1], _CONFIRMED)
+        if -bound <= allowed + _CONSTANT_ERROR * (sizes[0] + sizes[end:] @ np.abs(point[end - 1 :])):
             return None
         return (
             f"holds at the worst index that was found, but the dual of that search only shows a slack of {bound:.3g}. "

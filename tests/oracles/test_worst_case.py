@@ -52,6 +52,8 @@ def oracle_of(m):
         (lambda t: 20 - sum(abs(t - 1)), lambda: si.Budget([0] * 12, 1, 2.5), 10.5, "proved"),
         (lambda t: -si.maximum(list(t)), lambda: si.Polytope(-np.ones((1, 10)), [-20]), -2, None),
         (lambda t: t[0] - t[1], lambda: si.Box([LINE] * 2, where=lambda t: t[0] == t[1] + 2), 2, None),
+        (lambda t: sum(t) - sum((t - 1) ** 2), lambda: si.Box([(-1e9, 1e9)] * 4), 5, None),
+        (lambda t: 1 + sum(t) - 2 * sum(abs(t)), lambda: si.Box([(-1e20, 1e20)] * 4), 1, None),
         (lambda t: 9 - abs(t[0] - 7.3), lambda: si.Box([(0, None)], integer=True), 8.7, "searched"),
     ],
 )
@@ -95,6 +97,14 @@ def test_a_solver_that_misses_the_worst_case_is_found_out(monkeypatch):
     assert "the dual of that search" in result.warnings[0]
 
 
+def test_points_from_the_last_solve_are_dropped_when_a_term_has_moved():
+    centre = pyo.Param(initialize=1, mutable=True)
+    m = highest(lambda t, c: sum(each - (each - c) ** 2 for each in t), si.Box([(-1e6, 1e6)] * 3), c=centre)
+    assert si.solve(m).objective == pytest.approx(3.75)
+    m.c = -1
+    assert si.solve(m, query=si.Vertex()).objective == pytest.approx(-2.25)
+
+
 def test_a_mip_against_enumeration():
     rng = np.random.default_rng(0)
     weights, gains = rng.integers(2, 9, 14), rng.uniform(1, 2, 14)
@@ -111,6 +121,7 @@ def test_a_mip_against_enumeration():
     [
         (sum, lambda: ball(1.0, (0.6, 1)), "empty"),
         (sum, lambda: ball(-1.0), "empty"),
+        (sum, lambda: si.Box([(0, 1)] * 3, where=lambda t: False), "empty"),
         (sum, lambda: si.Box([(0.2, 0.8)], integer=True), "no whole number"),
         (sum, lambda: si.Box([(0, 9)] * 9, integer=True, where=lambda t: 2 * t[0] == 3), "empty"),
         (sum, lambda: si.Box([(0, 9)] * 2, integer=True, where=lambda t: t[0] < t[1]), "strict"),

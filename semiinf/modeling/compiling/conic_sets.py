@@ -30,6 +30,8 @@ from semiinf.oracles.sets.rows import ConicRows
 ONE = -1
 #: An eigenvalue of a quadratic form with a unit diagonal is rounding if it is below this.
 _ZERO_EIGENVALUE = 1e-13
+#: A box says nothing of the size of some squares if they grow in it by this factor over their value at zero, or one.
+_LOOSE = 1e6
 
 
 class NotConvexError(Exception):
@@ -143,6 +145,12 @@ class ConicModel:
         """The form is not negative on the set. A lone convex term needs no extra coordinate."""
         linear, terms = self._split(_times(-1.0, concave))
         rest = {key: -value for key, value in linear.items() if value}
+        if rest.get(ONE) == math.inf:
+            return
+        if not (terms or rest.keys() - {ONE}):
+            if rest.get(ONE, 0.0) < 0:
+                raise ModelError("the index set is empty: one of its conditions never holds")
+            return
         if len(terms) != 1 or (terms[0].term.kind == "squares" and rest.keys() - {ONE}):
             self._faces.append(_add(rest, {self._above(each, rest): -each.weight for each in terms}))
             return
@@ -240,7 +248,9 @@ class ConicModel:
             abs(a) if j == ONE else a * a / slopes[j] if slopes[j] else abs(a) * self._widths[j]
             for j, a in limit.items()
         )
-        guesses = [each for each in (sum(parts), squares.spread(self._widths)) if 0 < each < math.inf]
+        at_zero = max(sum(form.get(ONE, 0.0) ** 2 for form in squares.forms), 1.0)
+        spread = squares.spread(self._widths)
+        guesses = [each for each in (sum(parts), spread * (spread < _LOOSE * at_zero)) if 0 < each < math.inf]
         return float(power_of_two(math.sqrt(min(guesses, default=1.0))))
 
     def _bound(self, term: ConvexTerm, top: Linear, positive: bool = False) -> None:

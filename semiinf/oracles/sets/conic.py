@@ -105,6 +105,11 @@ class ConicRegion(Region):
         with suppress(ModelError):
             yield rows.dual_bound(g, y, self.extent[1].T, error)
 
+    def tolerance(self, g: Array, u: Array, share: float) -> float:
+        """That share of the terms of g·u, without the set's distance from zero, and the rounding of them all."""
+        moved = np.minimum(np.abs(u), np.abs(u - self.seeds[0]) + self._unit)
+        return float(np.abs(g) @ (share * moved + 10 * self.rows.rounding * np.abs(u)))
+
     def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
         """The same set, with rows that suit a solver better near the minimiser u of constant + g·u."""
         return self
@@ -112,12 +117,20 @@ class ConicRegion(Region):
     @cached_property
     def seeds(self) -> list[Array]:
         """A few points that are far apart. This is where an empty set is found out."""
+        if (self.box[0] > self.box[1]).any():
+            raise _refusal("infeasible")
         if len(found := self._vertices) == 2 or (found and not self.convex):
             return found
         if not self.convex:
             return [self.minimiser(np.zeros(self.rows.dimension))]
         moved = (self.inside(np.clip(self.centre + each, *self.box)) for each in (self._step, -self._step))
         return [*found, *(u for u in moved if u is not None)] or [self.centre]
+
+    @cached_property
+    def near_zero(self) -> Array:
+        """A point of the set that is no further out than need be."""
+        found = self._origin.round() if not self.convex else self.inside(self._origin)
+        return found if found is not None and self.contains(found) else min(self.seeds, key=lambda u: np.abs(u).max())
 
     @cached_property
     def box(self) -> Array:
@@ -164,10 +177,10 @@ class ConicRegion(Region):
         """A point of the set near u, on the way to the centre. None if there is no such way."""
         u = self._on_equalities(np.clip(u, *self.rows.bounds))
         if (share := self._step_to_centre(u)) <= 1:
-            u = u + share * (self.centre - u)
-        elif not self.contains(u, _NEARLY_INSIDE):
-            return None
-        return np.clip(u, *self.rows.bounds)
+            return np.clip(u + share * (self.centre - u), *self.rows.bounds)
+        for end in self.rows.bounds:
+            u = np.where(np.abs(u - end) <= MEMBERSHIP * self._unit, end, u)
+        return np.clip(u, *self.rows.bounds) if self.contains(u, _NEARLY_INSIDE) else None
 
     def distance(self, t: Array) -> Array:
         rows = self.rows
@@ -185,8 +198,8 @@ class ConicRegion(Region):
         return bool((self.rows.excess(t, -allowed) <= 0).all() and not (t[self.integers] % 1).any())
 
     def counterpart(self, g: Entries, first: int) -> Counterpart | None:
-        """With cones, the dual is exact only if the set has a point strictly inside them: Slater's condition."""
-        if not self.convex or (self.rows.cones and not self._has_interior):
+        """With cones, the dual is exact only if the set has a point strictly inside them."""
+        if not self.convex or not self._is_regular:
             return None
         dual = self._faces.counterpart(g, first)
         return replace(dual, locate=lambda z: self.inside(np.asarray(dual.locate(z))))
@@ -214,6 +227,10 @@ class ConicRegion(Region):
         return np.where(known, unit, np.exp(np.log(unit[known]).mean()) if known.any() else 1.0)
 
     @property
+    def _start(self) -> Array:
+        return self.centre
+
+    @property
     def _step(self) -> Array:
         """About one unit, in a direction that is unlikely to be special."""
         return self._unit / np.sqrt(1 + np.arange(len(self._unit)) % 3)
@@ -223,8 +240,13 @@ class ConicRegion(Region):
         return np.clip(0.0, *self.box)
 
     @cached_property
-    def _has_interior(self) -> bool:
-        return bool((self._excess(self.centre) < 0).all())
+    def _depths(self) -> Array:
+        return -self._excess(self.centre)
+
+    @property
+    def _is_regular(self) -> bool:
+        """Slater's condition, which a polyhedron does not need."""
+        return not self.rows.cones or bool((self._depths > 0).all())
 
     def _near(self, u: Array) -> Array:
         """The part of the box around u. A small dual residual is taken to gain nothing beyond it."""
@@ -251,9 +273,9 @@ class ConicRegion(Region):
         """The share of the way to the centre that brings u inside for certain. It is infinite if the set is flat."""
         if (over := np.maximum(self._excess(u), 0.0)).max(initial=0.0) == 0:
             return 0.0
-        if not self._has_interior:
+        if not (self._depths > 0).all():
             return np.inf
-        share = float((over / (over - self._excess(self.centre))).max())
+        share = float((over / (over + self._depths)).max())
         return min(1.01 * share, (1 + share) / 2)
 
     @cached_property
@@ -262,7 +284,7 @@ class ConicRegion(Region):
         open_ = np.isinf(self.box)
         region = ConicRegion(self.rows.recession(open_[0] | open_[1]).within(*(open_ * self._unit * [[-1], [1]])))
         try:
-            return region if not region.rows.cones or region._has_interior else None
+            return region if region._is_regular else None
         except ModelError:
             return None
 
@@ -310,7 +332,7 @@ class ConicRegion(Region):
 
     def _by_cones(self, g: Array) -> Minimum:
         # The solver takes its scale from the rows' values at the origin, and at the centre of a ball they vanish.
-        rows, origin, unit = self.rows, self.centre + self._step / 8, self._unit
+        rows, origin, unit = self.rows, self._start + self._step / 8, self._unit
         best = Minimum(None, -np.inf, 0 * rows.b)
         if not g.any():
             return Minimum(self.inside(self.centre), 0.0, best.weights)
@@ -325,19 +347,17 @@ class ConicRegion(Region):
                 best = best._replace(point=u)
             if (bound := self._estimate(g, y := rows.weights(y), proposed)) > best.bound:
                 best = best._replace(bound=bound, weights=y)
-            if best.point is not None and g @ best.point - best.bound <= _ACCURATE * np.abs(g) @ np.abs(best.point):
+            if best.point is not None and g @ best.point - best.bound <= self.tolerance(g, best.point, _ACCURATE):
                 break
             origin, unit = proposed, np.maximum(unit, np.abs(proposed - origin))
         return best
 
     def _estimate(self, g: Array, y: Array, u: Array) -> float:
-        """The dual bound near u. There is none if the residual clearly falls towards an infinite end."""
+        """The dual bound. A residual that is only the solver's error counts near u, and any other on the whole box."""
         r, sizes = self.rows.residual(g, y)
-        scale = np.maximum(self._unit, np.abs(u - self.centre))
+        scale = np.maximum(self._unit, np.abs(u - self._start))
         clear = (np.abs(r) * scale > _RESIDUAL * (sizes * scale).max()) | ((g != 0) & (sizes == np.abs(g)))
-        if (clear & np.isinf(np.where(r > 0, *self.box))).any():
-            return -np.inf
-        return self.rows.dual_bound(g, y, self._near(u))
+        return self.rows.dual_bound(g, y, np.where(clear, self.box, self._near(u)))
 
 
 def polytope(A: Any, b: Array) -> ConicRegion:

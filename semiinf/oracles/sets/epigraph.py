@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import power_of_two
 from semiinf.oracles.sets.conic import ConicRegion
+from semiinf.oracles.sets.region import MEMBERSHIP
 from semiinf.oracles.sets.rows import ConicRows
 
 #: A cone for a sum of squares is scaled anew when the sum is this factor from the value that it was scaled for.
 _RESCALE_FACTOR = 100.0
 #: A coordinate's unit is at most this many times the distance at which its terms bend.
 _FEATURES = 1e3
+#: At a seed, a term is at most about this many times its value near zero, or one.
+_MODERATE = 100.0
 
 
 class ConvexTerm(NamedTuple):
@@ -51,7 +54,17 @@ class EpigraphRegion(ConicRegion):
 
     @cached_property
     def seeds(self) -> list[Array]:
-        return [self._lifted(u) for u in self._base.seeds]
+        """Those of the base, moved to where the terms are moderate. The variables get their units from the seeds, and
+        the corner of a loose box would make any optimum look like zero."""
+        near, seeds, k = self._base.near_zero, [], self._base.rows.dimension
+        limits = _MODERATE * np.maximum(self._lifted(near)[k:], 1.0)
+        powers = [0.5 if term.kind == "squares" else 1.0 for term in self._terms]
+        for u in map(self._lifted, self._base.seeds):
+            if (u[k:] > limits).any():
+                moved = near + ((limits / np.maximum(u[k:], limits)) ** powers).min() * (u[:k] - near)
+                u = self._lifted(moved if self.convex else near)
+            seeds.append(u)
+        return seeds
 
     @cached_property
     def centre(self) -> Array:
@@ -65,6 +78,13 @@ class EpigraphRegion(ConicRegion):
     def inside(self, u: Array) -> Array | None:
         found = self._base.inside(u[: self._base.rows.dimension])
         return None if found is None else self._lifted(found)
+
+    def contains(self, t: Array, tolerance: float = MEMBERSHIP) -> bool:
+        """By the terms themselves, as a badly scaled cone would hide a miss."""
+        k = self._base.rows.dimension
+        return self._base.contains(t[:k], tolerance) and bool(
+            (t[k:] >= (1 - tolerance) * self._lifted(t[:k])[k:]).all()
+        )
 
     def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
         """A solver is accurate on the cone of a sum of squares only if its σ² is near that sum, or the sum is minor."""
@@ -88,15 +108,21 @@ class EpigraphRegion(ConicRegion):
     def _unit(self) -> Array:
         base, nearest = self._base, self.rows.nearest[: self._base.rows.dimension]
         open_ = np.isinf(base.box).any(axis=0) & np.isfinite(nearest)
-        unit = np.where(open_, nearest, np.minimum(base._unit, _FEATURES * nearest)).tolist()
+        unit: Any = np.where(open_, nearest, np.minimum(base._unit, _FEATURES * nearest))
+        reach = np.abs(np.array(self.seeds)[:, : len(nearest)] - base.near_zero).max(axis=0)
+        unit = np.where(~open_ & (reach > 0), np.minimum(unit, _FEATURES * reach), unit).tolist()
         for term in self._terms:
             squares = term.kind == "squares"
             unit.append(self.rows.b[self.rows.heads[term.cone]] ** 2 if squares else term.spread(unit) or 1.0)
         return np.array(unit)
 
-    @cached_property
-    def _has_interior(self) -> bool:
-        return not self._base.rows.cones or self._base._has_interior
+    @property
+    def _start(self) -> Array:
+        return np.mean(self.seeds, axis=0)
+
+    @property
+    def _is_regular(self) -> bool:
+        return self._base._is_regular
 
     def _lifted(self, base_point: Array, margins: Sequence[float] = ()) -> Array:
         u = [*base_point.tolist(), *[0.0] * len(self._terms), 1.0]
