@@ -38,7 +38,7 @@ _WITHOUT_EFFECT = {
 }
 
 
-@SolverFactory.register("semiinf", doc="Linear semi-infinite programs by cutting planes")
+@SolverFactory.register("semiinf", doc="Linear and convex semi-infinite programs")
 class Solver:
     """Takes Pyomo's usual keywords and those of ``semiinf.solve``, and keeps its full answer as ``result``."""
 
