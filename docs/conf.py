@@ -5,10 +5,7 @@ from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parent / "_ext"), str(Path(__file__).parent.parent)]
 
-from semiinf import __version__
-
 project = html_title = "semiinf"
-release = __version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",

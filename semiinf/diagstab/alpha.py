@@ -1,6 +1,6 @@
 """Rules for α_k, the right side of the paper's k-th cut (u ∘ Mu)·x ≥ α_k (its Section 5).
 
-A rule is any function from a ``Separation`` to a number. The paper's theorems hold as long as
+An ``AlphaRule`` is any function from a ``Separation`` to a number. The paper's theorems hold as long as
 every α_k stays between two positive bounds.
 """
 

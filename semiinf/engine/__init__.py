@@ -1,4 +1,7 @@
-"""The solver on arrays, without Pyomo: ``run(Problem(...), Options(...))``."""
+"""The solver on arrays, without Pyomo: ``run(Problem(...), Options(...))``.
+
+``Array`` is the type of a NumPy array, for annotations.
+"""
 
 from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.contracts import (

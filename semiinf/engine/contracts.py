@@ -15,7 +15,19 @@ CONES = ("zero", "nonnegative", "second_order", "semidefinite")
 
 
 class ModelError(ValueError):
-    """The problem cannot be solved as written. The message names the constraint and the cause."""
+    """The problem cannot be solved as written. The message names the constraint and the cause.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x = pyo.Var()
+    >>> m.wavy = pyo.Objective(expr=pyo.sin(m.x))
+    >>> try:
+    ...     si.solve(m)
+    ... except si.ModelError as error:
+    ...     print("wavy" in str(error))
+    True
+    """
 
 
 class Cuts:
@@ -86,25 +98,57 @@ def _array_of(points: Any, one_row: bool) -> Array:
 class Description:
     """A family in finite form: ``matrix @ (x, y) + constant`` lies in the cones, for some y.
 
-    The matrix is dense or sparse, and its columns beyond those of x belong to extra variables y.
-    ``cones`` lists a pair (kind, size) for each run of rows. A "second_order" run is (s, v) with
-    ‖v‖₂ ≤ s. A "semidefinite" one of size n has n² rows, which hold a symmetric matrix in full.
+    An oracle's method ``describe`` returns it, so that an interior-point method sees the whole family.
+
+    Parameters
+    ----------
+    matrix : array_like or SciPy sparse matrix
+        Its columns beyond those of x belong to extra variables y.
+    constant : array_like
+        One number for each row.
+    cones : sequence of (str, int)
+        The kind and size of each run of rows: "zero", "nonnegative", "second_order" or "semidefinite". A
+        second-order run is (s, v) with ‖v‖₂ ≤ s. A semidefinite one of size n is a symmetric matrix in n² rows.
+    cuts : callable, optional
+        Turns dual weights on the rows into ``Cuts`` with points, and their weights. Without it, the weighted sum
+        of the rows is the one cut.
+    rounding : float, optional
+        A rigorous bound on the relative error of each stored entry. A bound is proved only with one.
+    partial : bool, optional
+        Whether it holds only part of the family. It must then imply every cut returned so far.
+
+    Examples
+    --------
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         return si.Cuts(-x, -np.linalg.norm(x)) if x @ x > 1 else si.Cuts()
+    ...     def describe(self):
+    ...         return si.Description([[0, 0], [1, 0], [0, 1]], [1, 0, 0], [("second_order", 3)])
+    >>> from semiinf.testing import check_oracle
+    >>> check_oracle(Disc(), n=2, feasible=[[0, 0]], radius=2)
     """
 
     matrix: Any
     constant: ArrayLike
     cones: Sequence[tuple[str, int]]
-    #: Turns dual weights on the rows into cuts with points, and their weights. Without it, the
-    #: weighted sum of the rows is the one cut.
     cuts: Callable[[Array], tuple[Cuts, Array]] | None = None
-    #: A rigorous bound on the relative error of each stored entry. A bound is proved only with one.
     rounding: float | None = None
-    #: Whether it holds only part of the family. It must then imply every cut returned so far.
     partial: bool = False
 
 
 class Oracle(Protocol):
-    """An infinite family of constraints. ``separate`` is the only method that it must have."""
+    """An infinite family of constraints. ``separate`` is the only method that it must have.
+
+    Examples
+    --------
+    The unit disc is the family u·x ≤ 1 for all unit vectors u, and the worst u points at x.
+
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         return si.Cuts(-x, -np.linalg.norm(x)) if x @ x > 1 else si.Cuts()
+    >>> Disc().separate(np.array([3.0, 4.0])).b
+    array([-5.])
+    """
 
     def separate(self, x: Array) -> Cuts:
         """Return constraints that x violates, the worst included, or no rows if x is feasible."""
@@ -116,16 +160,55 @@ class HeuristicOracle(Oracle, Protocol):
 
 
 class SeedingOracle(Oracle, Protocol):
+    """An oracle that gives cuts for the first master, which can keep that from being unbounded.
+
+    Examples
+    --------
+    >>> class Positive:
+    ...     def separate(self, x):
+    ...         return si.Cuts(np.eye(2)[x < 0], 0)
+    ...     def seed(self, points):
+    ...         return si.Cuts(np.eye(2), 0)
+    >>> run(Problem([1, 1], [-9, -9], [9, 9], [Family("positive", Positive(), np.arange(2))])).iterations
+    1
+    """
+
     def seed(self, points: Array | None) -> Cuts:
         """Return valid cuts to start from. ``points`` are those of the previous solve, if any."""
 
 
 class CertifyingOracle(Oracle, Protocol):
+    """An oracle that can prove a point feasible, rounding errors included. The result is then ``proved``.
+
+    Examples
+    --------
+    >>> class Positive:
+    ...     def separate(self, x):
+    ...         return si.Cuts(np.eye(2)[x < 0], 0)
+    ...     def certify(self, x, seconds):
+    ...         return bool((x >= 0).all())
+    >>> print(run(Problem([1, 1], [-9, -9], [9, 9], [Family("positive", Positive(), np.arange(2))])).feasibility)
+    proved
+    """
+
     def certify(self, x: Array, seconds: float) -> bool | Cuts:
         """Return True if x is proved feasible, cuts if it is found not to be, or else False."""
 
 
 class MergingOracle(Oracle, Protocol):
+    """An oracle that joins dual weights on several points. The result's ``duals`` are what it returns.
+
+    Examples
+    --------
+    For rows that are affine in their point, the weighted mean of the points does for all of them.
+
+    >>> class Affine:
+    ...     def merge(self, points, weights):
+    ...         return np.average(points, 0, weights)[None], weights.sum(keepdims=True)
+    >>> Affine().merge(np.array([0.0, 1.0]), np.array([3.0, 1.0]))
+    (array([0.25]), array([4.]))
+    """
+
     def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """Return the same dual solution on fewer points."""
 

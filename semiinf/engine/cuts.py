@@ -19,14 +19,35 @@ _WIDE_ROW = 200
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """One row ``a @ x[columns] >= b``, as its oracle gave it. A long row may leave out the columns of its zeros."""
+    """One row ``a @ x[columns] >= b``, as its oracle gave it. A long row may leave out the columns of its zeros.
+
+    Parameters
+    ----------
+    family : int
+        The position of its family in the problem.
+    columns : ndarray of int
+        Positions among all of the problem's variables.
+    a : ndarray
+        The entries in those columns.
+    b : float
+        The right side.
+    point : object
+        What the row stands for.
+    query : ndarray or None
+        The oracle's input that gave the cut. None for a seed.
+
+    Examples
+    --------
+    >>> cut = Cut(0, np.array([0, 2]), np.array([1.0, 1.0]), 3.0, point="ends", query=None)
+    >>> cut.violation(np.array([1.0, 9.0, 1.5]))
+    0.5
+    """
 
     family: int
     columns: Array
     a: Array
     b: float
     point: Any
-    #: The oracle's input that gave the cut. None for a seed.
     query: Array | None
 
     @cached_property

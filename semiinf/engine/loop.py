@@ -38,7 +38,29 @@ _RECOVERABLE = (Status.OPTIMAL, Status.STALLED, Status.NUMERICAL_ERROR)
 
 
 def run(problem: Problem, options: Options | None = None) -> Outcome:
-    """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far."""
+    """Solve a problem given as arrays. A limit or Ctrl-C returns the best result so far.
+
+    Parameters
+    ----------
+    problem : Problem
+        The objective, the bounds, the rows and the oracles.
+    options : Options, optional
+        Limits, tolerances and plug-ins.
+
+    Returns
+    -------
+    Outcome
+        The point, the bound, and what each is worth.
+
+    Examples
+    --------
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         return si.Cuts(-x, -np.linalg.norm(x)) if x @ x > 1 else si.Cuts()
+    >>> outcome = run(Problem([3, 4], [-2, -2], [2, 2], [Family("disc", Disc(), np.arange(2))]), Options(gap=1e-6))
+    >>> print(outcome.status, outcome.x.round(2))
+    optimal [-0.6 -0.8]
+    """
     problem = replace(problem, families=[replace(each, effort=Effort()) for each in problem.families])
     loop = _Loop(problem, options or Options())
     failure: tuple[str, ...] = ()

@@ -21,36 +21,63 @@ class _AtLeast(float):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keywords of ``solve``. None lifts a limit."""
+    """The keywords of ``solve``, and the settings of ``semiinf.engine.run``. None lifts a limit.
 
-    #: Seconds.
+    Parameters
+    ----------
+    time_limit : float or None, default None
+        Seconds. At a limit, or on Ctrl-C, the result is the best so far.
+    iteration_limit : int or None, default 10000
+        Rounds.
+    gap : float, default 1e-8
+        The run is optimal once objective and bound differ by this share of the objective, or by no more than the
+        rounding in the data that make up the bound. When precision runs out, up to 100 times this is still
+        optimal, with a warning.
+    absolute_gap : float, default 0
+        The run is also optimal once they differ by this much.
+    tolerance : float, default 1e-9
+        The violation to accept when no strictly feasible point is found, relative to the row's terms.
+    proof_time : float or None, optional
+        Seconds for each attempt to prove the final point feasible. Zero turns the proofs off. The default is as
+        long as the solve took, and at least a second.
+    drop_after : int or None, default 10
+        Rounds for which a cut may stay slack before it leaves the master. None keeps every cut.
+    reuse_cuts : bool, default False
+        Start from the last solve's cuts of each ``OracleConstraint`` whose oracle is still the same object.
+        This says that they still hold, so an oracle whose data have changed must be replaced by a new one.
+    tee : bool, default False
+        Print the method and why it was chosen, a row after every round, and the result.
+    query : QueryRule, optional
+        Picks the points that the oracles see: ``Vertex()``, ``InOut()``, ``Level()``, ``Interior()``,
+        ``BranchAndCut()`` or your own. By default it is chosen from the problem, and may change during the run.
+    relaxation : Relaxation, optional
+        What solves the relaxation, until it can do no more. The simplex method comes after it, or by itself.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Calls the oracles of different constraints in parallel.
+    stop : sequence of StoppingRule, optional
+        Checked after every round, before the gap and the limits.
+    callback : callable, optional
+        Called with each round's ``Iteration``. Returning True stops the run.
+
+    Examples
+    --------
+    >>> si.Options(time_limit=60).gap
+    1e-08
+    """
+
     time_limit: float | None = None
     iteration_limit: int | None = 10_000
-    #: Optimal once objective and bound differ by at most max(absolute_gap, gap * |objective|),
-    #: or by no more than the rounding in the data that make up the bound.
     gap: float = 1e-8
     absolute_gap: float = 0.0
-    #: The violation to accept when no strictly feasible point is found.
     tolerance: float = 1e-9
-    #: Seconds for each attempt to prove the final point feasible. Zero turns the proof off.
-    #: The default is as long as the solve took, and at least a second.
     proof_time: float | None = _AtLeast(1.0)
-    #: Rounds for which a cut may stay slack before it leaves the master.
     drop_after: int | None = 10
-    #: Start from the last solve's cuts of each ``OracleConstraint`` whose oracle is still the same object.
-    #: This says that they still hold, so an oracle whose data have changed must be replaced by a new one.
     reuse_cuts: bool = False
-    #: Print a row of the log after every round.
     tee: bool = False
-    #: None chooses ``Interior()`` or ``InOut()`` from the problem's structure.
     query: QueryRule | None = None
-    #: What solves the relaxation, until it can do no more. The simplex method comes after it, or by itself.
     relaxation: Relaxation | None = None
-    #: Calls the oracles of different constraints in parallel: any ``concurrent.futures`` executor, or a Dask client.
     executor: Executor | None = None
-    #: Checked before the gap and the limits.
     stop: Sequence[StoppingRule] = ()
-    #: Called after every round. Returning True stops the run.
     callback: Callable[[Iteration], object] | None = None
 
     def __post_init__(self) -> None:

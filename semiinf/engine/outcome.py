@@ -26,21 +26,40 @@ _BINDING = 1e-6
 
 @dataclass(frozen=True, repr=False)
 class Outcome(Summary):
-    """The result of ``run``."""
+    """The result of ``run``.
+
+    Attributes
+    ----------
+    status, feasibility, optimality, objective, bound, max_violation, warnings, history, effort
+        As in :class:`semiinf.Result`.
+    problem : Problem
+        What was solved.
+    x : ndarray or None
+        The best feasible point. Failing that, the last point separated, if the problem may have any.
+    relaxation : Proposal
+        The relaxation that gave the bound, with its cuts, its weights and, if unbounded, its ray.
+    violated : tuple of Cut
+        The cuts that the oracles found at x.
+    unit : ndarray
+        The natural size of each variable. It is empty after a run without cuts.
+    widest_gap, usual_gap : float
+        The widest gap at x that counts as closed, and the widest that needs no warning.
+
+    Examples
+    --------
+    >>> problem = Problem(cost=[1], lower=[2], upper=[5], families=[])
+    >>> outcome = run(problem)
+    >>> print(outcome.x, outcome.reduced_costs)
+    [2.] [1.]
+    """
 
     problem: Problem
-    #: The best feasible point. Failing that, the last point separated, if the problem may have any.
     x: Array | None
-    #: The relaxation that gave the bound, with its cuts, its weights and, if unbounded, its ray.
     relaxation: Proposal
     _: KW_ONLY
-    #: The cuts that the oracles found at x.
     violated: tuple[Cut, ...] = ()
-    #: The natural size of each variable. It is empty after a run without cuts.
     unit: Array = field(default_factory=lambda: np.zeros(0))
-    #: The widest gap at x that counts as closed.
     widest_gap: float = 0.0
-    #: The widest that needs no warning.
     usual_gap: float = 0.0
 
     def duals(self, family: int) -> Duals:
@@ -68,6 +87,7 @@ class Outcome(Summary):
         return bounds.reduced_costs(self.problem, self.relaxation)
 
     def memory(self, family: int) -> Memory:
+        """What the next solve of this family can start from."""
         cuts, own = self._by_family[family], self.problem.families[family]
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
         memory = Memory(stack_points(cuts) if cuts and hasattr(own.oracle, "seed") else None, list(queries.values()))

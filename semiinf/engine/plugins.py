@@ -29,6 +29,19 @@ class Relaxation(Protocol):
     - ``patience`` is the number of solves without progress after which the simplex method takes over.
     - ``handles_integers = True`` says that it keeps integers whole. Otherwise HiGHS chooses the integers, and
       it is started again for each choice, on the problem with those fixed.
+
+    Examples
+    --------
+    >>> class Barrier:
+    ...     def start(self, state):
+    ...         self.cuts = []
+    ...     def add(self, cuts):
+    ...         self.cuts = [*self.cuts, *cuts]
+    ...     def solve(self, state):
+    ...         return solve_conic(state.problem, self.cuts, {}, unit=state.unit, gap=1e-9)
+    >>> problem = Problem(cost=[1], lower=[2], upper=[5], families=[])
+    >>> round(run(problem, Options(relaxation=Barrier())).objective, 6)
+    2.0
     """
 
     @property
@@ -41,7 +54,8 @@ class Relaxation(Protocol):
     def add(self, cuts: Sequence[Cut]) -> None:
         """Take in valid cuts. Some may be known already."""
 
-    def solve(self, state: State) -> Proposal: ...
+    def solve(self, state: State) -> Proposal:
+        """Return a point with dual weights, Farkas weights, a ray, or a failure."""
 
 
 def proposal_of(relaxation: Relaxation, state: State) -> Proposal:
@@ -70,14 +84,35 @@ def proposal_of(relaxation: Relaxation, state: State) -> Proposal:
 
 @dataclass(frozen=True)
 class Query:
-    """The point to separate next, and what the rule learnt while choosing it."""
+    """The point to separate next, and what the rule learnt while choosing it.
+
+    Parameters
+    ----------
+    x : ndarray
+        A value for each variable of ``state.problem``.
+    cuts : sequence of Cut, or dict, optional
+        Valid cuts of the rule's own. A dict has ``Cuts`` by the position of their family in the problem.
+    bound : float, optional
+        A bound on the optimum. It steers the run, and the relaxation must bear it out at the end.
+    relaxation : Proposal, optional
+        The solution of a relaxation of the rule's own. Its weights are checked like any others.
+
+    Examples
+    --------
+    >>> class Kelley:
+    ...     def query(self, state):
+    ...         return si.Query(state.relaxation.x)
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m, query=Kelley()).objective, 6)
+    0.25
+    """
 
     x: Array
-    #: Valid cuts of the rule's own: a list, or by the position of their family in the problem.
     cuts: dict[int, Cuts] | Sequence[Cut] = field(default_factory=dict)
-    #: A bound on the optimum. It steers the run, and the relaxation must bear it out at the end.
     bound: float | None = None
-    #: The solution of a relaxation of the rule's own. Its weights are checked like any others.
     relaxation: Proposal | None = field(default=None, kw_only=True)
 
 
@@ -89,11 +124,40 @@ class QueryRule(Protocol):
 
     A rule that never reads ``state.relaxation`` may set the attribute ``needs_master = False``. The loop then
     solves no relaxation, and the rule must itself check each ``Query.bound`` that it gives.
+
+    Examples
+    --------
+    >>> class Halfway:
+    ...     def query(self, state):
+    ...         outside = state.relaxation.x
+    ...         return si.Query(outside if state.best is None else (outside + state.best) / 2)
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m, query=Halfway()).objective, 6)
+    0.25
     """
 
-    def query(self, state: State) -> Query: ...
+    def query(self, state: State) -> Query:
+        """Return the point to separate in this round."""
 
 
 class StoppingRule(Protocol):
+    """Ends a run early. Pass a list of such rules as ``stop``.
+
+    Examples
+    --------
+    >>> class FirstFeasible:
+    ...     def check(self, state):
+    ...         return None if state.best is None else si.Status.STOPPED
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> print(si.solve(m, stop=[FirstFeasible()]).status)
+    stopped
+    """
+
     def check(self, state: State) -> Status | None:
         """Return the status to end with, or None to go on. Called after every round."""

@@ -1,4 +1,4 @@
-"""A linear semi-infinite program as arrays."""
+"""A semi-infinite program as arrays. Convex constraints are families of linear ones."""
 
 from __future__ import annotations
 
@@ -19,12 +19,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Memory:
-    """What one solve leaves for the next. Points and queries stay of use when the data change."""
+    """What one solve leaves for the next. Points and queries stay of use when the data change.
+
+    ``Outcome.memory`` makes it, and ``Family`` takes it.
+
+    Parameters
+    ----------
+    points : ndarray, optional
+        The points of the last cuts, for the oracle's ``seed``.
+    queries : sequence of ndarray, optional
+        The oracle's inputs that gave the binding cuts, to ask again if it has no ``seed``.
+    cuts, columns, oracle : optional
+        For ``reuse_cuts``: the cuts, the columns that the family had, and a weak reference to its oracle.
+
+    Examples
+    --------
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         return si.Cuts(-x, -np.linalg.norm(x)) if x @ x > 1 else si.Cuts()
+    >>> def rounds(memory):
+    ...     outcome = run(Problem([3, 4], [-2, -2], [2, 2], [Family("disc", Disc(), np.arange(2), memory)]))
+    ...     return outcome.iterations, outcome.memory(0)
+    >>> cold, memory = rounds(Memory())
+    >>> rounds(memory)[0] < cold
+    True
+    """
 
     points: Array | None = None
-    #: The oracle's inputs that gave the binding cuts, to ask again if it has no ``seed``.
     queries: Sequence[Array] = ()
-    #: For ``reuse_cuts``: the cuts, the columns that the family had, and a weak reference to its oracle.
     cuts: Sequence[Cut] = ()
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     oracle: Callable[[], Oracle | None] = lambda: None
@@ -32,13 +54,35 @@ class Memory:
 
 @dataclass(frozen=True)
 class Family:
-    """An oracle and the variables that it constrains."""
+    """An oracle and the variables that it constrains.
+
+    Parameters
+    ----------
+    name : str
+        For errors and warnings.
+    oracle : Oracle
+        It gets ``x[columns]``, and its cuts have those columns.
+    columns : ndarray of int
+        The positions of its variables.
+    memory : Memory, optional
+        What an earlier solve has left.
+    effort : optional
+        What the oracle has cost. Each run counts on a copy of the family.
+
+    Examples
+    --------
+    >>> class Disc:
+    ...     def separate(self, x):
+    ...         return si.Cuts(-x, -np.linalg.norm(x)) if x @ x > 1 else si.Cuts()
+    >>> disc = Family("disc", Disc(), np.array([0, 2]))
+    >>> round(run(Problem([3, 1, 4], [-2, 0, -2], [2, 2, 2], [disc])).objective, 6)
+    -5.0
+    """
 
     name: str
     oracle: Oracle
     columns: Array
     memory: Memory = field(default_factory=Memory)
-    #: What the oracle has cost. Each run counts on a copy of the family.
     effort: Effort = field(default_factory=Effort, kw_only=True, compare=False)
 
     def values(self, x: Array) -> Array:
@@ -54,7 +98,21 @@ class Family:
 
 @dataclass(frozen=True)
 class Rows:
-    """Ordinary constraints ``lower <= matrix @ x <= upper``, with a dense or sparse matrix."""
+    """Ordinary constraints ``lower <= matrix @ x <= upper``.
+
+    Parameters
+    ----------
+    matrix : ndarray or SciPy sparse array
+        A column for each variable of the problem.
+    lower, upper : array_like
+        The sides of each row, which may be infinite.
+
+    Examples
+    --------
+    >>> rows = Rows(np.array([[1.0, 1.0]]), lower=[3], upper=[np.inf])
+    >>> run(Problem([1, 2], [0, 0], [2, 2], [], rows)).x
+    array([2., 1.])
+    """
 
     matrix: Any
     lower: Array
@@ -67,20 +125,42 @@ class Rows:
 
 @dataclass(frozen=True)
 class Problem:
-    """Optimise ``cost @ x + offset`` within the bounds, the rows and every family."""
+    """Optimise ``cost @ x + offset`` within the bounds, the rows and every family.
+
+    Parameters
+    ----------
+    cost, lower, upper : array_like
+        Each variable's cost and bounds. The bounds may be infinite.
+    families : sequence of Family
+        The constraints that oracles stand for.
+    rows : Rows, optional
+        The ordinary constraints.
+    integers : array_like of int, optional
+        Positions of the integer variables.
+    offset : float, optional
+        The objective's constant.
+    maximize : bool, optional
+        The default is to minimise.
+    squares : ndarray of int, optional
+        Positions of the variables that bound a sum of squares from above.
+    epigraphs : ndarray of int, optional
+        Positions of the variables that are there only to bound a convex term from above.
+
+    Examples
+    --------
+    >>> run(Problem([1, 1], [0, 0], [2.5, 2.5], [], integers=[0], maximize=True)).x
+    array([2. , 2.5])
+    """
 
     cost: Array
     lower: Array
     upper: Array
     families: Sequence[Family]
     rows: Rows | None = None
-    #: Positions of the integer variables.
     integers: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     offset: float = 0.0
     maximize: bool = False
-    #: Positions of the variables that bound a sum of squares from above.
     squares: Array = field(default_factory=lambda: np.zeros(0, dtype=int), kw_only=True)
-    #: Positions of the variables that are there only to bound a convex term from above.
     epigraphs: Array = field(default_factory=lambda: np.zeros(0, dtype=int), kw_only=True)
 
     def __post_init__(self) -> None:

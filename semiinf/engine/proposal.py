@@ -28,33 +28,55 @@ class ConicPart(NamedTuple):
 
 @dataclass(frozen=True)
 class Proposal:
-    """What a relaxation says about the problem with only the cuts so far. None of it is taken on trust."""
+    """What a relaxation says about the problem with only the cuts so far. None of it is taken on trust.
 
-    #: ``optimal``, ``infeasible`` or ``unbounded``; ``numerical_error`` after a failure, which cuts at x may
-    #: cure; ``stalled`` if the relaxation can do no more; or the limit that cut it short.
+    Parameters
+    ----------
+    status : Status
+        ``optimal``, ``infeasible`` or ``unbounded``; ``numerical_error`` after a failure, which cuts at x may
+        cure; ``stalled`` if the relaxation can do no more; or the limit that cut it short.
+    bound : float
+        In the problem's own sense, with its offset. It is infinite if there is none.
+    x : ndarray, optional
+        The optimum. If the relaxation is unbounded, any of its points. It may be empty otherwise.
+    ray : ndarray, optional
+        If it is unbounded, a direction along which the objective improves without end. It is None while
+        the master is kept in a box, and x is then the optimum in that box.
+    cuts : tuple of Cut, optional
+        The cuts that the weights belong to.
+    weights : ndarray, optional
+        Dual or Farkas weights on the cuts, for minimising ``problem.sign * problem.cost``.
+    row_weights : ndarray, optional
+        The same on the ordinary rows, negative at an upper bound.
+    trusted : bool, optional
+        Whether the bound comes from a search over integers, which leaves no weights that could be checked.
+    others : tuple of ndarray, optional
+        Other points that a search over integers has met. Unless the user chose the rule, they are separated too.
+    conic, centre, margin_cost : optional
+        From ``solve_conic``: the rest of its solution; a point well inside the cones, if it met one; and what its
+        margin has cost the objective.
+
+    Examples
+    --------
+    >>> problem = Problem(cost=[1], lower=[2], upper=[5], families=[])
+    >>> Proposal(Status.OPTIMAL, bound=2.0, x=np.array([2.0])).bound
+    2.0
+    >>> Proposal.failed(problem, Status.NUMERICAL_ERROR).bound
+    -inf
+    """
+
     status: Status
-    #: In the problem's own sense, with its offset. It is infinite if there is none.
     bound: float
-    #: The optimum. If the relaxation is unbounded, any of its points. It may be empty otherwise.
     x: Array = field(default_factory=lambda: np.zeros(0))
-    #: If it is unbounded, a direction along which the objective improves without end. It is None while
-    #: the master is kept in a box, and x is then the optimum in that box.
     ray: Array | None = None
     cuts: tuple[Cut, ...] = ()
-    #: Dual or Farkas weights on the cuts, for minimising ``problem.sign * problem.cost``.
     weights: Array = field(default_factory=lambda: np.zeros(0))
-    #: The same on the ordinary rows, negative at an upper bound.
     row_weights: Array = field(default_factory=lambda: np.zeros(0))
     _: KW_ONLY
-    #: Whether the bound comes from a search over integers, which leaves no weights that could be checked.
     trusted: bool = False
-    #: Other points that a search over integers has met. Unless the user chose the rule, they are separated too.
     others: tuple[Array, ...] = ()
-    #: From ``solve_conic``: the rest of its solution.
     conic: ConicPart | None = None
-    #: From ``solve_conic``: a point well inside the cones, if it met one.
     centre: Array | None = None
-    #: From ``solve_conic``: what its margin has cost the objective.
     margin_cost: float = 0.0
 
     @classmethod

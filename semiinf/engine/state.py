@@ -20,42 +20,80 @@ from semiinf.engine.separation import is_exposed
 
 @dataclass
 class State:
-    """Plug-ins read this. The loop changes it, and a relaxation may refine ``unit`` and add to ``pivots``."""
+    """What a run knows so far. The loop makes and changes it, and plug-ins read it.
+
+    Most rules need only ``relaxation.x`` and ``best``. A relaxation may refine ``unit`` and add to ``pivots``.
+
+    Attributes
+    ----------
+    problem : Problem
+        What is being solved. That of a Pyomo model may have extra variables for its convex terms.
+    options : Options
+        The settings of the run.
+    relaxation : Proposal
+        The latest solution of the master, or of a rule's own relaxation.
+    inner : callable
+        ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative depth, or None
+        if nothing is left that deep. With ``hold``, integers stay as in ``relaxation.x``.
+    bound : float
+        The best bound that a solver has given. It is checked at the end, and withdrawn if it fails.
+    feasible : list of ndarray
+        The points that passed every oracle, oldest first.
+    best : ndarray or None
+        The best of them.
+    nearly : ndarray or None
+        The master's optimum, if it was just separated and violates nothing beyond the tolerance.
+    found : sequence of Cut
+        The cuts found at the latest query.
+    history : list of Iteration
+        A record for each round so far.
+    cuts : callable
+        Returns the cuts that are in the master.
+    unit : ndarray
+        The natural size of each variable. It is empty in a run without cuts.
+    deadline : float
+        The time limit, on the clock of ``time.perf_counter``.
+    restarted : int
+        The number of rounds before the current stage began, or a proof last found a violation.
+    idle : int
+        The number of solves and failed checks since the run last made progress.
+    pivots : int
+        Simplex pivots in this round, for the log.
+    caller : object or None
+        Calls the oracles on an executor, if the run has one.
+    handed_back : bool
+        Whether the latest query gave a feasible point because oracles handed theirs back.
+    unasked : sequence of ndarray
+        The feasible points that came that way. Their oracles are asked about the one that is returned.
+
+    Examples
+    --------
+    >>> class Watch:
+    ...     def check(self, state):
+    ...         print(state.relaxation.x, state.best, state.bound)
+    >>> problem = Problem(cost=[1], lower=[2], upper=[5], families=[])
+    >>> outcome = run(problem, Options(stop=[Watch()]))
+    [2.] [2.] 2.0
+    """
 
     problem: Problem
     options: Options
-    #: The latest solution of the master, or of a rule's own relaxation.
     relaxation: Proposal
-    #: ``inner(depth, hold)`` is the master's optimum with every cut moved inwards by a relative
-    #: depth, or None if nothing is left that deep. With ``hold``, integers stay as in ``relaxation.x``.
     inner: Callable[[float, bool], Array | None]
-    #: The best bound that a solver has given. It is checked at the end, and withdrawn if it fails.
     bound: float
-    #: The points that passed every oracle, oldest first, and the best of them.
     feasible: list[Array] = field(default_factory=list)
     best: Array | None = None
-    #: The master's optimum, if it was just separated and violates nothing beyond the tolerance.
     nearly: Array | None = None
-    #: The cuts found at the latest query.
     found: Sequence[Cut] = ()
     history: list[Iteration] = field(default_factory=list)
-    #: Returns the cuts that are in the master.
     cuts: Callable[[], Sequence[Cut]] = tuple
-    #: The natural size of each variable. It is empty in a run without cuts.
     unit: Array = field(default_factory=lambda: np.zeros(0))
-    #: The time limit, on the clock of ``time.perf_counter``.
     deadline: float = math.inf
-    #: The number of rounds before the current stage began, or a proof last found a violation.
     restarted: int = 0
-    #: The number of solves and failed checks since the run last made progress.
     idle: int = 0
-    #: Simplex pivots in this round, for the log.
     pivots: int = 0
-    #: Calls the oracles on an executor, if the run has one.
     caller: separation.Caller | None = None
-    #: Whether the latest query gave a feasible point because oracles handed theirs back.
     handed_back: bool = False
-    #: The feasible points that came that way. Their oracles are asked about the one that is returned.
     unasked: Sequence[Array] = ()
     _sizes: tuple[Proposal, float, float] | None = None
 

@@ -22,14 +22,49 @@ _MEMORY: WeakKeyDictionary[Any, dict[tuple[str, int], Memory]] = WeakKeyDictiona
 
 
 def solve(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
-    """Solve a linear semi-infinite Pyomo model, and load the answer into its variables.
+    """Solve a linear or convex semi-infinite Pyomo model, and load the answer into its variables.
 
-    The keywords are the fields of ``semiinf.Options``, such as ``time_limit``, ``gap`` and ``tee``.
-    With ``warm_start``, a constraint starts from the points that its last solve found.
+    Parameters
+    ----------
+    model : Pyomo model
+        A constraint that mentions an index holds for all of its values. An objective with one means its worst case.
+    warm_start : bool, default True
+        Each constraint starts from the points that its last solve found. That is valid after any change to the model.
+    **options
+        The keywords below, which are the parameters of ``Options``.
+
+    Returns
+    -------
+    Result
+        The variables get the best feasible point, or the last point tried if there is none.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    ModelError
+        If the model cannot be solved as written. The message names the constraint and the cause.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> result = si.solve(m, time_limit=60)
+    >>> print(result.status, round(m.x.value, 6))
+    optimal 0.25
     """
     result = solved(model, warm_start=warm_start, **options)
     load(model, result)
     return result
+
+
+if solve.__doc__ and Options.__doc__:  # python -OO drops them
+    _KEYWORDS = Options.__doc__.split("----------\n")[1].split("\n\n")[0]
+    solve.__doc__ = solve.__doc__.replace("{options}", _KEYWORDS.strip())
 
 
 def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:

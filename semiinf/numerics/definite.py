@@ -25,14 +25,47 @@ def factor(S: Array, overwrite: bool = False) -> Array | None:
 
 
 def cholesky(A: Array, overwrite: bool = False) -> Array | None:
-    """The lower factor of a symmetric matrix in doubles, or None if the method breaks down."""
+    """Cholesky's factorisation of a symmetric matrix in doubles, as a quick test of definiteness.
+
+    Parameters
+    ----------
+    A : array_like
+        The matrix.
+    overwrite : bool, optional
+        Whether A may be destroyed.
+
+    Returns
+    -------
+    ndarray or None
+        The lower factor, or None if the method breaks down.
+
+    Examples
+    --------
+    >>> cholesky([[4, 0], [0, 9]]).diagonal(), cholesky([[1, 2], [2, 1]])
+    (array([2., 3.]), None)
+    """
     return factor(np.asarray(A, dtype=float), overwrite)
 
 
 def proves_definite(A: Array, error: float) -> bool:
-    """Whether every symmetric matrix within ``error`` of A in the 2-norm is positive definite.
+    """Prove that every symmetric matrix near A is positive definite, rounding errors included.
 
-    A is overwritten. The proof is sharpest when the diagonal entries are all near one.
+    Parameters
+    ----------
+    A : ndarray
+        A symmetric matrix of doubles, which is overwritten. The proof is sharpest if its diagonal is near one.
+    error : float
+        How near, in the 2-norm.
+
+    Returns
+    -------
+    bool
+        True is a proof. False says only that none was found.
+
+    Examples
+    --------
+    >>> proves_definite(np.eye(2), 0.5), proves_definite(np.eye(2), 1.0)
+    (True, False)
     """
     n, diagonal = len(A), A.diagonal()
     if not (diagonal.min() > 0 and diagonal.max() < _MODERATE and np.isfinite(error)):

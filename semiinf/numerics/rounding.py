@@ -19,6 +19,21 @@ def gamma(operations: Any) -> Any:
 
     The spare operations and the spare hundredth pay for rounding in the bounds themselves, and for
     a BLAS that multiplies by a reciprocal where the textbook divides.
+
+    Parameters
+    ----------
+    operations : int or ndarray
+        The number of roundings, such as the length of a dot product.
+
+    Returns
+    -------
+    float or ndarray
+        A little more than ``operations`` times the unit roundoff.
+
+    Examples
+    --------
+    >>> abs(sum([0.1] * 10) - 1) <= gamma(10)
+    True
     """
     return 1.01 * (operations + 4) * UNIT_ROUNDOFF
 

@@ -1,4 +1,7 @@
-"""Oracles, one file for each kind of separation. Of the engine they know only its contracts."""
+"""Oracles, one file for each kind of separation. Of the engine they know only its contracts.
+
+``UNDERFLOW`` is more than all the underflows in a computation on numbers of moderate size can add up to.
+"""
 
 from semiinf.numerics.definite import cholesky, proves_definite
 from semiinf.numerics.rounding import UNDERFLOW, gamma

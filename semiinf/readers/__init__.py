@@ -1,4 +1,7 @@
-"""File -> labelled matrix. An ambiguous file is refused, with the choice that settles it."""
+"""File -> labelled matrix. An ambiguous file is refused, with the choice that settles it.
+
+``CHOICES`` has the values that ``read_matrix`` accepts for ``missing``, ``labels``, ``decimal`` and ``format``.
+"""
 
 import typing as _typing
 

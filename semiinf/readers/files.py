@@ -73,6 +73,7 @@ def read_matrix(source: Source, **choices: Any) -> LabelledMatrix:
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("pond.csv").write_text(",r,moss,mite\\nmoss,0.8,-1,-0.2\\nmite,0.5,0.3,-0.9")
     >>> found = read_matrix("pond.csv", growth="r")
     >>> found.labels, found.values.tolist(), found.growth.tolist()
@@ -103,6 +104,7 @@ def read_array(source: Source, **choices: Any) -> LabelledMatrix:
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("years.csv").write_text("year,to,from,effect\\n2031,ant,ant,-1\\n2032,ant,ant,-2")
     >>> found = read_array("years.csv", pivot="to,from,effect", by="year")
     >>> found.values.shape, list(found.named)

@@ -47,10 +47,37 @@ def solve_conic(
 ) -> Proposal:
     """Solve a continuous problem with these cuts and descriptions in place of its families.
 
-    ``unit`` is the size of each variable. The solver aims at the larger of ``gap``, which is relative, and
-    ``absolute_gap``. It works relative to the point of ``start``, and uses its duals if its cuts are the first of
-    these. A sparse solver is feasible only to its tolerance, so it stays ``margin`` inside the scaled cones.
-    ``careful`` asks for the most accurate solver that is affordable. The deadline is on ``time.perf_counter``.
+    Parameters
+    ----------
+    problem : Problem
+        Its cost, bounds and rows are used.
+    cuts : sequence of Cut
+        Those of a described family are left out.
+    descriptions : mapping of int to Description
+        By the position of their family, as ``State.describe`` gives them.
+    unit : ndarray
+        The size of each variable.
+    gap, absolute_gap : float, optional
+        The solver aims at the larger of the two. The first is relative.
+    start : Proposal, optional
+        The solver works relative to its point, and uses its duals if its cuts are the first of these.
+    margin : float, optional
+        A sparse solver is feasible only to its tolerance, so it stays this far inside the scaled cones.
+    careful : bool, optional
+        Asks for the most accurate solver that is affordable.
+    deadline : float, optional
+        On the clock of ``time.perf_counter``.
+
+    Returns
+    -------
+    Proposal
+        The solution with its dual weights, which nothing has checked yet.
+
+    Examples
+    --------
+    >>> problem = Problem(cost=[1], lower=[2], upper=[5], families=[])
+    >>> round(solve_conic(problem, [], {}, unit=np.ones(1)).bound, 6)
+    2.0
     """
     if time.perf_counter() >= deadline:
         return Proposal.failed(problem, Status.TIME_LIMIT)

@@ -34,7 +34,20 @@ _SLOW = 0.05
 
 
 class Interior:
-    """Solves each relaxation by an interior-point method, and asks about a point just inside its optimum."""
+    """Solves each relaxation by an interior-point method, and asks about a point just inside its optimum.
+
+    It sees the whole of each family that has a ``Description``, and the cuts of the others. Pass it as ``query``
+    or as ``relaxation``.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m, query=si.Interior()).objective, 6)
+    0.25
+    """
 
     patience = 3
     needs_master = True

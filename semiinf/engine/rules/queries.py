@@ -23,7 +23,17 @@ _CLOSE = 30
 
 
 class Vertex:
-    """Separate the master's optimum: Kelley's cutting planes, and the paper's rule."""
+    """Separate the master's optimum: Kelley's cutting planes, and the rule in Hu's paper.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m, query=si.Vertex()).objective, 6)
+    0.25
+    """
 
     def query(self, state: State) -> Query:
         return Query(state.relaxation.x)
@@ -33,11 +43,26 @@ class InOut:
     """Separate a point between the master's optimum (out) and the best feasible point (in).
 
     A cut found there also removes the optimum, and lies closer to the feasible set than Kelley's.
-    If there is no cut, the point is a better feasible one. So every round improves one bound.
+    If there is no cut, the point is a better feasible one. So every round improves one bound. Until a feasible point
+    is known, the rule separates optima of the master with its cuts moved inwards, as deep as they still leave room.
 
-    The weight on the inner point falls by the factor ``boldness`` after a feasible query and rises
-    by ``retreat`` after a cut, up to ``caution``. Until a feasible point is known, the rule
-    separates optima of the master with its cuts moved inwards, as deep as they still leave room.
+    Parameters
+    ----------
+    caution : float, optional
+        The largest weight on the inner point, between 0 and 1.
+    boldness : float, optional
+        The factor by which that weight falls after a feasible query.
+    retreat : float, optional
+        The factor by which it rises after a cut.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> round(si.solve(m, query=si.InOut(caution=0.5)).objective, 6)
+    0.25
     """
 
     def __init__(self, caution: float = 0.8, boldness: float = 8.0, retreat: float = 2.0) -> None:

@@ -275,7 +275,7 @@ class Polytope(_Vector):
 
 
 class Budget(_Vector):
-    """A vector index ``center + deviation * z`` with every |zᵢ| ≤ 1 and Σ|zᵢ| ≤ budget.
+    """A vector index ``center + deviation * z`` with ‖z‖∞ ≤ 1 and ‖z‖₁ ≤ budget.
 
     Parameters
     ----------

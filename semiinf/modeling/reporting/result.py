@@ -25,12 +25,50 @@ class ConstraintDuals(Duals):
 
 @dataclass(frozen=True, repr=False)
 class Result(Summary):
+    """What ``solve`` returns. The point itself is loaded into the model's variables.
+
+    With ``feasibility`` and ``optimality`` both ``proved``, the optimum lies between ``bound`` and ``objective``.
+
+    Attributes
+    ----------
+    status : Status
+        Why the run ended.
+    feasibility : Feasibility
+        What the point is worth.
+    optimality : Optimality
+        What the bound, or the verdict infeasible or unbounded, is worth.
+    objective : float or None
+        Its value at the point, or its worst case if it has an index. None if no feasible point is known.
+    bound : float
+        No feasible point has a better objective. It is infinite if no bound passed its check.
+    max_violation : float or None
+        The worst violation that was found at the point.
+    warnings : tuple of str
+        Why an answer is not verified, and signs of an irregular problem.
+    history : tuple of semiinf.engine.Iteration
+        A record for each round. ``iterations`` is their number.
+    effort : mapping
+        Each oracle's ``calls``, ``heuristic_calls`` and ``seconds``, by the name of its constraint.
+
+    Examples
+    --------
+    >>> m = pyo.ConcreteModel()
+    >>> m.x, m.t = pyo.Var(), si.Interval(0, 1)
+    >>> m.above = pyo.Constraint(expr=m.x >= m.t * (1 - m.t))
+    >>> m.least = pyo.Objective(expr=m.x)
+    >>> result = si.solve(m)
+    >>> print(result.status, result.feasibility, result.optimality, result.bound <= 0.25 <= result.objective)
+    optimal proved proved True
+    >>> print(result.duals[m.above].points.round(3), result.duals[m.above].sides)
+    [0.5] ['lower']
+    """
+
     _outcome: Outcome
     _compiled: Compiled
 
     @cached_property
     def duals(self) -> Any:
-        """For each active constraint, its ``points`` and ``weights``: Farkas weights if infeasible."""
+        """For each active constraint, its worst ``points``, their ``weights`` and ``sides``. Farkas's if infeasible."""
         parts = pyo.ComponentMap()
         for k, source in enumerate(self._compiled.sources):
             if not source.hidden:
