@@ -40,6 +40,10 @@ class Grid:
         """The cells of a row that hold anything."""
         return [self.text(i, j) for j in np.flatnonzero(self.kinds[i, :stop]).tolist()]
 
+    def header_rows(self, width: int) -> list[int]:
+        """The rows with at least this many cells of text."""
+        return np.flatnonzero((self.kinds == TEXT).sum(axis=1) >= width).tolist()
+
     def offset(self, header: int, rows: Indices | None = None) -> int:
         """1 if the headings stand one cell left of their columns, as R writes them above row names, and else 0."""
         below = self.kinds[header + 1 :, -1] if rows is None else self.kinds[rows, -1]

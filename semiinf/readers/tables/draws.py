@@ -19,7 +19,8 @@ _MAX_HEADER_ROWS = 5
 
 def stacks(grid: Grid, options: ReadOptions) -> dict[str, np.ndarray]:
     """The draws of each square parameter and of any growth rates, unless the options ask for an ordinary table."""
-    for top in () if options.range or options.pivot or options.by or options.labels else _header_rows(grid, 4):
+    ordinary = options.range or options.pivot or options.by or options.labels
+    for top in () if ordinary else grid.header_rows(4)[:_MAX_HEADER_ROWS]:
         if squares := _squares(_headings(grid, top)):
             rows = top + 1 + np.flatnonzero(holds_value(grid.kinds[top + 1 :]).any(axis=1))
             if _is_matrix(grid, rows, sum(columns.size for columns in squares.values())):
@@ -31,7 +32,7 @@ def stacks(grid: Grid, options: ReadOptions) -> dict[str, np.ndarray]:
 
 def vectors(grid: Grid) -> dict[str, np.ndarray]:
     """The draws of each parameter with one index, such as r.1 or r[1]."""
-    for top in _header_rows(grid, 2):
+    for top in grid.header_rows(2)[:_MAX_HEADER_ROWS]:
         families: dict[str, dict[int, int]] = defaultdict(dict)
         for j, heading in _headings(grid, top).items():
             if not _ENTRY.fullmatch(heading) and (match := _COMPONENT.fullmatch(heading)):
@@ -41,10 +42,6 @@ def vectors(grid: Grid) -> dict[str, np.ndarray]:
         if columns:
             return {name: _stack(grid, rows, own + grid.offset(top, rows))[:, 0] for name, own in columns.items()}
     return {}
-
-
-def _header_rows(grid: Grid, width: int) -> list[int]:
-    return np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= width)[:_MAX_HEADER_ROWS].tolist()
 
 
 def _is_matrix(grid: Grid, rows: np.ndarray, entries: int) -> bool:

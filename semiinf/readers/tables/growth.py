@@ -13,7 +13,7 @@ from semiinf.readers.labelled import DEFAULT_HEADINGS, LabelledMatrix, label_key
 from semiinf.readers.options import ReadError, abridged
 from semiinf.readers.tables import records
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.labelling import LABEL_DEPTH
+from semiinf.readers.tables.labelling import LABEL_DEPTH, is_counter
 from semiinf.readers.tables.matching import pairings
 from semiinf.readers.tables.records import Records
 from semiinf.readers.tables.regions import find_tables
@@ -212,8 +212,7 @@ def _for_labels(rates: np.ndarray, labels: Sequence[str], order: list[int], sour
 
 def _are_positions(labels: Sequence[str]) -> bool:
     """Whether the labels only count, as 0, 1, 2 and V1, V2, V3 do."""
-    numbers = [match and int(match[1]) for match in map(_POSITION.fullmatch, map(label_key, labels))]
-    return any(numbers == list(range(start, start + len(labels))) for start in (0, 1))
+    return is_counter([str(match and int(match[1])) for match in map(_POSITION.fullmatch, map(label_key, labels))])
 
 
 def _mismatch(rows: Sequence[str], labels: Sequence[str], source: str) -> ReadError:

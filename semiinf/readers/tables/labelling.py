@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from semiinf.readers.tables.regions import Table
 
 #: Labels are sought up to this many lines above a table and to its left, past units and second headings.
 LABEL_DEPTH = 4
+#: At most this many columns of a grid are tried as labels.
+LABEL_COLUMNS = 12
 _ID_HEADINGS = frozenset(["id", "index", "row", "no", "name", "label", "code", "unnamed0", "x", "species", "sector"])
 
 Labels = list[str] | None
@@ -41,10 +43,8 @@ class LabelledTable:
     def without_first_column(self) -> LabelledTable:
         table = self.table
         labels = [table.grid.text(i, table.columns[0]) for i in table.rows]
-        if self.rows and len(set(self.rows)) < len(self.rows):  # as in "Species 1", split at the space
-            labels = _join_levels([self.rows, labels])
-        elif self.rows:
-            labels = self.rows
+        if self.rows:  # they repeat if labels such as "Species 1" were split at the space
+            labels = join_levels([self.rows, labels]) if len(set(self.rows)) < len(self.rows) else self.rows
         return LabelledTable(replace(table, columns=table.columns[1:]), labels, self.columns and self.columns[1:])
 
 
@@ -63,21 +63,23 @@ def all_labels(table: Table, columns: Indices) -> list[list[str]]:
     """Each line of labels around the table, in the rows' order. ``columns`` is as in ``Block``."""
     order = np.searchsorted(table.columns, columns)
     beside = [labels for labels, _ in _row_label_candidates(table)]
-    joined = [_join_levels(pair) for pair in itertools.pairwise(reversed(beside))]  # as in "Species 1"
+    joined = [join_levels(pair) for pair in itertools.pairwise(reversed(beside))]  # as in "Species 1"
     return beside + joined + [[labels[j] for j in order] for labels, _ in _column_label_candidates(table)]
 
 
 def _distinguishing(side: list[tuple[list[str], bool]]) -> Labels:
     """The nearest labels if they tell the lines apart, and else all the levels but constant ones, such as a unit."""
-    levels = [labels for labels, is_text in side if is_text or _is_counter(labels)]
+    levels = [labels for labels, is_text in side if is_text or is_counter(labels)]
     varying = [labels for labels in levels if len(set(labels)) > 1]
     if not varying or len(set(varying[0])) == len(varying[0]):
         return next(iter(varying + levels), None)
-    return _join_levels(varying[::-1])
+    return join_levels(varying[::-1])
 
 
-def _join_levels(levels: Sequence[list[str]]) -> list[str]:
-    return [" ".join(parts) for parts in zip(*levels, strict=True)]
+def join_levels(levels: Sequence[list[str]]) -> list[str]:
+    """One label from several levels. An outer level is often written only where it changes, so it is filled in."""
+    outer: list[Iterator[str]] = [itertools.accumulate(level, lambda above, own: own or above) for level in levels[:-1]]
+    return [" ".join(filter(None, parts)) for parts in zip(*outer, levels[-1], strict=True)]
 
 
 def split_numeric_labels(found: LabelledTable) -> LabelledTable:
@@ -107,7 +109,7 @@ def _split_both(found: LabelledTable, top: list[str], left: list[str], fractiona
         evident = same_labels(top[1:], left[1:]) or (fractional and not found.table.grid.space_delimited)
         if alike or (evident and _are_codes(top[1:]) and _are_codes(left[1:])):
             return found.without_first_row().without_first_column()
-    elif len(top) > 3 and top == left and top[0] == "0" and _is_counter(top) and not found.rows:
+    elif len(top) > 3 and top == left and top[0] == "0" and is_counter(top) and not found.rows:
         raise ReadError("the first row and column count 0, 1, 2, ... and may be labels; give --labels both or none")
     return found
 
@@ -117,7 +119,7 @@ def _split_header(found: LabelledTable, top: list[str], fractional: bool) -> Lab
     if found.rows is None and _unlabelled_first_row(table):  # a header of numbers, or of units
         if not (found.columns and (table.kinds[0] == NUMBER).any()):
             return attach_labels(replace(table, rows=table.rows[1:]), numbers_too=True)
-    elif not found.columns and ((fractional and _is_counter(top)) or (found.rows and same_labels(found.rows[1:], top))):
+    elif not found.columns and ((fractional and is_counter(top)) or (found.rows and same_labels(found.rows[1:], top))):
         return found.without_first_row()
     return found
 
@@ -127,7 +129,7 @@ def _split_label_column(found: LabelledTable, left: list[str], fractional: bool)
     # The first column has the columns' labels, or no heading of its own, or a heading such as "id".
     by_heading = headings and (same_labels(headings, left) or not found.columns)
     by_name = found.columns and label_key(found.columns[0]) in _ID_HEADINGS and _are_codes(left)
-    if (by_heading and len(set(left)) == len(left)) or by_name or (fractional and _is_counter(left)):
+    if (by_heading and len(set(left)) == len(left)) or by_name or (fractional and is_counter(left)):
         return replace(found.without_first_column(), columns=headings)
     return found
 
@@ -176,5 +178,5 @@ def _are_codes(labels: list[str]) -> bool:
     return len(set(labels)) == len(labels) and all(label.removesuffix(".0").isdigit() for label in labels)
 
 
-def _is_counter(labels: list[str]) -> bool:
+def is_counter(labels: list[str]) -> bool:
     return any(labels == [str(k) for k in range(start, start + len(labels))] for start in (0, 1))

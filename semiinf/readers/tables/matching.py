@@ -13,12 +13,11 @@ import numpy as np
 
 from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices, holds_value
 from semiinf.readers.labelled import DEFAULT_HEADINGS, common_prefix, label_key
-from semiinf.readers.tables.labelling import LABEL_DEPTH, LabelledTable
+from semiinf.readers.tables.labelling import LABEL_COLUMNS, LABEL_DEPTH, LabelledTable, join_levels
 from semiinf.readers.tables.regions import Table
 
 #: A label may have up to this many levels, such as a region and a sector.
 _MAX_LEVELS = 3
-_MAX_LABEL_COLUMNS = 12
 #: A table with more rows for each column is a list of records, and is not searched.
 _MAX_ROWS_PER_COLUMN = 100
 #: A number with an annotation, such as 0.25* or 0.25 (0.1). It is a malformed entry, not a heading.
@@ -111,7 +110,7 @@ def _label_columns(grid: Grid, section: Indices) -> list[list[int]]:
     kinds = grid.kinds[section[0] : section[-1] + 1]
     kinds = kinds[holds_value(kinds).any(axis=1)]
     filled = np.flatnonzero(kinds.any(axis=0))
-    columns = np.union1d(filled[:1], np.flatnonzero((kinds == TEXT).sum(axis=0) > 1))[:_MAX_LABEL_COLUMNS]
+    columns = np.union1d(filled[:1], np.flatnonzero((kinds == TEXT).sum(axis=0) > 1))[:LABEL_COLUMNS]
     if len(columns) and columns[0] + 1 in filled and (kinds[:, columns[0]] != NUMBER).all():
         columns = np.union1d(columns, columns[:1] + 1)
     return [run.tolist() for run in np.split(columns, 1 + np.flatnonzero(np.diff(columns) > 1))]
@@ -138,8 +137,8 @@ def _match(grid: Grid, has_value: np.ndarray, section: Indices, top: list[int], 
     last = columns[-1]
     short = bool(len(top) == 1 and kinds[i, j] and j < last and kinds[i, last - 1] and not kinds[i, last])
     short = short and bool(has_value[long, last].all())
-    headings = _join_levels([[grid.text(k, column - short) for column in columns.tolist()] for k in top])
-    labels = _join_levels([[grid.text(row, k) for row in rows.tolist()] for k in left])
+    headings = join_levels([[grid.text(k, column - short) for column in columns.tolist()] for k in top])
+    labels = join_levels([[grid.text(row, k) for row in rows.tolist()] for k in left])
     if "(1)" in headings and "(1)" not in labels:  # these number the columns, whatever their labels are
         return []
     # A corner in series with its neighbours, as X1 before X2 and X3, is itself the label of a line of entries.
@@ -182,14 +181,6 @@ def _may_label(grid: Grid, rows: Indices, columns: Indices, i: int, j: int) -> b
         whole = holds_value(kinds[np.ix_(rows, columns)]).all() and kinds[i, columns].all()
         return bool(whole and not kinds[[i, *rows], :j].any())
     return True
-
-
-def _join_levels(levels: list[list[str]]) -> list[str]:
-    """One label from several levels. An outer level is often written only where it changes, so it is filled in."""
-    for outer in levels[:-1]:
-        for k in range(1, len(outer)):
-            outer[k] = outer[k] or outer[k - 1]
-    return [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
 
 
 def pairings(rows: list[str], columns: list[str]) -> list[tuple[Pairs, bool]]:

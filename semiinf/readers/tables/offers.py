@@ -12,12 +12,10 @@ from semiinf.readers.grids.grid import NUMBER, TEXT, Grid, Indices
 from semiinf.readers.lookalikes import IMPORTS, UNCERTAINTY, is_covariance
 from semiinf.readers.tables import flows
 from semiinf.readers.tables.block import Block
-from semiinf.readers.tables.labelling import LABEL_DEPTH
+from semiinf.readers.tables.labelling import LABEL_COLUMNS, LABEL_DEPTH
 from semiinf.readers.tables.regions import Table
 
 _TITLE_LENGTH = 90
-#: What sets a block apart is sought in this many columns to its left.
-_MAX_LABEL_COLUMNS = 12
 
 
 def of_tables(blocks: Sequence[Block]) -> list[str]:
@@ -70,7 +68,7 @@ def title(table: Table) -> str:
 def _own_words(block: Block) -> list[str]:
     """What all its rows, or all its columns, have in common: a year beside them, or a prefix such as mean_."""
     table, frame, grid = block.table, block.frame.table, block.table.grid
-    beside = range(min(frame.columns[0], _MAX_LABEL_COLUMNS))
+    beside = range(min(frame.columns[0], LABEL_COLUMNS))
     above = range(max(frame.rows[0] - LABEL_DEPTH, 0), frame.rows[0])
     words = [_shared(grid, table.rows, j) for j in beside]
     # A row with a single cell is a title.

@@ -44,7 +44,7 @@ def headings(given: str | Sequence[str]) -> list[str]:
 
 def under(grid: Grid, wanted: list[str]) -> Records | None:
     """The columns with these headings. One that has none goes by its letter."""
-    for i in np.flatnonzero((grid.kinds == TEXT).sum(axis=1) >= max(1, len(wanted) - 1))[:_MAX_HEADER_ROWS].tolist():
+    for i in grid.header_rows(max(1, len(wanted) - 1))[:_MAX_HEADER_ROWS]:
         cells = [cell or column_name(j) for j, cell in enumerate(_header(grid, i))]
         for spelling in (str, label_key):
             keys = list(map(spelling, cells))

@@ -93,7 +93,10 @@ def _chosen(arrays: dict[str, Variable], unreadable: dict[str, str], wanted: str
     if len(sizes) > 1:
         raise ReadError(f"it holds several matrices; choose one with --variable: {_listed(sizes)}")
     if names and "\\" in names[0]:
-        raise _descriptor_error(next(iter(sizes)))
+        raise ReadError(
+            "it holds a descriptor model E dx/dt = Ax, so A alone is not its state matrix. If E is invertible, "
+            f"that is:{as_lines([flag('variable', next(iter(sizes)))])}"
+        )
     if not names and len(arrays) != 1:
         raise ReadError(f"it holds no square matrix; its numeric variables are: {_sizes(arrays)}")
     return next(iter(sizes or arrays))
@@ -213,10 +216,3 @@ def _state_matrix(E: Variable, A: Variable) -> LabelledMatrix:
             "E is singular, or nearly so, and the model has no state matrix; eliminate its algebraic states"
         )
     return LabelledMatrix(np.linalg.solve(mass, state), notes=("computed in floating point, and so rounded",))
-
-
-def _descriptor_error(name: str) -> ReadError:
-    return ReadError(
-        "it holds a descriptor model E dx/dt = Ax, so A alone is not its state matrix. If E is invertible, "
-        f"that is:{as_lines([flag('variable', name)])}"
-    )

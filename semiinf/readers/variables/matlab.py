@@ -187,8 +187,8 @@ class _Version5:
 
 def _version_7_3(data: bytes, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Variable | Unreadable]]:
     """An HDF5 file. The groups whose names start with # hold the contents of cells and objects."""
-    h5py = extras.load("h5py", "it is in MATLAB's format 7.3", "or save it with save(..., '-v7')")
-    extras.load("matio", "it is in MATLAB's format 7.3", "or save it with save(..., '-v7')")
+    advice = "it is in MATLAB's format 7.3", "or save it with save(..., '-v7')"
+    h5py, _ = extras.load("h5py", *advice), extras.load("matio", *advice)
 
     def load(name: str, allowed: int) -> Any:
         with h5py.File(io.BytesIO(data)) as file:
