@@ -18,10 +18,24 @@ def home(module, name):
     return next(each for each in MODULES if getattr(import_module(each), name, None) is thing)
 
 
+def signature(kind):
+    """Pyomo's components hide theirs behind ``__new__``, and a user never makes a result."""
+    if not inspect.isfunction(kind.__init__) or "Parameters\n" not in kind.__doc__:
+        return "()"
+    own = list(inspect.signature(kind.__init__).parameters.values())[1:]
+    shown = [each.replace(annotation=each.empty) for each in own if each.kind is not each.VAR_KEYWORD]
+    return str(inspect.Signature(shown)).replace("<factory>", "...")
+
+
+def is_opaque(kind):
+    """Whether its methods are only for the solver to call, as those of an index set or a built-in rule are."""
+    return hasattr(kind, "region") or (hasattr(kind, "query") and not getattr(kind, "_is_protocol", False))
+
+
 def entry(module, name):
     thing = getattr(import_module(module), name)
     if inspect.isclass(thing):
-        return f".. autoclass:: {name}\n   :members:\n"
+        return f".. autoclass:: {name}{signature(thing)}\n" + ("" if is_opaque(thing) else "   :members:\n")
     if inspect.isfunction(thing):
         return f".. autofunction:: {name}\n"
     return f".. data:: {name}\n\n   See the top of this page.\n"

@@ -9,6 +9,16 @@ from sphinx.addnodes import download_reference, pending_xref
 DOCS = Path(__file__).resolve().parent.parent
 
 
+def from_docs(text):
+    """The text of a page at the top of the clone, with its links as they would be written in docs/."""
+    text = re.sub(r"\]\((?!#|\w+:)", "](../", text)
+    return text.replace("](../docs/", "](").replace("](../CONTRIBUTING.md", "](contributing.md")
+
+
+def include(app, path, page, content):
+    content[0] = from_docs(content[0])
+
+
 def relink(app, doctree):
     """MyST would offer a file as a download, and warn of a folder."""
     for link in list(doctree.findall(lambda node: isinstance(node, download_reference | pending_xref))):
@@ -20,6 +30,7 @@ def relink(app, doctree):
 
 def pages(app):
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+    text += "".join(from_docs(page.read_text(encoding="utf-8")) for page in DOCS.parent.glob("*.md"))
     for target in sorted(set(re.findall(r"\]\(\.\./([\w./-]+)\)", text))):
         path, body = DOCS.parent / target, ""
         for file in sorted(path.glob("*.py")) if path.is_dir() else [path]:
@@ -30,5 +41,6 @@ def pages(app):
 
 
 def setup(app):
+    app.connect("include-read", include)
     app.connect("doctree-read", relink, priority=400)
     app.connect("html-collect-pages", pages)
