@@ -30,4 +30,5 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_math_renderer = "mathml"
+html_static_path, html_css_files = ["_static"], ["site.css"]
 html_copy_source = html_show_copyright = False

@@ -15,7 +15,8 @@ MODULES = re.findall(r"^\| `(semiinf[\w.]*)` \|", (DOCS / "reference.md").read_t
 def home(module, name):
     """The first module that exports this very object. It is documented only there."""
     thing = getattr(import_module(module), name)
-    return next(each for each in MODULES if getattr(import_module(each), name, None) is thing)
+    exporters = (each for each in map(import_module, MODULES) if name in each.__all__)
+    return next(each.__name__ for each in exporters if getattr(each, name) is thing)
 
 
 def signature(kind):
@@ -24,7 +25,7 @@ def signature(kind):
         return "()"
     own = list(inspect.signature(kind.__init__).parameters.values())[1:]
     shown = [each.replace(annotation=each.empty) for each in own if each.kind is not each.VAR_KEYWORD]
-    return str(inspect.Signature(shown)).replace("<factory>", "...")
+    return re.sub(r"<factory>|<function .*? at \w+>", "...", str(inspect.Signature(shown)))
 
 
 def is_opaque(kind):
@@ -71,6 +72,13 @@ def link_names(app, doctree):
             code.replace_self(link)
 
 
+def untyped(app, what, name, thing, options, lines):
+    """Napoleon takes the words before a property's first colon for its type, so give it an empty one."""
+    if what in ("property", "attribute") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", untyped, priority=400)
     app.connect("builder-inited", write_pages)
     app.connect("doctree-read", link_names)

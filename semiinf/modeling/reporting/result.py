@@ -68,7 +68,7 @@ class Result(Summary):
 
     @cached_property
     def duals(self) -> Any:
-        """For each active constraint, its worst ``points``, their ``weights`` and ``sides``. Farkas's if infeasible."""
+        """For each active constraint, its ``points``, ``sides`` and ``weights``: Farkas weights if infeasible."""
         parts = pyo.ComponentMap()
         for k, source in enumerate(self._compiled.sources):
             if not source.hidden:
