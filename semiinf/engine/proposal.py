@@ -24,6 +24,8 @@ class ConicPart(NamedTuple):
     z: Array
     #: The proposal's first cuts were rows of the program. Those after so many stand for these weights.
     cuts: int
+    #: As in the solver's ``Solution``, on all the rows.
+    unrefined: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,12 @@ CANCELLATION = 1e12
 ZERO_EIGENVALUE = 1e-13
 #: Their rank is clear if all the other eigenvalues are above this share.
 CLEAR_EIGENVALUE = 1e-4
+#: A matrix's share of the terms is steady if refining the weights changes it by less than this share of itself.
+STEADY = 0.1
+#: That says something only if the residual was at least this at first.
+STEADY_FROM = 1e-11
+#: Without that sign, the equations for the weights must have no singular value below this.
+REGULAR = 1e-12
 #: A singular value of the rows below this share of the largest is zero, as with a repeated column.
 NULL_SPACE = 1e-14
 #: That holds only if the others are above this share. Otherwise the basis is too badly conditioned to tell.

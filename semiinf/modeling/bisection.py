@@ -15,7 +15,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from semiinf.engine import Feasibility, Iteration, ModelError, Optimality, Options, Status
+from semiinf.engine.diagnosis import reduced_accuracy
 from semiinf.engine.log import row_of
+from semiinf.engine.tolerances import REDUCED_ACCURACY
 from semiinf.modeling.compiling.levels import fixed_at, level_variable
 from semiinf.modeling.declaring.terms import variables_in
 from semiinf.modeling.reporting.result import Result, load
@@ -57,7 +59,7 @@ def bisect(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
     Result
         ``objective`` is the best level with a feasible point. ``bound`` is the nearest level that was shown to be
         infeasible, whose Farkas weights are the ``duals``, or else the variable's own bound. If undecided levels
-        keep the two apart, the status is ``unreliable``.
+        keep the two apart, a warning says so. Beyond 100 times the gap, or 1e-4, the status is ``unreliable``.
 
     Examples
     --------
@@ -137,10 +139,13 @@ class _Bisection:
         assert base is not None
         bound, objective = self._bracket()
         warnings, optimality = base.warnings, Optimality.CHECKED
+        excused = REDUCED_ACCURACY * min(self._settings.gap, _DEFAULTS["gap"]) * min(abs(self._low), abs(self._high))
         if math.isinf(bound):
             status = Status.INFEASIBLE
         elif point is not None and self._is_narrow(self._sign * bound, self._high):
             status = Status.OPTIMAL
+        elif point is not None and not limit and self._high - self._low <= excused:
+            status, warnings = Status.OPTIMAL, (*reduced_accuracy(0.0, self._high, self._low), *warnings)
         else:
             status = limit or Status.UNRELIABLE
         if status is Status.UNRELIABLE:

@@ -112,8 +112,9 @@ class Standard:
         """The verdict that the program is infeasible, if Farkas weights are found near these scaled duals."""
         diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
         for each in (z,) if np.array_equal(z, diverged) else (z, diverged):
-            if (weights := farkas.refined(self._program, (each * self._factors)[: len(self._program.h)])) is not None:
-                return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf)
+            given = (each * self._factors)[: len(self._program.h)]
+            if (weights := farkas.refined(self._program, given)) is not None:
+                return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, unrefined=given)
         return None
 
     def restored(self, found: Solution) -> Solution:
@@ -123,7 +124,7 @@ class Standard:
         bound = self._base + self.objective_scale * found.bound
         ray = None if found.ray is None else self._direction(found.ray)
         x, cost = self._point(found.x), self.objective_scale * found.margin_cost
-        return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost)
+        return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost, found.unrefined)
 
     def _extra_units(self, G: Any, step: Array) -> Array:
         """The size of each extra variable, from the rows that push it up, or zero if none does.

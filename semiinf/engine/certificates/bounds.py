@@ -123,8 +123,11 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
         # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
         if proposal.conic and not (found.rigorous and value > 0):
-            passed = farkas.refined(program, z) is not None
+            start = proposal.conic.unrefined
+            passed = farkas.refined(program, start if start is not None and len(start) == len(z) else z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
+        if not found.rigorous and _cuts_a_matrix(problem, proposal):
+            return no_claim(problem)
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
         value = found.value + problem.sign * problem.offset
@@ -133,6 +136,13 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         return no_claim(problem)
     proved = found.rigorous and program.certain[z != 0].all()
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
+
+
+def _cuts_a_matrix(problem: Problem, proposal: Proposal) -> bool:
+    """Whether a cut of a matrix inequality has weight. Its terms cancel, so that it is inexact beyond its rounding."""
+    weighted = [family for k, family in enumerate(problem.families) if proposal.weighted(k)]
+    described = separation.describe(replace(problem, families=weighted)).values()
+    return any("semidefinite" in dict(each.cones) for each in described)
 
 
 def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:

@@ -10,7 +10,7 @@ of any solution would then have to cancel by more than doubles can hold.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -43,7 +43,7 @@ def refined(program: Program, z: Array) -> Array | None:
         return None
     given, dense = cones.shifted_inside(z), program.G.toarray()
     for cutoff in _RANK_CUTOFFS if cones.semidefinite else (0.0,):
-        z, errors, free = given, [], np.zeros(len(program.cost), dtype=bool)
+        z, errors, shares, free = given, [], [], np.zeros(len(program.cost), dtype=bool)
         for _ in range(_MOST_STEPS):
             size = cones.envelope(z)
             residual, terms = columns.affine(z, 0 * program.cost)[0], sizes @ size
@@ -53,11 +53,12 @@ def refined(program: Program, z: Array) -> Array | None:
             x, G = np.where(np.isinf(bound) | free, 0.0, bound), dense[:, free] / terms[free]
             contradiction = -(program.h @ z + residual @ x) / (np.abs(program.h) @ size + terms @ np.abs(x))
             errors.append(np.abs(residual / terms)[free].max(initial=0.0))
+            shares.append(_shares(cones, G * size[:, None]))
             stalled = len(errors) > _IDLE_STEPS + 1 and errors[-1] > errors[-1 - _IDLE_STEPS] / 2
             if stalled or not contradiction > tolerances.FARKAS:
                 break
             if errors[-1] <= min(tolerances.FARKAS, contradiction / tolerances.CANCELLATION):
-                if _has_clear_rank(cones, z, G):
+                if _is_sound(cones, z, G, _held_steady(errors, shares)):
                     return z
                 break
             z = cones.shifted_inside(cones.truncated(_step(cones, z, G, cutoff), _VANISHED * cones.envelope(given)))
@@ -82,16 +83,33 @@ def _step(cones: Cones, z: Array, G: Array, cutoff: float) -> Array:
     return z
 
 
-def _has_clear_rank(cones: Cones, z: Array, G: Array) -> bool:
-    """Whether each eigenvector is important or absent, or else rounding can be cancelled without changing the rank.
+def _held_steady(errors: Sequence[float], shares: Sequence[Array]) -> bool:
+    """Whether each matrix has kept its share of the terms, or lost it all, while the residual fell by many decades.
+
+    If the program is feasible but its solutions are huge, the residual falls only as some matrix's share does.
+    """
+    kept = (np.abs(shares[-1] - shares[0]) <= tolerances.STEADY * shares[-1]) | (shares[-1] == 0)
+    return bool((errors[0] >= tolerances.STEADY_FROM or not errors[-1] or not kept.size) and kept.all())
+
+
+def _shares(cones: Cones, jacobian: Array) -> Array:
+    """The largest share that each matrix has in the terms of any residual."""
+    each = (np.abs(jacobian[rows]).max(axis=(1, 2, 3), initial=0.0) for rows in cones.semidefinite)
+    return np.concatenate([np.zeros(0), *each])
+
+
+def _is_sound(cones: Cones, z: Array, G: Array, steady: bool) -> bool:
+    """Whether rounding can be cancelled without changing the rank, or else that rank is clear and the shares steady.
 
     A stable plant with a repeated pole near the axis has weights whose residual is rounding, but they fail this.
     """
     jacobian, clear = G * cones.envelope(z)[:, None], True
     for rows, U, importance in _factors(cones, z, jacobian):
-        clear &= not ((importance > tolerances.ZERO_EIGENVALUE) & (importance < tolerances.CLEAR_EIGENVALUE)).any()
+        values = (U**2).sum(axis=1)
+        clear &= not ((importance > tolerances.ZERO_EIGENVALUE) & (values < tolerances.CLEAR_EIGENVALUE)).any()
         jacobian[rows] = np.einsum("cak,cabj,cbl->cklj", U, jacobian[rows], U, optimize=True)
-    return clear or np.count_nonzero(scipy.linalg.svdvals(jacobian) > tolerances.NULL_SPACE) == G.shape[1]
+    least = tolerances.NULL_SPACE if steady else tolerances.REGULAR
+    return (clear and steady) or np.count_nonzero(scipy.linalg.svdvals(jacobian) > least) == G.shape[1]
 
 
 def _factors(cones: Cones, z: Array, jacobian: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -75,6 +75,8 @@ class Solution:
     ray: Array | None = None
     #: What staying a margin inside the cones has cost the objective.
     margin_cost: float = 0.0
+    #: The duals that Farkas weights were refined from. The way from there is part of their check.
+    unrefined: Array | None = None
 
 
 def assemble(

@@ -47,6 +47,19 @@ def test_a_repeated_pole_near_the_axis_is_not_called_unstable(order, margin, str
     assert si.solve(lyapunov(A, strictness), iteration_limit=1).status != "infeasible"
 
 
+@pytest.mark.parametrize(("order", "margin"), [(3, 1e-3), (4, 1e-2), (4, 1e-4)])
+def test_nor_is_it_by_the_cuts_that_follow(order, margin):
+    for others in [-2], [-3], [-2, -4]:
+        A = scipy.linalg.companion(np.poly([-1] * order + others)) + (1 - margin) * np.eye(order + len(others))
+        assert si.solve(lyapunov(A, 0), iteration_limit=2).status != "infeasible"
+
+
+def test_a_rate_just_beyond_the_slowest_pole_is_refuted():
+    A = np.random.default_rng(0).normal(size=(6, 6))
+    A -= (np.linalg.eigvals(A).real.max() - 2e-5) * np.eye(6)
+    assert si.solve(lyapunov(A, 0), iteration_limit=1).status == "infeasible"
+
+
 def test_an_ellipsoid_round_zero_is_refuted_in_one_solve():
     cases = [traps.seeded("sets_round_zero", seed) for seed in range(20)]
     results = [si.solve(case.model) for case in cases if case.value == np.inf]
