@@ -138,4 +138,6 @@ def _diverged(state: State, x: Array, growth: float) -> bool:
     cuts = [cut for cut in state.relaxation.cuts if cut.a[cut.columns == j].any()]
     scaled = [(np.abs(cut.a) * unit[cut.columns], cut) for cut in cuts]
     shares = [a[cut.columns == j][0] / max(a.max(), abs(cut.b)) for a, cut in scaled]
-    return bool(shares) and min(shares) < 1 / growth
+    # Without seeds the unit is a guess, so a share counts only beside those in the variable's other cuts.
+    seeded = any(hasattr(state.problem.families[cut.family].oracle, "seed") for cut in cuts)
+    return bool(shares) and min(shares) < (1 / growth if seeded else _STANDS_OUT * max(shares))

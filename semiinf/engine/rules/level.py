@@ -24,7 +24,7 @@ _INSIDE = 0.1
 #: The most room that this needs in a cut, as a share of its terms.
 _DEEPEST = 1e-6
 #: The projection is dense. With more entries than this, the query is on the line to the master's optimum instead.
-_MOST_ENTRIES = 2e7
+_MOST_ENTRIES = 1e6
 
 
 class Level(InOut):
