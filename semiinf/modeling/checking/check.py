@@ -18,6 +18,7 @@ from flint import arb
 
 from semiinf.modeling.checking.evaluation import Evaluator
 from semiinf.modeling.checking.membership import contains, leeway
+from semiinf.modeling.checking.plain_rows import plainly_holds
 from semiinf.modeling.checking.slacks import Eigenvalues, Slacks
 from semiinf.modeling.declaring.constraints import MatrixInequality
 from semiinf.numerics.ball_precision import precision
@@ -90,8 +91,10 @@ class Check:
             return max(float(each.rad()) if each.is_finite() else math.inf for each in np.atleast_1d(values))
 
     def violations(self, constraints: Sequence[Statement]) -> list[Violation]:
+        point = {id(each.component): (each.value, _radius(each)) for each in self._variables}
+        others = [each for each in constraints if not _is_plain(each) or not plainly_holds(each.component, point)]
         with precision(1, _EXTRA_BITS[0]):
-            return list(filter(None, map(self._violation, constraints)))
+            return list(filter(None, map(self._violation, others)))
 
     def stops_ray(self, constraints: Sequence[Statement], objective: Statement) -> Violation | None:
         """The first constraint that fails along the ray, or the objective if it does not improve."""
@@ -153,13 +156,20 @@ class Check:
 
     @cached_property
     def _perturbed_point(self) -> dict[int, Any]:
-        balls = {}
-        for variable, value, size, _ in self._variables:
-            capped = min(abs(value), _GROWTH * size)
-            # An integer at zero is exactly that, whatever the big M that multiplies it.
-            radius = _ROUNDING * (capped if variable.is_integer() else max(capped, size))
-            balls[id(variable)] = arb(math.copysign(capped, value), radius)
-        return balls
+        return {id(v.component): arb(math.copysign(_capped(v), v.value), _radius(v)) for v in self._variables}
+
+
+def _capped(variable: Variable) -> float:
+    return min(abs(variable.value), _GROWTH * variable.size)
+
+
+def _radius(variable: Variable) -> float:
+    """The rounding that it may have. An integer at zero is exactly that, whatever the big M that multiplies it."""
+    return _ROUNDING * max(_capped(variable), 0.0 if variable.component.is_integer() else variable.size)
+
+
+def _is_plain(statement: Statement) -> bool:
+    return not (statement.indices or isinstance(statement.component, MatrixInequality))
 
 
 def outside(statement: Statement) -> Any:

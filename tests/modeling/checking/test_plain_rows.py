@@ -1,0 +1,21 @@
+from fractions import Fraction
+
+import numpy as np
+import pyomo.environ as pyo
+
+from semiinf.modeling.checking.plain_rows import plainly_holds
+
+
+def test_a_row_passes_only_if_exact_arithmetic_agrees():
+    rng, m, verdicts = np.random.default_rng(0), pyo.ConcreteModel(), []
+    m.x, m.rows = pyo.Var(range(4)), pyo.ConstraintList()
+    for _ in range(100):
+        a, x = (rng.normal(size=(2, 4)) * 10.0 ** rng.integers(-8, 9, (2, 4))).tolist()
+        radius, body = 10.0 ** rng.uniform(-20, -5), sum(a[j] * m.x[j] for j in m.x)
+        exact, room = sum(Fraction(p) * Fraction(q) for p, q in zip(a, x, strict=True)), radius * sum(map(abs, a))
+        side, point = float(exact) + room * float(rng.uniform(-3, 3)), {id(m.x[j]): (x[j], radius) for j in m.x}
+        miss = Fraction(side) - exact
+        for row, violation in [(body >= side, miss), (body <= side, -miss), (body == side, abs(miss))]:
+            verdicts.append(plainly_holds(m.rows.add(row), point))
+            assert violation <= 1.001 * room or not verdicts[-1]
+    assert 50 < sum(verdicts) < 250
