@@ -48,6 +48,17 @@ class SymmetricVar(IndexedVar):
         is_pair = type(key) is tuple and len(key) == 2 and all(isinstance(each, numbers.Integral) for each in key)
         return super().__getitem__(tuple(sorted(key)) if is_pair else key)
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """Pyomo's own array would have None below the diagonal."""
+        return self.matrix
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        arrays = (each.matrix if isinstance(each, SymmetricVar) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **keywords)
+
+    def __matmul__(self, other: Any) -> Any:
+        return self.matrix @ np.asarray(other)
+
     @property
     def matrix(self) -> Any:
         """The variables as an n × n NumPy array, for ``@``, ``.T``, ``trace`` and ``numpy.block``."""

@@ -27,6 +27,13 @@ def test_the_largest_determinant_for_a_trace(n):
     assert m.X.array == pytest.approx(2 * np.eye(n), abs=1e-3)
 
 
+def test_numpy_takes_the_variable_for_its_matrix():
+    m, A = model(2), np.array([[1, 2], [3, 4]])
+    m.X.set_values({(0, 0): 5, (0, 1): 6, (1, 1): 7})
+    for f in (lambda X: A @ X, lambda X: X @ A, lambda X: A - X, np.asarray):
+        assert (np.vectorize(pyo.value)(f(m.X)) == f(m.X.array)).all()
+
+
 def test_it_stands_beside_an_index():
     m = model(2)
     m.t, m.volume.expr = si.Interval(1, 3), -m.X[0, 0]
