@@ -55,6 +55,8 @@ def oracle_of(m):
         (lambda t: sum(t) - sum((t - 1) ** 2), lambda: si.Box([(-1e9, 1e9)] * 4), 5, None),
         (lambda t: 1 + sum(t) - 2 * sum(abs(t)), lambda: si.Box([(-1e20, 1e20)] * 4), 1, None),
         (lambda t: 9 - abs(t[0] - 7.3), lambda: si.Box([(0, None)], integer=True), 8.7, "searched"),
+        (lambda t: 9 - abs(t[0] - 7e3), lambda: si.Box([(0, math.inf)]), 9, "proved"),
+        (lambda t: t[0] - 1e-6 * t[1], lambda: si.Box([LINE] * 2, where=lambda t: t[0] ** 2 <= t[1]), 25e4, None),
     ],
 )
 def test_suprema(f, index, value, feasibility):
@@ -116,6 +118,11 @@ def test_a_mip_against_enumeration():
     assert not contains(m.t.region(), np.full((1, 14), 0.5))
 
 
+def test_a_violation_that_grows_along_whole_numbers_is_infeasible():
+    index = si.Box([(0, None)] * 3, integer=True, where=lambda t: 2 * t[0] == 3 * t[1])
+    assert si.solve(highest(lambda t: t[0] - t[1] - t[2], index)).status == "infeasible"
+
+
 @pytest.mark.parametrize(
     ("f", "index", "cause"),
     [
@@ -126,6 +133,7 @@ def test_a_mip_against_enumeration():
         (sum, lambda: si.Box([(0, 9)] * 9, integer=True, where=lambda t: 2 * t[0] == 3), "empty"),
         (sum, lambda: si.Box([(0, 9)] * 2, integer=True, where=lambda t: t[0] < t[1]), "strict"),
         (math.prod, lambda: si.Box([(0, 9)] * 9, integer=True), "too many to list"),
+        (lambda t: pyo.sqrt(t[0] - 7), lambda: si.Box([(6, 8)] * 2, where=lambda t: t[0] == t[1]), r"index 6\S*, 6"),
     ],
 )
 def test_errors(f, index, cause):

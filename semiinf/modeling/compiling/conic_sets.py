@@ -109,6 +109,7 @@ class ConicModel:
         self._base, self._terms, self._known = base, list[ConvexTerm](), dict[_Atom, int]()
         self._faces: list[Linear] = list(base._faces) if base else []
         self._cones: list[list[Linear]] = list(base._cones) if base else []
+        self._squared: dict[int, int] = dict(base._squared) if base else {}
         self._exact: bool = base._exact if base else True
         self._integers: list[int] = []
         self._region: ConicRegion | None = None
@@ -230,6 +231,7 @@ class ConicModel:
         e = self._new_coordinates([0.0 if atom is None or atom.nonnegative else -math.inf], [math.inf])[0]
         if atom is None:  # e ≥ ‖v‖² is e/σ + σ ≥ ‖(e/σ − σ, 2v)‖ for any σ > 0
             sigma, term = self._size(term, limit or {}), term._replace(cone=len(self._cones))
+            self._squared[term.cone] = e
             heads = [{e: 1 / sigma, ONE: sigma}, {e: 1 / sigma, ONE: -sigma}]
             self._cones.append(heads + [_times(2.0, form) for form in term.forms])
         else:
@@ -274,7 +276,7 @@ class ConicModel:
         forms = [*self._faces, *(form for cone in self._cones for form in cone)]
         A, b = matrix_of(forms, self.dimension)
         A.data *= -1
-        return ConicRows(A, b, [len(cone) for cone in self._cones])
+        return ConicRows(A, b, [len(cone) for cone in self._cones], self._squared)
 
 
 def matrix_of(forms: Sequence[Linear], width: int) -> tuple[scipy.sparse.csr_array, Array]:

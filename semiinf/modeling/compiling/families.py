@@ -82,11 +82,13 @@ class Space:
         return None
 
     def _suits_search(self, affine: bool) -> bool:
-        """On a line, or for a curved slack on a rectangle, the search is as quick as a program and it has a proof."""
+        """On an interval, or for a curved slack on a rectangle, the search is as quick as a program and has a proof."""
         sets = self._sets
         if sets.is_short_list:
             return True
         if any(index.equalities for index in sets.indices) or any(isinstance(r, LatticeRegion) for r in sets.regions):
+            return False
+        if not affine and sets.is_unbounded:
             return False
         if affine and any(isinstance(region, ConicRegion) for region in sets.regions):
             return False
@@ -152,7 +154,8 @@ class Space:
             embed = partial(embedded, shift, matrix)
         conditions, exact = where if where.outputs else None, all(part.exact for part in parts)
         tables = [
-            Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), conditions) for box in boxes
+            Table(Formulas(tape, self._expansions), _flatten_unused(box, tape, where), conditions, embed)
+            for box in boxes
         ]
         return [[(Expression(table, forms, conditions, exact), embed) for table in tables] for forms in every]
 

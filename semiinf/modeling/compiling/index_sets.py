@@ -74,6 +74,11 @@ class IndexSets:
         return not self.where.outputs and all(map(_has_formula, self.regions))
 
     @cached_property
+    def is_unbounded(self) -> bool:
+        """Whether a box has an infinite side, whatever the conditions say."""
+        return any(isinstance(region, BoxRegion) and not _has_formula(region) for region in self.regions)
+
+    @cached_property
     def is_short_list(self) -> bool:
         return math.prod(map(_count, self.regions)) <= _FEW_POINTS
 

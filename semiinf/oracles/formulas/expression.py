@@ -21,7 +21,7 @@ from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.formulas.underflow import UnderflowingRows, UnderflowSearch
 from semiinf.oracles.search.forms import Forms
 from semiinf.oracles.search.oracle import Search
-from semiinf.oracles.search.table import Table, undefined_at
+from semiinf.oracles.search.table import Table
 
 #: Boxes that the proof examines even when its time is up: enough to bisect down to one narrow peak.
 _MIN_BOXES = 100
@@ -176,7 +176,7 @@ class Expression(Search):
         ends = np.array(box).T
         ends = ends[self.table.contains(ends)]
         if len(ends) and np.abs(self.table.at(ends)).max() > _POLE_GROWTH * self._max_abs_on_grid:
-            raise undefined_at(ends[0])
+            raise self.table.undefined_at(ends[0])
 
     @cached_property
     def _max_abs_on_grid(self) -> float:

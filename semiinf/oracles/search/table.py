@@ -53,8 +53,16 @@ class Functions(Protocol):
 
 
 class Table:
-    def __init__(self, functions: Functions, box: Array, conditions: Callable[[Array], Array] | None = None) -> None:
-        self.functions, self._batch = functions, _FIRST_BATCH
+    """``embed`` gives the user's indices at some points, if the box has coordinates of its own."""
+
+    def __init__(
+        self,
+        functions: Functions,
+        box: Array,
+        conditions: Callable[[Array], Array] | None = None,
+        embed: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.functions, self._batch, self._embed = functions, _FIRST_BATCH, embed
         self.chart, self._inner_chart = truncation.charts(self._raw, box)
         self.projection = None if conditions is None else Projection(conditions, self.chart)
 
@@ -63,8 +71,11 @@ class Table:
             values = self.functions.remove_singularities(points, self._raw(points), self.chart.box)
             finite = np.isfinite(values.sum(axis=1))
         if not finite.all():
-            raise undefined_at(points[np.argmin(finite)])
+            raise self.undefined_at(points[np.argmin(finite)])
         return values
+
+    def undefined_at(self, point: Array) -> ModelError:
+        return undefined_at(self._embed(point[None])[0] if self._embed else point)
 
     def errors(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -173,7 +184,7 @@ class Table:
             (values < 10 * np.minimum(near, -middle))
             | (logarithmic & self.chart.bounded & ((s > 0) & (s < 1)).any(axis=1))
         ):
-            raise undefined_at(self.to_index_set(s[[k]])[0][0])
+            raise self.undefined_at(self.to_index_set(s[[k]])[0][0])
 
 
 def scatter(values: Array, found: Array | slice, count: int, otherwise: float) -> Array:

@@ -6,7 +6,7 @@ moved into the set, and its bound comes from its dual weights on the set's own r
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -43,6 +43,10 @@ _RESIDUAL = 1e-9
 _DEEP = 0.05
 #: Where there is no minimum, the set is cut off at these multiples of its units.
 _RADII = (1e3, 1e6, 1e9, 1e13, 1e18)
+#: A cone for a sum of squares is scaled anew when the sum is this factor from the value that it was scaled for.
+_RESCALE_FACTOR = 100.0
+#: A direction in whole numbers is sought up to this many units long.
+_LONGEST_STEP = 100.0
 #: For a proof, each cost is tilted towards an infinite end by this share of its terms.
 _TILT = 2e-11
 
@@ -80,8 +84,8 @@ class ConicRegion(Region):
         return found.point, found.bound
 
     def ray(self, g: Array) -> Array | None:
-        """A direction of the set, about one unit long, along which g·u falls without end."""
-        if self._solve(g).bound > -np.inf or np.isfinite(self.box).all() or not (self.convex and self._directions):
+        """A direction of the set, a unit long or more, along which g·u falls without end. It keeps integers whole."""
+        if np.isfinite(self.box).all() or self._solve(g).bound > -np.inf or not self._directions:
             return None
         ray = self._directions._solve(g).point
         return ray if ray is not None and g @ ray < 0 and np.abs(ray / self._unit).max() > 0.5 else None
@@ -111,8 +115,20 @@ class ConicRegion(Region):
         return float(np.abs(g) @ (share * moved + 10 * self.rows.rounding * np.abs(u)))
 
     def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
-        """The same set, with rows that suit a solver better near the minimiser u of constant + g·u."""
-        return self
+        """The same set, with rows that suit a solver better near the minimiser u of constant + g·u.
+
+        A solver is accurate on the cone of a sum of squares only if its σ² is near that sum, or the sum is minor.
+        """
+        scales, size = {}, abs(constant) + np.abs(g) @ np.abs(u)
+        for cone, e in self.rows.squares.items():
+            if u[e] > _RESCALE_FACTOR * (now := self.rows.b[self.rows.heads[cone]] ** 2):
+                scales[cone] = u[e]
+            elif g[e] * now > _RESCALE_FACTOR * size > 0:
+                scales[cone] = max(u[e], size / g[e])
+        return self._for_squares(scales) if scales else self
+
+    def _for_squares(self, sums: Mapping[int, float]) -> ConicRegion:
+        return ConicRegion(self.rows.for_squares(sums), self.integers.tolist(), self.exact)
 
     @cached_property
     def seeds(self) -> list[Array]:
@@ -280,9 +296,13 @@ class ConicRegion(Region):
 
     @cached_property
     def _directions(self) -> ConicRegion | None:
-        """The recession cone, cut off at one unit. With cones it needs an interior, or a solver's rays are false."""
+        """The recession cone, cut off by a box. With cones it needs an interior, or a solver's rays are false."""
         open_ = np.isinf(self.box)
-        region = ConicRegion(self.rows.recession(open_[0] | open_[1]).within(*(open_ * self._unit * [[-1], [1]])))
+        reach = self._unit if self.convex else _LONGEST_STEP * np.ceil(self._unit)
+        rows = self.rows.recession(open_[0] | open_[1]).within(*(open_ * reach * [[-1], [1]]))
+        if not self.convex:
+            return None if rows.cones else ConicRegion(rows, self.integers.tolist())
+        region = ConicRegion(rows)
         try:
             return region if region._is_regular else None
         except ModelError:

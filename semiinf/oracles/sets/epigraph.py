@@ -10,13 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.numerics.rounding import power_of_two
 from semiinf.oracles.sets.conic import ConicRegion
 from semiinf.oracles.sets.region import MEMBERSHIP
 from semiinf.oracles.sets.rows import ConicRows
 
-#: A cone for a sum of squares is scaled anew when the sum is this factor from the value that it was scaled for.
-_RESCALE_FACTOR = 100.0
 #: A coordinate's unit is at most this many times the distance at which its terms bend.
 _FEATURES = 1e3
 #: At a seed, a term is at most about this many times its value near zero, or one.
@@ -86,23 +83,10 @@ class EpigraphRegion(ConicRegion):
             (t[k:] >= (1 - tolerance) * self._lifted(t[:k])[k:]).all()
         )
 
-    def rescaled(self, g: Array, u: Array, constant: float) -> ConicRegion:
-        """A solver is accurate on the cone of a sum of squares only if its σ² is near that sum, or the sum is minor."""
-        rows, scales, size = self.rows, {}, abs(constant) + np.abs(g) @ np.abs(u)
-        for e, term in enumerate(self._terms, self._base.rows.dimension):
-            if term.kind == "squares":
-                now = rows.b[head := rows.heads[term.cone]] ** 2
-                if u[e] > _RESCALE_FACTOR * now:
-                    scales[head] = u[e]
-                elif g[e] * now > _RESCALE_FACTOR * size > 0:
-                    scales[head] = max(u[e], size / g[e])
-        if not scales:
-            return self
-        A, b = rows.A.copy(), rows.b.copy()
-        for head, square in scales.items():
-            sigma = float(power_of_two(math.sqrt(square)))
-            A.data[A.indptr[head : head + 2]], b[head : head + 2] = -1 / sigma, (sigma, -sigma)
-        return EpigraphRegion(ConicRows(A, b, rows.cones), self._base, self._terms, self.exact)
+    def _for_squares(self, sums: Mapping[int, float]) -> ConicRegion:
+        own = {cone: each for cone, each in sums.items() if cone in self._base.rows.squares}
+        base = self._base._for_squares(own) if own else self._base
+        return EpigraphRegion(self.rows.for_squares(sums), base, self._terms, self.exact)
 
     @cached_property
     def _unit(self) -> Array:

@@ -5,7 +5,7 @@ K is a run of inequalities, the faces, followed by second-order cones. An equali
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from semiinf.engine.contracts import Array
-from semiinf.numerics.rounding import gamma
+from semiinf.numerics.rounding import gamma, power_of_two
 from semiinf.oracles.sets.region import Entries
 
 #: Passes of bound propagation. Each carries a bound through one more nested term.
@@ -21,9 +21,13 @@ _PASSES = 4
 
 
 class ConicRows:
-    """A is in compressed rows, without zeros or repeated entries. ``cones`` has the size of each cone."""
+    """A is in compressed rows, without zeros or repeated entries. ``cones`` has the size of each cone.
 
-    def __init__(self, A: Any, b: Array, cones: Sequence[int] = ()) -> None:
+    ``squares`` has the coordinate e of each cone, by its number, that states e ≥ ‖v‖² as e/σ + σ ≥ ‖(e/σ − σ, 2v)‖.
+    """
+
+    def __init__(self, A: Any, b: Array, cones: Sequence[int] = (), squares: Mapping[int, int] | None = None) -> None:
+        self.squares = squares or {}
         self.A, self.b, self.cones, self.dimension = A, b, list(cones), A.shape[1]
         self.faces = len(b) - sum(cones)
         self.heads = self.faces + np.cumsum([0, *cones])[:-1]
@@ -39,6 +43,14 @@ class ConicRows:
         faces = scipy.sparse.vstack([-identity, identity], format="csr")[finite := np.flatnonzero(sides < np.inf)]
         A = scipy.sparse.csr_array(scipy.sparse.vstack([faces, self.A]))
         return ConicRows(A, np.append(sides[finite], self.b), self.cones)
+
+    def for_squares(self, sums: Mapping[int, float]) -> ConicRows:
+        """The same set, in which these cones have a σ² near these sums of squares."""
+        A, b = self.A.copy(), self.b.copy()
+        for cone, total in sums.items():
+            head, sigma = self.heads[cone], float(power_of_two(np.sqrt(total)))
+            A.data[A.indptr[head : head + 2]], b[head : head + 2] = -1 / sigma, (sigma, -sigma)
+        return ConicRows(A, b, self.cones, self.squares)
 
     def recession(self, moving: Array) -> ConicRows:
         """The rows that a direction must meet if only these coordinates move.
