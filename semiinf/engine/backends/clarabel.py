@@ -47,7 +47,8 @@ def solve(form: Standard, tolerance: float, margin: float, deadline: float, refi
     settings.verbose, settings.max_threads = False, 1
     settings.time_limit = max(deadline - time.perf_counter(), 0.0)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = max(tolerance, _TIGHTEST)
-    settings.iterative_refinement_enable = refine
+    # Without refinement it stops far short of its tightest tolerance on a second-order cone.
+    settings.iterative_refinement_enable = refine = refine or (tolerance < _TIGHTEST and bool(form.cones.second_order))
     settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = min(settings.tol_feas, _REFINED)
     stop, answers, n, brief = threading.Event(), [], len(form.c), A.nnz < _BRIEF and packing is None
 

@@ -132,6 +132,7 @@ class _Level:
         self._off = row != column
         row, column, shape = row[self._off] - span.start, column[self._off], (span.stop - span.start, width - span.stop)
         self.U = scipy.sparse.csr_array((np.ones(len(row)), (row, column - span.stop)), shape)
+        self.transposed = self.U.T
         self._kept, self._on_kept = column >= count, MixedRows(self.U[:, count - span.stop :])
         self._first, self._second = pairs(self.U.indptr, np.flatnonzero(~self._kept))
         self._row = row[self._first]
@@ -142,7 +143,7 @@ class _Level:
         """Subtract Uᵀ diag(pivots)⁻¹ U from M and from the later levels' terms, which are returned."""
         entries = np.bincount(self._slots, terms[self._mine])
         self.pivots, self.U.data = entries[~self._off], (values := entries[self._off])
-        self.transposed = self.U.T
+        self.transposed.data = values
         self._on_kept.refill(values[self._kept])
         self._on_kept.add_gram(M, -1 / self.pivots)
         return np.append(terms[~self._mine], -values[self._first] * values[self._second] / self.pivots[self._row])

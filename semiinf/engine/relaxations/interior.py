@@ -92,7 +92,10 @@ class Interior:
         rough = 0.0 if self._complete or last else min(share**3 * (1.0 if self._tangent else _ROUGH), self._gap)
         self._gap = max(aim * options.gap, rough)
         unit = state.unit if state.unit.size else 1 + 0 * problem.cost
-        settings = {"unit": unit, "margin": self._margin * max(options.gap, 1e-12), "deadline": state.deadline}
+        # Each cone of a description pays for the margin, while the solver's errors in them partly cancel.
+        cones = sum(size if kind == "nonnegative" else 1 for d in described.values() for kind, size in d.cones)
+        margin = self._margin * max(options.gap, 1e-12) / math.sqrt(cones / len(described) if cones else 1)
+        settings = {"unit": unit, "margin": margin, "deadline": state.deadline}
         proposal = solve_conic(
             *(problem, self.cuts, described),
             **settings,  # type: ignore[arg-type]
