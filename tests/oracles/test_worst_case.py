@@ -107,6 +107,12 @@ def test_points_from_the_last_solve_are_dropped_when_a_term_has_moved():
     assert si.solve(m, query=si.Vertex()).objective == pytest.approx(-2.25)
 
 
+def test_constraints_share_a_program_only_if_their_terms_are_the_same():
+    m = wasserstein.build(wasserstein.returns(3, 2))
+    regions = [family.oracle.region.parts[0] for family in compile_model(m).problem.families]
+    assert regions[0] is regions[1] is not regions[2] is regions[3]
+
+
 def test_a_mip_against_enumeration():
     rng = np.random.default_rng(0)
     weights, gains = rng.integers(2, 9, 14), rng.uniform(1, 2, 14)

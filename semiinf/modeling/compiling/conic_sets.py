@@ -113,6 +113,7 @@ class ConicModel:
         self._exact: bool = base._exact if base else True
         self._integers: list[int] = []
         self._region: ConicRegion | None = None
+        self._epigraphs: dict[tuple[Any, ...], ConicRegion] = {}
         #: How far the box lets each coordinate move.
         self._widths: list[float] = list(base._widths) if base else []
         #: By their places, the coordinates of the indices as forms in u.
@@ -168,15 +169,17 @@ class ConicModel:
         return _times(sign, _add(linear, {self._above(each): each.weight for each in terms}))
 
     def region(self) -> ConicRegion:
-        if self._base is not None and not self._terms:
-            return self._base.region()
-        if self._region is None:
-            rows = self._rows()
-            if self._base is None:
-                self._region = ConicRegion(rows, self._integers, self._exact)
-            else:
-                self._region = EpigraphRegion(rows, self._base.region(), self._terms, self._exact)
-        return self._region
+        """Models that add the same terms to a set share one, as the pieces of a loss at one sample do."""
+        if (base := self._base) is None:
+            self._region = self._region or ConicRegion(self._rows(), self._integers, self._exact)
+            return self._region
+        if not self._terms:
+            return base.region()
+        own = [self._faces[len(base._faces) :], *self._cones[len(base._cones) :]]
+        key = self._exact, *(tuple(tuple(form.items()) for form in forms) for forms in own)
+        if key not in base._epigraphs:
+            base._epigraphs[key] = EpigraphRegion(self._rows(), base.region(), self._terms, self._exact)
+        return base._epigraphs[key]
 
     def _split(self, convex: Form) -> tuple[Linear, list[_Weighted]]:
         linear, products, terms = Linear(), Form(), list[_Weighted]()

@@ -191,6 +191,8 @@ class ConicRegion(Region):
 
     def inside(self, u: Array) -> Array | None:
         """A point of the set near u, on the way to the centre. None if there is no such way."""
+        if self.rows.single.all():
+            return np.clip(u, *self.rows.bounds)
         u = self._on_equalities(np.clip(u, *self.rows.bounds))
         if (share := self._step_to_centre(u)) <= 1:
             return np.clip(u + share * (self.centre - u), *self.rows.bounds)
