@@ -27,11 +27,15 @@ def complete(problem: Problem, x: Array, answer: Answer) -> tuple[Array, list[in
         changed = own != families[k].values(x)
         y[families[k].columns[changed]] = own[changed]
     others = [cut for cut in answer.cuts if cut.family not in answer.feasible]
-    if problem.epigraphs.size and (others or problem.rows is not None):
-        _raise_epigraphs(problem, y, *_inequalities(problem, *stack(others, len(x))))
+    repairable = problem.epigraphs.size and (others or problem.rows is not None)
+    if repairable and not _raise_epigraphs(problem, y, *_inequalities(problem, *stack(others, len(x)))):
+        return None
     if any(is_exposed(cut, y) for cut in others):
         return None
-    cutting = {cut.family for cut in others}
+    # An oracle with a heuristic may have left out its exact method.
+    cutting = {cut.family for cut in others} | {
+        k for k, each in enumerate(families) if hasattr(each.oracle, "heuristic")
+    }
     passed = [answer.feasible.get(k, each.values(x)) for k, each in enumerate(families)]
     return y, [k for k, each in enumerate(families) if k in cutting or not np.array_equal(each.values(y), passed[k])]
 
@@ -44,13 +48,16 @@ def _inequalities(problem: Problem, A: Any, b: Array) -> tuple[Any, Array]:
     return scipy.sparse.vstack([A, matrix, -matrix], "csr"), np.concatenate([b, rows.lower, -rows.upper])
 
 
-def _raise_epigraphs(problem: Problem, y: Array, A: Any, b: Array) -> None:
-    row, place, entry = scipy.sparse.find(A[:, problem.epigraphs].maximum(0))
+def _raise_epigraphs(problem: Problem, y: Array, A: Any, b: Array) -> bool:
+    """Change y, and return whether the rows with such variables then hold. They stand for curved constraints, so they
+    do not get the tolerance of ordinary rows.
+    """
+    row, place, entry = scipy.sparse.find(A[:, problem.epigraphs])
     for _ in range(_NESTING):
-        missing = b - A @ y
-        if not (short := missing[row] > 0).any():
-            return
-        missing += tolerances.ROW_ROUNDING * (abs(A) @ np.abs(y) + np.maximum(missing, 0))
+        missing, rounding = (b - A @ y)[row], tolerances.ROW_ROUNDING * (abs(A) @ np.abs(y))[row]
+        if not (short := (missing > 0) & (entry > 0)).any():
+            break
         rises = np.zeros(len(problem.epigraphs))
-        np.maximum.at(rises, place[short], missing[row[short]] / entry[short])
+        np.maximum.at(rises, place[short], ((1 + tolerances.ROW_ROUNDING) * missing + rounding)[short] / entry[short])
         y[problem.epigraphs] += rises
+    return bool((missing <= rounding).all())

@@ -122,6 +122,8 @@ def _vanishing(state: State) -> Iterator[str]:
 def _diverged(state: State, x: Array, growth: float) -> bool:
     """Whether a variable has grown far beyond its unit, and weighs less and less in the new cuts."""
     tried = [record for record in state.history if record.x is not None]
+    if not tried:
+        return False
     if any(getattr(family.oracle, "unbounded_index", False) for family in state.problem.families):
         # On a half-line no unit is natural, so only growth after the bound has settled counts.
         tried = [

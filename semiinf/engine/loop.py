@@ -127,7 +127,7 @@ class _Loop:
 
     def _change_units(self, unit: Array, reason: str) -> None:
         self.state.unit = unit
-        self._enter(replace(self.stage, reason=f"{reason}; going on in larger units"), self.state.cuts(), afresh=True)
+        self._enter(replace(self.stage, reason=f"{reason}; going on in other units"), self.state.cuts(), afresh=True)
 
     def _solve(self) -> Proposal:
         state = self.state
@@ -162,7 +162,7 @@ class _Loop:
     def _separate(self, x: Array, offered: Sequence[Cut] = (), others: Sequence[Array] = ()) -> None:
         state = self.state
         try:
-            answer = separation.ask(self.problem, x, caller=state.caller)
+            answer = state.ask(x)
         except Exception:
             # An oracle may be written for whole numbers only. Any other fault shows again at those.
             if not (self.stage.until and separation.is_fractional(self.problem, x)):
@@ -280,4 +280,4 @@ class _Loop:
         if cuts and x is not None and not self.cut_before:
             self.cut_before = True
             if (unit := scaling.after_first_cuts(self.problem, state.unit, state.relaxation, cuts)) is not None:
-                self._change_units(unit, "the first cuts show large variables")
+                self._change_units(unit, "the first cuts show the variables' sizes")

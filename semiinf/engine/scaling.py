@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
@@ -23,7 +24,9 @@ from semiinf.numerics.rounding import power_of_two
 
 #: Variables whose natural unit is within this factor of one are left alone.
 _NEAR_ONE = 2.0**6
-#: Units that are too small by this factor are worth setting the master up again.
+#: Below this share of a cut's terms, its constant may be rounding.
+_ROUNDING = 1e-13
+#: Units that are off by this factor are worth setting the master up again.
 _FAR_FROM_ONE = 2.0**12
 #: A bound this many units away is one that people write for "none".
 WIDE = 2.0**20
@@ -54,15 +57,17 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
 
 
 def after_first_cuts(problem: Problem, unit: Array, master: Proposal, cuts: Sequence[Cut]) -> Array | None:
-    """Larger units, if the first cuts of the families without seeds call for them."""
+    """Other units, if the first cuts of the families without seeds call for them."""
     cuts = [cut for cut in cuts if not hasattr(problem.families[cut.family].oracle, "seed")]
     if not (cuts and unit.size and master.x.size):
         return None
     # A tangent at a distant bound shows the size of that bound, and not of the data.
     if master.status is Status.OPTIMAL and (np.abs(master.x) > _NEAR_ONE * unit).any():
         return None
-    larger = np.maximum(units(problem, cuts), unit)
-    return larger if (larger > _FAR_FROM_ONE * unit).any() else None
+    # A constant that is only rounding beside the terms at the query says nothing either.
+    cuts = [cut if abs(cut.b) > _ROUNDING * cut.size(master.x) else replace(cut, b=0.0) for cut in cuts]
+    shown = units(problem, [*(cut for cut in master.cuts if cut.query is None), *cuts])
+    return shown if (np.abs(np.log(shown / unit)) > np.log(_FAR_FROM_ONE)).any() else None
 
 
 def _largest_entries(cuts: Sequence[Cut]) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,15 +33,21 @@ class Answer(NamedTuple):
     feasible: dict[int, Array]
 
 
-def ask(problem: Problem, x: Array, only: Sequence[int] | None = None, caller: Caller | None = None) -> Answer:
-    """Separate x. The exact methods of oracles with a heuristic are left out as long as any heuristic finds a cut."""
+def ask(
+    problem: Problem,
+    x: Array,
+    only: Sequence[int] | None,
+    caller: Caller | None,
+    tolerable: Callable[[Array, Sequence[Cut]], bool],
+) -> Answer:
+    """Separate x. Oracles with a heuristic skip their exact method only if x cannot pass, even within the tolerance."""
     families, answer = problem.families, Answer([], {})
     chosen = range(len(families)) if only is None else only
     if is_fractional(problem, x):
         chosen = [k for k in chosen if not getattr(families[k].oracle, "needs_integers", False)]
     quick = [k for k in chosen if hasattr(families[k].oracle, "heuristic")]
     _ask(problem, [(k, "heuristic", families[k].values(x)) for k in quick], caller, answer)
-    skipped = set(quick) if any(is_exposed(cut, x) for cut in answer.cuts) else ()
+    skipped = () if tolerable(x, [cut for cut in answer.cuts if is_exposed(cut, x)]) else set(quick)
     _ask(problem, [(k, "separate", families[k].values(x)) for k in chosen if k not in skipped], caller, answer)
     return answer
 
@@ -157,6 +163,12 @@ def describe(problem: Problem) -> dict[int, Description]:
                 if (description := family.oracle.describe()) is not None:
                     found[k] = _well_formed(description, len(family.columns))
     return found
+
+
+def has_matrix(problem: Problem, chosen: Iterable[int]) -> bool:
+    """Whether any of these families is described as a matrix inequality."""
+    described = describe(replace(problem, families=[problem.families[k] for k in chosen]))
+    return any("semidefinite" in dict(each.cones) for each in described.values())
 
 
 def _well_formed(description: object, n: int) -> Description:

@@ -118,7 +118,11 @@ class State:
 
     def separate(self, x: Array) -> list[Cut]:
         """Ask the oracles about x, for a relaxation that separates inside its own search. It must keep the cuts."""
-        return separation.ask(self.problem, x, caller=self.caller).cuts
+        return self.ask(x).cuts
+
+    def ask(self, x: Array, only: Sequence[int] | None = None) -> separation.Answer:
+        """The cuts at x and the points handed back, from all families or only some."""
+        return separation.ask(self.problem, x, only, self.caller, self.tolerable)
 
     def surround(self) -> list[Cut]:
         """Cuts near where the relaxation's duals say that each family binds, from the oracles that offer them."""
@@ -209,7 +213,7 @@ class State:
         self.handed_back = self._admits(y)
         if not self.handed_back or (self.best is not None and self._cost(y) >= self._cost(self.best)):
             return []
-        cuts = separation.ask(self.problem, y, unasked, self.caller).cuts
+        cuts = self.ask(y, unasked).cuts
         if any(is_exposed(cut, y) for cut in cuts):
             self.handed_back = False
         else:

@@ -141,7 +141,7 @@ def _why_interior(state: State, seeds: Sequence[Cut]) -> str | None:
 
 
 def _uncertainty_is_small(problem: Problem, seeds: Sequence[Cut]) -> bool:
-    """Whether the seeds of most families are nearly one row, in a large problem without squares and searches."""
+    """Whether the seeds of most families are nearly one row, in a large problem of rows and small cones."""
     if len(problem.cost) < _MANY_VARIABLES:
         return False
     if problem.squares.size or any(hasattr(family.oracle, "surround") for family in problem.families):
@@ -151,7 +151,7 @@ def _uncertainty_is_small(problem: Problem, seeds: Sequence[Cut]) -> bool:
         if cut.family % step == 0:
             rows[cut.family].append(cut.a)
     small = sum(len(own) > 1 and _spread(own) <= _SMALL_UNCERTAINTY for own in rows.values())
-    return 2 * small * step > len(problem.families)
+    return 2 * small * step > len(problem.families) and not separation.has_matrix(problem, rows)
 
 
 def _spread(rows: Sequence[Any]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse
+from scipy.optimize import linprog
 
 import semiinf as si
 from semiinf.engine import Cuts, Family, Options, Problem, run
@@ -134,3 +135,34 @@ def test_an_oracle_for_whole_numbers_only(declared):
     outcome = run(problem(oracle, cost, integers=np.arange(4)))
     assert outcome.objective == min(cost @ point for point in points if point not in oracle.forbidden)
     assert oracle.fractional == (not declared)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_heuristic_that_finds_only_rounding_does_not_pass_a_point(seed):
+    rng = np.random.default_rng(seed)
+    A, b, cost = rng.uniform(0, 9, (30, 5)), rng.uniform(10, 50, 30), rng.uniform(1, 9, 5)
+
+    class Cover:
+        def separate(self, x):
+            return Cuts(A[A @ x < b], b[A @ x < b])
+
+        def heuristic(self, x):
+            """It knows five rows, and each time takes them to be a little tighter."""
+            self.excess = getattr(self, "excess", 0) + 1e-12
+            violated = np.flatnonzero(A[:5] @ x < b[:5] * (1 + self.excess))
+            return Cuts(A[violated], b[violated] * (1 + self.excess))
+
+    outcome = run(problem(Cover(), cost, upper=np.inf), Options(query=si.Vertex()))
+    assert outcome.objective == pytest.approx(linprog(cost, -A, -b).fun)
+
+
+def test_nor_does_a_ray_show_it_a_fraction():
+    class Whole:
+        needs_integers = True
+
+        def separate(self, x):
+            assert not (x % 1).any()
+            return Cuts([7, 3], -(10**7)) if 7 * x[0] + 3 * x[1] < -(10**7) else Cuts()
+
+    outcome = run(problem(Whole(), [1.0, 2.0], -np.inf, np.inf, integers=np.arange(2)), Options(time_limit=5))
+    assert outcome.status == "unbounded"

@@ -113,7 +113,8 @@ class _Tree(pyscipopt.Conshdlr):
         self._stopped.set()
         self.answers.put(None)
         with suppress(Exception):
-            self._scip.interruptSolve()
+            if self._scip.getStageName() != "INITSOLVE":  # there SCIP prints an error, and the next callback stops it
+                self._scip.interruptSolve()
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, Any]:
         with self._guard():

@@ -126,7 +126,10 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
             start = proposal.conic.unrefined
             passed = farkas.refined(program, start if start is not None and len(start) == len(z) else z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
-        if not found.rigorous and _cuts_a_matrix(problem, proposal):
+        # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
+        if not found.rigorous and separation.has_matrix(
+            problem, filter(proposal.weighted, range(len(problem.families)))
+        ):
             return no_claim(problem)
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
@@ -136,13 +139,6 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         return no_claim(problem)
     proved = found.rigorous and program.certain[z != 0].all()
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
-
-
-def _cuts_a_matrix(problem: Problem, proposal: Proposal) -> bool:
-    """Whether a cut of a matrix inequality has weight. Its terms cancel, so that it is inexact beyond its rounding."""
-    weighted = [family for k, family in enumerate(problem.families) if proposal.weighted(k)]
-    described = separation.describe(replace(problem, families=weighted)).values()
-    return any("semidefinite" in dict(each.cones) for each in described)
 
 
 def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:

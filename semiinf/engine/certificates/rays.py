@@ -79,6 +79,8 @@ def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
 def _first_block(problem: Problem, start: Array, step: Array, distances: Array) -> tuple[Array, list[Cut]]:
     for distance in distances:
         x = start + distance * step
+        if any(getattr(family.oracle, "needs_integers", False) for family in problem.families):
+            x[problem.integers] = np.round(x[problem.integers])
         if cuts := _falling(separation.separate(problem, x), step):
             break
     return x, cuts

@@ -73,7 +73,7 @@ class MixedInteger(Simplex):
         self._root, proposal = root.x, self._search(root)
         if self._live and proposal.status is Status.OPTIMAL:
             met, self._live.lp.met = self._live.lp.met, []
-            proposal = replace(proposal, others=tuple(map(self._live.point, met)))
+            proposal = replace(proposal, others=tuple(self._live.point(y) for y in met if np.isfinite(y).all()))
         if proposal.status is Status.OPTIMAL and self._widen(self._scaled.missing_range(proposal.x)):
             return self._solve_anew()
         return proposal
@@ -93,7 +93,7 @@ class MixedInteger(Simplex):
         # The search inherits the LP's faults, so it is believed only if the LP's weights pass.
         self._root_bound = self._certified(problem, root)
         trusted = self._root_bound is not None
-        if not found.duals.size and scaled.lp.rows[0].size:
+        if not x.size or (not found.duals.size and scaled.lp.rows[0].size):
             weights = scaled.weights(np.zeros(len(scaled.lp.rows[0])))
             return Proposal(found.status, bound, x, None, root.cuts, *weights, trusted=trusted)
         fixed = self._optimal(replace(found, bound=float(scaled.lp.cost @ found.x)))

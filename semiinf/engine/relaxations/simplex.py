@@ -181,7 +181,9 @@ class Simplex:
             if (start := lp.solve()).status is not Status.OPTIMAL:
                 return self._infeasible()
         first_choice = self._rescaling is None and not self._problem.integers.size
-        if first_choice and self._problem.families and self._box.place(lp, start.x):
+        # An oracle that knows its family's formula can follow a ray at once.
+        opaque = not all(hasattr(family.oracle, "enclose") for family in self._problem.families)
+        if first_choice and opaque and self._box.place(lp, start.x):
             return Simplex._solve_anew(self)
         columns = _directions(lp.columns, 1.0)
         for depth in _RAY_DEPTHS:
