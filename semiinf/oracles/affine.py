@@ -41,7 +41,7 @@ class Affine:
         known = [self.region.minimiser(ones), self.region.minimiser(-ones)]
         if points is not None and points.shape[1:] == ones.shape:
             known += [t for t in points if self.region.contains(t)]
-        return self._trusted(np.array(known))
+        return self._seeds(np.array(known))
 
     def certify(self, x: Array, seconds: float) -> bool:
         if not np.concatenate((x, _ONE))[self._C.column].any():
@@ -107,6 +107,10 @@ class Affine:
     def _rows_and_errors(self, points: Array, rounding: float) -> tuple[Array, Array]:
         sums = self._sums(1.0, points)
         return sums[0], rounding * sums[1]
+
+    def _seeds(self, points: Array) -> Cuts:
+        """Far from zero, as in calendar years, all rows cancel. Without a seed the variables would have no units."""
+        return self._trusted(points) or noise.loosened(*self._rows_and_errors(points, 4 * UNIT_ROUNDOFF), points)
 
     def _trusted(self, points: Array) -> Cuts:
         return noise.trusted(*self._rows_and_errors(points, 4 * UNIT_ROUNDOFF), points)

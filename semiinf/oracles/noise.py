@@ -12,6 +12,8 @@ from semiinf.engine.contracts import Array, Cuts
 
 #: A row whose error is above this share of its terms has cancelled. Others are taken as they are.
 _CANCELLED = 1e-13
+#: A row that has cancelled still shows the sizes of its variables if its entries are accurate to this share.
+_ROUGH = 1e-8
 
 
 def violated(rows: Array, errors: Array, x: Array, points: Array) -> Cuts:
@@ -35,3 +37,10 @@ def trusted(rows: Array, errors: Array, points: Array) -> Cuts:
     weights = np.divide(1.0, column_max, out=np.zeros(len(column_max)), where=column_max > 0)
     keep = (errors @ weights <= 10 * _CANCELLED * (np.abs(rows) @ weights)) & rows.any(axis=1)
     return Cuts(rows[keep, :-1], -rows[keep, -1], points[keep])
+
+
+def loosened(rows: Array, errors: Array, points: Array) -> Cuts:
+    """The rows that keep half of their digits, relaxed by a quarter of their constant, which dwarfs their noise."""
+    rows = np.where(np.abs(rows) > errors, rows, 0.0)
+    keep = ((errors <= _ROUGH * np.abs(rows)) | (rows == 0)).all(axis=1) & (rows[:, -1] != 0)
+    return Cuts(rows[keep, :-1], -rows[keep, -1] - np.abs(rows[keep, -1]) / 4, points[keep])

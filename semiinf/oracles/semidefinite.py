@@ -23,6 +23,8 @@ _NEGLIGIBLE_ATOM = 1e-9
 _FAINT = 1e-12
 #: A vector that every F(x) maps to less than this, relatively, is a null vector of them all.
 _NULL = 1e-13
+#: Diagonal entries with variables of their own are in different units if their constants differ by this factor.
+_MIXED_UNITS = 1e6
 
 
 class Semidefinite:
@@ -47,7 +49,15 @@ class Semidefinite:
 
     def seed(self, points: Array | None) -> Cuts:
         rows, U = self._F[np.arange(self._n) * (self._n + 1)].toarray(), np.eye(self._n)
-        if points is None or points.shape[1:] != (self._n,):
+        points = points if points is not None and points.shape[1:] == (self._n,) else U[:0]
+        constants, held = np.abs(rows[:, -1]), rows[:, :-1] != 0
+        own_variables = held.any(axis=1).all() and held.sum(axis=0).max() == 1
+        if own_variables and constants.max() > _MIXED_UNITS * constants.min() > 0:
+            # The variables get their units from the seeds, so these need one size, and every entry must occur.
+            U = np.vstack([U, constants**-0.5, points])
+            U /= np.sqrt(U**2 @ constants)[:, None]
+            return noise.trusted(*self._rows(U.T, 8 * UNIT_ROUNDOFF), U)
+        if not len(points):
             return noise.trusted(rows, 0 * rows, U)
         known, errors = self._rows(points.T, 8 * UNIT_ROUNDOFF)
         return noise.trusted(np.vstack([rows, known]), np.vstack([0 * rows, errors]), np.vstack([U, points]))

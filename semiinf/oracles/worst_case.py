@@ -60,7 +60,7 @@ class WorstCase(Affine):
         known = [np.append(u, self._other_minimiser((-1) ** k * ones)) for k, u in enumerate(self._conic.seeds)]
         if points is not None and points.shape[1:] == (self.region.dimension,):
             known += [t for t in points if self.region.contains(t)]
-        return self._trusted(np.array(known)) if known else Cuts()
+        return self._seeds(np.array(known)) if known else Cuts()
 
     def certify(self, x: Array, seconds: float) -> bool:
         if not (self._conic.exact and self._conic.convex):

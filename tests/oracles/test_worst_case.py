@@ -113,6 +113,12 @@ def test_constraints_share_a_program_only_if_their_terms_are_the_same():
     assert regions[0] is regions[1] is not regions[2] is regions[3]
 
 
+def test_a_set_far_from_zero_has_seeds_that_hold():
+    index = si.Box([(2e4, 2e4 + 1)] * 3, where=lambda t: si.norm([t[i] - 2e4 for i in t]) <= 1.2)
+    seeds = oracle_of(highest(lambda t: 1e6 * (1 + sum(t - 2e4)), index)).seed(None)
+    assert len(seeds) and (seeds.a @ [1e6 * (1 + 1.2 * math.sqrt(3))] >= seeds.b).all() and (seeds.b > 5e5).all()
+
+
 def test_a_mip_against_enumeration():
     rng = np.random.default_rng(0)
     weights, gains = rng.integers(2, 9, 14), rng.uniform(1, 2, 14)

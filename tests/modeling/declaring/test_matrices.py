@@ -34,6 +34,17 @@ def test_numpy_takes_the_variable_for_its_matrix():
         assert (np.vectorize(pyo.value)(f(m.X)) == f(m.X.array)).all()
 
 
+def test_a_matrix_bound_in_mixed_units():
+    units = np.array([1e3, 1e-6, 1.0])
+    C = (np.eye(3) + 0.5) * np.outer(units, units)
+    m = model(3)
+    m.budget.deactivate()
+    m.below = si.MatrixInequality(C - m.X.matrix)
+    m.volume.expr -= np.trace(np.linalg.inv(C) @ m.X) / 2
+    result = si.solve(m)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(np.linalg.slogdet(C)[1] - 1.5))
+
+
 def test_it_stands_beside_an_index():
     m = model(2)
     m.t, m.volume.expr = si.Interval(1, 3), -m.X[0, 0]
