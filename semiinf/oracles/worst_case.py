@@ -47,6 +47,11 @@ class WorstCase(Affine):
         planar = self.region.dimension == conic.rows.dimension == 2 and conic.convex and not conic.rows.equalities.size
         return conic.box.T if planar and np.isfinite(conic.box).all() else None
 
+    @property
+    def may_overstate(self) -> bool:
+        """Whether its points may be far enough outside the set to give a false bound."""
+        return self._conic.only_touches
+
     def separate(self, x: Array) -> Cuts:
         if cuts := self._along_a_ray(x):
             return cuts

@@ -119,6 +119,14 @@ def test_a_set_far_from_zero_has_seeds_that_hold():
     assert len(seeds) and (seeds.a @ [1e6 * (1 + 1.2 * math.sqrt(3))] >= seeds.b).all() and (seeds.b > 5e5).all()
 
 
+@pytest.mark.parametrize(("radius", "status"), [(1, "unreliable"), (1 + 1e-6, "optimal")])
+def test_a_ball_that_only_touches_a_plane_gives_no_false_bound(radius, status):
+    index = si.Box([(-2, 2)] * 9, where=lambda t: [si.norm(t) <= radius, t[0] >= 1])
+    result = si.solve(highest(sum, index))
+    assert result.status == status
+    assert result.bound <= 1 + math.sqrt(8 * (radius**2 - 1)) <= result.objective
+
+
 def test_a_mip_against_enumeration():
     rng = np.random.default_rng(0)
     weights, gains = rng.integers(2, 9, 14), rng.uniform(1, 2, 14)

@@ -17,6 +17,7 @@ from semiinf.engine.cuts import Cut
 from semiinf.modeling.checking.check import Check, Statement, Variable, outside
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.modeling.declaring.constraints import OracleConstraint
+from semiinf.oracles.worst_case import WorstCase
 
 #: The most points of a constraint to check. One will do if it is proved, as a fault in compiling shows at any.
 _MOST_POINTS = 32
@@ -42,6 +43,15 @@ def verified(compiled: Compiled, outcome: Outcome, tolerance: float) -> Outcome:
             f"The factors of the quadratic in {name} are too badly conditioned for doubles. "
             "Shift and scale the data, or use orthogonal functions such as Chebyshev polynomials.",
         )
+    # Without a bound there is none to withdraw, and a run at its limit may not have looked at the set yet.
+    for family in compiled.problem.families if outcome.optimality is not Optimality.NONE else ():
+        if isinstance(family.oracle, WorstCase) and family.oracle.may_overstate:
+            outcome = _without_bound(
+                outcome,
+                f"A curved condition on the index of {family.name} leaves no interior, so its worst cases may lie "
+                "outside the set. Widen that condition, or state the points that are left by equalities.",
+            )
+            break
     for component, error in compiled.integrals:
         outcome = _with_quadrature(outcome, component, error)
     return outcome

@@ -70,6 +70,18 @@ class ConicSet(Region):
             raise refusal("infeasible")
         return self._on_equalities(u[:d])
 
+    @cached_property
+    def only_touches(self) -> bool:
+        """Whether no point is clearly inside the cones. One that misses them by ε may then be √ε from the set."""
+        if not ((rows := self.rows).cones and self.convex):
+            return False
+        # The centre may have gained its depth in the cones by missing a face.
+        sizes = rows.terms(self._unit)[: rows.faces].clip(UNDERFLOW)
+        missed = np.max(rows.excess(self.centre, 0.0)[: rows.faces] / sizes, initial=0.0)
+        rounding = rows.rounding * (rows.terms(np.abs(self.centre)) + np.abs(rows.b))
+        errors = 10 * (rounding + missed * rows.terms(self._unit))
+        return bool((rows.excess(self.centre, errors)[rows.faces :] >= 0).any())
+
     def inside(self, u: Array) -> Array | None:
         """A point of the set near u, on the way to the centre. None if there is no such way."""
         if self.rows.single.all():

@@ -72,6 +72,10 @@ class EpigraphRegion(ConicRegion):
         own = self.rows.bounds[:, self._base.rows.dimension :]
         return np.hstack([self._base.box, own]) if not own[0].any() else self.rows.propagated()
 
+    @cached_property
+    def only_touches(self) -> bool:
+        return self._base.only_touches
+
     def inside(self, u: Array) -> Array | None:
         found = self._base.inside(u[: self._base.rows.dimension])
         return None if found is None else self._lifted(found)
