@@ -74,11 +74,14 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
     problem, integers = state.problem, state.problem.integers.size > 0
     oracles, after = [family.oracle for family in problem.families], ""
     master = MixedInteger() if integers else Simplex()
-    if kelley := not integers and _uncertainty_is_small(problem, seeds):
-        yield Stage(
-            master, Kelley(master.inside, math.inf), "method Kelley: the uncertainty is small", until=TailingOff()
-        )
+
+    def kelley(reason: str, rule: Kelley) -> Stage:
+        nonlocal after
         after = "Kelley's method tails off, and "
+        return Stage(master, rule, f"method Kelley: {reason}", until=TailingOff())
+
+    if not integers and _uncertainty_is_small(problem, seeds):
+        yield kelley("the uncertainty is small", Kelley(master.inside, patience=math.inf))
     if reason := _why_interior(state, seeds):
         yield from _stages(state, Interior(), None, after + reason)
     elif not integers and any(getattr(oracle, "nonsmooth", False) for oracle in oracles):
@@ -87,15 +90,9 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
     else:
         if integers and oracles:
             yield Stage(Continuous(), Vertex(), "method Kelley: first the LP without integers", until=NoLongerCut())
-        if (
-            oracles
-            and not kelley
-            and not any(hasattr(each, "describe") or hasattr(each, "surround") for each in oracles)
-        ):
-            yield Stage(
-                master, Kelley(master.inside), "method Kelley: the families may be polyhedral", until=TailingOff()
-            )
-            after = "Kelley's method tails off, and "
+        known = any(hasattr(oracle, "describe") or hasattr(oracle, "surround") for oracle in oracles)
+        if oracles and not (known or after):
+            yield kelley("the families may be polyhedral", Kelley(master.inside))
         rule = InOut() if integers else Bracketing(_CAUTION_AFTER_KELLEY) if after else Bracketing()
         yield from _stages(state, None, rule, after + "cuts suit a problem of this size and kind", master)
 
