@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from semiinf.engine.contracts import Oracle
 
@@ -25,6 +24,8 @@ _HARMLESS_PACKAGES = sys.stdlib_module_names | {"numpy", "scipy"}
 
 def groups(oracles: Sequence[Oracle]) -> tuple[list[int], str]:
     """A label for each oracle, equal for those that are or hold the same object; and the type of any solver."""
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
     # Node 0 is held by every object that counts, so those that hold one are those from which it can be reached.
     objects: list[Any] = [None]
     place: dict[int, int] = {}

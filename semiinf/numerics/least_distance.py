@@ -6,7 +6,6 @@ If u ≥ 0 minimises ‖Gᵀu‖² + (h·u − 1)², then d = Gᵀu / (1 − h·
 from __future__ import annotations
 
 import numpy as np
-import scipy.optimize
 
 from semiinf.numerics.rounding import Array
 
@@ -20,6 +19,8 @@ _LONGEST = 100.0
 
 def least_distance(G: Array, h: Array, lower: Array, upper: Array) -> Array | None:
     """The shortest d with G d ≥ h within the bounds, or None if the method fails."""
+    from scipy.optimize import nnls  # loading it would slow the start of every run
+
     n, lengths = len(lower), np.linalg.norm(G, axis=1)
     used = (lengths > 0) & (h > -np.inf)
     G = np.vstack([G[used] / lengths[used, None], np.eye(n)[lower > -np.inf], -np.eye(n)[upper < np.inf]])
@@ -32,7 +33,7 @@ def least_distance(G: Array, h: Array, lower: Array, upper: Array) -> Array | No
         working[np.argsort(-violations)[: n + _SPARE]], scale = True, max(scale, length)
         E, target = np.vstack([G[working].T, h[working] / scale]), np.append(np.zeros(n), 1.0)
         try:
-            residual = E @ scipy.optimize.nnls(E, target, maxiter=10 * E.shape[1])[0] - target
+            residual = E @ nnls(E, target, maxiter=10 * E.shape[1])[0] - target
         except (RuntimeError, ValueError, np.linalg.LinAlgError):
             return None
         if not residual[-1] < 0:

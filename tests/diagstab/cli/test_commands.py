@@ -172,4 +172,5 @@ def test_standard_input_and_what_is_imported():
     first, second, helped = run("-"), run("-"), run("--help")
     assert first.stdout == second.stdout
     assert ("RESCALABLE" in first.stdout, "scipy" in first.stderr, "pyomo" in first.stderr) == (True, True, False)
+    assert "scipy.optimize" not in first.stderr
     assert ("examples:" in helped.stdout, "numpy" in helped.stderr) == (True, False)
