@@ -156,7 +156,7 @@ class Oracle(Protocol):
 
 class HeuristicOracle(Oracle, Protocol):
     def heuristic(self, x: Array) -> Cuts:
-        """Return violated constraints that are quick to find. ``separate`` is called only if there are none."""
+        """Return violated constraints that are quick to find. Any beyond the tolerance save a call of ``separate``."""
 
 
 class SeedingOracle(Oracle, Protocol):

@@ -56,8 +56,10 @@ def _decide_one(args: Namespace, question: Question) -> Exit:
         answer = _answer(args, question, meter)
     doubts = hints.for_one(question, answer.result.verdict)
     # Under the form "system", a doubt about the signs alone may be no more than an unstable model.
-    doubted = doubts if question.form != "system" else [hints.mismatch(M, "system") for _, M in question.members]
-    answer = replace(answer, doubts=tuple(doubts), doubted=any(doubted))
+    doubted = bool(doubts) and (
+        question.form != "system" or any(hints.mismatch(M, "system") for _, M in question.members)
+    )
+    answer = replace(answer, doubts=tuple(doubts), doubted=doubted)
     failures = outputs.save(args, answer, question)
     _print(args, storage.dumps(answer, question) if args.json else report.describe(answer, question), doubts)
     if failures:

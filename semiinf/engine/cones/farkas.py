@@ -94,8 +94,11 @@ def _held_steady(errors: Sequence[float], shares: Sequence[Array]) -> bool:
 
 def _shares(cones: Cones, jacobian: Array) -> Array:
     """The largest share that each matrix has in the terms of any residual."""
-    each = (np.abs(jacobian[rows]).max(axis=(1, 2, 3), initial=0.0) for rows in cones.semidefinite)
-    return np.concatenate([np.zeros(0), *each])
+    return np.concatenate([np.zeros(0), *(_stack_shares(jacobian, rows) for rows in cones.semidefinite)])
+
+
+def _stack_shares(jacobian: Array, rows: Array) -> Array:
+    return np.abs(jacobian[rows]).max(axis=(1, 2, 3), initial=0.0)
 
 
 def _is_sound(cones: Cones, z: Array, G: Array, steady: bool) -> bool:
@@ -120,7 +123,7 @@ def _factors(cones: Cones, z: Array, jacobian: Array) -> Iterator[tuple[Array, A
     size = cones.envelope(z)
     for rows in cones.semidefinite:
         values, vectors = np.linalg.eigh(np.nan_to_num(z[rows] / size[rows]))
-        share = np.abs(jacobian[rows]).max(axis=(1, 2, 3), initial=0.0)[:, None]
+        share = _stack_shares(jacobian, rows)[:, None]
         yield rows, vectors * np.sqrt(values.clip(0))[:, None], np.minimum(values, np.where(share > 0, share, 1.0))
 
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from semiinf.engine import Array, Problem, scaling, separation
 from semiinf.modeling.compiling.builder import Builder, Determinant, Source, matrix_of
+from semiinf.modeling.compiling.epigraph_form import UNIVARIATE
 from semiinf.modeling.compiling.matrices import symmetric_part
 from semiinf.modeling.compiling.splitter import CONSTANT, Form
 from semiinf.numerics.rounding import halving_powers
-from semiinf.oracles import convex
 from semiinf.oracles.epigraphs import UnivariateConvex
 from semiinf.oracles.semidefinite import Semidefinite
 
@@ -47,8 +47,8 @@ def _add(determinant: Determinant, unit: Array, builder: Builder) -> None:
     scaled: list[Form] = [{j: a * s for j, a in form.items()} for form, s in zip(entries, factors, strict=True)]
     shift = -2 * float(np.log(scale).sum())
     forms: list[Form] = [{column: 1.0, CONSTANT: shift}, {CONSTANT: 2.0 * n}, _root(scaled, builder, source)]
-    columns, minus_log = builder.columns_of(*forms), convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0)))
-    builder.add_family(source, UnivariateConvex(matrix_of(forms, columns).toarray(), minus_log), columns)
+    columns = builder.columns_of(*forms)
+    builder.add_family(source, UnivariateConvex(matrix_of(forms, columns).toarray(), UNIVARIATE["log"]), columns)
 
 
 def _root(entries: Sequence[Form], builder: Builder, source: Source) -> Form:

@@ -16,7 +16,7 @@ from semiinf.oracles.epigraphs import SecondOrder, UnivariateConvex
 from semiinf.oracles.subgradient import Epigraph
 
 #: Functions of the forms (upper bound, factor, argument).
-_UNIVARIATE: dict[str, convex.Convex] = {
+UNIVARIATE: dict[str, convex.Convex] = {
     "exp": convex.Weighted(1, convex.Exp(convex.Linear(2))),
     "log": convex.Weighted(1, convex.MinusLog(convex.Linear(2, -1.0))),
 }
@@ -127,7 +127,7 @@ class EpigraphForm:
         arguments: Sequence[Form] = [
             self.hypograph(form) if atom.kind == "log" else self._epigraph(form) for form in forms
         ]
-        if atom.kind in _UNIVARIATE:
+        if atom.kind in UNIVARIATE:
             arguments = [{CONSTANT: factor}, *arguments]
         elif factor != 1:
             arguments = [splitter.times(factor if atom.kind == "norm" else factor**0.5, form) for form in arguments]
@@ -137,8 +137,8 @@ class EpigraphForm:
         columns = self._builder.columns_of(upper, *arguments)
         F = matrix_of([upper, *arguments], columns)
         oracle = (
-            UnivariateConvex(F.toarray(), _UNIVARIATE[atom.kind])
-            if atom.kind in _UNIVARIATE
+            UnivariateConvex(F.toarray(), UNIVARIATE[atom.kind])
+            if atom.kind in UNIVARIATE
             else SecondOrder(F, atom.kind == "squares", atom.rounding)
         )
         self._builder.add_family(source, oracle, columns)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 import scipy.sparse
 
@@ -58,7 +56,7 @@ def by_branch_and_bound(rows: ConicRows, g: Array, integers: Array) -> tuple[Arr
         Family("the index set", SecondOrder(forms[head : head + size], squared=False), np.arange(len(g)))
         for head, size in zip(rows.heads, rows.cones, strict=True)
     ]
-    options = Options(gap=10 * _GAP, proof_time=0, time_limit=max(deadline.current() - time.perf_counter(), 0.0))
+    options = Options(gap=10 * _GAP, proof_time=0, time_limit=max(deadline.seconds_left(), 0.0))
     lower, upper = rows.bounds
     found = run(Problem(g, lower, upper, cones, faces, integers), options)
     if found.status is Status.INTERRUPTED:
