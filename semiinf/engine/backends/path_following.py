@@ -97,9 +97,11 @@ def solve(form: Standard, wanted: Accuracy, deadline: float, guess: Array | None
             smallest = min(smallest, error) if path.inside else smallest
             if path.inside and not form.c.any():
                 return replace(best, solved=True, centre=centre)
-            if least <= accuracy.at(objective) or (idle >= _IDLE_STEPS and least < _USABLE * (1 + abs(objective))):
+            if least <= accuracy.at(objective) or time.perf_counter() > deadline:
                 break
-            if time.perf_counter() > deadline or (idle and path.s @ path.z < _SPOILT * error):
+            # A warm start begins with a small gap and a large residual, so a stall counts only near the end.
+            stalled = idle >= _IDLE_STEPS or (idle and path.s @ path.z < _SPOILT * error)
+            if stalled and least < _USABLE * (1 + abs(objective)):
                 break
     if _DIVERGED <= np.abs(path.y).max() < math.inf and form.c @ path.y < 0:
         return replace(path.solution(), bound=-math.inf, centre=centre, ray=path.y)
