@@ -61,6 +61,8 @@ def _power(p: Any, q: Any) -> Any:
             return _divide(_ONE, _power(p, -q))
         if isinstance(p, arb_series):
             return _by_squaring(p, k) if _may_be_zero(p[0]) else p**k
+        if p.is_exact():
+            return p**k
         # From the ends, since a ball's own power is far too wide near zero.
         ends = (p.lower() ** k).union(p.upper() ** k)
         return ends.union(_ZERO) if k and k % 2 == 0 and _may_be_zero(p) else ends

@@ -35,6 +35,8 @@ _ACTIVE_SLACK = 1e-7
 _BOXES_FOR_A_FUNCTION = 8
 #: The range to which that estimate for one active point is clipped.
 _BOXES_FOR_A_POINT = (150, 600)
+#: An active point with two others this near on the cube lies on a curve of them, and gets the top of that range.
+_CURVE_SPACING = 0.055
 #: A row in doubles is accurate if its error is below this share of its terms.
 _ACCURATE_ROW = 1e-10
 #: The smallest violation, as a share of the terms, that a cut in doubles can express.
@@ -143,8 +145,10 @@ class Expression(Search):
         if self.chart.dimension < 2 or not len(t := self.table.to_index_set(self._minima)[0]):
             return 0
         binding = self.slack(t, x) < _ACTIVE_SLACK * (self.table.max_abs @ sizes)
-        each = int(np.clip(_BOXES_FOR_A_FUNCTION * len(sizes), *_BOXES_FOR_A_POINT))
-        return each * len(np.unique(self.chart.cube(t[binding]).round(2), axis=0))
+        s = np.unique(self.chart.cube(t[binding]).round(2), axis=0)
+        on_curve = (np.abs(s[:, None] - s).max(axis=2) < _CURVE_SPACING).sum(axis=1) > 2
+        each = np.clip(_BOXES_FOR_A_FUNCTION * len(sizes), *_BOXES_FOR_A_POINT)
+        return int(np.where(on_curve, _BOXES_FOR_A_POINT[1], each).sum())
 
     def _warm_start_points(self, points: Array | None) -> list[Array]:
         if points is None or points.shape[1:] != self._cone_points.shape[1:]:

@@ -18,6 +18,7 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF
 from semiinf.oracles.formulas.balls import BALLS, evaluate_at
 from semiinf.oracles.formulas.limits import Quotients, Surrogate, limit
 from semiinf.oracles.formulas.tape import Tape, is_rounded
+from semiinf.oracles.search.table import undefined_rows
 
 #: A formula suffers from cancellation if its relative error exceeds this near an end, near zero or far out.
 _CANCELLATION = 1e-8
@@ -62,10 +63,10 @@ class Formulas:
             self._cancels = self._detect_cancellation(box)
         if self._cancels:
             # An infinity on the way can end in a finite value that is wrong, as in (1 + t) ** (1 / t).
-            for k in np.flatnonzero(self._cancelled(points, values) | (points == 0).any(axis=1)):
+            for k in np.flatnonzero(self._cancelled(points, values) | (points == 0).any(axis=1)).tolist():
                 values[k] = evaluate_at(self._exact, points[k])[0]
         singular_row = self._quotients.correct(points, box, values)
-        for k in np.flatnonzero(~np.isfinite(values.sum(axis=1))):
+        for k in undefined_rows(values):
             if (key := points[k].tobytes()) not in self._limits:
                 if k == singular_row or (found := limit(self.tape, points[k], box)) is None:
                     return values

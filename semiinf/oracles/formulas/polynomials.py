@@ -27,6 +27,9 @@ _DEGREE = 47
 _TAIL = 2.0**-56
 #: The parts into which each level of subdivision splits a piece.
 _PARTS = 4
+_OFFSETS = (2 * np.arange(_PARTS) + 1) / _PARTS - 1
+#: Pieces with up to so many coefficients in all are split twice at once, as that costs less than bounding them.
+_FEW_COEFFICIENTS = 500
 _MOST_LEVELS = 24
 _MOST_PIECES = 20_000
 
@@ -67,7 +70,7 @@ def lower_bound(p: LocalPolynomial, remainder: float) -> tuple[float, float | No
     for row, (c, *_) in zip(C, pieces, strict=True):
         row[: len(c)] = c
     error, centre, radius = (np.array([piece[k] for piece in pieces]) for k in (1, 2, 3))
-    error, shifts, offsets = error + remainder + UNDERFLOW, _shifts(width), (2 * np.arange(_PARTS) + 1) / _PARTS - 1
+    error = error + remainder + UNDERFLOW
     for _ in range(_MOST_LEVELS):
         size = np.abs(C).sum(axis=1)
         # On [−1, 1], a term of higher degree is no larger than the same multiple of h².
@@ -83,10 +86,19 @@ def lower_bound(p: LocalPolynomial, remainder: float) -> tuple[float, float | No
             return float(bounds.min()), float(centre[k])
         if (C[unproved, 0] <= 1.01 * error[unproved]).any() or unproved.sum() > _MOST_PIECES:
             break
-        C = (C[unproved] @ shifts).reshape(-1, width)
-        centre = (centre[unproved, None] + radius[unproved, None] * offsets).ravel()
-        radius, error = np.repeat(radius[unproved] / _PARTS, _PARTS), np.repeat(error[unproved], _PARTS)
+        C, centre, radius, error = C[unproved], centre[unproved], radius[unproved], error[unproved]
+        if len(C) * width <= _FEW_COEFFICIENTS:
+            C, centre, radius, error = _split(C, centre, radius, error)
+            error = error + gamma(2 * width) * np.abs(C).sum(axis=1)
+        C, centre, radius, error = _split(C, centre, radius, error)
     return float(np.nan_to_num(bounds, nan=-math.inf).min()), None
+
+
+def _split(C: Array, centre: Array, radius: Array, error: Array) -> tuple[Array, Array, Array, Array]:
+    """The parts of each piece. Its error must already cover the rounding in this step."""
+    parts = (C @ _shifts(C.shape[1])).reshape(-1, C.shape[1])
+    centres = (centre[:, None] + radius[:, None] * _OFFSETS).ravel()
+    return parts, centres, (radius / _PARTS).repeat(_PARTS), error.repeat(_PARTS)
 
 
 def _in_doubles(p: LocalPolynomial) -> list[tuple[Array, float, float, float]]:

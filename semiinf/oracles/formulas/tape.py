@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,14 +109,9 @@ class Tape:
 
         A bound would add up the errors' sizes, and so grow exponentially along a three-term recurrence.
         """
-        count, rng = len(points), np.random.default_rng(0)
-        index = np.tile(points.T, 1 + _PERTURBED_RUNS)
-        perturbations = rng.choice([-6, -4, -2, 2, 4, 6], (_PATTERNS, 1 + _PERTURBED_RUNS)) * UNIT_ROUNDOFF
-        perturbations[:, 0], perturbations[:, 2::2] = 0.0, -perturbations[:, 1::2]
-        perturbations, picks = (
-            np.repeat(1 + perturbations, count, axis=1),
-            rng.integers(_PATTERNS, size=len(self.steps)).tolist(),
-        )
+        count, index = len(points), np.tile(points.T, 1 + _PERTURBED_RUNS)
+        patterns, picks = _perturbations(len(self.steps))
+        perturbations = patterns.repeat(count, axis=1)
         values: list[Any] = []
         for (name, arguments, value), pick in zip(self.steps, picks, strict=True):
             if name == "index":
@@ -125,12 +120,10 @@ class Tape:
                 values.append(np.float64(value))
             else:
                 result = (value if name == "call" else ARRAYS[name])(*[values[i] for i in arguments])
-                if name == "+":  # a constant in a sum is itself rounded, as π is in π − t
-                    result = result + sum(
-                        values[i]
-                        for i in arguments
-                        if self.steps[i].name == "constant" and is_rounded(self.steps[i].value)
-                    ) * (perturbations[pick] - 1)
+                # A constant in a sum is itself rounded, as π is in π − t.
+                for term in [self.steps[i] for i in arguments] if name == "+" else ():
+                    if term.name == "constant" and is_rounded(term.value):
+                        result = result + term.value * (perturbations[pick] - 1)
                 values.append(result if name in _EXACT else result * perturbations[pick])
         runs = _table([values[k] for k in self.outputs], len(index[0])).reshape(1 + _PERTURBED_RUNS, count, -1)
         # A jump or the end of a domain shows on one side only, and is no rounding error.
@@ -199,6 +192,15 @@ def pruned(steps: Sequence[Step], outputs: Sequence[int]) -> Tape:
 def is_rounded(constant: float) -> bool:
     """Whether a constant probably stands for a number that doubles do not hold."""
     return constant * 2**20 % 1 != 0
+
+
+@lru_cache
+def _perturbations(steps: int) -> tuple[Array, list[int]]:
+    """Patterns of factors, with a column for each run, and the pattern of each step. The first run is exact."""
+    rng = np.random.default_rng(0)
+    shares = rng.choice([-6, -4, -2, 2, 4, 6], (_PATTERNS, 1 + _PERTURBED_RUNS)) * UNIT_ROUNDOFF
+    shares[:, 0], shares[:, 2::2] = 0.0, -shares[:, 1::2]
+    return 1 + shares, rng.integers(_PATTERNS, size=steps).tolist()
 
 
 def _table(columns: Sequence[Any], count: int) -> Array:

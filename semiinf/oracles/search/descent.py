@@ -61,8 +61,8 @@ class Sample:
                 line, mark = values.reshape(shape).swapaxes(0, axis), lowest.reshape(shape).swapaxes(0, axis)
                 mark[1:] &= line[1:] < line[:-1]
                 mark[:-1] &= line[:-1] <= line[1:]
-        found = np.flatnonzero(lowest)
-        return found[np.argsort(values[found], kind="stable")[:most]]
+        found = lowest.nonzero()[0]
+        return found[values[found].argsort(kind="stable")[:most]]
 
 
 def in_batches(function: Function) -> Function:
@@ -85,7 +85,7 @@ def at_angles(angles: Array) -> Array:
 def lattice(axis: Array, dimension: int) -> Array:
     if dimension == 0:
         return np.zeros((1, 0))
-    return np.stack(np.meshgrid(*[axis] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
+    return axis[np.indices((len(axis),) * dimension).reshape(dimension, -1).T.copy()]
 
 
 def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Array, Array, bool]:
@@ -94,25 +94,27 @@ def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Ar
     A stencil of the given radius moves to its lowest point, and shrinks unless that is one of its outermost. No
     derivatives are used, so kinks and jumps do no harm. Returns the points, their values, and whether all converged.
     """
-    s, radius = starts.copy(), radius.copy()
+    s = starts.copy()
     if s.shape[1] == 0:
         return s, function(s)[0], True
-    stencil, outermost, near, shrink = _stencil(s.shape[1])
+    stencil, outermost, neighbours, shrink = _stencil(s.shape[1])
     values, active = np.zeros(len(s)), np.arange(len(s))
     for iteration in range(_STEPS_PER_DIMENSION * s.shape[1]):
         if iteration == _STEPS_PER_DIMENSION and s.shape[1] not in _STENCIL:
-            active = active[np.argsort(values[active], kind="stable")[:_LONG_RUNS]]
-        trial = (s[active, None] + radius[active, None, None] * stencil).clip(0, 1)
-        value, noise = (v.reshape(len(active), -1) for v in function(trial.reshape(-1, s.shape[1])))
-        each, best = np.arange(len(active)), value.argmin(axis=1)
-        low, noise = value[each, best], noise[each, best]
-        s[active], values[active] = trial[each, best], low
-        # On a face of the cube, clipping repeats points; the stencil lists the inner ones first.
-        expanding = outermost[best] & (low < value[:, 0] - noise)
-        variation = np.where(near[best], value, -np.inf).max(axis=1) - low
-        radius[active] *= np.where(expanding, 1.5, shrink)
-        unconverged = variation > np.maximum(CONVERGED * np.abs(low), noise)
-        active = active[(expanding | unconverged) & (radius[active] > _SMALLEST_STEP)]
+            keep = np.argsort(values[active], kind="stable")[:_LONG_RUNS]
+            active, radius = active[keep], radius[keep]
+        trial = np.minimum(np.maximum(s[active, None] + radius[:, None, None] * stencil, 0.0), 1.0)
+        value, noise = function(trial.reshape(-1, s.shape[1]))
+        # Positions among all the trial points. On a face of the cube, clipping repeats some: the inner ones come first.
+        centres, best = np.arange(0, len(value), len(stencil)), value.reshape(len(active), -1).argmin(axis=1)
+        lowest = centres + best
+        low, noise = value[lowest], noise[lowest]
+        s[active], values[active] = trial.reshape(-1, s.shape[1])[lowest], low
+        expanding = outermost[best] & (low < value[centres] - noise)
+        variation = value[centres[:, None] + neighbours[best]].max(axis=1) - low
+        radius = radius * np.where(expanding, 1.5, shrink)
+        keep = (expanding | (variation > np.maximum(CONVERGED * np.abs(low), noise))) & (radius > _SMALLEST_STEP)
+        active, radius = active[keep], radius[keep]
         if not active.size:
             break
     return s, values, not active.size
@@ -120,8 +122,8 @@ def pattern_search(function: Function, starts: Array, radius: Array) -> tuple[Ar
 
 @cache
 def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
-    """Offsets in [-1, 1], inner ones first; which are outermost; which are neighbours; and the
-    factor by which a step shrinks them.
+    """Offsets in [-1, 1], inner ones first; which are outermost; the positions of each one's neighbours,
+    padded with its own; and the factor by which a step shrinks them.
     """
     if dimension in _STENCIL:
         side = _STENCIL[dimension]
@@ -132,4 +134,6 @@ def _stencil(dimension: int) -> tuple[Array, Array, Array, float]:
         offsets, spacing = np.unique(np.vstack([np.zeros(dimension), axes, *pairs]), axis=0), 1.0
     offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]
     near = np.array([np.abs(offsets - each).max(axis=1) <= 1.01 * spacing for each in offsets])
-    return offsets, np.abs(offsets).max(axis=1) == 1, near, min(spacing, 0.5)
+    first = np.argsort(~near, axis=1)[:, : near.sum(axis=1).max()]
+    neighbours = np.where(np.take_along_axis(near, first, axis=1), first, np.arange(len(near))[:, None])
+    return offsets, np.abs(offsets).max(axis=1) == 1, neighbours, min(spacing, 0.5)

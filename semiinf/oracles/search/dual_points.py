@@ -47,24 +47,27 @@ def merged(table: Table, forms: Forms, points: Array, weights: Array) -> tuple[A
     return atoms[order], masses[order]
 
 
-def around_tangencies(s: Array, weights: Array, minima: Array, violations: Array) -> list[Array]:
+def around_tangencies(s: Array, weights: Array, minima: Array, violations: Array) -> Array:
     """Points for new cuts, close around each bracket's mean. Cuts at the local minima alone only halve a bracket.
 
     All points are on the unit cube. Each of s belongs to the nearest of the slack's minima, which come worst first.
     """
-    around = []
     nearest = np.linalg.norm(s[:, None] - minima, axis=2).argmin(axis=1)
     masses = np.bincount(nearest, weights, len(minima))
     wanted = masses > _NEGLIGIBLE_WEIGHT * weights.sum()
     if s.shape[1] == 1 and len(masses) >= _MANY_MINIMA:
         wanted &= (violations >= _SMALL_VIOLATION * violations[0]) | (masses < _SMALL_WEIGHT * np.median(masses))
-    for k in np.flatnonzero(wanted):
-        own, shares = s[nearest == k], weights[nearest == k] / weights[nearest == k].sum()
-        mean = shares @ own
-        variances, axes = np.linalg.eigh(((own - mean).T * shares) @ (own - mean))
-        if len(steps := (axes * np.sqrt(np.abs(variances))).T[variances > _MIN_BRACKET**2]):
-            around += [mean, *(mean + _BRACKET_SHRINK * steps), *(mean - _BRACKET_SHRINK * steps)]
-    return around
+    # A row for each bracket, with the shares of its weight that the points have.
+    shares = (nearest == np.flatnonzero(wanted)[:, None]) * weights / masses[wanted, None]
+    means = shares @ s
+    offsets = s - means[:, None]
+    variances, axes = np.linalg.eigh((shares[:, :, None] * offsets).swapaxes(1, 2) @ offsets)
+    steps, wide = (
+        _BRACKET_SHRINK * np.sqrt(np.abs(variances))[:, :, None] * axes.swapaxes(1, 2),
+        variances > _MIN_BRACKET**2,
+    )
+    around = means[:, None] + np.concatenate([0 * steps[:, :1], steps, -steps], axis=1)
+    return around[np.concatenate([wide.any(axis=1, keepdims=True), wide, wide], axis=1)]
 
 
 def _joint(table: Table, forms: Forms, pair: Array, share: float) -> Array | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,8 +25,9 @@ class Forms:
 
     def weights(self, x: Array, count: int) -> tuple[Array, Array]:
         """The matrix that maps φ to S, and the size of each function's terms."""
-        terms = self.factor * np.append(x, 1.0)
-        V = np.array([np.bincount(own, each, count) for own, each in zip(self.which, terms, strict=True)]).T
+        terms, forms = self.factor.copy(), len(self.which)
+        terms[:, :-1] *= x
+        V = np.bincount(self._places, terms.ravel(), count * forms).reshape(count, forms)
         return V, np.bincount(self.which.ravel(), np.abs(terms).ravel(), count)
 
     def slack(self, values: Array, V: Array) -> Array:
@@ -60,3 +62,8 @@ class Forms:
         step = np.random.default_rng(0).uniform(0.5, 2, len(sizes) - 1) * (constant or sizes[-1] or 1.0)
         step /= np.where(sizes[:-1] > 0, sizes[:-1], np.inf)
         return [step, -step]
+
+    @cached_property
+    def _places(self) -> Array:
+        """Where each term goes in the flattened matrix of ``weights``."""
+        return (len(self.which) * self.which + np.arange(len(self.which))[:, None]).ravel()

@@ -78,17 +78,17 @@ class Search:
         values, found = table.sampled
         if self.forms.which.shape[1] != len(x) + 1:
             raise ModelError(f"a(t) has {self.forms.which.shape[1] - 1} columns, but there are {len(x)} variables")
-        V, function = self.forms.weights(x, values.shape[1])[0], self._on_cube(x, weighted=True)
+        V, sizes = self.forms.weights(x, values.shape[1])
+        function = self._on_cube(V, sizes, weighted=not self.chart.bounded)
         sampled = scatter(
             self.forms.slack(values, V) * self._slack_weights(values), found, len(sample.points), _OUTSIDE_SLACK
         )
         minima, spacing = table.minima(sampled, max(_MOST_MINIMA // (1 if table.projection is None else 4), 4 * len(x)))
         # In a valley, the sample's minima say little about where the slack is least. The last round's do.
-        starts = np.vstack([minima, self._minima[: len(x) * (sample.dimension > 1)]])
-        s = np.vstack([starts, self._hints])
+        starts = np.concatenate([minima, self._minima[: len(x) * (sample.dimension > 1)]])
+        s = np.concatenate([starts, self._hints])
         radii = np.concatenate([spacing, np.full(len(starts) - len(minima), sample.spacing[0]), self._hint_radii])
-        slack = np.zeros(len(s))
-        unrefined = np.ones(len(s), dtype=bool)
+        slack, unrefined = np.zeros(len(s)), np.ones(len(s), dtype=bool)
         use_newton = 1 < sample.dimension <= 4 or (sample.dimension == 1 and len(s) * len(V) > _NEWTON_THRESHOLD)
         if use_newton and table.projection is None:
             if sample.chebyshev:
@@ -106,7 +106,7 @@ class Search:
         if len(self._cut_at) and not (slack < 0).any():
             again = pattern_search(function, *self._starts_from_cuts(function))
             s, slack = np.vstack([s, again[0]]), np.append(slack, again[1])
-        order = np.argsort(slack, kind="stable")
+        order = slack.argsort(kind="stable")
         if sample.dimension > 1:
             order = order[np.sort(np.unique(s[order].round(5), axis=0, return_index=True)[1])]
         self._minima, self._violations, s = s[order], -slack[order], s[order[slack[order] < 0]]
@@ -156,10 +156,10 @@ class Search:
 
     def surround(self, points: Array, weights: Array) -> Cuts:
         """Cuts close around each point of tangency, from the points with which a solution brackets it."""
-        if self.forms.f is not None or not len(self._minima):
+        if self.forms.f is not None or not self._minima.size:
             return Cuts()
         around = dual_points.around_tangencies(self.chart.cube(points), weights, self._minima, self._violations)
-        if not around or not len(t := self.table.to_index_set(np.clip(around, 0, 1))[0]):
+        if not len(around) or not len(t := self.table.to_index_set(around.clip(0, 1))[0]):
             return Cuts()
         return noise.trusted(*self.forms.rows(values := self.table.at(t), self._errors(t, values), None), t)
 
@@ -179,18 +179,17 @@ class Search:
             return None
         return "may be violated: the search for its worst index has not converged. A smaller index set may help."
 
-    def _on_cube(self, x: Array, weighted: bool) -> Function:
-        """The slack at x as a function on the cube, with or without ``_slack_weights``."""
-        V, sizes = self.forms.weights(x, len(self.table.max_abs))
+    def _on_cube(self, V: Array, sizes: Array, weighted: bool) -> Function:
+        """The slack for these ``Forms.weights`` as a function on the cube, with or without ``_slack_weights``."""
+        roundings = 8 * UNIT_ROUNDOFF * sizes
 
         def function(s: Array) -> tuple[Array, Array]:
             points, inside = self.table.to_index_set(s)
             there = self.table.at(points)
-            factors = self._slack_weights(there) if weighted else 1.0
-            slack, rounding = self.forms.slack(there, V) * factors, np.abs(there) @ sizes * factors
-            return scatter(slack, inside, len(s), _OUTSIDE_SLACK), 8 * UNIT_ROUNDOFF * scatter(
-                rounding, inside, len(s), 0.0
-            )
+            slack, rounding = self.forms.slack(there, V), np.abs(there) @ roundings
+            if weighted:
+                slack, rounding = np.array([slack, rounding]) * self._slack_weights(there)
+            return scatter(slack, inside, len(s), _OUTSIDE_SLACK), scatter(rounding, inside, len(s), 0.0)
 
         return in_batches(function)
 
@@ -202,7 +201,8 @@ class Search:
         if self.chart.dimension < 2:
             return Cuts(), True
         if self._last_converged is None or not np.array_equal(self._last_converged[0], x):
-            function, count = self._on_cube(x, weighted=False), _NEWTON_STARTS + len(x)
+            function = self._on_cube(*self.forms.weights(x, len(self.table.max_abs)), weighted=False)
+            count = _NEWTON_STARTS + len(x)
             # If the box is far wider than the function's features, those are usually near the origin.
             starts = np.vstack([self._minima[:count], self.chart.cube(np.clip(0.0, *self.chart.box.T)[None])])
             if not self.chart.bounded:
@@ -263,7 +263,7 @@ class Search:
         Those are the rows that are small as a whole and, if the functions are few, those with an entry like cos(π/2).
         """
         max_abs, errors = self.table.max_abs, np.zeros_like(values)
-        used = np.unique(self.forms.which[self.forms.factor != 0])
+        used = np.flatnonzero(np.bincount(self.forms.which[self.forms.factor != 0]))
         shares = np.abs(values[:, used]) / np.where(max_abs[used] > 0, max_abs[used], 1.0)
         has_small_entry = (shares < _SMALL_ENTRY).any(axis=1) & (shares > 0).any(axis=1)
         if (

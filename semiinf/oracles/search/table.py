@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -66,12 +67,11 @@ class Table:
         self.chart, self._inner_chart = truncation.charts(self._raw, box)
         self.projection = None if conditions is None else Projection(conditions, self.chart)
 
+    @np.errstate(all="ignore")
     def at(self, points: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = self.functions.remove_singularities(points, self._raw(points), self.chart.box)
-            finite = np.isfinite(values.sum(axis=1))
-        if not finite.all():
-            raise self.undefined_at(points[np.argmin(finite)])
+        values = self.functions.remove_singularities(points, self._raw(points), self.chart.box)
+        for k in undefined_rows(values):
+            raise self.undefined_at(points[k])
         return values
 
     def undefined_at(self, point: Array) -> ModelError:
@@ -194,6 +194,11 @@ def scatter(values: Array, found: Array | slice, count: int, otherwise: float) -
     full = np.full(count, otherwise)
     full[found] = values
     return full
+
+
+def undefined_rows(values: Array) -> list[int]:
+    """The rows that hold NaN or infinity. One sum of all the values usually shows that there are none."""
+    return [] if math.isfinite(values.sum()) else np.flatnonzero(~np.isfinite(values.sum(axis=1))).tolist()
 
 
 def undefined_at(point: Array) -> ModelError:
