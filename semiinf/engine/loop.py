@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from semiinf import deadline
-from semiinf.engine import log, scaling, separation, strategy, workers
+from semiinf.engine import log, scaling, separation, strategy
 from semiinf.engine.certificates import rays
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
@@ -65,14 +66,14 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
     loop = _Loop(problem, options or Options())
     failure: tuple[str, ...] = ()
     try:
-        with deadline.until(loop.state.deadline + _OVERTIME), workers.serving(loop.state):
+        with deadline.until(loop.state.deadline + _OVERTIME), _serving(loop.state):
             loop.start()
             while (status := loop.round()) is None:
                 pass
     except (KeyboardInterrupt, deadline.DeadlinePassed) as cause:
         status = Status.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Status.TIME_LIMIT
         loop.ledger.check_bound(prove=False)
-    except workers.WorkerError as error:
+    except separation.WorkerError as error:
         status, failure = Status.WORKER_FAILED, (f"{error} This is the best result so far.",)
         loop.ledger.check_bound(prove=False)
     outcome = conclude(loop.ledger, status)
@@ -83,6 +84,14 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
     if loop.options.tee:
         print(*log.effort_rows(outcome.effort), outcome, sep="\n")
     return outcome
+
+
+def _serving(state: State) -> AbstractContextManager[None]:
+    if state.options.executor is None:
+        return nullcontext()
+    from semiinf.engine import workers
+
+    return workers.serving(state)
 
 
 class _Loop:

@@ -25,6 +25,10 @@ Request = tuple[int, str, Array]
 Caller = Callable[[Sequence[Request]], Sequence[tuple[Cuts, float]]]
 
 
+class WorkerError(Exception):
+    """A worker has died, or an oracle has failed on it. The run ends with what it knew before."""
+
+
 class Answer(NamedTuple):
     """What the oracles say about a point."""
 

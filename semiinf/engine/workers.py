@@ -21,15 +21,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, wait
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
 from semiinf import deadline
 from semiinf.engine import separation, shared_state
-from semiinf.engine.contracts import Cuts, ModelError, Oracle
+from semiinf.engine.contracts import Cuts, ModelError
 from semiinf.engine.problem import Family
-from semiinf.engine.separation import Request
+from semiinf.engine.separation import Request, WorkerError
 from semiinf.engine.state import State
 from semiinf.parallel import Scheduler
 
@@ -42,33 +42,18 @@ _POLL, _SILENCE = 0.05, 1.0
 #: Seconds for which a cluster that has lost all its workers may take to get new ones.
 _RESTART = 60.0
 
-#: The oracles of each run in this process, by the run's name and the process that began it.
-_ORIGINALS: dict[tuple[str, int], list[Oracle]] = {}
+#: The families of each run in this process, by the run's name and the process that began it.
+_ORIGINALS: dict[tuple[str, int], dict[int, Family]] = {}
 #: On a worker: each of its threads has its own copies, in the attribute ``runs``.
 _COPIES = threading.local()
 
 Reply = tuple[Cuts, float]
 
 
-class WorkerError(Exception):
-    """A worker has died, or an oracle has failed on it. The run ends with what it knew before."""
-
-
-class _Fault(NamedTuple):
-    """An oracle's exception, in words, as it might not survive pickling."""
-
-    family: int
-    text: str
-    is_model_error: bool
-
-
 @contextmanager
 def serving(state: State) -> Iterator[None]:
-    """Let the run's executor, if it has one, answer ``state.caller``."""
-    if (executor := state.options.executor) is None:
-        yield
-        return
-    state.caller = workers = _Workers(executor, state.problem.families)
+    """Let the run's executor answer ``state.caller``."""
+    state.caller = workers = _Workers(state.options.executor, state.problem.families)
     try:
         yield
     finally:
@@ -85,7 +70,7 @@ class _Workers:
         #: Whether a worker lacked the oracles in the last round. Its second try may have gone to another worker.
         self._lacking = False
         self._size = 0
-        _ORIGINALS[self._run, os.getpid()] = [family.oracle for family in families]
+        _ORIGINALS[self._run, os.getpid()] = dict(enumerate(families))
 
     def __call__(self, requests: Sequence[Request]) -> list[Reply]:
         if not self._size:
@@ -141,11 +126,8 @@ class _Workers:
     def _replies(self, batches: list[list[Request]], answers: list[Any]) -> dict[int, Reply]:
         replies: dict[int, Reply] = {}
         for batch, answer in zip(batches, answers, strict=True):
-            if isinstance(answer, _Fault):
-                name = self._families[answer.family].name
-                if answer.is_model_error:
-                    raise ModelError(f"constraint {name}: {answer.text}")
-                raise WorkerError(f"The oracle of constraint {name} failed on a worker, with {answer.text}.")
+            if isinstance(answer, Exception):
+                raise answer
             if len(answer) < len(batch):
                 raise deadline.DeadlinePassed
             replies |= {k: reply for (k, _, _), reply in zip(batch, answer, strict=True)}
@@ -163,9 +145,13 @@ class _Workers:
         return groups
 
     @cached_property
-    def _copied(self) -> dict[int, Oracle]:
-        oracles = enumerate(family.oracle for family in self._families)
-        return {k: oracle for k, oracle in oracles if not any(hasattr(oracle, name) for name in _READ_STATE)}
+    def _copied(self) -> dict[int, Family]:
+        """Without the cuts that a family remembers, which no worker needs."""
+        return {
+            k: Family(each.name, each.oracle, each.columns)
+            for k, each in enumerate(self._families)
+            if not any(hasattr(each.oracle, name) for name in _READ_STATE)
+        }
 
     @cached_property
     def _pickled(self) -> bytes:
@@ -173,9 +159,9 @@ class _Workers:
         try:
             return cloudpickle.dumps(self._copied)
         except Exception as error:
-            culprit = next((k for k, oracle in self._copied.items() if not _can_pickle(oracle)), min(self._copied))
+            culprit = min(self._copied.values(), key=_can_pickle)
             raise ModelError(
-                f"constraint {self._families[culprit].name}: its oracle cannot be sent to another process ({error}). "
+                f"constraint {culprit.name}: its oracle cannot be sent to another process ({error}). "
                 "Let it build such an object when it is first called, or use an executor with threads"
             ) from None
 
@@ -212,9 +198,9 @@ def _as_worker_error() -> Iterator[None]:
         raise WorkerError(f"A worker of the executor failed ({cause}).") from None
 
 
-def _can_pickle(oracle: Oracle) -> bool:
+def _can_pickle(family: Family) -> bool:
     with suppress(Exception):
-        return bool(cloudpickle.dumps(oracle))
+        return bool(cloudpickle.dumps(family))
     return False
 
 
@@ -233,8 +219,8 @@ def _shares_memory(run: str) -> bool:
     return (run, os.getpid()) in _ORIGINALS
 
 
-def _call_originals(run: str, batch: list[Request], seconds: float) -> list[Reply] | _Fault:
-    return _call_each(_ORIGINALS.get((run, os.getpid()), []), batch, seconds)
+def _call_originals(run: str, batch: list[Request], seconds: float) -> list[Reply] | Exception:
+    return _call_each(_ORIGINALS.get((run, os.getpid()), {}), batch, seconds)
 
 
 def _call_copies(run: str, batch: list[Request], seconds: float, pickled: bytes | None) -> bytes | None:
@@ -249,20 +235,23 @@ def _call_copies(run: str, batch: list[Request], seconds: float, pickled: bytes 
     return cloudpickle.dumps(_call_each(runs[run], batch, seconds))
 
 
-def _call_each(oracles: Any, batch: list[Request], seconds: float) -> list[Reply] | _Fault:
-    """The replies end early if the time is up, or if the run has ended and so emptied its list of oracles."""
+def _call_each(families: dict[int, Family], batch: list[Request], seconds: float) -> list[Reply] | Exception:
+    """The replies end early if the time is up, or if the run has ended and so taken its families away.
+
+    An oracle's exception comes back in words, as it might not survive pickling.
+    """
     replies = []
     with deadline.until(time.perf_counter() + seconds), suppress(deadline.DeadlinePassed):
         for k, method, x in batch:
             deadline.check()
-            if not oracles:
+            if (family := families.get(k)) is None:
                 break
-            began = time.perf_counter()
             try:
-                replies.append(_detached(getattr(oracles[k], method)(x.copy()), time.perf_counter() - began))
+                replies.append(_detached(*separation.call(family, method, x)))
             except ModelError as error:
-                return _Fault(k, str(error), True)
+                return error
             except Exception as error:
                 place = traceback.extract_tb(error.__traceback__)[-1]
-                return _Fault(k, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})", False)
+                cause = f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+                return WorkerError(f"The oracle of constraint {family.name} failed on a worker, with {cause}.")
     return replies
