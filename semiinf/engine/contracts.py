@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -234,3 +234,35 @@ class SearchingOracle(Oracle, Protocol):
 
     def caveat(self, x: Array) -> str | None:
         """Return why x may be infeasible although it has passed. The words follow the constraint's name."""
+
+
+class StackingOracle(Oracle, Protocol):
+    """One of many small oracles of linear rows that can be asked together."""
+
+    #: Equal for those that can form one stack, or None.
+    stack_key: Hashable
+
+    def stacked(self, oracles: Sequence[Any]) -> Stack: ...
+
+
+class StackedCuts(NamedTuple):
+    #: For each row, the number of its oracle in the stack.
+    members: Array
+    a: Array
+    b: Array
+    points: Sequence[Array]
+
+
+class Stack(Protocol):
+    """The methods of several oracles at once. Each has a row of x. Rows of x and of a are padded with zeros."""
+
+    def separate(self, x: Array) -> StackedCuts: ...
+
+    def seed(self) -> StackedCuts:
+        """It may leave members out."""
+
+    def certify(self, x: Array) -> Array:
+        """For each member, whether its row of x is proved feasible. It may give up on some."""
+
+    def enclose(self, members: Array, points: Sequence[Array]) -> tuple[StackedCuts, StackedCuts]:
+        """A radius may be infinite."""

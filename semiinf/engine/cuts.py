@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
 
 from semiinf.engine.contracts import Array, Cuts, ModelError
-from semiinf.engine.problem import Family
+
+if TYPE_CHECKING:
+    from semiinf.engine.problem import Family
 
 #: Dense rows with at least so many entries are stored without their zeros, if those are most of them.
 _WIDE_ROW = 200

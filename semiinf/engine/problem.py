@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from semiinf.engine import tolerances
 from semiinf.engine.contracts import Array, Oracle
+from semiinf.engine.cuts import Cut
 from semiinf.engine.result import Effort
-
-if TYPE_CHECKING:
-    from semiinf.engine.cuts import Cut
+from semiinf.engine.stacks import Stacked, stacks_of
 
 
 @dataclass(frozen=True)
@@ -171,6 +170,10 @@ class Problem:
     def sign(self) -> float:
         """The factor that turns the objective into one to minimise."""
         return -1.0 if self.maximize else 1.0
+
+    @cached_property
+    def stacks(self) -> list[Stacked]:
+        return stacks_of(self.families)
 
     def objective(self, x: Array) -> float:
         return float(self.cost @ x + self.offset)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -46,7 +47,11 @@ def ask(
 ) -> Answer:
     """Separate x. Oracles with a heuristic skip their exact method only if x cannot pass, even within the tolerance."""
     families, answer = problem.families, Answer([], {})
-    chosen = range(len(families)) if only is None else only
+    chosen: Sequence[int] = range(len(families)) if only is None else only
+    for stack in problem.stacks if only is None and caller is None else ():
+        if (cuts := stack.separate(x)) is not None:
+            answer.cuts.extend(cuts)
+            chosen = sorted(set(chosen).difference(stack.positions))
     if is_fractional(problem, x):
         chosen = [k for k in chosen if not getattr(families[k].oracle, "needs_integers", False)]
     quick = [k for k in chosen if hasattr(families[k].oracle, "heuristic")]
@@ -125,9 +130,13 @@ def adopt(problem: Problem, offered: dict[int, Cuts]) -> list[Cut]:
 
 def seed(problem: Problem, reuse_cuts: bool = False) -> list[Cut]:
     """The cuts to start from. Unless they are reused, they are made afresh from the points of any earlier solve."""
-    found: list[Cut] = []
+    stacked = (cut for stack in problem.stacks for cut in stack.seed())
+    found = [cut for cut in stacked if problem.families[cut.family].memory.points is None]
+    seeded = {cut.family for cut in found}
     for k, family in enumerate(problem.families):
         memory = family.memory
+        if k in seeded:
+            continue
         if (
             reuse_cuts
             and memory.cuts
@@ -171,7 +180,8 @@ def describe(problem: Problem) -> dict[int, Description]:
 
 def has_matrix(problem: Problem, chosen: Iterable[int]) -> bool:
     """Whether any of these families is described as a matrix inequality."""
-    described = describe(replace(problem, families=[problem.families[k] for k in chosen]))
+    stacked = {k for stack in problem.stacks for k in stack.positions}
+    described = describe(replace(problem, families=[problem.families[k] for k in chosen if k not in stacked]))
     return any("semidefinite" in dict(each.cones) for each in described.values())
 
 
@@ -190,12 +200,30 @@ def _well_formed(description: object, n: int) -> Description:
     return description
 
 
+def enclose(problem: Problem, cuts: Sequence[Cut]) -> tuple[list[Cut], list[Cut]] | None:
+    """The rows at the cuts' points, and radii within which each holds a valid cut. None unless all have them."""
+    if not all(cut.has_point and hasattr(problem.families[cut.family].oracle, "enclose") for cut in cuts):
+        return None
+    found = {cut: pair for stack in problem.stacks for cut, pair in stack.enclose(cuts).items()}
+    others = defaultdict(list)
+    for cut in cuts:
+        if cut not in found:
+            others[cut.family].append(cut)
+    for k, own in others.items():
+        if (answer := problem.families[k].oracle.enclose(np.array([cut.point for cut in own]))) is None:  # type: ignore[attr-defined]
+            return None
+        found.update(zip(own, zip(*(adopt(problem, {k: each}) for each in answer), strict=True), strict=True))
+    return [found[cut][0] for cut in cuts], [found[cut][1] for cut in cuts]
+
+
 def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]]:
     """Whether every family proves x feasible, and the violations that the attempts found."""
     deadline = time.perf_counter() + seconds
-    proved = True
+    proved, settled = True, {k for stack in problem.stacks if seconds > 0 for k in stack.proved(x)}
     found: list[Cut] = []
     for k, family in enumerate(problem.families):
+        if k in settled:
+            continue
         answer: object = False
         if seconds > 0 and hasattr(family.oracle, "certify"):
             with _naming(family):

@@ -38,6 +38,11 @@ def gamma(operations: Any) -> Any:
     return 1.01 * (operations + 4) * UNIT_ROUNDOFF
 
 
+def dots(p: Array, q: Array) -> Any:
+    """The dot products along the last axis."""
+    return p @ q if q.ndim == 1 else np.einsum("...j,...j->...", p, q)
+
+
 def power_of_two(size: Array | float) -> Array:
     """The largest power of two that is at most size, and one for zero."""
     return np.where(size > 0, np.ldexp(0.5, np.frexp(size)[1]), 1.0)

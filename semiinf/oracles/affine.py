@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +13,13 @@ from semiinf import deadline
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF, gamma
 from semiinf.oracles import noise
+from semiinf.oracles.affine_stack import AffineStack
 from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries
 
 _ONE = np.ones(1)
+#: The longest row of each stack.
+_STACKED_LENGTHS = 16, 64, 199
 
 
 class Affine:
@@ -22,7 +27,18 @@ class Affine:
 
     def __init__(self, C: Entries, n: int, region: ProductRegion) -> None:
         self._C, self._n, self.region = C, n, region
-        self._depth = np.bincount(C.column, minlength=1).max() + 1
+
+    @property
+    def stack_key(self) -> Hashable:
+        """Only rows of about one length are stacked, as each is padded to the longest."""
+        length, (first, *others) = max(len(self._C.value), self._n, self.region.dimension), self.region.parts
+        if others or not first.stackable or length > _STACKED_LENGTHS[-1]:
+            return None
+        return type(first), bisect.bisect_left(_STACKED_LENGTHS, length)
+
+    @staticmethod
+    def stacked(oracles: Sequence[Affine]) -> AffineStack:
+        return AffineStack.of(*zip(*((each._C, each._n, each.region.parts[0]) for each in oracles), strict=True))
 
     def slack(self, points: Array, x: Array) -> Array:
         g = self._slopes(self._C.value, x)
@@ -67,6 +83,11 @@ class Affine:
         if not self.region.convex:
             return points, weights
         return np.average(points, axis=0, weights=weights)[None], weights.sum(keepdims=True)
+
+    @cached_property
+    def _depth(self) -> int:
+        """The most roundings in an entry of a row."""
+        return int(np.bincount(self._C.column, minlength=1).max()) + 1
 
     @cached_property
     def _description(self) -> Description | None:

@@ -160,14 +160,4 @@ def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:
 
 
 def _enclosed(problem: Problem, cuts: list[Cut]) -> tuple[list[Cut], list[Cut]] | None:
-    if not _affordable(cuts):
-        return None
-    rows, radii = {}, {}
-    for k in dict.fromkeys(cut.family for cut in cuts):
-        own, oracle = [cut for cut in cuts if cut.family == k], problem.families[k].oracle
-        if not hasattr(oracle, "enclose") or not all(cut.has_point for cut in own):
-            return None
-        if (answer := oracle.enclose(np.array([cut.point for cut in own]))) is None:
-            return None
-        rows[k], radii[k] = answer
-    return separation.adopt(problem, rows), separation.adopt(problem, radii)
+    return separation.enclose(problem, cuts) if _affordable(cuts) else None

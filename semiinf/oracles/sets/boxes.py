@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.numerics.rounding import gamma
+from semiinf.numerics.rounding import UNDERFLOW, gamma
 from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
 #: A side of a box is asymmetric if the size of one end is below this share of the other's.
@@ -18,6 +18,7 @@ _ASYMMETRY = 1e-3
 class BoxRegion(Region):
     lower: Array
     upper: Array
+    stackable = True
 
     @property
     def abs_bound(self) -> Array:
@@ -68,16 +69,16 @@ class BudgetRegion(Region):
     center: Array
     deviation: Array
     budget: float
+    stackable = True
 
     @property
     def abs_bound(self) -> Array:
         return np.abs(self.center) + self.deviation
 
     def minimiser(self, g: Array) -> Array:
-        z = np.zeros(len(g))
-        order, whole = (-np.abs(g) * self.deviation).argsort(), int(min(self.budget, len(g)))
-        z[order[:whole]], z[order[whole : whole + 1]] = 1.0, self.budget - whole
-        return self.center - np.sign(g) * z * self.deviation
+        """The budget goes to the coordinates that do the most harm."""
+        rank = (-np.abs(g) * self.deviation).argsort().argsort()
+        return self.center - np.sign(g) * np.minimum(np.maximum(self.budget - rank, 0.0), 1.0) * self.deviation
 
     def distance(self, t: Array) -> Array:
         near = self._point((t - self.center) / np.where(self.deviation > 0, self.deviation, np.inf))
@@ -106,8 +107,8 @@ class BudgetRegion(Region):
 
     def _point(self, z: Array) -> Array:
         z = np.clip(z, -1, 1)
-        spent = np.abs(z).sum() * (1 + gamma(len(z)))
-        return self.center + self.deviation * (z if spent <= self.budget else z * (self.budget / spent))
+        spent = np.abs(z).sum(axis=-1, keepdims=True) * (1 + gamma(z.shape[-1]))
+        return self.center + self.deviation * (z * (self.budget / np.maximum(spent, self.budget + UNDERFLOW)))
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semiinf.engine.contracts import Array
-from semiinf.numerics.rounding import gamma
+from semiinf.numerics.rounding import dots, gamma
 
 #: A point from an earlier solve still belongs to a set if it is this close, relatively.
 MEMBERSHIP = 1e-12
@@ -55,6 +55,9 @@ class Counterpart:
 
 class Region:
     convex = True
+    #: Whether its fields may have a row for each of many sets, padded with zeros. Such a stack of sets takes a row of
+    #: g or t for each, in ``abs_bound``, ``minimiser``, ``lower_bound`` and ``distance``.
+    stackable = False
 
     @property
     def abs_bound(self) -> Array:
@@ -65,9 +68,9 @@ class Region:
         """A point t that minimises g·t."""
         raise NotImplementedError
 
-    def lower_bound(self, g: Array) -> float:
+    def lower_bound(self, g: Array) -> Any:
         """A number below g·t for every point t, rounding errors included."""
-        return float(g @ self.minimiser(g) - gamma(4 * len(g) + 8) * (np.abs(g) @ self.abs_bound))
+        return dots(g, self.minimiser(g)) - gamma(4 * g.shape[-1] + 8) * dots(np.abs(g), self.abs_bound)
 
     def distance(self, t: Array) -> Array:
         """For each coordinate, a rigorous bound on its distance from one point of the set."""
