@@ -90,10 +90,10 @@ class Outcome(Summary):
         """What the next solve of this family can start from."""
         cuts, own = self._by_family[family], self.problem.families[family]
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
-        memory = Memory(stack_points(cuts) if cuts and hasattr(own.oracle, "seed") else None, list(queries.values()))
+        points = stack_points(cuts) if cuts and hasattr(own.oracle, "seed") else None
         with suppress(TypeError):  # an oracle with slots has no weak reference
-            return replace(memory, cuts=cuts, columns=own.columns, oracle=weakref.ref(own.oracle))
-        return memory
+            return Memory(points, list(queries.values()), cuts, own.columns, weakref.ref(own.oracle))
+        return Memory(points, list(queries.values()))
 
     @cached_property
     def _by_family(self) -> dict[int, list[Cut]]:

@@ -51,6 +51,9 @@ class Memory:
     oracle: Callable[[], Oracle | None] = lambda: None
 
 
+_NO_MEMORY = Memory()
+
+
 @dataclass(frozen=True)
 class Family:
     """An oracle and the variables that it constrains.
@@ -81,7 +84,7 @@ class Family:
     name: str
     oracle: Oracle
     columns: Array
-    memory: Memory = field(default_factory=Memory)
+    memory: Memory = _NO_MEMORY
     effort: Effort = field(default_factory=Effort, kw_only=True, compare=False)
 
     def values(self, x: Array) -> Array:

@@ -77,9 +77,10 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
             raise ModelError(f"{error}{bisection_hint(model)}") from None
     problem = compiled.problem
     if warm_start:
+        memories = (_MEMORY.get(_owner(each), {}).get((each.side, each.part)) for each in compiled.sources)
         families = [
-            replace(family, memory=_MEMORY.get(_owner(source), {}).get((source.side, source.part), Memory()))
-            for source, family in zip(compiled.sources, problem.families, strict=True)
+            replace(family, memory=memory) if memory else family
+            for memory, family in zip(memories, problem.families, strict=True)
         ]
         problem = replace(problem, families=families)
     if settings.time_limit is not None:
@@ -87,9 +88,9 @@ def solved(model: Any, *, warm_start: bool = True, **options: Any) -> Result:
 
     outcome = run(problem, settings)
 
-    for k, source in enumerate(compiled.sources):
-        _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
     with _without_collections():
+        for k, source in enumerate(compiled.sources):
+            _MEMORY.setdefault(_owner(source), {})[source.side, source.part] = outcome.memory(k)
         return result_of(compiled, verified(compiled, outcome, settings.tolerance))
 
 

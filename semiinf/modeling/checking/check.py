@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,16 +50,16 @@ class Variable(NamedTuple):
     size: float
     #: Its rate along the ray.
     rate: float = 0.0
+    integer: bool = False
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     """A constraint or the objective, with the index points to evaluate it at."""
 
     component: Any
     #: Each index with its set. A point lists their coordinates in this order.
     indices: Sequence[tuple[Any, Any]] = ()
-    points: Array = field(default_factory=lambda: np.zeros((1, 0)))
+    points: Array = np.zeros((1, 0))
 
 
 class Violation(NamedTuple):
@@ -72,7 +71,6 @@ class Violation(NamedTuple):
 class Check:
     def __init__(self, variables: Sequence[Variable], tolerance: float) -> None:
         self._variables, self._tolerance = variables, tolerance
-        self._point = {id(each.component): arb(each.value) for each in variables}
 
     def objective(self, statement: Statement) -> float:
         """Its value, or with an index its worst one. NaN if it has none."""
@@ -91,8 +89,7 @@ class Check:
             return max(float(each.rad()) if each.is_finite() else math.inf for each in np.atleast_1d(values))
 
     def violations(self, constraints: Sequence[Statement]) -> list[Violation]:
-        point = {id(each.component): (each.value, _radius(each)) for each in self._variables}
-        others = [each for each in constraints if not _is_plain(each) or not plainly_holds(each.component, point)]
+        others = [each for each in constraints if not self._plainly_holds(each)]
         with precision(1, _EXTRA_BITS[0]):
             return list(filter(None, map(self._violation, others)))
 
@@ -115,6 +112,14 @@ class Check:
                     if (loss := sign * (value - start)) >= 0:
                         return Violation(objective.component, float(loss), False)
         return None
+
+    def _plainly_holds(self, statement: Statement) -> bool:
+        if isinstance(statement.component, MatrixInequality):
+            return False
+        if not statement.indices:
+            return plainly_holds(statement.component, self._balls)
+        at = (dict(zip(_coordinates(statement), t, strict=True)) for t in statement.points.tolist())
+        return all(plainly_holds(statement.component, self._balls, index) for index in at)
 
     def _violation(self, statement: Statement, x: dict[int, Any] | None = None) -> Violation | None:
         evaluate = _evaluator(x or self._point, statement)
@@ -151,6 +156,15 @@ class Check:
         return share * self._tolerance
 
     @cached_property
+    def _point(self) -> dict[int, Any]:
+        return {id(each.component): arb(each.value) for each in self._variables}
+
+    @cached_property
+    def _balls(self) -> dict[int, tuple[float, float]]:
+        """Each variable's value, and the rounding that it may have."""
+        return {id(each.component): (each.value, _radius(each)) for each in self._variables}
+
+    @cached_property
     def _origin(self) -> dict[int, Any]:
         return dict.fromkeys(self._point, arb(0))
 
@@ -164,16 +178,19 @@ def _capped(variable: Variable) -> float:
 
 
 def _radius(variable: Variable) -> float:
-    """The rounding that it may have. An integer at zero is exactly that, whatever the big M that multiplies it."""
-    return _ROUNDING * max(_capped(variable), 0.0 if variable.component.is_integer() else variable.size)
+    """An integer at zero is exactly that, whatever the big M that multiplies it."""
+    return _ROUNDING * max(_capped(variable), 0.0 if variable.integer else variable.size)
 
 
-def _is_plain(statement: Statement) -> bool:
-    return not (statement.indices or isinstance(statement.component, MatrixInequality))
+def _coordinates(statement: Statement) -> list[int]:
+    """The ``id`` of each coordinate of a point."""
+    return [id(each) for index, _ in statement.indices for each in index.coordinates]
 
 
 def outside(statement: Statement) -> Any:
     """An index whose set does not hold all of the statement's points, or None."""
+    if not statement.indices:
+        return None
     start, radii = 0, _ROUNDING * np.abs(statement.points)
     for index, region in statement.indices:
         own = slice(start, start := start + index.dimension)
@@ -192,10 +209,9 @@ def _evaluator(
     x: dict[int, Any], statement: Statement, relative_radius: float = 0.0, radii: Array | None = None
 ) -> Evaluator:
     """Puts the index's coordinates into x, beside the variables, as balls with a relative radius or these radii."""
-    keys = [id(each) for index, _ in statement.indices for each in (index.values() if index.is_indexed() else [index])]
     radii = relative_radius * np.abs(statement.points) if radii is None else radii
     rows = [list(map(arb, *pair)) for pair in zip(statement.points.tolist(), radii.tolist(), strict=True)]
-    x.update(zip(keys, rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
+    x.update(zip(_coordinates(statement), rows[0] if len(rows) == 1 else np.array(rows, dtype=object).T, strict=True))
     return Evaluator(x)
 
 

@@ -15,10 +15,13 @@ from pyomo.core.expr import relational_expr as relational
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 
-def plainly_holds(constraint: Any, point: Mapping[int, tuple[float, float]]) -> bool:
+def plainly_holds(
+    constraint: Any, point: Mapping[int, tuple[float, float]], index: Mapping[int, float] | None = None
+) -> bool:
     """Whether it is such a row, and holds if each variable may move by its radius.
 
-    ``point`` has the value and the radius of each variable, by its ``id``.
+    ``point`` has the value and the radius of each variable, by its ``id``. A robust row comes with the values of its
+    index's coordinates, by theirs. It must hold at the point itself, as it may be claimed to be proved.
     """
     if isinstance(expression := constraint.expr, relational.RangedExpression):
         low, body, high = expression.args
@@ -30,16 +33,17 @@ def plainly_holds(constraint: Any, point: Mapping[int, tuple[float, float]]) -> 
         low, body, high = (left, right, None) if type(left) in _NUMBERS else (None, left, right)
     else:
         return False
-    if type(body) is not numeric.LinearExpression or any(
-        e is not None and type(e) not in _NUMBERS for e in (low, high)
-    ):
+    if not ((low is None or type(low) in _NUMBERS) and (high is None or type(high) in _NUMBERS)):
         return False
     total = size = room = 0.0
-    for term in body.args:
+    for term in (terms := body.args if type(body) is numeric.LinearExpression else [body]):
         factor, variable = term.args if type(term) is numeric.MonomialTermExpression else (1.0, term)
-        if type(factor) not in _NUMBERS or (ball := point.get(id(variable))) is None:
+        if type(factor) is not float:
+            factor = float(factor) if type(factor) in _NUMBERS else index.get(id(factor)) if index else None
+        if factor is None or (ball := point.get(id(variable))) is None:
             return False
-        product = float(factor) * ball[0]
-        total, size, room = total + product, size + abs(product), room + abs(factor) * ball[1]
-    room -= (len(body.args) + 2) * UNIT_ROUNDOFF * size
+        total += (product := factor * ball[0])
+        size += abs(product)
+        room += abs(factor) * ball[1]
+    room = (0.0 if index else room) - (len(terms) + 2) * UNIT_ROUNDOFF * size
     return (low is None or float(low) - total <= room) and (high is None or total - float(high) <= room)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,7 @@ from semiinf.modeling.compiling.splitter import CONSTANT, Columns, Form
 from semiinf.oracles.sets.region import Region
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """Where a row or a family came from."""
 
     #: A constraint or an objective.
@@ -76,7 +75,7 @@ class Builder:
         key = id(source.constraint), source.side
         self._parts[key] = part = self._parts.get(key, -1) + 1
         family = Family(source.constraint.name, oracle, np.array(columns))
-        self.families.append((replace(source, part=part) if part else source, family))
+        self.families.append((source._replace(part=part) if part else source, family))
 
     def columns_of(self, *forms: Form) -> list[int]:
         """The forms' columns. If all variables are fixed, a new column that is fixed at zero, since an LP needs one."""

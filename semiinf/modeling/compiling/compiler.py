@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +15,10 @@ from pyomo.core.kernel.block import IBlock
 from semiinf.engine import Array, ModelError, Problem
 from semiinf.modeling.compiling.builder import Builder, Source
 from semiinf.modeling.compiling.determinants import add_determinants
+from semiinf.modeling.compiling.flat_rows import added_as_flat
+from semiinf.modeling.compiling.index_sets import Sets
 from semiinf.modeling.compiling.splitter import CONSTANT, Form
-from semiinf.modeling.compiling.statements import Sets, Statement
+from semiinf.modeling.compiling.statements import Statement
 from semiinf.modeling.declaring.indices import Index
 
 #: Kinds of component that are handled, or that put no condition on a solution. The last three are
@@ -62,12 +63,15 @@ def compile_model(model: Any) -> Compiled:
         names = ", ".join(objective.name for objective in objectives)
         raise ModelError(f"the model has several active objectives ({names}); deactivate all but one")
     cost: Form = {}
-    for objective in objectives:
-        with _naming("objective", objective):
-            cost = Statement(objective, builder, sets).objective()
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        with _naming("constraint", constraint):
-            Statement(constraint, builder, sets).constraint()
+    try:
+        for component in objectives:
+            cost = Statement(component, builder, sets).objective()
+        for component in model.component_data_objects(pyo.Constraint, active=True):
+            if not added_as_flat(component, builder, sets):
+                Statement(component, builder, sets).constraint()
+    except ModelError as error:
+        kind = "objective" if component.ctype is pyo.Objective else "constraint"
+        raise ModelError(f"{kind} {component.name}: {error}") from None
 
     maximize = any(not objective.is_minimizing() for objective in objectives)
     if builder.determinants:
@@ -158,11 +162,3 @@ def _columns(variables: list[Any]) -> tuple[Array, Array, Array]:
             "is missing or undefined, or depends on an index"
         )
     return table[:, 0], table[:, 1], np.array(integers, dtype=int)
-
-
-@contextmanager
-def _naming(kind: str, component: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{kind} {component.name}: {error}") from None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from semiinf.engine import ModelError
 from semiinf.modeling.compiling import curvature, matrices, quadratics
@@ -27,7 +26,7 @@ _NEVER_INDEXED = ("convex", "minus_log_det")
 class EpigraphForm:
     def __init__(self, builder: Builder, splitter: Splitter, source: Source) -> None:
         self._builder, self._splitter, self._source = builder, splitter, source
-        self._hidden = replace(source, side="lower", indices=(), hidden=True)
+        self._hidden = source._replace(side="lower", indices=(), hidden=True)
 
     def require(self, form: Form) -> None:
         """Add form ≥ 0.

@@ -18,6 +18,7 @@ from semiinf.engine import Array, ModelError
 from semiinf.modeling.compiling import conic_sets
 from semiinf.modeling.compiling.conic_sets import ConicModel, NotConvexError
 from semiinf.modeling.compiling.splitter import Splitter, constant_of
+from semiinf.oracles.formulas.functions import Expansions
 from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.sets.boxes import BoxRegion, FiniteRegion
 from semiinf.oracles.sets.conic import ConicRegion
@@ -28,6 +29,28 @@ from semiinf.oracles.sets.region import Region
 _FEW_POINTS = 5000
 #: The most points that are listed where a MIP cannot state the worst case.
 _MOST_POINTS = 300_000
+
+
+class Sets:
+    """The indices of a model: their order, the regions of those that are used, and what proofs on them share."""
+
+    def __init__(self, declared: Sequence[Any]) -> None:
+        self.declared, self._order = declared, {id(index): k for k, index in enumerate(declared)}
+        self.regions: dict[int, Region] = {}
+        self.expansions: Expansions = {}
+        self.products: dict[tuple[int, ...], IndexSets] = {}
+
+    def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
+        components = {id(index): index for index, _ in coordinates}
+        return tuple(components[key] for key in sorted(components, key=lambda key: self._order.get(key, -1)))
+
+    def region(self, index: Any) -> Region:
+        if id(index) not in self.regions:
+            try:
+                self.regions[id(index)] = index.region()
+            except (ValueError, TypeError, ArithmeticError) as error:
+                raise ModelError(f"index {index.name}: {error}") from None
+        return self.regions[id(index)]
 
 
 @dataclass(frozen=True)
@@ -71,12 +94,12 @@ class IndexSets:
     @cached_property
     def has_formula(self) -> bool:
         """Whether the minimum of a linear function has a closed form."""
-        return not self.where.outputs and all(map(_has_formula, self.regions))
+        return not self.where.outputs and all(map(has_formula, self.regions))
 
     @cached_property
     def is_unbounded(self) -> bool:
         """Whether a box has an infinite side, whatever the conditions say."""
-        return any(isinstance(region, BoxRegion) and not _has_formula(region) for region in self.regions)
+        return any(isinstance(region, BoxRegion) and not has_formula(region) for region in self.regions)
 
     @cached_property
     def is_short_list(self) -> bool:
@@ -117,7 +140,7 @@ class IndexSets:
         model, used, outside = ConicModel(), _coordinates_in(self.where), []
         forms: dict[int, conic_sets.Linear] = {}
         for region, span in zip(self.regions, self._spans, strict=True):
-            if affine and _has_formula(region) and used.isdisjoint(span):
+            if affine and has_formula(region) and used.isdisjoint(span):
                 outside.append((region, span))
             elif isinstance(region, FiniteRegion):
                 raise NotConvexError
@@ -172,7 +195,7 @@ def embedded(shift: Array, matrix: Any, points: Array) -> Array:
     return shift + (matrix @ points[:, : matrix.shape[1]].T).T
 
 
-def _has_formula(region: Region) -> bool:
+def has_formula(region: Region) -> bool:
     return (
         bool(np.isfinite(region.abs_bound).all())
         if isinstance(region, BoxRegion)

@@ -51,8 +51,8 @@ class Columns:
         self._numbers: dict[int, int] = {}
 
     def number(self, variable: Any) -> int:
-        number = self._numbers.setdefault(id(variable), len(self.variables))
-        if number == len(self.variables):
+        if (number := self._numbers.get(id(variable))) is None:
+            number = self._numbers[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return number
 
@@ -282,6 +282,12 @@ class Splitter:
 
     def _choice(self, condition: Term, p: Form, q: Form) -> Form:
         return {key: self.recorder.apply("if", condition, p.get(key, 0.0), q.get(key, 0.0)) for key in p | q}
+
+
+def three_parts(constraint: Any) -> tuple[Any, Any, Any]:
+    """Lower bound, body and upper bound. Unlike Pyomo, this lets a range have variables at its ends."""
+    parts = constraint.expr.args
+    return tuple(parts) if len(parts) == 3 else constraint.to_bounded_expression()
 
 
 def _value_of(node: Any) -> float:

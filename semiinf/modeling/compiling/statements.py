@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,37 +14,13 @@ from semiinf.modeling.compiling import curvature, integrals, matrices
 from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
 from semiinf.modeling.compiling.epigraph_form import EpigraphForm
 from semiinf.modeling.compiling.families import Requirement, Space
-from semiinf.modeling.compiling.index_sets import IndexSets
+from semiinf.modeling.compiling.index_sets import IndexSets, Sets
 from semiinf.modeling.compiling.indexed_convex import IndexedConvexTerms
-from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown
+from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter, shown, three_parts
 from semiinf.modeling.declaring.constraints import MatrixInequality, OracleConstraint
 from semiinf.modeling.declaring.terms import operation_of
 from semiinf.oracles.convex import MinusLowestEigenvalue
-from semiinf.oracles.formulas.functions import Expansions
 from semiinf.oracles.semidefinite import Semidefinite
-from semiinf.oracles.sets.region import Region
-
-
-class Sets:
-    """The indices of a model: their order, the regions of those that are used, and what proofs on them share."""
-
-    def __init__(self, declared: Sequence[Any]) -> None:
-        self.declared, self._order = declared, {id(index): k for k, index in enumerate(declared)}
-        self.regions: dict[int, Region] = {}
-        self.expansions: Expansions = {}
-        self.products: dict[tuple[int, ...], IndexSets] = {}
-
-    def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
-        components = {id(index): index for index, _ in coordinates}
-        return tuple(components[key] for key in sorted(components, key=lambda key: self._order.get(key, -1)))
-
-    def region(self, index: Any) -> Region:
-        if id(index) not in self.regions:
-            try:
-                self.regions[id(index)] = index.region()
-            except (ValueError, TypeError, ArithmeticError) as error:
-                raise ModelError(f"index {index.name}: {error}") from None
-        return self.regions[id(index)]
 
 
 class Statement:
@@ -79,7 +53,7 @@ class Statement:
 
     def _inequalities(self) -> None:
         constraint, splitter = self._component, self._splitter
-        lower, body, upper = (None if part is None else splitter.split(part) for part in _three_parts(constraint))
+        lower, body, upper = (None if part is None else splitter.split(part) for part in three_parts(constraint))
         assert body is not None
         sides = {}
         if lower is not None and lower != {CONSTANT: -math.inf}:
@@ -114,7 +88,7 @@ class Statement:
             self._require_non_negative(weight, atom.node)
         for source, requirement, oracles in zip(sources, requirements, self._space.oracles(requirements), strict=True):
             for oracle, embed in oracles:
-                builder.add_family(replace(source, embed=embed) if embed else source, oracle, requirement.columns)
+                builder.add_family(source._replace(embed=embed) if embed else source, oracle, requirement.columns)
 
     def _require_non_negative(self, weight: Any, node: Any) -> None:
         for oracle, embed in self._space.oracles([Requirement([{CONSTANT: weight}], None, [0])])[0]:
@@ -134,7 +108,7 @@ class Statement:
                 columns.append(builder.columns.number(term))
             else:
                 columns.append(column := builder.new_column(self._component.name))
-                builder.add_row(replace(source, hidden=True), self._plain(term) | {column: -1.0}, equality=True)
+                builder.add_row(source._replace(hidden=True), self._plain(term) | {column: -1.0}, equality=True)
         if len(set(columns)) < len(columns):
             raise ModelError("a transformation has made two of its variables the same")
         builder.add_family(source, self._component.oracle, columns)
@@ -197,9 +171,3 @@ class Statement:
         if (key := tuple(map(id, self._indices))) not in self._sets.products:
             self._sets.products[key] = IndexSets(self._indices, regions, self._splitter.nested())
         return Space(self._splitter, self._sets.products[key], self._sets.expansions)
-
-
-def _three_parts(constraint: Any) -> tuple[Any, Any, Any]:
-    """Lower bound, body and upper bound. Unlike Pyomo, this lets a range have variables at its ends."""
-    parts = constraint.expr.args
-    return tuple(parts) if len(parts) == 3 else constraint.to_bounded_expression()

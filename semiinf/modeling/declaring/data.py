@@ -12,6 +12,9 @@ import scipy.sparse
 
 from semiinf.engine import Array, ModelError
 
+#: The commonest kinds of data, which have no keys.
+_PLAIN = {np.ndarray, list, tuple, float, int}
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -47,6 +50,8 @@ def keys_of(count: int, *data: Mapping[Any, Any] | None) -> Keys:
 
 def keyed(data: Any) -> dict[Any, Any] | None:
     """The entries of a dict, a Series, a DataFrame or an indexed component. None for other data."""
+    if type(data) in _PLAIN:
+        return None
     if isinstance(data, Mapping):
         return dict(data)
     if hasattr(data, "is_indexed"):

@@ -44,6 +44,10 @@ class Index:
         """The set at the current values of its data, before any conditions."""
         raise NotImplementedError
 
+    @property
+    def coordinates(self) -> Sequence[Any]:
+        return [self]
+
     def position(self, coordinate: Any) -> int:
         return 0
 
@@ -105,8 +109,13 @@ class _Vector(Index, IndexedParam):
             self.index_set().update(range(self._count()))
         super().construct(data)
         # Asking for a coordinate creates it, so that len() and iteration see it.
-        self._places = {self[key].index(): k for k, key in enumerate(self.index_set())}
+        self._coordinates = [self[key] for key in self.index_set()]
+        self._places = {each.index(): k for k, each in enumerate(self._coordinates)}
         self._state_conditions()
+
+    @property
+    def coordinates(self) -> Sequence[Any]:
+        return self._coordinates
 
     def position(self, coordinate: Any) -> int:
         return self._places[coordinate.index()]

@@ -77,8 +77,9 @@ class _Verification:
     def __init__(self, compiled: Compiled, outcome: Outcome, tolerance: float) -> None:
         self._compiled, self._outcome, x = compiled, outcome, np.asarray(outcome.x)
         ray = outcome.relaxation.ray if outcome.status is Status.UNBOUNDED else None
+        integer = np.bincount(compiled.problem.integers, minlength=len(x))
         table = np.column_stack(
-            [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray]
+            [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray, integer]
         )
         self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], tolerance)
         self._cuts = self._cuts_to_check()
@@ -168,7 +169,7 @@ class _Verification:
                     x[column] = value
                     if not (cuts := separation.separate(problem, x, own)):
                         break
-                    objective = replace(objective, points=np.vstack([objective.points, self._points(cuts)]))
+                    objective = objective._replace(points=np.vstack([objective.points, self._points(cuts)]))
                     value = self._check.objective(objective)
                 x[column] = value = value + sign * max(_TIGHT * abs(value) / 10, noise)
                 alone = replace(problem, families=[problem.families[k] for k in own])

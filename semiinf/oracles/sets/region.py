@@ -32,6 +32,10 @@ class Entries(NamedTuple):
             joined.row[span], joined.column[span], joined.value[span] = part
         return joined
 
+    def nonzero(self) -> Entries:
+        kept = self.value.nonzero()[0]
+        return self if len(kept) == len(self.value) else Entries(self.row[kept], self.column[kept], self.value[kept])
+
 
 def renumbered(rows: Array) -> tuple[Array, Array]:
     """The rows that occur, and each entry's place among them. This is ``numpy.unique`` without its sort."""
