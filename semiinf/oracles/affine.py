@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ class Affine:
         self._C, self._n, self.region = C, n, region
 
     @property
-    def stack_key(self) -> Hashable:
+    def stack_key(self) -> tuple[type, int] | None:
         """Only rows of about one length are stacked, as each is padded to the longest."""
         length, (first, *others) = max(len(self._C.value), self._n, self.region.dimension), self.region.parts
         if others or not first.stackable or length > _STACKED_LENGTHS[-1]:

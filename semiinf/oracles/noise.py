@@ -36,7 +36,7 @@ def relaxed(rows: Array, errors: Array, x: Array) -> tuple[Array, Array, Array]:
 
 def intact(rows: Array, errors: Array) -> Array:
     """Which rows have an entry, and none that has cancelled."""
-    return (errors <= _CANCELLED * np.abs(rows)).all(axis=-1) & rows.any(axis=-1)
+    return np.asarray((errors <= _CANCELLED * np.abs(rows)).all(axis=-1) & rows.any(axis=-1))
 
 
 def trusted(rows: Array, errors: Array, points: Array) -> Cuts:
