@@ -91,6 +91,14 @@ def stack(cuts: Sequence[Cut], width: int) -> tuple[Any, Array]:
     return matrix, np.array([cut.b for cut in cuts])
 
 
+def largest_entries(cuts: Sequence[Cut]) -> Array:
+    """The size of each cut's largest entry."""
+    if not cuts:
+        return np.zeros(0)
+    starts = np.cumsum([0] + [len(cut.a) for cut in cuts[:-1]])
+    return np.maximum.reduceat(np.abs(np.concatenate([cut.a for cut in cuts])), starts)
+
+
 def stack_points(cuts: Sequence[Cut]) -> Array:
     """The points of some cuts as one array, of objects unless they are numbers of one shape."""
     points = [np.asarray(cut.point) if isinstance(cut.point, _SparseRow) else cut.point for cut in cuts]

@@ -9,6 +9,7 @@ import numpy as np
 from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
+from semiinf.engine.cuts import largest_entries
 from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.state import State
@@ -108,15 +109,15 @@ def _cause(ledger: Ledger, x: Array) -> str:
 
 def _vanishing(state: State) -> Iterator[str]:
     relaxation = state.relaxation
-    usual = np.zeros(len(state.problem.families))
-    for cut in relaxation.cuts:
-        usual[cut.family] = max(usual[cut.family], min(1.0, np.abs(cut.a).max()))
-    for k, family in enumerate(state.problem.families):
-        if any(np.abs(cut.a).max() < _STANDS_OUT * usual[k] for cut, _ in relaxation.weighted(k)):
-            yield (
-                f"Constraint {family.name} binds where its coefficients nearly vanish. "
-                "The dual optimum may not be attained, and small violations may matter."
-            )
+    if not relaxation.weights.size:
+        return
+    owners, sizes = np.array([cut.family for cut in relaxation.cuts]), largest_entries(relaxation.cuts)
+    np.maximum.at(usual := np.zeros(len(state.problem.families)), owners, sizes.clip(max=1.0))
+    for k in np.unique(owners[(relaxation.weights > 0) & (sizes < _STANDS_OUT * usual[owners])]):
+        yield (
+            f"Constraint {state.problem.families[k].name} binds where its coefficients nearly vanish. "
+            "The dual optimum may not be attained, and small violations may matter."
+        )
 
 
 def _diverged(state: State, x: Array, growth: float) -> bool:

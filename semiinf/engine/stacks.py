@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from semiinf.engine.problem import Family
 
 #: Fewer oracles than this are asked sooner one by one.
-_LEAST_MEMBERS = 6
+_LEAST_MEMBERS = 4
 
 
 class Stacked:

@@ -38,7 +38,7 @@ _MANY_VARIABLES = 30
 #: If a family's rows differ by less than this share of their entries, the first basis is nearly right.
 _SMALL_UNCERTAINTY = 0.1
 #: The number of families that are looked at to judge that.
-_SAMPLE = 30
+_SAMPLE = 12
 #: A family that Kelley's method began on is often polyhedral, and queries nearer the master's optimum suit that.
 _CAUTION_AFTER_KELLEY = 0.5
 

@@ -19,7 +19,7 @@ from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array
-from semiinf.engine.cuts import Cut
+from semiinf.engine.cuts import Cut, largest_entries
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import ConicPart, Proposal
 from semiinf.engine.result import Optimality, Status
@@ -148,7 +148,7 @@ def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:
     described = conic.described.each.values() if conic and conic.described else ()
     if not len(weights) or any(each.rounding is None for each in described):
         return no_claim(problem)
-    shares = weights * np.array([np.abs(cut.a).max() for cut in cuts])
+    shares = weights * largest_entries(cuts)
     negligible = _NEGLIGIBLE_WEIGHT * shares.max() if conic and not _affordable(cuts) else 0.0
     used = sorted(np.flatnonzero(shares > negligible if shares.any() else weights > 0), key=lambda i: cuts[i].family)
     if (enclosed := _enclosed(problem, [cuts[i] for i in used])) is None:

@@ -151,10 +151,12 @@ def _augmented_solver(A: Any, long: Array) -> Callable[[Array], Array]:
 
     L, S = A[long], A[~long]
     m, n = L.shape
-    K = scipy.sparse.bmat(
-        [[scipy.sparse.identity(m), L], [L.T, -S.T @ S - _SPARSE_RIDGE * scipy.sparse.identity(n)]], "csc"
-    )
-    K = scipy.sparse.csc_matrix((K.data, K.indices.astype(np.int32), K.indptr.astype(np.int32)), shape=K.shape)
+    # K is [[I, L], [Lᵀ, −SᵀS − ridge]]. SciPy's bmat would take as long as the factorisation.
+    side, gram, each = L.tocoo(), (S.T @ S).tocoo(), np.arange(m + n)
+    rows = np.concatenate([each, side.row, m + side.col, m + gram.row], dtype=np.int32)
+    columns = np.concatenate([each, m + side.col, side.row, m + gram.col], dtype=np.int32)
+    values = np.concatenate([np.where(each < m, 1.0, -_SPARSE_RIDGE), side.data, side.data, -gram.data])
+    K = scipy.sparse.csc_matrix((values, (rows, columns)), shape=(m + n, m + n))
     options = {"SymmetricMode": True}
     factor = splu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-6, relax=1, panel_size=4, options=options)
 

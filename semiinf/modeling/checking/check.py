@@ -189,14 +189,13 @@ def _coordinates(statement: Statement) -> list[int]:
 
 def outside(statement: Statement) -> Any:
     """An index whose set does not hold all of the statement's points, or None."""
-    if not statement.indices:
-        return None
-    start, radii = 0, _ROUNDING * np.abs(statement.points)
+    start = 0
     for index, region in statement.indices:
         own = slice(start, start := start + index.dimension)
         if not contains(region, statement.points[:, own]):
             return index
         if index.conditions:
+            radii = _ROUNDING * np.abs(statement.points)
             radii[:, own] += leeway(region, statement.points[:, own])
             with precision(1):
                 evaluate = _evaluator({}, statement, radii=radii)

@@ -16,6 +16,7 @@ _OUTSIDE = 1e-7
 _ROUNDING = 1e-14
 #: A point that a solver has put on a set without an interior is known to this share.
 _SOLVED = 1e-9
+_TINY = np.finfo(float).tiny
 
 
 def contains(region: Any, points: Array) -> bool:
@@ -46,9 +47,9 @@ def leeway(region: Any, points: Array) -> Array:
     return _SOLVED * np.minimum(np.abs(points).max(axis=1, keepdims=True), region.upper - region.lower)
 
 
+@np.errstate(over="ignore")
 def _in_units(offsets: Array, units: Array, rounding: Array) -> Array:
-    with np.errstate(over="ignore"):
-        return np.maximum(np.abs(offsets) - rounding, 0.0) / np.maximum(units, np.finfo(float).tiny)
+    return np.maximum(np.abs(offsets) - rounding, 0.0) / np.maximum(units, _TINY)
 
 
 def _in_ellipsoid(offsets: Array, axes: Array, rounding: Array) -> bool:
@@ -56,6 +57,6 @@ def _in_ellipsoid(offsets: Array, axes: Array, rounding: Array) -> bool:
         return bool(np.hypot.reduce(_in_units(offsets, axes, rounding), axis=1).max() <= 1 + _OUTSIDE)
     # With z = Aᵀ(AAᵀ + E²)⁻¹ offset, the set is widened by the diagonal E, so that a flat one has an inverse.
     widths = _OUTSIDE * np.abs(axes).max(axis=1) + 10 * np.sqrt(len(axes)) * rounding.max(axis=0)
-    widths = np.maximum(widths, np.finfo(float).tiny)
+    widths = np.maximum(widths, _TINY)
     R: Any = np.linalg.qr(np.vstack([(axes / widths[:, None]).T, np.eye(len(axes))]), mode="r")
     return bool(np.linalg.norm(np.linalg.solve(R.T, (offsets / widths).T), axis=0).max() <= 1.01)

@@ -26,8 +26,8 @@ def plainly_holds(
     if isinstance(expression := constraint.expr, relational.RangedExpression):
         low, body, high = expression.args
     elif isinstance(expression, relational.EqualityExpression):
-        body, low = sorted(expression.args, key=lambda part: type(part) in _NUMBERS)
-        high = low
+        left, right = expression.args
+        low, body, high = (left, right, left) if type(left) in _NUMBERS else (right, left, right)
     elif isinstance(expression, relational.InequalityExpression):
         left, right = expression.args
         low, body, high = (left, right, None) if type(left) in _NUMBERS else (None, left, right)

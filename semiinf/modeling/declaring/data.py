@@ -103,9 +103,15 @@ def sizes(data: Any, name: str, keys: Keys) -> Array:
     found = numbers(arranged(data, name, keys), name)
     if found.shape not in ((), (len(keys),)):
         raise ModelError(f"{name} has the shape {found.shape}, but needs one number or {len(keys)}")
-    if found.min() < 0:
+    if np.count_nonzero(found < 0):
         raise ModelError(f"the index set is empty: {name} is negative")
     return found if found.ndim else np.full(len(keys), found)
+
+
+def size(data: Any, name: str) -> float:
+    """One number that is not negative."""
+    plain = type(data) in (int, float) and 0 <= data < np.inf
+    return float(data if plain else sizes(data, name, Keys([0]))[0])
 
 
 def matrix(data: Any, name: str, rows: Keys, columns: Keys) -> Any:
@@ -144,7 +150,7 @@ def numbers(data: Any, name: str, shape: tuple[int, ...] | None = None) -> Array
     found = np.array(data, dtype=float)
     if shape is not None and found.shape != shape:
         raise ModelError(f"{name} has the shape {found.shape}, but needs {shape}")
-    if not np.isfinite(found).all():
+    if np.count_nonzero(np.isfinite(found)) < found.size:
         raise ModelError(f"{name} holds NaN or infinity")
     return found
 

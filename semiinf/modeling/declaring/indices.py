@@ -314,7 +314,7 @@ class Budget(_Vector):
     def region(self) -> Region:
         keys = self._keys(keyed(self._center), keyed(self._deviation))
         center, deviation = data.vector(self._center, "center", keys), data.sizes(self._deviation, "deviation", keys)
-        return BudgetRegion(center, deviation, float(data.sizes(self._budget, "budget", Keys([0]))[0]))
+        return BudgetRegion(center, deviation, data.size(self._budget, "budget"))
 
     def _count(self) -> int:
         return len(keyed(self._center) or self._center)

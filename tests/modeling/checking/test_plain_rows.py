@@ -19,3 +19,11 @@ def test_a_row_passes_only_if_exact_arithmetic_agrees():
             verdicts.append(plainly_holds(m.rows.add(row), point))
             assert violation <= 1.001 * room or not verdicts[-1]
     assert 50 < sum(verdicts) < 250
+
+
+def test_a_robust_row_gets_no_room_from_the_variables():
+    m = pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(range(2)), pyo.Param(mutable=True)
+    m.row, point = pyo.Constraint(expr=m.t * m.x[0] + m.x[1] <= 1), {id(x): (0.5, 1e-3) for x in m.x.values()}
+    assert [plainly_holds(m.row, point, {id(m.t): t}) for t in (1 - 1e-12, 1 + 1e-12)] == [True, False]
+    assert not plainly_holds(m.row, point)
