@@ -30,6 +30,8 @@ _DEEPEST = 1e-8
 _AMPLE = 4.0
 #: Cutting the LP before a search over integers stops at violations below this share of a cut's terms.
 _ROUGH = 1e-4
+#: It also stops when a round raises the bound by less than this share of what all rounds have.
+_SMALL_GAIN = 0.03
 
 
 class Kelley:
@@ -90,6 +92,12 @@ class NoLongerCut(TailingOff):
     def check(self, state: State) -> Status | None:
         relaxation = state.relaxation
         boxed = relaxation.status is Status.UNBOUNDED and relaxation.ray is None
-        if boxed or any(cut.violation(relaxation.x) > _ROUGH * cut.size(relaxation.x) for cut in state.found):
-            return super().check(state)
-        return Status.STALLED
+        cut_off = any(cut.violation(relaxation.x) > _ROUGH * cut.size(relaxation.x) for cut in state.found)
+        return super().check(state) if boxed or (cut_off and not _bound_tails_off(state)) else Status.STALLED
+
+
+def _bound_tails_off(state: State) -> bool:
+    """It counts only if all variables are integers. Cuts that build up a value function gain by fits and starts."""
+    bounds = [each.bound for each in state.history if np.isfinite(each.bound)]
+    pure = len(state.problem.integers) == len(state.problem.cost)
+    return pure and len(bounds) > 2 and abs(bounds[-1] - bounds[-2]) < _SMALL_GAIN * abs(bounds[-1] - bounds[0])
