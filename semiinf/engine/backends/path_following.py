@@ -44,6 +44,12 @@ _BAND = 5.0
 _WARM_DEPTH = 2.0
 #: That violation is taken as at least this.
 _LEAST_DEPTH = 1e-6
+#: A first step is blocked if it goes less than this share of the way.
+_BLOCKED = 0.05
+#: The start then grows by this factor.
+_LARGER = 300.0
+#: It does so at most this many times.
+_ENLARGEMENTS = 2
 #: The most tries for a step that stays inside the cones.
 _BACKTRACKS = 6
 #: Each try shortens the step by this factor.
@@ -134,6 +140,7 @@ class _Path:
             self.z = guess[self._order] + 0.3 * depth * guess[self._order].sum() / len(self.y) / self.s
         #: The share of the first primal residual that is left.
         self._infeasibility = 1.0
+        self._enlargements = _ENLARGEMENTS if guess is None and not cones.semidefinite else 0
         self._blocks.prepare(self.s, self.z)
         self._measure()
 
@@ -169,6 +176,8 @@ class _Path:
         d = self._refined(self._centred(known, aim) if self._linear else self._direction(known))
         blocked, free = _TO_LINEAR_BOUNDARY if self._linear else _TO_BOUNDARY
         primal, dual = blocks.lengths(d.s, d.z, blocked + full * (free - blocked))
+        if self._enlargements and self._infeasibility == 1 and primal < _BLOCKED:
+            return self._enlarge_start()
         for turn in range(_BACKTRACKS):
             try:
                 blocks.prepare(s := self.s + primal * d.s, z := self.z + dual * d.z)
@@ -179,6 +188,12 @@ class _Path:
                 primal, dual = _SHORTER * primal, _SHORTER * dual
         self.y, self.v, self.s, self.z = self.y + primal * d.y, self.v + dual * d.v, s, z
         self._infeasibility *= 1 - primal
+        self._measure()
+
+    def _enlarge_start(self) -> None:
+        """From a start that is much smaller than the solution, every step is blocked and the iterates diverge."""
+        self.s, self.z, self._enlargements = _LARGER * self.s, _LARGER * self.z, self._enlargements - 1
+        self._blocks.prepare(self.s, self.z)
         self._measure()
 
     def _measure(self) -> None:
