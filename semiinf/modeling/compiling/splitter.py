@@ -76,7 +76,10 @@ class Splitter:
         done, stack = self._done, [expression]
         while stack:
             node = stack[-1]
-            if id(node) in done:
+            if type(node) is tuple:  # an operation whose operands are done
+                node, operands = stack.pop()
+                done[id(node)] = node, self._combine(node, [done[id(operand)][1] for operand in operands])
+            elif id(node) in done:
                 stack.pop()
             elif type(node) is numeric.LinearExpression:
                 done[id(stack.pop())] = node, self._linear(node.args)
@@ -86,10 +89,8 @@ class Splitter:
                 done[id(stack.pop())] = node, self.split(branch)
             elif is_external(node):
                 done[id(stack.pop())] = node, self._external(node)
-            elif waiting := [operand for operand in node.args if id(operand) not in done]:
-                stack += reversed(waiting)
             else:
-                done[id(stack.pop())] = node, self._combine(node, [done[id(operand)][1] for operand in node.args])
+                stack[-1:] = (node, operands := node.args), *reversed(operands)
         return done[id(expression)][1]
 
     def nested(self) -> Splitter:

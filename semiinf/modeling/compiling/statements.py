@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from semiinf.oracles.semidefinite import Semidefinite
 class Statement:
     def __init__(self, component: Any, builder: Builder, sets: Sets) -> None:
         self._component, self._builder, self._sets = component, builder, sets
-        self._splitter = Splitter(builder.columns, self._integral)
+        self._splitter = Splitter(builder.columns, partial(_integral, component, builder, sets))
 
     def objective(self) -> Form:
         """The cost. An index in the objective means its worst case, which a new variable bounds."""
@@ -141,13 +141,6 @@ class Statement:
                 matrices.symmetric_part(coefficients[1:])
             self._builder.add_family(Source(constraint, "lower", self._indices, embed=embed), oracle, columns)
 
-    def _integral(self, node: Any, splitter: Splitter) -> Form:
-        integral = operation_of(node)
-        self._sets.region(integral.index)
-        form, error = integrals.integrated(integral, node, splitter)
-        self._builder.integrals.append((self._component, error))
-        return form
-
     def _linear(self, expression: Any) -> Form:
         form = self._splitter.split(expression)
         if self._splitter.atoms and not curvature.is_linear(form):
@@ -171,3 +164,11 @@ class Statement:
         if (key := tuple(map(id, self._indices))) not in self._sets.products:
             self._sets.products[key] = IndexSets(self._indices, regions, self._splitter.nested())
         return Space(self._splitter, self._sets.products[key], self._sets.expansions)
+
+
+def _integral(component: Any, builder: Builder, sets: Sets, node: Any, splitter: Splitter) -> Form:
+    integral = operation_of(node)
+    sets.region(integral.index)
+    form, error = integrals.integrated(integral, node, splitter)
+    builder.integrals.append((component, error))
+    return form
