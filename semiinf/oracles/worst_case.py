@@ -16,6 +16,7 @@ from semiinf.oracles.affine import Affine
 from semiinf.oracles.sets.conic import ConicRegion
 from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries, Region
+from semiinf.oracles.sets.split_box import SplitBox
 
 #: A point has passed reliably if the dual bound on its slack misses zero by less than this share of the terms.
 _CONFIRMED = 1e-8
@@ -34,18 +35,17 @@ _RAY_ERROR = 5e-14
 class WorstCase(Affine):
     """(1, u, t)ᵀ C (x, 1) ≥ 0 for every u in a conic region and every t in other regions, whose minima are formulas."""
 
-    def __init__(self, C: Entries, n: int, conic: ConicRegion, others: Sequence[tuple[Region, int]]) -> None:
+    def __init__(self, C: Entries, n: int, conic: ConicRegion | SplitBox, others: Sequence[tuple[Region, int]]) -> None:
         self._others = ProductRegion([region for region, _ in others], [d for _, d in others])
-        self._conic, self._dimensions = conic, [conic.rows.dimension, *(d for _, d in others)]
-        self._end = 1 + conic.rows.dimension
+        self._conic, self._dimensions = conic, [conic.dimension, *(d for _, d in others)]
+        self._end = 1 + conic.dimension
+        self._rounding = gamma(max(n, np.bincount(C.row, minlength=1).max()) + 5)
         super().__init__(C, n, self._product())
 
     @property
     def box(self) -> Array | None:
         """For a plot: a box around the set, if that is a bounded part of the plane."""
-        conic = self._conic
-        planar = self.region.dimension == conic.rows.dimension == 2 and conic.convex and not conic.rows.equalities.size
-        return conic.box.T if planar and np.isfinite(conic.box).all() else None
+        return None if self._others.parts else self._conic.planar_box
 
     @property
     def may_overstate(self) -> bool:
@@ -53,9 +53,10 @@ class WorstCase(Affine):
         return self._conic.only_touches
 
     def separate(self, x: Array) -> Cuts:
-        if cuts := self._along_a_ray(x):
+        g = self._slopes_and_errors(x)[0]
+        if cuts := self._along_a_ray(x, g):
             return cuts
-        point, slack, _ = self._worst(x)
+        point, slack, _ = self._worst(g)
         if slack >= 0:
             return Cuts()
         return noise.violated(*self._rows_and_errors(point[None], 4 * UNIT_ROUNDOFF), x, point[None])
@@ -77,13 +78,13 @@ class WorstCase(Affine):
             rest += least - gamma(0) * (abs(rest) + abs(least))
         try:
             with deadline.until(time.perf_counter() + max(seconds, _LEAST_PROOF_TIME)):
-                reachable = self._worst(x)[1] > 0
+                reachable = self._worst(g)[1] > 0
                 return reachable and any(rest + each > 0 for each in self._conic.lower_bounds(g[1:end], error[1:end]))
         except deadline.DeadlinePassed:
             return False
 
     def caveat(self, x: Array) -> str | None:
-        point, _, bound = self._worst(x)
+        point, _, bound = self._worst(self._slopes_and_errors(x)[0])
         sizes, end = self._slopes(np.abs(self._C.value), np.abs(x)), self._end
         allowed = self._conic.tolerance(sizes[1:end], point[: end - 1], _CONFIRMED)
         if -bound <= allowed + _CONSTANT_ERROR * (sizes[0] + sizes[end:] @ np.abs(point[end - 1 :])):
@@ -97,19 +98,19 @@ class WorstCase(Affine):
         whole = super().describe()
         return whole if whole is None or self._conic.exact else replace(whole, rounding=None)
 
-    def _along_a_ray(self, x: Array) -> Cuts:
+    def _along_a_ray(self, x: Array, g: Array) -> Cuts | None:
         """The slack must not fall along a direction of the set. A point far out along it stands for that cut."""
-        g, end = self._slopes_and_errors(x)[0], self._end
+        end = self._end
         if (ray := self._conic.ray(g[1:end])) is None:
-            return Cuts()
+            return None
         step = np.append(_FAR * ray, 0 * g[end:])[None]
         rows, sizes = self._sums(0.0, step)
         start = np.append(self._conic.seeds[0], self._other_minimiser(g[end:]))
         return noise.violated(rows, _RAY_ERROR * sizes, x, start + step)
 
-    def _worst(self, x: Array) -> tuple[Array, float, float]:
-        """The worst point, its slack, and a lower bound on all slacks."""
-        g, end = self._slopes_and_errors(x)[0], self._end
+    def _worst(self, g: Array) -> tuple[Array, float, float]:
+        """For these slopes: the worst point, its slack, and a lower bound on all slacks."""
+        end = self._end
         t = self._other_minimiser(g[end:])
         rest = g[0] + g[end:] @ t
         for _ in range(_RESCALINGS):
@@ -125,7 +126,7 @@ class WorstCase(Affine):
         """A slope that has cancelled is zero. On an unbounded set, its noise would be a violation without end."""
         g, sizes = self._slopes(self._C.value, x), self._slopes(np.abs(self._C.value), np.abs(x))
         cancelled = np.abs(g) <= 4 * UNIT_ROUNDOFF * sizes
-        return np.where(cancelled, 0.0, g), gamma(len(x) + 5) * sizes
+        return np.where(cancelled, 0.0, g), self._rounding * sizes
 
     def _product(self) -> ProductRegion:
         return ProductRegion([self._conic, *self._others.parts], self._dimensions)

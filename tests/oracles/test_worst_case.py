@@ -11,6 +11,7 @@ from models import wasserstein
 from semiinf.modeling.checking.membership import contains
 from semiinf.modeling.compiling.compiler import compile_model
 from semiinf.oracles.sets import solvers
+from semiinf.oracles.sets.split_box import SplitBox
 from semiinf.oracles.worst_case import WorstCase
 from semiinf.testing import check_oracle
 
@@ -108,7 +109,10 @@ def test_points_from_the_last_solve_are_dropped_when_a_term_has_moved():
 
 
 def test_constraints_share_a_program_only_if_their_terms_are_the_same():
-    m = wasserstein.build(wasserstein.returns(3, 2))
+    m = pyo.ConcreteModel()
+    m.x, m.t, m.rows = pyo.Var(), si.Box([(-1, math.inf)] * 3), pyo.ConstraintList()
+    for sample, slope in (0, 0.1), (0, 0.2), (1, 0.1), (1, 0.2):
+        m.rows.add(m.x >= slope * m.t[0] - si.norm([t - sample for t in m.t.values()]))
     regions = [family.oracle.region.parts[0] for family in compile_model(m).problem.families]
     assert regions[0] is regions[1] is not regions[2] is regions[3]
 
@@ -173,3 +177,25 @@ def test_portfolios_against_their_counterparts():
             "proved",
             pytest.approx(peer.solve(solver="CLARABEL"), abs=1e-7),
         )
+
+
+@pytest.mark.parametrize(
+    ("moved", "split"),
+    [
+        (lambda t: sum(abs(t - 1)), True),
+        (lambda t: sum(abs(2 - 2 * t)) / 2, True),
+        (lambda t: 4 * abs(t[0] - 1) + abs(t[1] - 1), True),
+        (lambda t: sum(abs(3 * t - 3)) / 3, False),
+        (lambda t: sum(abs(t - 1)) + abs(t[0] - 2), False),
+        (lambda t: sum(abs(t - 3)), False),
+        (lambda t: abs(t[0] - t[1]) + 2 * abs(t[2]), False),
+    ],
+)
+@pytest.mark.parametrize("rule", [si.Interior, si.InOut])
+def test_one_kink_in_each_coordinate_needs_no_program(moved, split, rule):
+    m = highest(lambda t: 3 * t[0] - moved(t) - 1, si.Box([(0, 2), (-math.inf, 2), (-1, math.inf if split else 2)]))
+    result = si.solve(m, query=rule())
+    assert isinstance(oracle_of(m).region.parts[0], SplitBox) == split
+    grid = np.array(list(itertools.product(range(3), repeat=3)))
+    assert result.objective == pytest.approx(max(3 * t[0] - moved(t) - 1 for t in grid))
+    assert (result.status, result.feasibility) == ("optimal", "proved")

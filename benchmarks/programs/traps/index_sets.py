@@ -241,6 +241,36 @@ def transport_prices(rng: Random) -> Case:
     return Case(m, math.inf if capped else value, 1e-6 * value, {"proof_time": 0.05})
 
 
+def moved_samples(rng: Random) -> Case:
+    """The worst mean of g·z after samples have moved by ε on average, in the 1-norm and within a box.
+
+    The moves go to the steepest coordinates first, until the samples meet the box.
+    """
+    z, count = _Measured(rng, d := int(rng.choice([1, 3, 8]))), int(rng.integers(1, 6))
+    g, seen, radius = rng.normal(size=d), rng.uniform(-1, 1, (count, d)).round(rng.choice([0, 9])), rng.uniform(0, 4)
+    lower, upper = rng.choice([1, 1.5, 1e6, math.inf], (2, d)) * [[-1], [1]]
+    value, left, room = seen.mean(axis=0) @ g + 10, radius, np.abs(np.where(g > 0, upper, lower) - seen.mean(axis=0))
+    for j in np.argsort(-np.abs(g)):
+        value, left = value + abs(g[j]) * min(room[j], left), max(left - room[j], 0.0)
+    (unit, per), endless = any_unit(rng, 6, 2), np.abs(g)[np.isinf(room)].max(initial=0.0)
+    capped = endless > 0 and rng.random() < 0.3
+
+    def stated(size: Callable[[Any], Any]) -> Any:
+        m = pyo.ConcreteModel()
+        m.x, m.price = pyo.Var(range(count)), pyo.Var(bounds=(0, 0.99 * endless * per if capped else None))
+        m.t, m.above = z.box(lower, upper), pyo.ConstraintList()
+        for i, sample in enumerate(z.unit * (seen + z.offset)):
+            moved = sum(size(m.t[j] - sample[j]) / z.unit[j] for j in range(d))
+            m.above.add(m.x[i] >= unit * (10 + g @ z(m.t) - m.price / per * moved))
+        m.cost = pyo.Objective(expr=sum(m.x.values()) / count + unit * radius * m.price / per)
+        return m
+
+    twin = stated(lambda a: si.maximum([a, -a]))
+    return Case(
+        stated(abs), math.inf if capped else unit * value, 1e-6 * unit * (value + 1), {"proof_time": 0.05}, twin
+    )
+
+
 def unbounded_sets(rng: Random) -> Case:
     """A paraboloid and a cone, on which g·z may have no maximum, and an orthant, which keeps x from being negative."""
     z, kind = _Measured(rng, d := int(rng.choice([2, 3, 10]))), rng.integers(3)
@@ -283,4 +313,12 @@ def integer_indices(rng: Random) -> Case:
 
 FAMILIES = polytopes, valleys, vanishing_rows, sets_round_zero
 #: Their worst cases are programs of their own.
-PROGRAMS = intersections, equalities, concave_violations, transport_prices, unbounded_sets, integer_indices
+PROGRAMS = (
+    intersections,
+    equalities,
+    concave_violations,
+    transport_prices,
+    moved_samples,
+    unbounded_sets,
+    integer_indices,
+)

@@ -6,6 +6,7 @@ above, and anything that the rules do not cover raises ``NotConvexError``, so th
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -38,8 +39,8 @@ class NotConvexError(Exception):
     pass
 
 
-@dataclass(frozen=True, eq=False)
-class _Atom:
+@dataclass(eq=False, slots=True)
+class Atom:
     """The "max", "norm" or "product" of some forms. An "abs" is the max of two opposite ones."""
 
     kind: str
@@ -55,18 +56,23 @@ Linear: TypeAlias = Form
 
 def read(tape: Tape, coordinates: Mapping[int, Linear]) -> list[Form]:
     """The tape's outputs as forms, given one for each coordinate of the index."""
-    uses = Counter([*tape.outputs, *(k for step in tape.steps for k in step.arguments)])
-    forms: list[Form] = []
-    for name, arguments, value in tape.steps:
+    steps, uses, forms = tape.steps, [0] * len(tape.steps), dict[int, Form]()
+    for k in tape.outputs:
+        uses[k] += 1
+    for k in reversed(range(len(steps))):
+        for argument in steps[k].arguments if uses[k] else ():
+            uses[argument] += 1
+    for k in itertools.compress(range(len(steps)), uses):
+        name, arguments, value = steps[k]
         if name == "constant":
-            forms.append({ONE: value})
+            forms[k] = {ONE: value}
         elif name == "index":
-            forms.append(dict(coordinates[value]))
+            forms[k] = dict(coordinates[value])
         elif name == "+":  # a long sum grows in place
             first, second = arguments
-            forms.append(_add(forms[first] if uses[first] == 1 else dict(forms[first]), forms[second]))
+            forms[k] = _add(forms[first] if uses[first] == 1 else dict(forms[first]), forms[second])
         else:
-            forms.append(_applied(name, [forms[k] for k in arguments]))
+            forms[k] = _applied(name, [forms[each] for each in arguments])
     return [forms[k] for k in tape.outputs]
 
 
@@ -76,21 +82,21 @@ def _applied(name: str, forms: list[Form]) -> Form:
     if name == "neg":
         return _times(-1.0, p)
     if name == "*":
-        return _times(p[ONE], q) if p.keys() == {ONE} else {_Atom("product", forms, p is q): 1.0}
+        return _times(p[ONE], q) if p.keys() == {ONE} else {Atom("product", forms, p is q): 1.0}
     if name == "/" and number:
         return {key: value / number for key, value in p.items()}
     if name == "**" and number == 2:
-        return {_Atom("product", [p, p]): 1.0}
+        return {Atom("product", [p, p]): 1.0}
     if name == "**" and number in (4, 8):
         return _applied(name, [_applied(name, [p, {ONE: number / 2}]), {ONE: 2.0}])
     if name == "abs":
-        return {_Atom("abs", [p, _times(-1.0, p)]): 1.0}
+        return {Atom("abs", [p, _times(-1.0, p)]): 1.0}
     if name == "max":
-        return {_Atom("max", forms, any(map(_is_nonnegative, forms))): 1.0}
+        return {Atom("max", forms, any(map(_is_nonnegative, forms))): 1.0}
     if name == "min":
-        return {_Atom("max", [_times(-1.0, each) for each in forms], False): -1.0}
+        return {Atom("max", [_times(-1.0, each) for each in forms], False): -1.0}
     if (name == "sqrt" or (name == "**" and number == 0.5)) and all(key == ONE or _is_product(key) for key in p):
-        return {_Atom("norm", [p]): 1.0}
+        return {Atom("norm", [p]): 1.0}
     raise NotConvexError
 
 
@@ -99,14 +105,14 @@ class _Weighted(NamedTuple):
 
     weight: float
     term: ConvexTerm
-    atom: _Atom | None = None
+    atom: Atom | None = None
 
 
 class ConicModel:
     """Gathers the constraints on the coordinates u. With a ``base``, it adds convex terms to a finished set."""
 
     def __init__(self, base: ConicModel | None = None) -> None:
-        self._base, self._terms, self._known = base, list[ConvexTerm](), dict[_Atom, int]()
+        self._base, self._terms, self._known = base, list[ConvexTerm](), dict[Atom, int]()
         self._faces: list[Linear] = list(base._faces) if base else []
         self._cones: list[list[Linear]] = list(base._cones) if base else []
         self._squared: dict[int, int] = dict(base._squared) if base else {}
@@ -140,7 +146,7 @@ class ConicModel:
         if isinstance(region, EllipsoidRegion):
             self._bound(ConvexTerm("norm", [{j: 1.0} for j in z]), {ONE: 1.0})
         else:
-            self.require({ONE: region.budget, **{_Atom("max", [{j: 1.0}, {j: -1.0}]): -1.0 for j in z}})
+            self.require({ONE: region.budget, **{Atom("max", [{j: 1.0}, {j: -1.0}]): -1.0 for j in z}})
         return _forms(matrix, region.center, z)
 
     def require(self, concave: Form) -> None:
@@ -184,7 +190,7 @@ class ConicModel:
     def _split(self, convex: Form) -> tuple[Linear, list[_Weighted]]:
         linear, products, terms = Linear(), Form(), list[_Weighted]()
         for key, weight in convex.items():
-            if not isinstance(key, _Atom):
+            if not isinstance(key, Atom):
                 linear[key] = linear.get(key, 0.0) + weight
             elif key.kind == "product":
                 products[key] = weight
@@ -347,14 +353,12 @@ def _times(factor: float, form: Mapping[Any, float]) -> Form:
 
 
 def is_linear(form: Form) -> bool:
-    return not any(isinstance(key, _Atom) for key in form)
+    return not any(isinstance(key, Atom) for key in form)
 
 
-def _is_product(key: int | _Atom) -> bool:
-    return isinstance(key, _Atom) and key.kind == "product"
+def _is_product(key: int | Atom) -> bool:
+    return isinstance(key, Atom) and key.kind == "product"
 
 
 def _is_nonnegative(form: Form) -> bool:
-    return all(
-        value >= 0 and (key.nonnegative if isinstance(key, _Atom) else key == ONE) for key, value in form.items()
-    )
+    return all(value >= 0 and (key.nonnegative if isinstance(key, Atom) else key == ONE) for key, value in form.items())

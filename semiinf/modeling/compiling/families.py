@@ -6,6 +6,7 @@ The worst case comes from a formula if there is one, else from a convex program 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from semiinf import deadline
 from semiinf.engine import Array, ModelError, Oracle
 from semiinf.modeling.compiling import conic_sets, domains
 from semiinf.modeling.compiling.conic_sets import ConicModel, NotConvexError
-from semiinf.modeling.compiling.index_sets import IndexSets, embedded
+from semiinf.modeling.compiling.index_sets import IndexSets, Program, embedded
+from semiinf.modeling.compiling.kinks import on_split_box
 from semiinf.modeling.compiling.recorder import Recorder, Term
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter
 from semiinf.oracles.affine import Affine
@@ -77,8 +79,7 @@ class Space:
             return WorstCase(C, n, program.model.region(), program.others), program.embed
         if program := sets.program(affine=False):
             with suppress(NotConvexError):
-                model = ConicModel(program.model)
-                return WorstCase(self._lifted(requirement, model), n, model.region(), []), program.embed
+                return self._convex_in_the_index(requirement, program)
         return None
 
     def _suits_search(self, affine: bool) -> bool:
@@ -96,24 +97,28 @@ class Space:
 
     def _affine(self, requirement: Requirement) -> Entries | None:
         """C, if the slack is (1, t)ᵀ C (x, 1)."""
-        if (table := self._splitter.recorder.affine(requirement.forms[0])) is None:
+        if (triples := self._splitter.recorder.affine(requirement.forms[0])) is None:
             return None
-        (coordinates, keys), values = table[:, :2].T.astype(int), table[:, 2].copy()
-        return _entries(np.array([*self._places, -1])[coordinates], keys, values, requirement.columns)
+        C = _entries(triples, requirement.columns)
+        return C._replace(row=np.array([-1, *self._places])[C.row] + 1)
 
-    def _lifted(self, requirement: Requirement, model: ConicModel) -> Entries:
-        """C, with the model's coordinates for t. A convex term's factor must have its sign by the variable's bounds."""
-        form, entries = requirement.forms[0], list[float]()
-        tape = self._splitter.recorder.tape(list(form.values()), self._places)
-        for key, coefficient in zip(form, conic_sets.read(tape, model.coordinates), strict=True):
-            sign = 1.0 if key == CONSTANT or conic_sets.is_linear(coefficient) else self._splitter.sign(key)
-            if not sign:
-                raise NotConvexError
-            for j, value in model.linear(coefficient, sign).items():
+    def _convex_in_the_index(self, requirement: Requirement, program: Program) -> tuple[Oracle, Embedding]:
+        """A convex term's factor must have its sign by the variable's bounds."""
+        form, columns = requirement.forms[0], requirement.columns
+        tape = self._splitter.recorder.whole(list(form.values()))
+        coordinates = {k: program.model.coordinates[place] for k, place in enumerate(self._places)}
+        coefficients = dict(zip(form, conic_sets.read(tape, coordinates), strict=True))
+        curved = (key for key, each in coefficients.items() if not conic_sets.is_linear(each))
+        signs = {key: 1.0 if key == CONSTANT else self._splitter.sign(key) for key in curved}
+        if not all(signs.values()):
+            raise NotConvexError
+        if signs and self._sets.box and (split := on_split_box(coefficients, signs, *self._sets.box)):
+            return WorstCase(_entries(split[0], columns), len(columns), split[1], []), split[1].embed
+        model, entries = ConicModel(program.model), list[float]()
+        for key, coefficient in coefficients.items():
+            for j, value in model.linear(coefficient, signs.get(key, 1.0)).items():
                 entries += j, key, value
-        table = np.array(entries).reshape(-1, 3)
-        table = table[table[:, 2] != 0]
-        return _entries(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2].copy(), requirement.columns)
+        return WorstCase(_entries(entries, columns), len(columns), model.region(), []), program.embed
 
     def _corners(self, requirements: Sequence[Requirement]) -> list[Region] | None:
         """A matrix that is affine in the index is semidefinite on a box if it is so at the corners."""
@@ -194,11 +199,13 @@ def _in_own_coordinates(parts: Sequence[domains.Domain], tape: Tape, where: Tape
     return recorder.tape(recorder.replay(tape, index), places), recorder.tape(conditions, places)
 
 
-def _entries(coordinates: Array, keys: Array, values: Array, columns: Sequence[int]) -> Entries:
-    """The coordinate −1 marks a constant."""
-    if not np.isfinite(values).all():
+def _entries(triples: Sequence[float], columns: Sequence[int]) -> Entries:
+    """From a flat list of a coordinate, a key and a value for each entry. The coordinate −1 marks a constant."""
+    if not all(map(math.isfinite, triples[2::3])):
         raise ModelError("a coefficient is NaN or infinite")
-    return Entries(coordinates + 1, np.where(keys == CONSTANT, len(columns), np.searchsorted(columns, keys)), values)
+    place: dict[float, int] = {key: j for j, key in enumerate([*columns, CONSTANT])}
+    rows, places = np.array(triples[::3], dtype=int) + 1, np.array([place[key] for key in triples[1::3]], dtype=int)
+    return Entries(rows, places, np.array(triples[2::3], dtype=float)).nonzero()
 
 
 def _flatten_unused(box: Array, *tapes: Tape) -> Array:

@@ -71,7 +71,8 @@ class IndexSets:
         self.dimensions = [index.dimension for index in indices]
         ends = list(itertools.accumulate([0, *self.dimensions]))
         self._spans = [range(*span) for span in itertools.pairwise(ends)]
-        self._offsets = dict(zip(map(id, indices), ends, strict=False))
+        coordinates = (each for index in indices for each in index.coordinates)
+        self._positions = {id(each): k for k, each in enumerate(coordinates)}
         terms = []
         for index in indices:
             for condition in index.conditions:
@@ -86,15 +87,23 @@ class IndexSets:
 
     def places(self, splitter: Splitter) -> list[int]:
         """The place in a point of each coordinate that a splitter has met."""
-        for index, _ in splitter.coordinates:
-            if id(index) not in self._offsets:
+        for index, each in splitter.coordinates:
+            if id(each) not in self._positions:
                 raise ModelError(f"where mentions another index, {index.name}; put both coordinates in one Box")
-        return [self._offsets[id(index)] + index.position(each) for index, each in splitter.coordinates]
+        return [self._positions[id(each)] for _, each in splitter.coordinates]
 
     @cached_property
     def has_formula(self) -> bool:
         """Whether the minimum of a linear function has a closed form."""
         return not self.where.outputs and all(map(has_formula, self.regions))
+
+    @cached_property
+    def box(self) -> tuple[Array, Array] | None:
+        """The lower and the upper ends, if the product is a plain box."""
+        boxes = [region for region in self.regions if type(region) is BoxRegion]
+        if self.where.outputs or len(boxes) < len(self.regions):
+            return None
+        return np.concatenate([box.lower for box in boxes]), np.concatenate([box.upper for box in boxes])
 
     @cached_property
     def is_unbounded(self) -> bool:

@@ -42,7 +42,8 @@ def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, fl
 
     terms = [*plain.values(), *(term for weight, base, _ in squares for term in (weight, *base.values()))]
     ends = np.cumsum([len(plain), *(1 + len(base) for _, base, _ in squares)])[:-1]
-    tape = splitter.recorder.tape(terms, [integral.index.position(each) for _, each in splitter.coordinates])
+    places = {id(each): k for k, each in enumerate(integral.index.coordinates)}
+    tape = splitter.recorder.tape(terms, [places[id(each)] for _, each in splitter.coordinates])
     formulas = Formulas(tape)
 
     def tables(nodes: Array) -> list[Array]:

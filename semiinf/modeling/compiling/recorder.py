@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from semiinf.engine import Array
 from semiinf.oracles.formulas.tape import ARRAYS, Step, Tape, pruned
 
 #: A float is a number. An int k is a recorded step, and ~k is its negative.
@@ -69,8 +68,8 @@ class Recorder:
             return sign * first.value, arguments[1]
         return sign, term
 
-    def affine(self, terms: Mapping[int, Term]) -> Array | None:
-        """Rows of a coordinate, a term's key and its slope, where −1 marks a constant. None if a term is not affine."""
+    def affine(self, terms: Mapping[int, Term]) -> list[float] | None:
+        """Triples of a coordinate or −1 for none, a term's key and its slope. None if a term is not affine."""
         entries, known = list[float](), self._slopes
         for key, term in terms.items():
             if isinstance(term, float):
@@ -83,8 +82,7 @@ class Recorder:
                 known[step] = slopes.items()
             for coordinate, slope in known[step]:
                 entries += coordinate, key, sign * slope
-        table = np.array(entries, dtype=float).reshape(-1, 3)
-        return table[table[:, 2] != 0]
+        return entries
 
     def _expanded(self, term: int) -> dict[int, float] | None:
         steps, found = self._steps, dict[int, float]()
@@ -108,6 +106,10 @@ class Recorder:
                 weights[i] = weights.get(i, 0.0) + (-weight if name == "neg" else weight)
         return found
 
+    def whole(self, outputs: Sequence[Term]) -> Tape:
+        """All steps so far, with the coordinates in the order in which they were met."""
+        return Tape(self._steps, [self._position(term) for term in outputs])
+
     def tape(self, outputs: Sequence[Term], coordinates: Sequence[int]) -> Tape:
         """The steps that the outputs need, with the index's coordinates renumbered."""
         tape = pruned(self._steps, [self._position(term) for term in outputs])
@@ -128,8 +130,8 @@ class Recorder:
         return term if term >= 0 else self._record(Step("neg", (~term,)))
 
     def _record(self, step: Step) -> int:
-        position = self._positions.setdefault(step, len(self._steps))
-        if position == len(self._steps):
+        if (position := self._positions.get(step)) is None:
+            position = self._positions[step] = len(self._steps)
             self._steps.append(step)
         return position
 

@@ -48,9 +48,6 @@ class Index:
     def coordinates(self) -> Sequence[Any]:
         return [self]
 
-    def position(self, coordinate: Any) -> int:
-        return 0
-
     def _state_conditions(self) -> None:
         """Expressions follow a clone, and the function that made them would not."""
         where, self._where = self._where, None
@@ -89,7 +86,7 @@ class _Scalar(Index, ScalarParam):
 
 class _Vector(Index, IndexedParam):
     def __init__(self, over: Any, doc: str, where: Where = None) -> None:
-        self._named, self._where, self._places = over is not None, where, dict[Any, int]()
+        self._named, self._where, self._coordinates = over is not None, where, list[Any]()
         if over is not None and not hasattr(over, "is_indexed"):
             over = list(over)
             if len(set(over)) < len(over):
@@ -99,7 +96,7 @@ class _Vector(Index, IndexedParam):
 
     @property
     def dimension(self) -> int:  # type: ignore[override]
-        return len(self._places) if self.is_constructed() else self._count()
+        return len(self._coordinates) if self.is_constructed() else self._count()
 
     def construct(self, data: Any = None) -> None:
         if self.is_constructed():
@@ -110,22 +107,20 @@ class _Vector(Index, IndexedParam):
         super().construct(data)
         # Asking for a coordinate creates it, so that len() and iteration see it.
         self._coordinates = [self[key] for key in self.index_set()]
-        self._places = {each.index(): k for k, each in enumerate(self._coordinates)}
         self._state_conditions()
 
     @property
     def coordinates(self) -> Sequence[Any]:
         return self._coordinates
 
-    def position(self, coordinate: Any) -> int:
-        return self._places[coordinate.index()]
-
     def _count(self) -> int:
         """The number of coordinates that the data have."""
         raise NotImplementedError
 
     def _keys(self, *tables: Any) -> Keys:
-        return Keys(list(self._places), named=True) if self._named else keys_of(self.dimension, *tables)
+        if self._named:
+            return Keys([each.index() for each in self._coordinates], named=True)
+        return keys_of(self.dimension, *tables)
 
 
 class Interval(_Scalar):

@@ -35,12 +35,18 @@ class ConicSet(Region):
 
     def __init__(self, rows: ConicRows, integers: Sequence[int] = (), exact: bool = True) -> None:
         self.rows, self.exact, self.integers = rows, exact, np.array(integers, dtype=int)
-        self.convex = not len(integers)
+        self.convex, self.dimension = not len(integers), rows.dimension
 
     @cached_property
     def box(self) -> Array:
         """Lower and upper ends that hold for certain, as two rows. They may be loose or infinite."""
         return self.rows.propagated()
+
+    @property
+    def planar_box(self) -> Array | None:
+        """The ends of each side of the box, if the set is a bounded part of the plane."""
+        planar = self.dimension == 2 and self.convex and not self.rows.equalities.size
+        return self.box.T if planar and np.isfinite(self.box).all() else None
 
     @cached_property
     def centre(self) -> Array:
