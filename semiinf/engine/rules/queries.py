@@ -65,6 +65,8 @@ class InOut:
     0.25
     """
 
+    _first_weight = 0.1
+
     def __init__(self, caution: float = 0.8, boldness: float = 8.0, retreat: float = 2.0) -> None:
         if not (0 < caution < 1 and boldness >= 1 and retreat > 1):
             raise ValueError("InOut needs 0 < caution < 1, boldness >= 1 and retreat > 1")
@@ -93,7 +95,7 @@ class InOut:
         return Query(out if x is None else x)
 
     def _restart(self) -> None:
-        self._weight = 0.1
+        self._weight = self._first_weight
         self._levels: dict[bytes | None, int] = {}
 
     def _inner_point(self, state: State, fixed: bytes | None) -> Array | None:
@@ -124,15 +126,15 @@ class InOut:
 class Bracketing(InOut):
     """``InOut``, with more cuts around each point of tangency that the master's duals bracket."""
 
+    #: Its first master holds a grid of seeds, and so is nearly right.
+    _first_weight = 0.004
     _surrounded: object = None
 
     def query(self, state: State) -> Query:
         x, relaxation = super().query(state).x, state.relaxation
-        if (
-            relaxation is self._surrounded
-            or not state.found
-            or state.gap_at(state.best) < _CLOSE * state.gap_allowed(x)
-        ):
+        # The oracles place such cuts by the minima of their last search.
+        known = relaxation is self._surrounded or not state.history
+        if known or state.gap_at(state.best) < _CLOSE * state.gap_allowed(x):
             return Query(x)
         self._surrounded = relaxation
         return Query(x, state.surround())

@@ -108,12 +108,13 @@ def require_supported(model: Any) -> None:
         raise ModelError("solve needs a ConcreteModel, or an instance made from an AbstractModel")
     if not model.active:
         raise ModelError("the model is deactivated, so none of its constraints would count; call its activate() first")
-    for suffix in model.component_objects(pyo.Suffix, active=True):
+    kinds = model.collect_ctypes(active=True)
+    for suffix in model.component_objects(pyo.Suffix, active=True) if pyo.Suffix in kinds else ():
         if suffix.local_name == "sosno" and any(suffix.values()):
             raise ModelError(
                 f"the suffix {suffix.name} declares special ordered sets; state them with binary variables"
             )
-    unknown = [kind for kind in model.collect_ctypes(active=True) if kind.__name__ not in _UNDERSTOOD]
+    unknown = [kind for kind in kinds if kind.__name__ not in _UNDERSTOOD]
     if names := sorted(
         kind.__name__ for kind in unknown if next(model.component_data_objects(kind, active=True), None) is not None
     ):
