@@ -14,10 +14,10 @@ So a sum is rounded once, and is otherwise some 2²⁴ times as accurate as a pl
 from __future__ import annotations
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, Array, gamma
 
@@ -72,11 +72,14 @@ class AccurateMatrix:
 
 
 def dot(a: Array, b: Array) -> tuple[float, float]:
-    """a @ b, and a rigorous bound on its error."""
-    used = np.flatnonzero(a)
-    row = scipy.sparse.csr_array((a[used], used, [0, len(used)]), shape=(1, len(a)))
-    value, error = AccurateMatrix(row).affine(b, np.zeros(1))
-    return float(value[0]), float(error[0])
+    """a @ b, and a rigorous bound on its error. The products of the parts are exact, and their sum is rounded once."""
+    a, b = a[used := (a != 0) & (b != 0)], b[used]
+    with np.errstate(all="ignore"):
+        terms = np.array([p * q for p in _split(a) for q in _split(b)]).ravel()
+        if not np.abs(terms).sum() < np.inf:
+            return float(a @ b), np.inf
+    value = math.fsum(terms.tolist())
+    return value, UNIT_ROUNDOFF * abs(value) + _TINY * len(a)
 
 
 def _split(values: Array) -> tuple[Array, Array]:

@@ -21,6 +21,8 @@ from semiinf.numerics.rounding import gamma, power_of_two
 
 #: Operations up to which a dense factorisation is quicker even for a sparse matrix.
 _CHEAP = 3e6
+#: Up to this many places, a matrix is indexed sooner as an array than SciPy sets out to do it.
+_SMALL = 50_000
 #: Operations up to which dense work is done on a sparse matrix, where nothing else will do.
 _AFFORDABLE = 3e8
 #: Above this many operations, a dense program's correction is first tried on its heaviest rows.
@@ -42,7 +44,11 @@ _SHORT = 8
 def is_dense(A: Any, operations: float = _CHEAP) -> bool:
     """Whether a dense factorisation of a sparse matrix is cheap, or no dearer than a sparse one."""
     m, n = A.shape
-    return max(m, n) * n * n <= operations or A.nnz >= _FILLED * m * n
+    return _is_cheap(m, n, operations) or A.nnz >= _FILLED * m * n
+
+
+def _is_cheap(m: int, n: int, operations: float = _CHEAP) -> bool:
+    return max(m, n) * n * n <= operations
 
 
 def is_affordable(A: Any) -> bool:
@@ -59,8 +65,11 @@ def corrector(program: Program, free: Array, room: Array, size: Array, heavy_onl
     rows = np.flatnonzero((room > 0) & (lengths > 0))
     if heavy_only:
         rows = np.sort(rows[np.argsort(-room[rows] * lengths[rows])[: _HEAVY * len(columns)]])
-    A = program.G[rows][:, columns]
-    kind = DenseCorrection if is_dense(A) else SparseCorrection
+    if np.prod(program.G.shape) <= _SMALL and _is_cheap(len(rows), len(columns)):
+        A = program.G.toarray()[rows[:, None], columns]
+    elif is_dense(A := program.G[rows][:, columns]):
+        A = A.toarray()
+    kind = DenseCorrection if isinstance(A, np.ndarray) else SparseCorrection
     return kind(program, A, rows, columns, scale, np.sqrt(room[rows] / lengths[rows]))
 
 
@@ -103,7 +112,7 @@ class _Correction:
 class DenseCorrection(_Correction):
     def __init__(self, program: Program, A: Any, rows: Array, columns: Array, scale: Array, roots: Array) -> None:
         super().__init__(program, rows, columns, scale)
-        self._A = A.toarray() * scale
+        self._A = A * scale
         padded = np.vstack([roots[:, None] * self._A, _DENSE_RIDGE * np.eye(len(columns))])
         Q, R = scipy.linalg.qr(padded, mode="economic", check_finite=False, overwrite_a=True)
         self._P = roots[:, None] * scipy.linalg.solve_triangular(R, Q[: len(rows)].T, check_finite=False).T

@@ -26,7 +26,7 @@ import numpy as np
 from semiinf.engine import tolerances
 from semiinf.engine.certificates import sensitivity
 from semiinf.engine.certificates.correction import DenseCorrection, corrector, suits_heavy_rows
-from semiinf.engine.cones.program import Program
+from semiinf.engine.cones.program import Program, with_data
 from semiinf.engine.contracts import Array
 from semiinf.numerics.accurate import AccurateMatrix, dot
 from semiinf.numerics.blas import threads_for
@@ -61,7 +61,9 @@ class _Weights:
         self.program, self.z = program, program.cones.shifted_inside(z)
         self.lower, self.upper = sensitivity.implied_bounds(program)
         self.x = np.clip(x, program.lower, program.upper)
-        self._columns, self._sizes, self._errors = AccurateMatrix(program.G.T), program.sizes.T, program.G_error.T
+        transposed = program.G.T
+        self._columns, self._sizes = AccurateMatrix(transposed), with_data(transposed, np.abs(transposed.data))
+        self._errors = program.G_error.T
         self.slack, rounding = AccurateMatrix(program.G).affine(self.x, program.h)
         self.slack_error = program.G_error @ np.abs(self.x) + program.h_error + rounding
         self._objective, self._objective_error = dot(program.cost, self.x)

@@ -127,7 +127,7 @@ class Bracketing(InOut):
     """``InOut``, with more cuts around each point of tangency that the master's duals bracket."""
 
     #: Its first master holds a grid of seeds, and so is nearly right.
-    _first_weight = 0.004
+    _first_weight = 0.0125
     _surrounded: object = None
 
     def query(self, state: State) -> Query:

@@ -86,7 +86,7 @@ class Builder:
             return None
         _, forms, lower, upper = zip(*self.rows, strict=True)
         constants = np.array([form.get(CONSTANT, 0.0) for form in forms])
-        matrix = matrix_of(forms, np.arange(len(self.columns.variables)))[:, :-1]
+        matrix = matrix_of(forms, np.arange(len(self.columns.variables)), constants=False)
         return Rows(matrix, np.array(lower) - constants, np.array(upper) - constants)
 
 
@@ -103,15 +103,17 @@ class Extra:
         return True
 
 
-def matrix_of(forms: Sequence[Form], columns: Sequence[int] | Array) -> Any:
-    """A sparse matrix with a row for each form of numbers. The constants are its last column."""
+def matrix_of(forms: Sequence[Form], columns: Sequence[int] | Array, constants: bool = True) -> Any:
+    """A sparse matrix with a row for each form of numbers. The constants are its last column, if wanted."""
     starts = np.cumsum([0] + [len(form) for form in forms])
     keys = np.array([key for form in forms for key in form], dtype=int)
     values = np.array([term for form in forms for term in form.values()], dtype=float)
     if not np.isfinite(values).all():
         raise ModelError("a coefficient is NaN or infinite")
     places = np.where(keys == CONSTANT, len(columns), np.searchsorted(columns, keys))
-    matrix = scipy.sparse.csr_array((values, places, starts), shape=(len(forms), len(columns) + 1))
+    if not constants:
+        values[keys == CONSTANT] = places[keys == CONSTANT] = 0
+    matrix = scipy.sparse.csr_array((values, places, starts), shape=(len(forms), len(columns) + constants))
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix
