@@ -116,6 +116,10 @@ class Description:
         A rigorous bound on the relative error of each stored entry. A bound is proved only with one.
     partial : bool, optional
         Whether it holds only part of the family. It must then imply every cut returned so far.
+    exact : callable, optional
+        Returns the rows, columns and values of the entries before they were rounded. Values in one place add up, and
+        column −1 is the constant. A row is given whole or not at all, and without extra variables. Only the check of
+        infeasibility asks, as rounding can make an infeasible matrix inequality feasible, or the reverse.
 
     Examples
     --------
@@ -134,6 +138,7 @@ class Description:
     cuts: Callable[[Array], tuple[Cuts, Array]] | None = None
     rounding: float | None = None
     partial: bool = False
+    exact: Callable[[], tuple[Array, Array, Array]] | None = None
 
 
 class Oracle(Protocol):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semiinf.engine.cones.described import Described
+from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut, stack_points
 from semiinf.engine.problem import Problem
@@ -24,8 +25,8 @@ class ConicPart(NamedTuple):
     z: Array
     #: The proposal's first cuts were rows of the program. Those after so many stand for these weights.
     cuts: int
-    #: As in the solver's ``Solution``, on all the rows.
-    unrefined: Array | None = None
+    #: As in the solver's ``Solution``.
+    refuted: Program | None = None
 
 
 @dataclass(frozen=True)

@@ -43,18 +43,10 @@ DUAL_RESIDUAL = 1e-7
 ESTIMATED_GAIN = 1e-6
 #: Farkas weights must show a contradiction of this share of their terms, or it may be rounding in the data.
 FARKAS = 16 * UNIT_ROUNDOFF
-#: With weights from an interior-point method, the terms of a solution would have to cancel by this factor.
-CANCELLATION = 1e12
-#: An eigenvalue of such weights below this share of their diagonal is rounding.
-ZERO_EIGENVALUE = 1e-13
-#: Their rank is clear if all the other eigenvalues are above this share.
-CLEAR_EIGENVALUE = 1e-4
-#: A matrix's share of the terms is steady if refining the weights changes it by less than this share of itself.
-STEADY = 0.1
-#: That says something only if the residual was at least this at first.
-STEADY_FROM = 1e-11
-#: Without that sign, the equations for the weights must have no singular value below this.
-REGULAR = 1e-12
+#: In a cone program whose rows are known only to rounding, it must be this share.
+ROUNDED_FARKAS = 1e-6
+#: A cone program is infeasible if the slacks of any solution would exceed the contradiction by this factor.
+EXCLUDED = 2.0**128
 #: A singular value of the rows below this share of the largest is zero, as with a repeated column.
 NULL_SPACE = 1e-14
 #: That holds only if the others are above this share. Otherwise the basis is too badly conditioned to tell.

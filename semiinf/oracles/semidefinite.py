@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,14 @@ _MIXED_UNITS = 1e6
 
 
 class Semidefinite:
-    """Column j of the sparse matrix F is the coefficient of xⱼ, flattened. Its last column is the constant."""
+    """Column j of the sparse matrix F is the coefficient of xⱼ, flattened. Its last column is the constant.
 
-    def __init__(self, F: Any) -> None:
+    ``exact`` gives the entries of F before they were rounded, as for a ``Description``.
+    """
+
+    def __init__(self, F: Any, exact: Callable[[], tuple[Array, Array, Array]] | None = None) -> None:
         self._F, self._n = scipy.sparse.csr_array(F), round(F.shape[0] ** 0.5)
-        self._sizes = abs(self._F)
+        self._sizes, self._exact = abs(self._F), exact
 
     def matrix(self, x: Array) -> Array:
         return (self._F @ np.append(x, 1.0)).reshape(self._n, self._n)
@@ -109,8 +113,14 @@ class Semidefinite:
             found = noise.trusted(*self._rows(U, 8 * UNIT_ROUNDOFF), np.arange(len(weights)))
             return Cuts(found.a, found.b, U.T[found.points]), weights[found.points]
 
+        @cache
+        def exact() -> tuple[Array, Array, Array]:
+            (entries, columns, values), rows = self._exact(), np.full(n * n, -1)  # type: ignore[misc]
+            rows[order] = np.arange(len(order))
+            return rows[entries[used := rows[entries] >= 0]], columns[used], values[used]
+
         if filling is None:
-            return Description(matrix, constant, cones, cuts, 0.0)
+            return Description(matrix, constant, cones, cuts, 0.0, exact=self._exact and exact)
         return Description(matrix, constant + filling.ravel()[order], cones, cuts)
 
     def _filling(self) -> Array | None:

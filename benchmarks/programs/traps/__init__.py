@@ -20,6 +20,7 @@ KINDS: dict[str, Callable[[Random], Case]] = {
         *control.FAMILIES,
         *stated.FAMILIES,
         *index_sets.PROGRAMS,
+        control.repeated_poles,
     )
 }
 

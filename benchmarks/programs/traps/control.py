@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.linalg
+from flint import fmpq, fmpq_mat, fmpq_poly
 
 import semiinf as si
 from benchmarks.programs.traps.case import Case, Random
@@ -55,6 +56,47 @@ def positive_real(rng: Random) -> Case:
     m.positive = si.MatrixInequality(P)
     m.passive = si.MatrixInequality(_bordered(-(A.T @ P + P @ A), c - P @ b, 2 * share * lack))
     return _case(rng, m, P, share > 1)
+
+
+def repeated_poles(rng: Random) -> Case:
+    """Poles so close to each other and to the edge that rounding may move them across. Exact arithmetic judges."""
+    discrete, order, margin = rng.random() < 0.3, int(rng.integers(2, 6)), 10 ** rng.uniform(-9, -2)
+    margin = 2.0 ** round(math.log2(margin)) * rng.choice([1, 1, 1, -1])
+    cluster = np.diag(-rng.choice([0, 0, 10 ** rng.uniform(-6, -0.5)]) * np.arange(order)) + np.eye(order, k=1)
+    if order == 4 and rng.random() < 0.5:
+        cluster = np.kron(np.eye(2), [[-0.4, 0.8], [-0.8, -0.4]] if discrete else [[0, 1], [-1, 0]]) + np.eye(4, k=2)
+    others = rng.uniform(-1.9, -0.1, rng.integers(3)) if rng.random() < 0.9 else [-1, 0.25]
+    A = scipy.linalg.block_diag(cluster, np.diag(others))
+    eye, T = np.eye(len(A)), rng.normal(size=A.shape)
+    whole = (np.tril(T.round(), -1) + eye) @ (np.triu(T.round(), 1) + eye)
+    A = [
+        A,
+        T @ A @ np.linalg.inv(T),
+        whole @ A @ np.linalg.inv(whole).round(),
+        scipy.linalg.companion(np.poly(A)),
+        scipy.linalg.companion(np.poly(A - eye)) + eye,
+    ][rng.integers(5)] + (discrete - margin) * eye
+    (m, P), strict = _storage(len(A)), eye * rng.integers(2)
+    if discrete and rng.random() < 0.5:
+        m.falls = si.MatrixInequality(np.block([[P, A.T @ P], [P @ A, P]]) - np.eye(2 * len(A)))
+    else:
+        m.positive = si.MatrixInequality(P - eye)
+        m.falls = si.MatrixInequality((P - A.T @ P @ A if discrete else -(A.T @ P + P @ A)) - strict)
+    return _case(rng, m, P, is_stable(A, discrete))
+
+
+def is_stable(A: Any, discrete: bool = False) -> bool:
+    """Routh's test in rationals. In discrete time, z = (s + 1) / (s − 1) maps the left half-plane onto the disc."""
+    n, s = len(A), fmpq_poly([0, 1])
+    p: Any = fmpq_mat([[fmpq(*float(a).as_integer_ratio()) for a in row] for row in A]).charpoly()
+    if discrete:
+        p = sum(p[k] * (s + 1) ** k * (s - 1) ** (n - k) for k in range(n + 1))
+    row = [p[n - k] for k in range(n + 1)]
+    while len(row) > 1 and row[0] * row[1] > 0:
+        ratio, row = row[0] / row[1], row[1:]
+        for k in range(1, len(row) - 1, 2):
+            row[k] -= ratio * row[k + 1]
+    return len(row) == 1
 
 
 def _case(rng: Random, m: Any, P: Any, feasible: bool) -> Case:

@@ -114,7 +114,7 @@ def solve_conic(
         (*cuts, *separation.adopt(problem, {k: each for k, (each, _) in implied.items()})),
         np.concatenate([z[: len(cuts)], *(weights for _, weights in implied.values())]),
         program.row_weights(z, 0 if problem.rows is None else len(problem.rows.lower)),
-        conic=ConicPart(described, found.x[n:], z[stop:], len(cuts), found.unrefined),
+        conic=ConicPart(described, found.x[n:], z[stop:], len(cuts), found.refuted),
         centre=None if found.centre is None else found.centre[:n],
         margin_cost=found.margin_cost,
     )

@@ -63,7 +63,7 @@ _DIVERGED = 1e14
 #: Once the duals exclude all points of this size, they are tried as Farkas weights.
 _FIRST_RADIUS = 1e3
 #: They are tried again whenever that size has grown by this factor.
-_RADIUS_GROWTH = 10.0
+_RADIUS_GROWTH = 1e4
 #: A direction is refined until what it misses in the dual equations is below this share of the gap.
 _MISSED = 1e-2
 #: The most refinements of one direction.

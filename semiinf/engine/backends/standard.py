@@ -114,7 +114,7 @@ class Standard:
         for each in (z,) if np.array_equal(z, diverged) else (z, diverged):
             given = (each * self._factors)[: len(self._program.h)]
             if (weights := farkas.refined(self._program, given)) is not None:
-                return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, unrefined=given)
+                return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, refuted=self._program)
         return None
 
     def restored(self, found: Solution) -> Solution:
@@ -124,7 +124,7 @@ class Standard:
         bound = self._base + self.objective_scale * found.bound
         ray = None if found.ray is None else self._direction(found.ray)
         x, cost = self._point(found.x), self.objective_scale * found.margin_cost
-        return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost, found.unrefined)
+        return Solution(found.solved, x, z[: len(self._program.h)], bound, centre, ray, cost, found.refuted)
 
     def _extra_units(self, G: Any, step: Array) -> Array:
         """The size of each extra variable, from the rows that push it up, or zero if none does.

@@ -49,7 +49,7 @@ def check(problem: Problem, proposal: Proposal, allowed: float = 0.0, prove: boo
         return Claim(proposal.bound, Optimality.CHECKED)
     if proposal.status is Status.INFEASIBLE and np.any(problem.lower > problem.upper):
         return Claim(problem.sign * math.inf, Optimality.PROVED)
-    if not (proposal.weights.size or proposal.row_weights.size or proposal.status is Status.OPTIMAL):
+    if not (proposal.weights.size or proposal.row_weights.size or proposal.conic or proposal.status is Status.OPTIMAL):
         return no_claim(problem)
     proof = _proof(problem, proposal, allowed) if prove else no_claim(problem)
     if proof.optimality is not Optimality.NONE and not problem.sign * (proposal.bound - proof.bound) > allowed:
@@ -123,8 +123,8 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
         # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
         if proposal.conic and not (found.rigorous and value > 0):
-            start = proposal.conic.unrefined
-            passed = farkas.refined(program, start if start is not None and len(start) == len(z) else z) is not None
+            known = proposal.conic.refuted is not None and program.has_the_constraints_of(proposal.conic.refuted)
+            passed = known or farkas.refined(program, z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
         # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
         if not found.rigorous and separation.has_matrix(

@@ -36,12 +36,24 @@ class Described:
             linear, exact = Cones(self.runs).linear, np.diff(self.G.indptr) == self._counts()
             if (sharing := twins_in(self.G, self.h, linear[exact[linear]], n)) is not None:
                 self._share(sharing)
-        self._spans, self._sharing = spans, sharing
+        self._spans, self._sharing, self._families = spans, sharing, problem.families
 
     def duals(self, z: Array) -> dict[int, Array]:
         """From weights on these rows, those on each description's own."""
         z = z if self._sharing is None else self._sharing.duals(z)
         return {k: z[span] for k, span in self._spans.items()}
+
+    def exact(self) -> tuple[Array, Array, Array]:
+        """What the descriptions give as ``exact``, in these rows and columns."""
+        first = True if self._sharing is None else is_first(self._sharing.rows)
+        kept = np.broadcast_to(first, max(span.stop for span in self._spans.values()))
+        parts: list[Any] = [np.zeros((3, 0), dtype=int)]
+        for k, each in self.each.items():
+            if each.exact is not None:
+                rows, columns, values = each.exact()
+                parts.append((rows + self._spans[k].start, np.append(self._families[k].columns, -1)[columns], values))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return (np.cumsum(kept) - 1)[rows[own := kept[rows]]], columns[own], values[own]
 
     @cached_property
     def errors(self) -> tuple[Any, Array, Array]:

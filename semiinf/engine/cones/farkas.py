@@ -1,131 +1,89 @@
-"""Farkas weights: z in the dual cones with Gᵀz = 0 and h·z < 0, so that no G x + h is in the cones.
+"""Decides that no G x + h is in the cones, and finds Farkas weights: z in the dual cones with Gᵀz = 0 and h·z < 0.
 
-They often lie on the boundary. Those of an unstable plant have the rank of its unstable subspace, and adding a
-correction would leave the cone. So each matrix is written as UUᵀ, which is in the cone for any U, and the
-Gauss-Newton method solves Gᵀz = 0 for U and the other weights.
+A small residual Gᵀz shows only that all solutions are large. A stable plant with a triple pole near the axis has
+weights whose residual is rounding, and rounding the coefficients of an unstable one can give it solutions of size
+10¹⁶. So the coefficients are taken exactly, and the residual is driven far below rounding.
 
-Weights pass only if what is left of Gᵀz is rounding in its terms, a test that no change of units affects. The terms
-of any solution would then have to cancel by more than doubles can hold.
+The program is made homogeneous: s = (G x + hτ, τ), with a weight κ on the row τ ≥ 0. In coordinates where z is the
+identity e, let d be the projection of e on the space of all s. Then e − d is orthogonal to every s, so a step from z
+along it, which is Newton's for max log det z, leaves z·s as it was. If s is feasible with τ = 1, then z·s ≥ κ. So
+once κ has grown by a factor Γ, the slacks of any solution exceed the first contradiction by that factor.
+
+The weights often approach the boundary, as those of an unstable plant have the rank of its unstable subspace. Before
+rounding can spoil d, the program is moved to the coordinates of the current z, in long arithmetic. There it is well
+conditioned again. This is the projection and rescaling of Chubanov, and of Peña and Soheili.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
 
 import numpy as np
 import scipy.linalg
 
+from semiinf import deadline
 from semiinf.engine import tolerances
-from semiinf.engine.cones.product import Cones
+from semiinf.engine.cones.homogeneous import Homogeneous
 from semiinf.engine.cones.program import Program
+from semiinf.engine.cones.spectral import congruent, spectrum
 from semiinf.engine.contracts import Array
-from semiinf.numerics.accurate import AccurateMatrix
+from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
-#: The ranks to try: eigenvectors whose importance is below each of these are dropped.
-_RANK_CUTOFFS = 1e-3, 1e-6, 0.0
-#: At a singular solution a step only quarters the residual, so this many may be needed.
-_MOST_STEPS = 30
-#: A rank is given up if this many steps have not halved the residual.
-_IDLE_STEPS = 4
-#: The damping of Levenberg and Marquardt, as a share of the residual.
-_DAMPING = 1e-10
-#: A weight that shrinks by this factor was noise, and becomes zero.
-_VANISHED = 1e-6
+#: Near a repeated pole each step only doubles κ, so these are too few for a verdict that comes from such steps.
+_MOST_STEPS = 80
+#: The coordinates are changed when rounding could move d by this much.
+_NOISE = 1e-3
 #: The most operations for one step.
 _AFFORDABLE = 3e9
 
 
 @np.errstate(all="ignore")
 def refined(program: Program, z: Array) -> Array | None:
-    """Weights near z that show the program to be infeasible, or None if none are found."""
-    cones, columns, sizes = program.cones, AccurateMatrix(program.G.T), program.sizes.T
-    if len(z) * sizes.shape[0] ** 2 > _AFFORDABLE or not np.isfinite(z).all():
+    """Weights that show the program to be infeasible, or None if none are found from z."""
+    if len(z) * len(program.cost) ** 2 > _AFFORDABLE or not np.isfinite(z).all():
         return None
-    given, dense = cones.shifted_inside(z), program.G.toarray()
-    for cutoff in _RANK_CUTOFFS if cones.semidefinite else (0.0,):
-        z, errors, shares, free = given, [], [], np.zeros(len(program.cost), dtype=bool)
-        for _ in range(_MOST_STEPS):
-            size = cones.envelope(z)
-            residual, terms = columns.affine(z, 0 * program.cost)[0], sizes @ size
-            # A variable's bound absorbs a residual of the right sign. All other residuals must vanish.
-            bound = np.where(residual > 0, program.upper, program.lower)
-            free = (free | np.isinf(bound)) & (terms > 0)
-            x, G = np.where(np.isinf(bound) | free, 0.0, bound), dense[:, free] / terms[free]
-            contradiction = -(program.h @ z + residual @ x) / (np.abs(program.h) @ size + terms @ np.abs(x))
-            errors.append(np.abs(residual / terms)[free].max(initial=0.0))
-            shares.append(_shares(cones, G * size[:, None]))
-            stalled = len(errors) > _IDLE_STEPS + 1 and errors[-1] > errors[-1 - _IDLE_STEPS] / 2
-            if stalled or not contradiction > tolerances.FARKAS:
-                break
-            if errors[-1] <= min(tolerances.FARKAS, contradiction / tolerances.CANCELLATION):
-                if _is_sound(cones, z, G, _held_steady(errors, shares)):
-                    return z
-                break
-            z = cones.shifted_inside(cones.truncated(_step(cones, z, G, cutoff), _VANISHED * cones.envelope(given)))
-    return None
+    form = Homogeneous(program, program.cones.shifted_inside(z))
+    try:
+        if not (form.given[-1] > 0 and _grows(form)):
+            return None
+    except np.linalg.LinAlgError:
+        return None
+    # Without the weights that have stayed behind, each residual must be small in its own terms, whatever the units.
+    z, floor = form.weights(), form.cones.envelope(form.given) / math.sqrt(tolerances.EXCLUDED)
+    z = form.cones.truncated(z * form.given[-1] / z[-1], floor)
+    size = form.cones.envelope(z)
+    terms, rounded = size @ abs(form.original), (size[: len(program.h)] @ program.G_error).any()
+    least = tolerances.ROUNDED_FARKAS if rounded else tolerances.FARKAS
+    passed = z[-1] > least * terms[-1] and (np.abs(z @ form.original) <= tolerances.DUAL_RESIDUAL * terms).all()
+    return form.folded(z) if passed else None
 
 
-def _step(cones: Cones, z: Array, G: Array, cutoff: float) -> Array:
-    """A Gauss-Newton step on Gᵀz = 0, with the least relative change in the weights and the matrices' factors."""
-    z, size, factors = z.copy(), cones.envelope(z), []
-    jacobian = G * size[:, None]
-    for rows, U, importance in _factors(cones, z, jacobian):
-        U, scale = U * (importance > cutoff)[:, None], np.sqrt(size[rows].diagonal(axis1=1, axis2=2))[:, :, None]
-        z[rows], jacobian[rows] = _gram(scale * U), 2 * U.swapaxes(1, 2)[:, None] @ jacobian[rows]
-        factors.append((rows, scale, U))
-    residual = z @ G
-    damping = np.sqrt(_DAMPING * max(float(np.linalg.norm(residual)), tolerances.FARKAS)) * np.eye(len(residual))
-    Q, R = scipy.linalg.qr(np.vstack([jacobian, damping]), mode="economic", check_finite=False)
-    step = -Q[: len(z)] @ scipy.linalg.solve_triangular(R, residual, trans="T", check_finite=False)
-    z += size * step
-    for rows, scale, U in factors:
-        z[rows] = _gram(scale * (U + step[rows]))
-    return z
-
-
-def _held_steady(errors: Sequence[float], shares: Sequence[Array]) -> bool:
-    """Whether each matrix has kept its share of the terms, or lost it all, while the residual fell by many decades.
-
-    If the program is feasible but its solutions are huge, the residual falls only as some matrix's share does.
-    """
-    kept = (np.abs(shares[-1] - shares[0]) <= tolerances.STEADY * shares[-1]) | (shares[-1] == 0)
-    return bool((errors[0] >= tolerances.STEADY_FROM or not errors[-1] or not kept.size) and kept.all())
-
-
-def _shares(cones: Cones, jacobian: Array) -> Array:
-    """The largest share that each matrix has in the terms of any residual."""
-    return np.concatenate([np.zeros(0), *(_stack_shares(jacobian, rows) for rows in cones.semidefinite)])
-
-
-def _stack_shares(jacobian: Array, rows: Array) -> Array:
-    return np.abs(jacobian[rows]).max(axis=(1, 2, 3), initial=0.0)
-
-
-def _is_sound(cones: Cones, z: Array, G: Array, steady: bool) -> bool:
-    """Whether rounding can be cancelled without changing the rank, or else that rank is clear and the shares steady.
-
-    A stable plant with a repeated pole near the axis has weights whose residual is rounding, but they fail this.
-    """
-    jacobian, clear = G * cones.envelope(z)[:, None], True
-    for rows, U, importance in _factors(cones, z, jacobian):
-        values = (U**2).sum(axis=1)
-        clear &= not ((importance > tolerances.ZERO_EIGENVALUE) & (values < tolerances.CLEAR_EIGENVALUE)).any()
-        jacobian[rows] = np.einsum("cak,cabj,cbl->cklj", U, jacobian[rows], U, optimize=True)
-    least = tolerances.NULL_SPACE if steady else tolerances.REGULAR
-    return (clear and steady) or np.count_nonzero(scipy.linalg.svdvals(jacobian) > least) == G.shape[1]
-
-
-def _factors(cones: Cones, z: Array, jacobian: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """For each stack of matrices, scaled to unit diagonals: its rows, U, and the importance of each column of U.
-
-    That is its eigenvalue, or the largest share that its matrix has in the terms of any residual, if that is less.
-    """
-    size = cones.envelope(z)
-    for rows in cones.semidefinite:
-        values, vectors = np.linalg.eigh(np.nan_to_num(z[rows] / size[rows]))
-        share = _stack_shares(jacobian, rows)[:, None]
-        yield rows, vectors * np.sqrt(values.clip(0))[:, None], np.minimum(values, np.where(share > 0, share, 1.0))
-
-
-def _gram(U: Array) -> Array:
-    return U @ U.swapaxes(1, 2)
+def _grows(form: Homogeneous) -> bool:
+    """Whether κ grows by the factor ``EXCLUDED``. The weights themselves are scaled back at each step."""
+    cones, e, growth, before = form.cones, form.cones.identity(), 1.0, math.inf
+    for _ in range(_MOST_STEPS):
+        deadline.check()
+        values, with_values = spectrum(cones, form.z)
+        root = with_values(np.sqrt((values / values.max()).clip(UNIT_ROUNDOFF)))
+        Q, R = scipy.linalg.qr(congruent(cones, root, form.G), mode="economic", check_finite=False)
+        np.fill_diagonal(R, np.where(np.abs(R.diagonal()) > UNIT_ROUNDOFF, R.diagonal(), UNIT_ROUNDOFF))
+        inverse = scipy.linalg.lapack.dtrtri(R)[0]
+        noise = UNIT_ROUNDOFF * float(np.linalg.norm(inverse))
+        growth /= 1 + noise
+        if not noise < _NOISE:
+            if not form.move(root, inverse) < UNIT_ROUNDOFF:
+                return False
+            before = math.inf
+            continue
+        d, with_values = spectrum(cones, Q @ (e @ Q))
+        if d.min() > _NOISE:  # d itself is a solution
+            return False
+        # Newton's steps bring the eigenvalues of d to zero and one. Once they gain no more, a long step is safe.
+        length, distance = 1 / max(1, 2 * (d.max() - 1)), np.abs(d * (1 - d)).max()
+        if distance > before / 4 or distance < noise / _NOISE:
+            length, distance = max(length, min(0.25 / distance, 2 * _NOISE / noise)), math.inf
+        form.z = congruent(cones, root, with_values(1 - d * length / (1 + length))[:, None])[:, 0]
+        growth, before = growth * (1 + length * (1 - d[len(cones.linear) - 1])), distance
+        if growth > tolerances.EXCLUDED:
+            return True
+    return False

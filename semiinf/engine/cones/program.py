@@ -40,10 +40,16 @@ class Program:
     certain: Array
     #: The positions of the ordinary rows here, their positions in the problem, and their signs.
     ordinary: tuple[slice, Array, Array]
+    described: Described | None = None
 
     @cached_property
     def sizes(self) -> Any:
         return with_data(self.G, np.abs(self.G.data))
+
+    def has_the_constraints_of(self, other: Program) -> bool:
+        pairs = (self.lower, other.lower), (self.upper, other.upper), (self.h, other.h)
+        alike = self.described is other.described and self.cones.runs == other.cones.runs
+        return alike and all(np.array_equal(*pair) for pair in pairs) and not (self.G != other.G).nnz
 
     def row_weights(self, z: Array, count: int) -> Array:
         """One signed weight for each ordinary row, negative at an upper bound."""
@@ -75,8 +81,8 @@ class Solution:
     ray: Array | None = None
     #: What staying a margin inside the cones has cost the objective.
     margin_cost: float = 0.0
-    #: The duals that Farkas weights were refined from. The way from there is part of their check.
-    unrefined: Array | None = None
+    #: The program that has passed the check of infeasibility, which is too dear to repeat.
+    refuted: Program | None = None
 
 
 def assemble(
@@ -123,6 +129,7 @@ def assemble(
         np.concatenate(h_errors),
         np.concatenate(certain),
         (slice(len(b), len(b) + len(rows)), rows, signs),
+        described,
     )
 
 

@@ -13,6 +13,7 @@ from semiinf.engine import ModelError
 from semiinf.modeling.compiling import curvature, integrals, matrices
 from semiinf.modeling.compiling.builder import Builder, Source, finite, matrix_of
 from semiinf.modeling.compiling.epigraph_form import EpigraphForm
+from semiinf.modeling.compiling.exact import exact_entries
 from semiinf.modeling.compiling.families import Requirement, Space
 from semiinf.modeling.compiling.index_sets import IndexSets, Sets
 from semiinf.modeling.compiling.indexed_convex import IndexedConvexTerms
@@ -126,7 +127,8 @@ class Statement:
         F = scipy.sparse.csr_array(
             (np.append(own.data, numbers[known]), places), shape=(len(numbers), len(columns) + 1)
         )
-        builder.add_family(Source(constraint), Semidefinite(matrices.symmetric_part(F)), columns)
+        exact = partial(exact_entries, constraint, self._splitter, columns)
+        builder.add_family(Source(constraint), Semidefinite(matrices.symmetric_part(F), exact), columns)
 
     def _matrix_for_all(self, varying: list[Form], columns: list[int]) -> None:
         constraint = self._component

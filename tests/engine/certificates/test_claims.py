@@ -19,8 +19,10 @@ from semiinf.engine import Cuts, Family, Options, Problem, Query, Rows, run
 from semiinf.engine.certificates.duality import dual_bound
 from semiinf.engine.cones.program import assemble
 
+TESTED_ELSEWHERE = *traps.stated.FAMILIES, traps.control.repeated_poles
 
-@pytest.mark.parametrize("kind", [kind for kind, family in traps.KINDS.items() if family not in traps.stated.FAMILIES])
+
+@pytest.mark.parametrize("kind", [kind for kind, family in traps.KINDS.items() if family not in TESTED_ELSEWHERE])
 def test_sweeps_against_independent_answers(kind):
     for case in (traps.seeded(kind, seed) for seed in range(3 if kind == "half_lines" else 6)):
         assert case.judge() in (("right", "unclaimed") if case.beyond_doubles else ("right",))

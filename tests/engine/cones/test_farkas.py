@@ -40,11 +40,33 @@ def test_a_zero_on_the_diagonal_forces_its_row_to_zero():
     assert si.solve(m).status == "infeasible"
 
 
-@pytest.mark.parametrize(("order", "margin"), [(2, 1e-5), (2, 1e-6), (3, 1e-4)])
-@pytest.mark.parametrize("strictness", [0, 1])
-def test_a_repeated_pole_near_the_axis_is_not_called_unstable(order, margin, strictness):
-    A = scipy.linalg.companion(np.poly([-1] * order)) + (1 - margin) * np.eye(order)
-    assert si.solve(lyapunov(A, strictness), iteration_limit=1).status != "infeasible"
+@pytest.mark.parametrize("seed", [1060, 1085, 1086, 1097])
+def test_a_repeated_pole_near_the_axis_is_not_called_unstable(seed):
+    case = traps.control.repeated_poles(np.random.default_rng([seed, 44]))
+    assert case.value == 0 and si.solve(case.model, iteration_limit=1).status != "infeasible"
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_pole_within_rounding_of_the_axis_is_judged_by_its_exact_side(side):
+    """The determinant is ±2⁻¹⁰⁰, and the trace, which is a coefficient, is not a double."""
+    A = np.array([[-(2.0**-60), 2.0**-60], [3 - side * 2.0**-40, -3]])
+    assert traps.control.is_stable(A) == (side == 1)
+    assert (si.solve(lyapunov(A), iteration_limit=1).status == "infeasible") == (side == -1)
+
+
+def test_products_and_quotients_of_the_data_are_taken_exactly():
+    """Rounding these coefficients gives about half of such plants a huge solution."""
+    for A in np.random.default_rng(0).normal(size=(3, 3, 3)):
+        A *= 1.001 / np.abs(np.linalg.eigvals(A)).max()
+        m, P = symmetric(3)
+        m.positive, m.falls = si.MatrixInequality(P - np.eye(3)), si.MatrixInequality((P - A.T @ P @ A) / 3)
+        assert si.solve(m, iteration_limit=1).status == "infeasible"
+
+
+def test_the_judge_agrees_with_eigenvalues():
+    for A in np.random.default_rng(0).normal(size=(50, 4, 4)) / 2:
+        assert traps.control.is_stable(A - np.eye(4) / 2) == (np.linalg.eigvals(A).real.max() < 0.5)
+        assert traps.control.is_stable(A, discrete=True) == (np.abs(np.linalg.eigvals(A)).max() < 1)
 
 
 @pytest.mark.parametrize(("order", "margin"), [(3, 1e-3), (4, 1e-2), (4, 1e-4)])

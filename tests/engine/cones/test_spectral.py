@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from flint import fmpq
+
+from semiinf.engine.cones.product import Cones
+from semiinf.engine.cones.spectral import congruent, spectrum
+from semiinf.numerics import fixed_point
+
+CONES = Cones([("second_order", 3), ("nonnegative", 2), ("semidefinite", 2)])
+W = np.array([0.5, 0.3, -0.2, 0.7, 0.1, 0.6, 0.2, 0.2, 0.3])
+
+
+def test_the_congruence_takes_the_identity_to_the_square():
+    values, with_values = spectrum(CONES, W)
+    assert values == pytest.approx([0.7, 0.1, 0.5 + 0.13**0.5, 0.5 - 0.13**0.5, 0.2, 0.7])
+    assert congruent(CONES, W, CONES.identity()[:, None])[:, 0] == pytest.approx(with_values(values**2))
+
+
+def test_in_fixed_point_it_agrees_with_rationals():
+    exact = np.frompyfunc(lambda x: fmpq(*x.as_integer_ratio()), 1, 1)
+    A = np.random.default_rng(0).uniform(-1, 1, (9, 2))
+    X = congruent(CONES, fixed_point.digits(W, 12), fixed_point.digits(A, 12), fixed_point.product)
+    assert (
+        sum(exact(digit) / 2 ** (20 * k) for k, digit in enumerate(X)) == congruent(CONES, exact(W), exact(A))
+    ).all()
