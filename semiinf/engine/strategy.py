@@ -8,7 +8,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,9 @@ _FEW_WITH_INTEGERS = 50
 _MANY_VARIABLES = 30
 #: If a family's rows differ by less than this share of their entries, the first basis is nearly right.
 _SMALL_UNCERTAINTY = 0.1
-#: The number of families that are looked at to judge that.
+#: A row with up to this many entries needs few cuts, even on a ball.
+_SHORT = 30
+#: The number of families that are looked at to judge these.
 _SAMPLE = 12
 #: A family that Kelley's method began on is often polyhedral, and queries nearer the master's optimum suit that.
 _CAUTION_AFTER_KELLEY = 0.5
@@ -80,8 +82,8 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
         after = "Kelley's method tails off, and "
         return Stage(master, rule, f"method Kelley: {reason}", until=TailingOff())
 
-    if not integers and _uncertainty_is_small(problem, seeds):
-        yield kelley("the uncertainty is small", Kelley(master.inside, patience=math.inf))
+    if reason := _why_kelley(problem, seeds):
+        yield kelley(reason, Kelley(master.inside, patience=math.inf))
     if reason := _why_interior(state, seeds):
         yield from _stages(state, Interior(), None, after + reason)
     elif not integers and any(getattr(oracle, "nonsmooth", False) for oracle in oracles):
@@ -137,18 +139,29 @@ def _why_interior(state: State, seeds: Sequence[Cut]) -> str | None:
     return "the rows are many and dense" if dense and not problem.integers.size else None
 
 
-def _uncertainty_is_small(problem: Problem, seeds: Sequence[Cut]) -> bool:
-    """Whether the seeds of most families are nearly one row, in a large problem of rows and small cones."""
-    if len(problem.cost) < _MANY_VARIABLES:
-        return False
-    if problem.squares.size or any(hasattr(family.oracle, "surround") for family in problem.families):
-        return False
-    step, rows = len(problem.families) // _SAMPLE + 1, defaultdict(list)
+def _why_kelley(problem: Problem, seeds: Sequence[Cut]) -> str | None:
+    """Why a few cuts are likely to settle a large problem of rows and small cones, if they are."""
+    if len(problem.cost) < _MANY_VARIABLES or problem.integers.size or problem.squares.size:
+        return None
+    if any(hasattr(family.oracle, "surround") for family in problem.families):
+        return None
+    count, rows = len(problem.families), defaultdict(list)
+    step = count // _SAMPLE + 1
     for cut in seeds:
         if cut.family % step == 0:
             rows[cut.family].append(cut.a)
-    small = sum(len(own) > 1 and _spread(own) <= _SMALL_UNCERTAINTY for own in rows.values())
-    return 2 * small * step > len(problem.families) and not separation.has_matrix(problem, rows)
+
+    def most(holds: Callable[[list[Any]], bool]) -> bool:
+        return 2 * step * sum(map(holds, rows.values())) > count
+
+    ordinary = 0 if problem.rows is None else len(problem.rows.lower)
+    if most(lambda own: len(own) > 1 and _spread(own) <= _SMALL_UNCERTAINTY):
+        reason = "the uncertainty is small"
+    elif ordinary >= max(_MANY_VARIABLES, count / 4) and most(lambda own: len(own[0]) <= _SHORT):
+        reason = "it is an LP with some short uncertain rows"
+    else:
+        return None
+    return None if separation.has_matrix(problem, rows) else reason
 
 
 def _spread(rows: Sequence[Any]) -> float:

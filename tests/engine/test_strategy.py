@@ -63,14 +63,17 @@ def test_integers_are_searched_after_the_lp_is_cut(seed):
     assert (np.array(oracle.asked) % 1).any()
 
 
-@pytest.mark.parametrize(("share", "method"), [(1e-3, "Kelley:"), (0.3, "Interior:")])
-def test_a_robust_lp_starts_with_cuts_if_its_uncertainty_is_small(share, method, capsys):
+@pytest.mark.parametrize(
+    ("share", "certain", "method"), [(1e-3, 0, "Kelley:"), (0.3, 0, "Interior:"), (0.3, 30, "Kelley:")]
+)
+def test_a_robust_lp_starts_with_cuts_if_its_uncertainty_is_small_or_rare(share, certain, method, capsys):
     rng, m = np.random.default_rng(0), pyo.ConcreteModel()
     m.x, m.row = pyo.Var(range(30), bounds=(0, 1)), pyo.Block(range(12))
     for block in m.row.values():
         a, own = rng.uniform(1, 2, 6), rng.choice(30, 6, replace=False).tolist()
         block.a = si.Ellipsoid(a, share * a)
         block.holds = pyo.Constraint(expr=sum(block.a[i] * m.x[j] for i, j in enumerate(own)) <= 4)
+    m.pairs = pyo.Constraint(range(certain), rule=lambda m, j: m.x[j] + m.x[(j + 1) % 30] <= 0.9)
     m.gain = pyo.Objective(expr=sum(rng.uniform(1, 2) * x for x in m.x.values()), sense=pyo.maximize)
     result = si.solve(m, tee=True)
     assert (methods(capsys), result.status, result.feasibility) == ([method], "optimal", "proved")
