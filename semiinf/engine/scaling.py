@@ -1,8 +1,11 @@
-"""The natural unit of each variable, so that no tolerance depends on the units that the user chose.
+"""All scaling of variables and rows, so that no tolerance depends on the units that the user chose.
 
 A row with a constant b says that xⱼ is about |b / aⱼ|, and a row without one passes units from some
 of its variables to the others. Each variable takes the median of what its rows say. Changing the
 unit of a variable or of a row changes the answer by just that factor.
+
+A solver starts from those units, and divides each row by its largest term. All factors are powers of two, so
+scaling rounds nothing. Matrices are in compressed rows.
 """
 
 from __future__ import annotations
@@ -10,11 +13,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine.cones.program import assemble
+from semiinf.engine.cones.product import Cones
+from semiinf.engine.cones.program import assemble, with_data
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
@@ -34,6 +39,8 @@ WIDE = 2.0**20
 _NONE = 1e20
 #: Units are kept between this and its reciprocal, so that products of two do not overflow.
 LARGEST_UNIT = 1e150
+#: With so many ordinary rows, the user's own units are considered too.
+_MANY_ROWS = 100
 _PROPAGATIONS = 50
 
 
@@ -54,6 +61,22 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
     row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
     unit = _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
     return _balancing_costs(problem, unit)
+
+
+def even_units(problem: Problem, unit: Array) -> Array:
+    """These units, or one unit for all if that leaves the entries of each ordinary row closer together.
+
+    Units pass from row to row, and in a large LP their errors add up on the way.
+    """
+    if problem.rows is None or len(problem.rows.lower) < _MANY_ROWS or problem.integers.size:
+        return unit
+    A = abs(scipy.sparse.csr_array(problem.rows.matrix, dtype=float))
+    A.eliminate_zeros()
+
+    def spread(unit: Array) -> float:
+        return float(np.log(row_sizes(A, unit).repeat(np.diff(A.indptr)) / scaled(A, unit).data).sum())
+
+    return min(unit, np.full(len(unit), np.sort(unit)[len(unit) // 2]), key=spread)
 
 
 def after_first_cuts(problem: Problem, unit: Array, master: Proposal, cuts: Sequence[Cut]) -> Array | None:
@@ -158,3 +181,61 @@ def _lower_medians(keys: Array, values: Array) -> tuple[Array, Array]:
     order = np.lexsort((values, keys))
     distinct, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
     return distinct, values[order[starts + (counts - 1) // 2]]
+
+
+# From the units to a scaled matrix.
+
+
+def scaled(G: Any, unit: Array, factors: Array | None = None) -> Any:
+    """diag(factors) G diag(unit)."""
+    entries = G.data * unit[G.indices]
+    return with_data(G, entries if factors is None else entries * factors.repeat(np.diff(G.indptr)))
+
+
+def row_sizes(G: Any, unit: Array, norm: np.ufunc = np.maximum) -> Array:
+    """The largest term of each row when the variables are as large as their units, or with ``np.add`` their sum."""
+    sizes, filled = np.zeros(G.shape[0]), G.indptr[:-1] < G.indptr[1:]
+    sizes[filled] = norm.reduceat(np.abs(G.data) * unit[G.indices], G.indptr[:-1][filled])
+    return sizes
+
+
+def row_factors(sizes: Array, cones: Cones | None = None) -> Array:
+    """The factors that bring rows of these sizes near one, and map each cone onto itself."""
+    return 1 / power_of_two(sizes) if cones is None else cones.balance(sizes)
+
+
+def equilibrate(G: Any, unit: Array, passes: int, cones: Cones | None = None, norm: np.ufunc = np.maximum) -> Array:
+    """Units in which the columns have one size once the rows have, from scaling the two in turn.
+
+    If the rows are in ``cones``, the columns beyond those of ``unit`` are the extra variables of descriptions.
+    """
+    if cones is not None and len(unit) < G.shape[1]:
+        unit = np.append(unit, _extra_units(G, cones, unit))
+    for _ in range(passes):
+        sizes = row_sizes(G, unit, norm)
+        factors = row_factors(sizes, cones) * (sizes > 0)
+        lengths = _by_column(G, np.abs(G.data) * factors.repeat(np.diff(G.indptr)), norm)
+        unit = np.where(lengths > 0, 1 / power_of_two(lengths), unit)
+    return power_of_two(unit)
+
+
+def _extra_units(G: Any, cones: Cones, unit: Array) -> Array:
+    """The size of each extra variable, from the rows that push it up, or zero if none does.
+
+    The row that pays for it may have other terms far smaller, as for a set whose centre is near zero.
+    """
+    sizes, counts = row_sizes(G, np.append(unit, np.zeros(G.shape[1] - len(unit)))), np.diff(G.indptr)
+    sizes[cones.zero], curved = 0.0, np.zeros(len(sizes))
+    for rows in cones.second_order:
+        sizes[rows[:, 0]], curved[rows] = sizes[rows].max(axis=1), 1.0
+    # A cone's variable counts the paying row too: if it were smaller, its dual residual would not be driven down.
+    pushing = np.where(_by_column(G, curved.repeat(counts))[G.indices] > 0, np.abs(G.data), G.data)
+    asked = _by_column(G, sizes.repeat(counts) / np.where(pushing > 0, pushing, np.inf))[len(unit) :]
+    return power_of_two(asked) * (asked > 0)
+
+
+def _by_column(G: Any, values: Array, norm: np.ufunc = np.maximum) -> Array:
+    """The norm of the values that stand in each column's places."""
+    norms = np.zeros(G.shape[1])
+    norm.at(norms, G.indices, values)
+    return norms

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg
 
-from semiinf.engine import tolerances
+from semiinf.engine import scaling, tolerances
 from semiinf.engine.certificates.correction import is_affordable, is_dense, normal_solver
-from semiinf.engine.cones.program import Program, row_maxima, with_data
+from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 
@@ -23,6 +23,8 @@ _LEAST_ROOM = 1e-6
 _UNEXPLAINED = 1e-6
 #: The most steps of iterative refinement to get there.
 _REFINEMENTS = 6
+#: Passes of equilibration, after which little is left of the user's units.
+_PASSES = 8
 
 
 def implied_bounds(program: Program) -> tuple[Array, Array]:
@@ -57,14 +59,10 @@ class Sensitivity:
 
     def __init__(self, program: Program, free: Array, slack: Array, terms: Array) -> None:
         A = program.G[:, np.flatnonzero(free)]
-        self._free, self._rows = free, np.flatnonzero(row_maxima(A, np.abs(A.data)))
-        A = A[self._rows]
-        sizes = abs(A)
-        transposed, columns = sizes.T, np.ones(A.shape[1])
-        for _ in range(8):
-            factors = 1 / np.maximum(sizes @ columns, 1e-300)
-            columns = np.where((lengths := transposed @ factors) > 0, 1 / lengths, 1.0)
-        self._A = with_data(A, A.data * columns[A.indices] * np.repeat(factors, np.diff(A.indptr)))
+        columns = scaling.equilibrate(A, np.ones(A.shape[1]), _PASSES, norm=np.add)
+        self._free, self._rows = free, np.flatnonzero(sizes := scaling.row_sizes(A, columns, np.add))
+        A, factors = A[self._rows], scaling.row_factors(sizes[self._rows])
+        self._A = scaling.scaled(A, columns, factors)
         self._factors, self._columns = factors, columns
         counts = np.bincount(A.indices, minlength=A.shape[1])
         self._data_rounding = _USUAL_ROUNDING * gamma(counts) * terms[free] * columns

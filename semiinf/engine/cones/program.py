@@ -140,15 +140,6 @@ def with_data(matrix: Any, data: Array) -> Any:
     return new
 
 
-def row_maxima(matrix: Any, values: Array) -> Array:
-    """The largest of the values that stand in each row's places."""
-    filled = np.flatnonzero(np.diff(matrix.indptr))
-    largest = np.zeros(matrix.shape[0])
-    if len(filled):
-        largest[filled] = np.maximum.reduceat(values, matrix.indptr[filled])
-    return largest
-
-
 def _stacked(matrices: Sequence[Any]) -> Any:
     """Matrices in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
     if len(filled := [each for each in matrices if each.shape[0]] or matrices[:1]) == 1:

@@ -21,7 +21,7 @@ import scipy.sparse
 
 from semiinf.engine import scaling, tolerances
 from semiinf.engine.certificates.sensitivity import directions
-from semiinf.engine.cones.program import assemble, row_maxima, with_data
+from semiinf.engine.cones.program import assemble
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut
 from semiinf.engine.fallbacks import Rescaling
@@ -33,8 +33,6 @@ from semiinf.numerics.accurate import AccurateMatrix
 _ILL_CONDITIONED = 1e4
 #: The most variables for which a dense change of basis is affordable.
 _MOST_FOR_BASIS = 600
-#: With so many ordinary rows, the user's own units are considered too.
-_MANY_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +61,14 @@ class Coordinates:
     def point(self, y: Array) -> Array:
         return self.origin + self.direction(y)
 
+    def cost(self, c: Array) -> Array:
+        c = c * self.step
+        c[self.mixed] = c[self.mixed] @ self.T
+        return c
+
     def rows(self, matrix: Any) -> Any:
         """The coefficients on y of rows in compressed form."""
-        scaled = with_data(matrix, matrix.data * self.step[matrix.indices])
+        scaled = scaling.scaled(matrix, self.step)
         if not len(self.mixed):
             return scaled
         if len(self.mixed) > 0.5 * len(self.unit):
@@ -88,7 +91,7 @@ def choose(
 ) -> Coordinates:
     """``last`` is the latest optimum, if any. At first only free variables are mixed, as bounds become rows."""
     if rescaling is None:
-        unit = _better_scaled(problem, unit)
+        unit = scaling.even_units(problem, unit)
         scaled = Coordinates(unit, 0 * unit)
         chosen = np.minimum(abs(problem.lower), abs(problem.upper)) > scaling.WIDE * unit
         chosen[problem.integers] = False
@@ -106,23 +109,6 @@ def choose(
     return replace(scaled, mixed=mixed, T=V.T / np.maximum(values / values[0], tolerances.NULL_SPACE))
 
 
-def _better_scaled(problem: Problem, unit: Array) -> Array:
-    """The natural units, or one unit for all if that leaves the entries of each ordinary row closer together.
-
-    Units pass from row to row, and in a large LP their errors add up on the way.
-    """
-    if problem.rows is None or len(problem.rows.lower) < _MANY_ROWS or problem.integers.size:
-        return unit
-    A = abs(scipy.sparse.csr_array(problem.rows.matrix, dtype=float))
-    A.eliminate_zeros()
-
-    def spread(unit: Array) -> float:
-        entries = A.data * unit[A.indices]
-        return float(np.log(np.repeat(row_maxima(A, entries), np.diff(A.indptr)) / entries).sum())
-
-    return min(unit, np.full(len(unit), np.sort(unit)[len(unit) // 2]), key=spread)
-
-
 def condition(problem: Problem, cuts: Sequence[Cut], unit: Array) -> float:
     """The condition number of the cuts and the ordinary rows, each scaled to one size."""
     values = _spectrum(problem, cuts, unit, problem.lower < problem.upper)[1]
@@ -134,7 +120,8 @@ def _spectrum(problem: Problem, cuts: Sequence[Cut], unit: Array, chosen: Array)
     nothing = np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0))
     if not (unit.size and 1 < chosen.sum() <= _MOST_FOR_BASIS):
         return nothing
-    A = assemble(problem, cuts).G[:, np.flatnonzero(chosen)].toarray() * unit[chosen]
+    G = assemble(problem, cuts).G
+    A = (G if chosen.all() else G[:, np.flatnonzero(chosen)]).toarray() * unit[chosen]
     used, lengths = A.any(axis=0), np.abs(A).max(axis=1, initial=0.0)
     if used.sum() < 2:
         return nothing

@@ -18,7 +18,6 @@ import scipy.sparse
 
 from semiinf.engine import scaling
 from semiinf.engine.cones.product import Cones
-from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array, Description
 from semiinf.engine.cuts import Cut
 from semiinf.engine.problem import Problem
@@ -40,12 +39,8 @@ def polyhedron(k: int, description: Description, columns: Array, unit: Array, fi
     """A polyhedral description's rows, with its extra variables from ``first`` on, and their units."""
     matrix = scipy.sparse.csr_array(description.matrix, dtype=float, copy=True)
     matrix.eliminate_zeros()
-    constant, equal = np.asarray(description.constant, dtype=float), set(Cones(description.cones).zero.tolist())
-    own, extra = matrix[:, : len(columns)], matrix[:, len(columns) :].tocoo()
-    # An extra variable is as large as the least that it must balance in any of its rows.
-    sizes = np.maximum(row_maxima(own, abs(own.data) * unit[columns][own.indices]), abs(constant))
-    units = np.full(extra.shape[1], np.inf)
-    np.minimum.at(units, extra.col, np.where(sizes > 0, sizes, np.inf)[extra.row] / np.abs(extra.data))
+    constant, cones = np.asarray(description.constant, dtype=float), Cones(description.cones)
+    units, equal = scaling.equilibrate(matrix, unit[columns], 1, cones)[len(columns) :], set(cones.zero.tolist())
     places, cuts = np.append(columns, first + np.arange(len(units))), []
     for i, span in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:])):
         for sign in (1.0, -1.0) if i in equal else (1.0,):
@@ -53,7 +48,7 @@ def polyhedron(k: int, description: Description, columns: Array, unit: Array, fi
             cuts.append(
                 Cut(-1, places[matrix.indices[span]], sign * matrix.data[span], -sign * constant[i], point, None)
             )
-    return cuts, power_of_two(np.where(np.isfinite(units), units, 1.0))
+    return cuts, units
 
 
 class SplitCone:

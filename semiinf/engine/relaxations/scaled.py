@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semiinf.engine import tolerances
+from semiinf.engine import scaling, tolerances
 from semiinf.engine.backends.highs import Bounds, LinearProgram
-from semiinf.engine.cones.program import row_maxima
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.problem import Problem
 from semiinf.engine.relaxations.coordinates import Coordinates
-from semiinf.engine.scaling import LARGEST_UNIT, WIDE
 from semiinf.engine.state import State
 from semiinf.numerics.rounding import power_of_two
 
@@ -45,36 +43,22 @@ class ScaledProgram:
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, coordinates: Coordinates, state: State) -> None:
         self._problem, self.coordinates = problem, coordinates
-        n, step = len(coordinates.unit), coordinates.step
-        cost = coordinates.rows(scipy.sparse.csr_array(problem.sign * problem.cost[None])).toarray()[0]
-        cost = np.clip(cost, -1 / _TINIEST, 1 / _TINIEST)
-        self._cost_factor = coordinates.objective_scale * _cost_factor(cost)
-        if len(coordinates.integers):
-            # A cost that only pushes its variable against a bound may be capped, and the bound stays valid.
-            at_bound = coordinates.origin == np.where(cost > 0, problem.lower, problem.upper)
-            at_bound[coordinates.mixed] = False
-            largest = np.abs(cost[~at_bound]).max(initial=0.0)
-            wanted = (
-                coordinates.objective_scale * _cost_factor(cost * (coordinates.unit / step)) / coordinates.primal_scale
-            )
-            self._cost_factor = min(wanted, _COST_RANGE[1] / largest) if largest else wanted
-            cost = np.clip(cost, -_COST_RANGE[1] / self._cost_factor, _COST_RANGE[1] / self._cost_factor)
-        lower = np.where(problem.lower - coordinates.origin < -WIDE * coordinates.unit, -np.inf, problem.lower)
-        upper = np.where(problem.upper - coordinates.origin > WIDE * coordinates.unit, np.inf, problem.upper)
+        unit, origin, mixed = coordinates.unit, coordinates.origin, coordinates.mixed
+        lower = np.where(problem.lower - origin < -scaling.WIDE * unit, -np.inf, problem.lower)
+        upper = np.where(problem.upper - origin > scaling.WIDE * unit, np.inf, problem.upper)
         integer = problem.integers[np.maximum(-problem.lower, problem.upper)[problem.integers] < _WIDEST_RATIO]
         lower[integer], upper[integer] = problem.lower[integer], problem.upper[integer]
-        columns = (lower - coordinates.origin) / step, (upper - coordinates.origin) / step
-        columns[0][coordinates.mixed], columns[1][coordinates.mixed] = -np.inf, np.inf
+        columns = (lower - origin) / coordinates.step, (upper - origin) / coordinates.step
+        columns[0][mixed], columns[1][mixed] = -np.inf, np.inf
         columns[0][columns[0] > _WIDEST_RATIO], columns[1][columns[1] < -_WIDEST_RATIO] = -np.inf, np.inf
-        self.lp = LinearProgram(np.nan_to_num(cost * self._cost_factor, posinf=0, neginf=0), columns, state)
+        cost, self._cost_factor = _scaled_cost(problem, coordinates)
+        self.lp = LinearProgram(cost, columns, state)
         self._factors, self._lengths, self._invisible = np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool)
         if problem.rows is not None:
             self._add(scipy.sparse.csr_array(problem.rows.matrix, dtype=float), problem.rows.lower, problem.rows.upper)
         self._ordinary = len(self._factors)
-        if len(
-            bounded := coordinates.mixed[np.isfinite(lower[coordinates.mixed]) | np.isfinite(upper[coordinates.mixed])]
-        ):
-            self._add(scipy.sparse.csr_array(scipy.sparse.identity(n))[bounded], lower[bounded], upper[bounded])
+        if len(bounded := mixed[np.isfinite(lower[mixed]) | np.isfinite(upper[mixed])]):
+            self._add(scipy.sparse.csr_array(scipy.sparse.identity(len(unit)))[bounded], lower[bounded], upper[bounded])
         self.first_cut = len(self._factors)
 
     def add(self, cuts: Sequence[Cut]) -> None:
@@ -122,7 +106,7 @@ class ScaledProgram:
             misses = np.maximum(rows.lower[invisible] - matrix @ x, matrix @ x - rows.upper[invisible])
             row, column, value = scipy.sparse.find(matrix)
             np.maximum.at(moves, column, misses[row] / np.abs(value))
-        return np.minimum(moves, LARGEST_UNIT)
+        return np.minimum(moves, scaling.LARGEST_UNIT)
 
     def fixing(self, columns: Array, x: Array) -> Bounds:
         lower, upper = (side.copy() for side in self.lp.columns)
@@ -143,35 +127,28 @@ class ScaledProgram:
 
     @np.errstate(all="ignore")
     def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
-        scaled = self.coordinates.rows(matrix)
-        lower, upper = self.coordinates.sides(matrix, lower), self.coordinates.sides(matrix, upper)
-        largest = row_maxima(scaled, np.abs(scaled.data))
+        coordinates, integers = self.coordinates, self._problem.integers
+        A = coordinates.rows(matrix)
+        lower, upper = coordinates.sides(matrix, lower), coordinates.sides(matrix, upper)
+        largest = scaling.row_sizes(A, np.ones(A.shape[1]))
         # Only a side that excludes the origin must stay finite for HiGHS.
-        size = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
-        factors = SIZE / size
-        if self._problem.integers.size:
-            given = scaled.copy()
-            # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
-            scaled.data[np.abs(scaled.data) < _NOISE * np.repeat(largest, np.diff(scaled.indptr))] = 0.0
+        sizes = power_of_two(np.maximum(np.maximum(largest, np.maximum(lower, -upper) / _WIDEST_RATIO), _TINIEST))
+        if integers.size:
             # Beside a large multiple of an integer, the tolerance must still see the row's other terms.
-            integer = np.isin(scaled.indices, self._problem.integers) & (scaled.data != 0)
-            others = row_maxima(scaled, np.abs(scaled.data) * ~integer)
-            exact = (others == 0) & (row_maxima(scaled, 1.0 * (scaled.data % 1 != 0)) == 0)
-            seen = np.where(exact, SIZE, np.where(others > 100 * _NOISE * size, power_of_two(others), size))
-            factors = SIZE / np.clip(seen, size / _INTEGER_RANGE, size)
-            lower, upper = self._relax_invisible(given, others * factors < _VISIBLE, lower, upper)
-        values = scaled.data * np.repeat(factors, np.diff(scaled.indptr))
+            others = scaling.row_sizes(A, ~np.isin(np.arange(A.shape[1]), integers))
+            sizes = np.where(others > 100 * _NOISE * sizes, np.maximum(others, sizes / _INTEGER_RANGE), sizes)
+            lower, upper = self._relax_invisible(A, others * SIZE < _VISIBLE * power_of_two(sizes), lower, upper)
+            # HiGHS's search can crash on entries that are only rounding beside the rest of their row.
+            A.data[np.abs(A.data) < _NOISE * largest.repeat(np.diff(A.indptr))] = 0.0
         # A row that overflows is left out.
-        overflowed = np.repeat(~np.isfinite(largest), np.diff(scaled.indptr))
-        values[overflowed], factors[~np.isfinite(largest)] = 0.0, np.nan
-        lower, upper = lower * factors, upper * factors
-        far = 1e3 * SIZE * _WIDEST_RATIO
+        factors = np.where(np.isfinite(largest), SIZE * scaling.row_factors(sizes), np.nan)
+        values = A.data * factors.repeat(np.diff(A.indptr))
+        values[np.isnan(values)] = 0.0
+        lower, upper, far = lower * factors, upper * factors, 1e3 * SIZE * _WIDEST_RATIO
         bounds = np.where(np.abs(lower) < far, lower, -np.inf), np.where(np.abs(upper) < far, upper, np.inf)
-        self.lp.add_rows(scaled.indptr[:-1], scaled.indices, values, bounds)
-        self._factors = np.append(self._factors, factors)
-        self._lengths = np.append(
-            self._lengths, factors * power_of_two(largest) * (largest > 0) / self.coordinates.primal_scale
-        )
+        self.lp.add_rows(A.indptr[:-1], A.indices, values, bounds)
+        lengths = factors * power_of_two(largest) * (largest > 0) / coordinates.primal_scale
+        self._factors, self._lengths = np.append(self._factors, factors), np.append(self._lengths, lengths)
 
     def _relax_invisible(self, scaled: Any, invisible: Array, lower: Array, upper: Array) -> Bounds:
         """Widen the rows in which the search sees no continuous variable, by all that those variables could add.
@@ -187,6 +164,20 @@ class ScaledProgram:
         np.subtract.at(lower, row, np.maximum(ends.max(axis=0), 0.0))
         np.subtract.at(upper, row, np.minimum(ends.min(axis=0), 0.0))
         return lower, upper
+
+
+def _scaled_cost(problem: Problem, coordinates: Coordinates) -> tuple[Array, float]:
+    """The cost that HiGHS minimises, and its ratio to the true one."""
+    cost = coordinates.cost(problem.sign * problem.cost).clip(-1 / _TINIEST, 1 / _TINIEST)
+    if not len(coordinates.integers):
+        factor = coordinates.objective_scale * _cost_factor(cost)
+        return np.nan_to_num(cost * factor, posinf=0, neginf=0), factor
+    # A cost that only pushes its variable against a bound may be capped, and the bound stays valid.
+    at_bound = coordinates.origin == np.where(cost > 0, problem.lower, problem.upper)
+    at_bound[coordinates.mixed] = False
+    factor = coordinates.objective_scale * _cost_factor(cost * (coordinates.unit / coordinates.step))
+    factor = min(factor / coordinates.primal_scale, _COST_RANGE[1] / np.abs(cost[~at_bound]).max(initial=0.0))
+    return np.nan_to_num(cost * factor).clip(-_COST_RANGE[1], _COST_RANGE[1]), float(factor)
 
 
 def _cost_factor(cost: Array) -> float:
