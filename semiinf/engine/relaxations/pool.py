@@ -11,12 +11,14 @@ from semiinf.engine.cuts import Cut
 
 #: Cuts to keep for each variable however slack they are. A few spare rows save many rounds.
 _SPARE_PER_VARIABLE = 3
+#: More than this many slow the simplex method down by more than they save.
+_MOST_SPARE = 1000
 
 
 class Pool:
     def __init__(self, variables: int) -> None:
         self.cuts: list[Cut] = []
-        self._spare = _SPARE_PER_VARIABLE * variables
+        self._spare = min(_SPARE_PER_VARIABLE * variables, _MOST_SPARE)
         self._keys: list[int] = []
         self._idle = np.zeros(0, dtype=int)
         self._present: set[int] = set()
