@@ -178,11 +178,9 @@ class _Bisection:
             return next((level for level in levels if level not in self._tried), None)
         inside = [level for level in self._undecided if low <= level <= high]
         first, last = (min(inside), max(inside)) if inside else (high, low)
-        # Beside a band that is too wide for the gap, only a better point is worth many more solves.
-        spent = (last - first) / 4 if inside and not self._is_narrow(first, last) else 0.0
-        parts = [(low, first)] if first - low > spent else []
-        parts += [(last, high)] if self._feasible or high - last > spent else []
-        parts.sort(key=lambda part: part[0] - part[1])
+        # Undecided levels are slow, and beside a band of them that is too wide for the gap a small part gains little.
+        least = (last - first) / 4 if inside and not self._is_narrow(first, last) else 0.0
+        parts = sorted(((a, b) for a, b in ((low, first), (last, high)) if b - a > least), key=lambda p: p[0] - p[1])
         finest = _FINEST * (self._ends[1] - self._ends[0])
         middles = [self._middle(a, b) for a, b in parts if b - a > finest and not self._is_narrow(a, b, 8)]
         ends = [end for end, result in ((high, self._feasible), (low, self._infeasible)) if result is None]
@@ -208,8 +206,8 @@ class _Bisection:
         self._tried.add(level)
         settings, strict = self._settings, self._feasible is not None and self._feasible.feasibility in _STRICT
         try:
-            found = self._solve(level, warm_start=warm_start)
-            if strict and found.feasibility is Feasibility.WITHIN_TOLERANCE:
+            found = self._solve(level, warm_start=warm_start, **{"tolerance": 0.0} if strict else {})
+            if not strict and found.status is Status.UNRELIABLE:  # the final check may have refused a tolerated point
                 found = self._solve(level, tolerance=0.0)
         except ModelError as error:
             if level in self._ends and self._latest is not None:  # as x / level is undefined at zero

@@ -1,12 +1,11 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import semiinf as si
-from benchmarks.programs.traps import stated
+from benchmarks.programs import traps
 from semiinf.modeling import bisection
 
 
@@ -54,7 +53,7 @@ def test_an_undecided_level_is_no_verdict(monkeypatch):
     monkeypatch.setattr(bisection, "solved", failing)
     result = si.bisect(m, gap=0.01)
     assert result.status == "unreliable" and "could not be decided" in result.warnings[0]
-    assert 1.3 < result.bound <= 1.5 and 2.1 <= result.objective < 2.11
+    assert 1.3 < result.bound <= 1.5 and 2.1 <= result.objective < 2.25
 
 
 @pytest.mark.parametrize(
@@ -99,5 +98,5 @@ def test_refusals():
     assert not m.r.fixed and m.r.value is None
 
 
-def test_a_rational_fit_in_other_units():
-    assert stated.bisected_fits(np.random.default_rng(0)).judge() == "right"
+def test_a_fit_whose_ripple_is_near_the_tolerance_closes_its_gap():
+    assert traps.seeded("bisected_fits", 54).judge() == "right"

@@ -48,11 +48,7 @@ class Case:
         if result.status not in ("optimal", "infeasible", "unbounded"):
             return "unclaimed"
         claimed = math.inf if result.objective is None else result.objective
-        if claimed == self.value or abs(claimed - self.value) <= self.tolerance:
-            return "right"
-        # A result that warns of a wider gap claims only that the value lies within it.
-        warned = any("precision ran out at a gap" in text for text in result.warnings)
-        return "unclaimed" if warned and result.bound <= self.value <= claimed else "false"
+        return "right" if claimed == self.value or abs(claimed - self.value) <= self.tolerance else "false"
 
 
 def any_unit(rng: Random, decades: float = 9, size: int | None = None) -> Any:

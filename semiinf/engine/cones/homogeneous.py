@@ -16,6 +16,8 @@ from semiinf.numerics.rounding import power_of_two
 
 #: The digits of G at first. Each change of coordinates uses up two.
 _DIGITS = 15
+#: A larger G would take gigabytes in that form.
+_MOST_ENTRIES = 2e6
 _PRIME = 1_000_000_007
 
 
@@ -55,6 +57,8 @@ class Homogeneous:
 
     def move(self, root: Array, C: Array) -> float:
         """Take the congruence by ``root``, whose eigenvalues are at most one, and multiply by C. Bound G's error."""
+        if self.G.size > _MOST_ENTRIES:
+            return np.inf
         if not self._roots:
             rows, columns, values = self._entries
             X = np.zeros((_DIGITS, *self.original.shape))
