@@ -72,9 +72,10 @@ class Level(InOut):
 def _projection(state: State, centre: Array, gain: float) -> Array | None:
     """The nearest point of the master that is better than the centre by ``gain``. None if that is not found."""
     problem, cuts = state.problem, state.cuts()
-    program = assemble(problem, cuts)
-    if (len(program.h) + len(centre)) * len(centre) > _MOST_ENTRIES:
+    height = len(cuts) + (0 if problem.rows is None else len(problem.rows.lower))
+    if (height + len(centre)) * len(centre) > _MOST_ENTRIES:
         return None
+    program = assemble(problem, cuts)
     G, equal = program.G.toarray(), program.cones.zero
     missing, scale = -(G @ centre + program.h), _metric(state, G[: len(cuts)])
     if gain > 0:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -86,13 +86,14 @@ def _total(*terms: Any) -> Any:
     return sum(terms, _ZERO)
 
 
-#: These work on arrays of balls as they are. A subclass is added when it is first met.
+#: These work on balls and on arrays of them. Other kinds are added when they are first met.
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     numeric.SumExpression: _total,
     numeric.ProductExpression: operator.mul,
     numeric.DivisionExpression: operator.truediv,
     numeric.NegationExpression: operator.neg,
 }
+_FIXED = numeric.PowExpression, numeric.AbsExpression
 
 
 def _operation(node: Any) -> Callable[..., Any]:
@@ -101,15 +102,17 @@ def _operation(node: Any) -> Callable[..., Any]:
     for kind in type(node).__mro__:
         if kind in _ARITHMETIC:
             return _ARITHMETIC.setdefault(type(node), _ARITHMETIC[kind])
-    function = _function(node)
+    function = partial(_on_arrays, _function(node))
+    # These are the same function at every node of their kind.
+    return _ARITHMETIC.setdefault(type(node), function) if isinstance(node, _FIXED) else function
 
-    def on_arrays(*values: Any) -> Any:
-        if count := max((len(each) for each in values if isinstance(each, np.ndarray)), default=0):
-            columns = (each if isinstance(each, np.ndarray) else [each] * count for each in values)
-            return np.fromiter(map(function, *columns), dtype=object, count=count)
+
+def _on_arrays(function: Callable[..., Any], *values: Any) -> Any:
+    if np.ndarray not in map(type, values):
         return function(*values)
-
-    return on_arrays
+    count = max(len(each) for each in values if isinstance(each, np.ndarray))
+    columns = (each if isinstance(each, np.ndarray) else [each] * count for each in values)
+    return np.fromiter(map(function, *columns), dtype=object, count=count)
 
 
 def _function(node: Any) -> Callable[..., Any]:

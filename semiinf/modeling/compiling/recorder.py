@@ -17,18 +17,18 @@ Term: TypeAlias = float | int
 class Recorder:
     def __init__(self) -> None:
         self._steps: list[Step] = []
-        self._positions: dict[Step, int] = {}
+        self._positions: dict[tuple[Any, ...], int] = {}
         #: For the terms that are known to be affine, pairs of a coordinate and its slope.
         self._slopes: dict[int, Iterable[tuple[int, float]]] = {}
 
     def coordinate(self, number: int) -> Term:
-        self._slopes[term := self._record(Step("index", (), number))] = ((number, 1.0),)
+        self._slopes[term := self._record("index", (), number)] = ((number, 1.0),)
         return term
 
     def add(self, p: Term, q: Term) -> Term:
         if isinstance(p, float) and isinstance(q, float):
             return p + q
-        return q if equals(p, 0) else p if equals(q, 0) else self.apply("+", p, q)
+        return q if equals(p, 0) else p if equals(q, 0) else self._record("+", (self._position(p), self._position(q)))
 
     def multiply(self, p: Term, q: Term) -> Term:
         if isinstance(p, float) and isinstance(q, float):
@@ -38,11 +38,8 @@ class Recorder:
         if isinstance(p, float) and p in (0, 1, -1):
             return 0.0 if p == 0 else q if p == 1 else ~int(q)
         if isinstance(p, float):
-            return (
-                ~self._record(Step("*", (self._position(p), ~int(q))))
-                if q < 0
-                else self._record(Step("*", (self._position(p), int(q))))
-            )
+            factor = self._record("constant", (), p)
+            return ~self._record("*", (factor, ~int(q))) if q < 0 else self._record("*", (factor, int(q)))
         return self.apply("**", p, 2.0) if p == q else self.apply("*", p, q)
 
     def apply(self, name: str, *terms: Term) -> Term:
@@ -51,12 +48,12 @@ class Recorder:
                 return float(ARRAYS[name](*map(np.float64, terms)))
         if name == "**" and (equals(terms[1], 0) or equals(terms[1], 1)):
             return terms[0] if terms[1] else 1.0
-        return self._record(Step(name, tuple(map(self._position, terms))))
+        return self._record(name, tuple(map(self._position, terms)))
 
     def call(self, function: Callable[..., Any], terms: Sequence[Term]) -> Term:
         if all(isinstance(term, float) for term in terms):
             return float(function(*terms))
-        return self._record(Step("call", tuple(map(self._position, terms)), function))
+        return self._record("call", tuple(map(self._position, terms)), function)
 
     def factored(self, term: Term) -> tuple[float, Term]:
         """The term as a number times another, without any new rounding. Both sides of a range get the same."""
@@ -120,19 +117,19 @@ class Recorder:
         """Record a tape again, with other terms for its coordinates. No constants are merged."""
         places: list[int] = []
         for name, arguments, value in tape.steps:
-            step = Step(name, tuple(places[k] for k in arguments), value)
-            places.append(self._position(coordinates[value]) if name == "index" else self._record(step))
+            step = name, tuple(places[k] for k in arguments), value
+            places.append(self._position(coordinates[value]) if name == "index" else self._record(*step))
         return [places[k] for k in tape.outputs]
 
     def _position(self, term: Term) -> int:
         if isinstance(term, float):
-            return self._record(Step("constant", (), term))
-        return term if term >= 0 else self._record(Step("neg", (~term,)))
+            return self._record("constant", (), term)
+        return term if term >= 0 else self._record("neg", (~term,))
 
-    def _record(self, step: Step) -> int:
-        if (position := self._positions.get(step)) is None:
+    def _record(self, name: str, arguments: tuple[int, ...], value: Any = 0.0) -> int:
+        if (position := self._positions.get(step := (name, arguments, value))) is None:
             position = self._positions[step] = len(self._steps)
-            self._steps.append(step)
+            self._steps.append(tuple.__new__(Step, step))  # a third of the time of Step(*step)
         return position
 
 

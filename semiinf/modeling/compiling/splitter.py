@@ -30,6 +30,12 @@ from semiinf.oracles.formulas.tape import ARRAYS
 #: The key of a form's constant term. Keys above it are columns, and keys below it are atoms.
 CONSTANT = -1
 Form: TypeAlias = dict[int, Term]
+#: The commonest kinds of expression. They need no look at their operands before those are split.
+_ARITHMETIC = {
+    getattr(numeric, f"{prefix}{name}Expression")
+    for prefix in ("", "NPV_")
+    for name in ("Sum", "Product", "Division", "Negation", "Pow", "Abs")
+}
 
 
 class Atom(NamedTuple):
@@ -83,6 +89,10 @@ class Splitter:
                 stack.pop()
             elif type(node) is numeric.LinearExpression:
                 done[id(stack.pop())] = node, self._linear(node.args)
+            elif type(node) in _ARITHMETIC:
+                stack[-1:] = (node, operands := node.args), *reversed(operands)
+            elif type(node) is ParamData:
+                done[id(stack.pop())] = node, {CONSTANT: self._parameter(node)}
             elif type(node) in native_numeric_types or not _is_operation(node):
                 done[id(stack.pop())] = node, self._leaf(node)
             elif isinstance(node, numeric.Expr_ifExpression) and (branch := self._branch(node)) is not None:
@@ -178,14 +188,15 @@ class Splitter:
     def _combine(self, node: Any, forms: list[Form]) -> Form:
         if isinstance(node, numeric.SumExpression):
             return self.sum(forms)
-        if node.is_named_expression_type():
-            return forms[0]
         if isinstance(node, numeric.NegationExpression):
             return self.times(-1.0, forms[0])
-        if isinstance(operation_of(node), Integral):
-            return self._integrate(node, self)
-        terms = [constant_of(form) for form in forms]
-        if _is_at_a_pole(node, terms):
+        if type(node) not in _ARITHMETIC:
+            if node.is_named_expression_type():
+                return forms[0]
+            if isinstance(operation_of(node), Integral):
+                return self._integrate(node, self)
+        terms = list(map(constant_of, forms))
+        if 0 in terms and _is_at_a_pole(node, terms):
             raise ModelError(f"the term {shown(node)} is undefined: it divides by zero, or takes the logarithm of zero")
         if isinstance(node, numeric.ProductExpression):
             for factor, other in zip(terms, reversed(forms), strict=True):
@@ -250,6 +261,8 @@ class Splitter:
         apply = self.recorder.apply
         if isinstance(node, numeric.PowExpression):
             return apply("**", *terms)
+        if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in ARRAYS:
+            return apply(node.getname(), *terms)
         if isinstance(node, relational.InequalityExpression):
             return apply("<" if node.strict else "<=", *terms)
         if isinstance(node, relational.RangedExpression):
@@ -259,8 +272,6 @@ class Splitter:
             return apply("==", *terms)
         if isinstance(node, numeric.MaxExpression | numeric.MinExpression):
             return reduce(lambda p, q: apply(node.getname(), p, q), terms)
-        if isinstance(node, numeric.UnaryFunctionExpression) and node.getname() in ARRAYS:
-            return apply(node.getname(), *terms)
         if isinstance(operation := operation_of(node), Function):
             return self.recorder.call(operation, terms)
         if isinstance(operation, Norm):
