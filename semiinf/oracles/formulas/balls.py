@@ -6,8 +6,10 @@ raises ``NotSmooth``. Constants stay balls even among series, which is faster.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +28,9 @@ _CANCELLATION_BITS = 400
 #: more than this is clipped to it.
 _DOMAIN_TOLERANCE = 1e-13
 _ZERO, _ONE, _UNDECIDED, _NAN = arb(0), arb(1), arb(0.5, 0.5), arb("nan")
+#: The outcomes that ``case_by_case`` gives to undecided comparisons, in their order.
+_ASSUMED: ContextVar[Iterator[Any]] = ContextVar("assumed")
+_MOST_ASSUMED = 3
 
 
 class NotSmooth(ArithmeticError):
@@ -107,7 +112,21 @@ def _choose_smoothly(condition: Any, p: Any, q: Any) -> Any:
 
 
 def _less(p: Any, q: Any) -> Any:
-    return _ONE if p < q else _ZERO if p >= q else _UNDECIDED
+    return _ONE if p < q else _ZERO if p >= q else next(_ASSUMED.get(iter(())), _UNDECIDED)
+
+
+def case_by_case(evaluate: Callable[[], Any]) -> Iterator[Any]:
+    """Its values with each way of deciding the first few comparisons that the balls leave open.
+
+    A radius has only 30 bits, so one ball around both sides of a jump is too wide by a share of the jump.
+    """
+    for outcomes in itertools.product((_ZERO, _ONE), repeat=_MOST_ASSUMED):
+        token = _ASSUMED.set(iter(outcomes))
+        try:
+            value = evaluate()
+        finally:
+            _ASSUMED.reset(token)
+        yield value
 
 
 def _decided(ball: Any) -> Any:

@@ -16,7 +16,7 @@ from flint import arb, arb_series
 
 from semiinf import deadline
 from semiinf.oracles.convex import Arithmetic
-from semiinf.oracles.formulas.balls import BALLS, SERIES, coefficients, lower_end, span
+from semiinf.oracles.formulas.balls import BALLS, SERIES, case_by_case, coefficients, lower_end, span
 from semiinf.oracles.formulas.tape import Tape
 
 #: The degree of the remainder term. In more than one dimension each degree costs more.
@@ -50,7 +50,11 @@ class Enclosure:
         self.suspects: list[list[float]] = []
 
     def at(self, point: Sequence[float]) -> Any:
-        return self._function([arb(value) for value in point], BALLS)
+        return self._value([arb(value) for value in point])
+
+    def holds_across_a_jump(self, box: Box) -> bool:
+        """Whether it is non-negative on a tiny box, on whichever side of a jump each of its points lies."""
+        return all(value >= 0 for value in case_by_case(lambda: self._value([span(*side) for side in box])))
 
     def parts(self, box: Box) -> int:
         """Into how many parts to split a box whose lower bound was negative."""
@@ -66,6 +70,9 @@ class Enclosure:
             return max(natural, lower_end(self._taylor(box, balls)))
         except (ArithmeticError, ValueError):
             return natural
+
+    def _value(self, index: Sequence[Any]) -> Any:
+        return self._function(index, BALLS)
 
     def _taylor(self, box: Box, balls: list[Any]) -> Any:
         """A bound from the expansion in h, where t = centre + radius ∘ h and every |hᵢ| ≤ 1."""

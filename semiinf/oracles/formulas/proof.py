@@ -63,6 +63,8 @@ def prove(function: Enclosure, whole: Box, budget: ProofBudget) -> bool | tuple[
             parts = _split(box, whole, function.parts(box))
             if not parts and lower_bound == -math.inf:
                 budget.singular(box)
+            elif not parts and function.holds_across_a_jump(box):
+                continue
             if not parts or (value < -_ZERO_MARGIN * lower_bound and max(value, -lower_bound) < budget.noise(centre)):
                 proved = False
                 continue

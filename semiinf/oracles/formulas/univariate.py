@@ -60,9 +60,6 @@ class UnivariateEnclosure(Enclosure):
         self._parent: tuple[float, float] | None = None
         self.terms = self._degree + 1
 
-    def at(self, point: Sequence[float]) -> Any:
-        return self._global_polynomial()(arb(point[self._axis])) + self._sign * super().at(point)
-
     def parts(self, box: Box) -> int:
         self._parent = box[self._axis]
         remainder = self._remainders.get(box[self._axis], math.inf)
@@ -101,6 +98,9 @@ class UnivariateEnclosure(Enclosure):
             t = min(max(float(centre + radius * place), lower), upper)
             self.suspects.append([t if i == self._axis else each[0] for i, each in enumerate(box)])
         return max(natural, lower_bound)
+
+    def _value(self, index: Sequence[Any]) -> Any:
+        return self._global_polynomial()(index[self._axis]) + self._sign * super()._value(index)
 
     def _local(self, side: tuple[float, float], centre: Any, radius: Any) -> LocalPolynomial:
         """The polynomial on an interval. Deriving it from the parent interval's takes fewer terms and bits."""

@@ -56,3 +56,15 @@ def test_a_kink_clear_of_the_noise_is_proved_wherever_the_bounds_fall(seed):
     # The sines cancel, which balls do not see.
     bounds = UnivariateEnclosure(function_of(tape, lambda v, _: v[0] + 50 * v[1] - 50 * v[1] + margin), 0, 1, 1.0)
     assert prove(bounds, [(0.0, 1.0)], ProofBudget(np.inf, 100, lambda _: 2.5e-13, lambda _: None)) is True
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("relation", ["<", "<="])
+def test_a_margin_far_smaller_than_a_jump_is_proved_and_a_miss_is_not(seed, relation):
+    place, recorder = np.random.default_rng(seed).uniform(0.1, 0.9), Recorder()
+    t = recorder.coordinate(0)
+    tape = recorder.tape([recorder.apply("if", recorder.apply(relation, t, place), t, -5.0)], {0: 0})
+    for margin in 1e-13, -1e-15:
+        function = function_of(tape, lambda v, _, margin=margin: place + margin - v[0])
+        budget = ProofBudget(np.inf, 100, lambda _: 1e-16, lambda _: None)
+        assert (prove(UnivariateEnclosure(function, 0, 1, 1.0), [(0.0, 1.0)], budget) is True) == (margin > 0)
