@@ -127,9 +127,8 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
             passed = known or farkas.refined(program, z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
         # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
-        if not found.rigorous and separation.has_matrix(
-            problem, filter(proposal.weighted, range(len(problem.families)))
-        ):
+        on_matrix = separation.has_matrix(problem, filter(proposal.weighted, range(len(problem.families))))
+        if on_matrix and not (found.rigorous and value > 0 and (proposal.conic or _confirmed(problem, proposal.cuts))):
             return no_claim(problem)
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
@@ -139,6 +138,15 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         return no_claim(problem)
     proved = found.rigorous and program.certain[z != 0].all()
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
+
+
+def _confirmed(problem: Problem, cuts: Sequence[Cut]) -> bool:
+    """Whether the problem is still infeasible with its described families whole, or is too large to ask."""
+    described, n = separation.describe(problem), len(problem.cost)
+    if not farkas.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
+        return True
+    aimless = replace(problem, cost=np.zeros(n))
+    return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
 
 
 def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:

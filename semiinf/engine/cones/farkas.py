@@ -11,7 +11,7 @@ once κ has grown by a factor Γ, the slacks of any solution exceed the first co
 
 The weights often approach the boundary, as those of an unstable plant have the rank of its unstable subspace. Before
 rounding can spoil d, the program is moved to the coordinates of the current z, in long arithmetic. There it is well
-conditioned again. This is the projection and rescaling of Chubanov, and of Peña and Soheili.
+conditioned again. Methods of this kind are known as projection and rescaling.
 """
 
 from __future__ import annotations
@@ -37,10 +37,14 @@ _NOISE = 1e-3
 _AFFORDABLE = 3e9
 
 
+def is_affordable(rows: int, columns: int) -> bool:
+    return rows * columns**2 <= _AFFORDABLE
+
+
 @np.errstate(all="ignore")
 def refined(program: Program, z: Array) -> Array | None:
     """Weights that show the program to be infeasible, or None if none are found from z."""
-    if len(z) * len(program.cost) ** 2 > _AFFORDABLE or not np.isfinite(z).all():
+    if not (is_affordable(*program.G.shape) and np.isfinite(z).all()):
         return None
     form = Homogeneous(program, program.cones.shifted_inside(z))
     try:

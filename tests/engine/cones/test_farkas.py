@@ -76,6 +76,16 @@ def test_nor_is_it_by_the_cuts_that_follow(order, margin):
         assert si.solve(lyapunov(A, 0), iteration_limit=2).status != "infeasible"
 
 
+def test_nor_is_a_sampled_plant_whose_cuts_cancel():
+    A, (m, P) = np.array([[1, 1, 0], [0, 0, 1], [0, -1, 2]]) - 9.584004034834948e-09 * np.eye(3), symmetric(3)
+    m.positive, m.falls = si.MatrixInequality(P), si.MatrixInequality(P - A.T @ P @ A - np.eye(3))
+    assert traps.control.is_stable(A, discrete=True) and si.solve(m).status != "infeasible"
+
+
+def test_cuts_alone_refute_an_unstable_plant():
+    assert si.solve(lyapunov(np.array([[1, 2], [-3, 1]])), query=si.Vertex()).status == "infeasible"
+
+
 def test_a_rate_just_beyond_the_slowest_pole_is_refuted():
     A = np.random.default_rng(0).normal(size=(6, 6))
     A -= (np.linalg.eigvals(A).real.max() - 2e-5) * np.eye(6)
