@@ -8,7 +8,7 @@ variables. So a point cannot pass by being large.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -43,14 +43,27 @@ _DISTANCES = (1e3, 1e7, 1e11, 1e15)
 _RAY_ROUNDING = 1e-12
 
 
-class Variable(NamedTuple):
-    component: Any
-    value: float
-    #: Its usual size, which must come from the model's data and not from the point.
-    size: float
-    #: Its rate along the ray.
-    rate: float = 0.0
-    integer: bool = False
+class Variables(NamedTuple):
+    components: Sequence[Any]
+    values: Array
+    #: Their usual sizes, which must come from the model's data and not from the point.
+    sizes: Array
+    #: Their rates along the ray.
+    rates: Array
+    integer: Array
+
+    @property
+    def capped(self) -> Array:
+        return np.minimum(np.abs(self.values), _GROWTH * self.sizes)
+
+    @property
+    def radii(self) -> Array:
+        """The rounding that each may have. An integer at zero is exactly that, whatever the big M beside it."""
+        return _ROUNDING * np.maximum(self.capped, self.sizes * ~self.integer)
+
+    def each(self, function: Callable[..., Any], *columns: Array) -> dict[int, Any]:
+        """By the ``id`` of each, a function of its entries in these arrays."""
+        return dict(zip(map(id, self.components), map(function, *(each.tolist() for each in columns)), strict=True))
 
 
 class Statement(NamedTuple):
@@ -69,7 +82,7 @@ class Violation(NamedTuple):
 
 
 class Check:
-    def __init__(self, variables: Sequence[Variable], tolerance: float) -> None:
+    def __init__(self, variables: Variables, tolerance: float) -> None:
         self._variables, self._tolerance = variables, tolerance
 
     def objective(self, statement: Statement) -> float:
@@ -95,16 +108,16 @@ class Check:
 
     def stops_ray(self, constraints: Sequence[Statement], objective: Statement) -> Violation | None:
         """The first constraint that fails along the ray, or the objective if it does not improve."""
-        step = max(1.0, *(abs(v.value) / v.size for v in self._variables))
-        step /= max(abs(v.rate) / v.size for v in self._variables) or 1.0
+        components, x, sizes, rates, _ = self._variables
+        step = float(np.abs(x / sizes).max(initial=1.0) / (np.abs(rates / sizes).max(initial=0.0) or 1.0))
         sign, start = 1 if objective.component.is_minimizing() else -1, self.objective(objective)
-        for v in self._variables:
-            if v.rate and (end := v.component.ub if v.rate > 0 else v.component.lb) is not None:
-                return Violation(v.component, abs(v.value + _DISTANCES[-1] * step * v.rate - end), False)
+        for j in np.flatnonzero(rates).tolist():
+            if (end := components[j].ub if rates[j] > 0 else components[j].lb) is not None:
+                return Violation(components[j], abs(x[j] + _DISTANCES[-1] * step * rates[j] - end), False)
         with precision(1, _EXTRA_BITS[1]):
             for distance in _DISTANCES:
                 along = arb(distance * step) * arb(1, _RAY_ROUNDING)
-                far = {id(v.component): arb(v.value) + along * v.rate for v in self._variables}
+                far = self._variables.each(lambda value, rate, along=along: value + along * rate, x, rates)
                 for statement in constraints:
                     if (found := self._violation(statement, far)) and not found.tolerable:
                         return found
@@ -157,12 +170,12 @@ class Check:
 
     @cached_property
     def _point(self) -> dict[int, Any]:
-        return {id(each.component): arb(each.value) for each in self._variables}
+        return self._variables.each(arb, self._variables.values)
 
     @cached_property
     def _balls(self) -> dict[int, tuple[float, float]]:
         """Each variable's value, and the rounding that it may have."""
-        return {id(each.component): (each.value, _radius(each)) for each in self._variables}
+        return self._variables.each(lambda *ball: ball, self._variables.values, self._variables.radii)
 
     @cached_property
     def _origin(self) -> dict[int, Any]:
@@ -170,16 +183,8 @@ class Check:
 
     @cached_property
     def _perturbed_point(self) -> dict[int, Any]:
-        return {id(v.component): arb(math.copysign(_capped(v), v.value), _radius(v)) for v in self._variables}
-
-
-def _capped(variable: Variable) -> float:
-    return min(abs(variable.value), _GROWTH * variable.size)
-
-
-def _radius(variable: Variable) -> float:
-    """An integer at zero is exactly that, whatever the big M that multiplies it."""
-    return _ROUNDING * max(_capped(variable), 0.0 if variable.integer else variable.size)
+        variables = self._variables
+        return variables.each(arb, np.copysign(variables.capped, variables.values), variables.radii)
 
 
 def _coordinates(statement: Statement) -> list[int]:

@@ -49,7 +49,7 @@ class Compiled:
     integrals: list[tuple[Any, float]]
 
     def users(self, values: Array) -> list[tuple[Any, Any]]:
-        """The user's variables, each with its entry of a vector or its row of a matrix."""
+        """The user's variables, each with its entry of a vector."""
         pairs = enumerate(zip(self.variables, values.tolist(), strict=True))
         return [pair for j, pair in pairs if j not in self.extra]
 

@@ -41,14 +41,10 @@ def added_as_flat(constraint: Any, builder: Builder, sets: Sets) -> bool:
         lower, body, upper = three_parts(constraint)
         low, high = -math.inf if lower is None else _number(lower), math.inf if upper is None else _number(upper)
         sums = [(1.0, body)]
-    if (
-        math.isnan(low)
-        or math.isnan(high)
-        or not all(_read(sign, each, builder, form, uncertain) for sign, each in sums)
-    ):
+    if not low <= high or not all(_read(sign, each, builder, form, uncertain) for sign, each in sums):
         return False
     sides = [("lower", low)] * (low != -math.inf) + [("upper", high)] * (high != math.inf)
-    if not sides or not math.isfinite(sum(form.values(), sides[0][1] + sides[-1][1])):
+    if not sides or math.inf in (low, -high) or not math.isfinite(sum(form.values())):
         return False
     if uncertain:
         return _added_as_robust(constraint, form, uncertain, sides, builder, sets)
@@ -107,13 +103,15 @@ def _added_as_robust(
     if not (columns := sorted({*form, *moving} - {CONSTANT})):
         return False
     builder.indices[id(constraint)], constant = [(index, region)], form.pop(CONSTANT, 0.0)
-    place = {column: j for j, column in enumerate([*columns, CONSTANT])}
-    rows = {id(each): k for k, each in enumerate(index.coordinates, 1)}
-    row = np.array([0] * len(form) + [rows[id(each)] for each in coordinates] + [0])
-    column = np.array([*map(place.get, form), *map(place.get, moving), len(columns)])
+    place, positions = {column: j for j, column in enumerate([*columns, CONSTANT])}, sets.positions(index)
+    entries = {(0, place[column]): value for column, value in form.items()}
+    for coordinate, column, sign in zip(coordinates, moving, signs, strict=True):
+        at = 1 + positions[id(coordinate)], place[column]
+        entries[at] = entries.get(at, 0.0) + sign
+    rows, places = map(np.array, zip(*entries, (0, len(columns)), strict=True))
     product = ProductRegion([region], [index.dimension])
     for side, end in sides:
-        value = np.array([*form.values(), *signs, constant - end])
-        C = Entries(row, column, value if side == "lower" else -value)
+        value = np.array([*entries.values(), constant - end])
+        C = Entries(rows, places, value if side == "lower" else -value)
         builder.add_family(Source(constraint, side, (index,)), Affine(C.nonzero(), len(columns), product), columns)
     return True

@@ -39,6 +39,13 @@ class Sets:
         self.regions: dict[int, Region] = {}
         self.expansions: Expansions = {}
         self.products: dict[tuple[int, ...], IndexSets] = {}
+        self._positions: dict[int, dict[int, int]] = {}
+
+    def positions(self, index: Any) -> dict[int, int]:
+        """The place of each of its coordinates in a point, by their ``id``."""
+        if id(index) not in self._positions:
+            self._positions[id(index)] = {id(each): k for k, each in enumerate(index.coordinates)}
+        return self._positions[id(index)]
 
     def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
         components = {id(index): index for index, _ in coordinates}

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from semiinf import deadline
 from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
 from semiinf.engine.cuts import Cut
-from semiinf.modeling.checking.check import Check, Statement, Variable, outside
+from semiinf.modeling.checking.check import Check, Statement, Variables, outside
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.modeling.declaring.constraints import OracleConstraint
 from semiinf.oracles.worst_case import WorstCase
@@ -77,11 +77,12 @@ class _Verification:
     def __init__(self, compiled: Compiled, outcome: Outcome, tolerance: float) -> None:
         self._compiled, self._outcome, x = compiled, outcome, np.asarray(outcome.x)
         ray = outcome.relaxation.ray if outcome.status is Status.UNBOUNDED else None
-        integer = np.bincount(compiled.problem.integers, minlength=len(x))
-        table = np.column_stack(
-            [x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray, integer]
+        own = [j for j in range(len(x)) if j not in compiled.extra]
+        integer = np.bincount(compiled.problem.integers, minlength=len(x)) > 0
+        columns = x, outcome.unit if outcome.unit.size else np.ones(len(x)), 0 * x if ray is None else ray, integer
+        self._check = Check(
+            Variables([compiled.variables[j] for j in own], *(each[own] for each in columns)), tolerance
         )
-        self._check = Check([Variable(variable, *row) for variable, row in compiled.users(table)], tolerance)
         self._cuts = self._cuts_to_check()
         self._statements: dict[int, Statement] = {}
         for each in compiled.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
