@@ -59,8 +59,7 @@ def units(problem: Problem, cuts: Sequence[Cut]) -> Array:
         ends = np.abs([problem.rows.lower, problem.rows.upper])
         sides = np.append(sides, np.where(ends < _NONE, ends, 0.0).max(axis=0))
     row, column, value = (np.concatenate([np.zeros(0, dtype=int), *each]) for each in (rows, columns, values))
-    unit = _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
-    return _balancing_costs(problem, unit)
+    return _natural_units(row, column, value, sides, problem.lower, problem.upper, problem.integers)
 
 
 def even_units(problem: Problem, unit: Array) -> Array:
@@ -163,18 +162,6 @@ def _natural_units(
     unit[(unit <= _NEAR_ONE) & (unit >= 1 / _NEAR_ONE)] = 1.0
     unit[integers] = 1.0
     return unit
-
-
-@np.errstate(all="ignore")
-def _balancing_costs(problem: Problem, unit: Array) -> Array:
-    """Tiny coefficients need not mean a huge variable. Its cost must not dwarf all the others."""
-    costs = np.abs(problem.cost) * unit
-    if not costs.any():
-        return unit
-    affordable = WIDE * costs[costs > 0].min()
-    shrink = power_of_two(np.clip(costs / affordable, 1.0, LARGEST_UNIT**2))
-    shrink[problem.integers] = 1.0
-    return np.maximum(unit / shrink, np.minimum(unit, 1.0))
 
 
 def _lower_medians(keys: Array, values: Array) -> tuple[Array, Array]:

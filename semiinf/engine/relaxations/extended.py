@@ -48,18 +48,11 @@ class Extended(MixedInteger):
         super().add(rows)
 
     def solve(self, state: State) -> Proposal:
-        squares = {k: cone for k, cone in self._cones.items() if cone.squared}
-        if squares and self._rescaling and self._rescaling.units != "same":
-            return Proposal.failed(self._problem, Status.STALLED)  # the other units know nothing of squares
         asked = state.history[-1].x if state.history else None
         best = state.best if state.best is not None or asked is state.relaxation.x else asked
         if best is not None and best is not self._best:
             self._resize(best)
         full = super().solve(state)
-        for k, cone in squares.items():
-            if cone.matrix[0].any() and full.x.size:
-                # An oracle describes a square at the scale of its last query, and the rule's solve comes next.
-                separation.separate_family(self._problem.families[k], cone.probe(self._unit, full.x))
         # Farkas weights have passed their check, on rows that are left out here.
         trusted = full.trusted or (full.status is Status.INFEASIBLE and full.weights.size > 0)
         ray = None if full.ray is None else full.ray[: self._n]
@@ -80,7 +73,7 @@ class Extended(MixedInteger):
         # A square without constants looks the same at every scale, so the size of its seeds is arbitrary.
         squares = {k: cone for k, cone in self._cones.items() if cone.squared}
         rows = [cut for cut in seeds if cut.family not in squares or squares[cut.family].constant.any()]
-        self._natural = scaling.units(replace(problem, cost=0 * problem.cost) if squares else problem, rows)
+        self._natural = scaling.units(problem, rows)
         unit = self._sized(np.zeros(self._n), math.inf)
         rows += [cut for cone in self._cones.values() for cut in cone.first_rows(unit)]
         for k, each in self._described.items():

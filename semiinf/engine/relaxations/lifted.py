@@ -79,10 +79,6 @@ class SplitCone:
         length = np.linalg.norm(v) or 1.0
         return self._tangents(np.round(v / length, 7) * (length if self.squared else 1.0))
 
-    def probe(self, unit: Array, x: Array) -> Array:
-        """A point near x at which a square has about its natural size, even if it is zero at x."""
-        return x[self.columns] + unit[self.columns] * np.sqrt(unit[self._first]) / (8 * self._length(unit))
-
     def resize(self, problem: Problem, unit: Array, x: Array, terms: float) -> float:
         """Put the units of a square's variables into ``unit``, and return that of ρ.
 
