@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -92,10 +93,11 @@ class Blocks:
 
     def lengths(self, ds: Array, dz: Array, share: float = 1.0) -> tuple[float, float]:
         """The steps in s and in z, up to one, that go this share of the way to the boundary."""
-        falls = np.max([block.steepest(ds[block.rows], dz[block.rows]) for block in self.each], axis=0)
-        if not np.isfinite(falls).all():
+        falls = [block.steepest(ds[block.rows], dz[block.rows]) for block in self.each]
+        if not math.isfinite(sum(map(sum, falls))):
             raise np.linalg.LinAlgError
-        return share / max(falls[0], share), share / max(falls[1], share)
+        primal, dual = (share / max(*each, share) for each in zip(*falls, strict=True))
+        return primal, dual
 
     def _add(self, kind: Callable[..., Any], G: Any, rows: Array, *shape: object) -> Any:
         in_order = len(rows) == G.shape[0] and (np.diff(rows) == 1).all()

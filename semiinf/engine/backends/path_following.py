@@ -159,7 +159,8 @@ class _Path:
     def solution(self) -> Solution:
         z = np.zeros(len(self._order) + len(self._zero))
         z[self._order], z[self._zero] = self.z, self.v
-        return Solution(False, np.nan_to_num(self.y), np.nan_to_num(z), float(self._c @ self.y) - self.error())
+        y, z = (each if np.isfinite(each).all() else np.nan_to_num(each) for each in (self.y, z))
+        return Solution(False, y, z, float(self._c @ self.y) - self.error())
 
     def step(self, least_gap: float) -> None:
         """It aims no lower than ``least_gap``, since the room that is left inside is needed for a proof."""

@@ -22,6 +22,7 @@ class SecondOrderCones(MixedRows):
         self._heads = np.cumsum(sizes) - sizes
         self._J = -np.ones(G.shape[0])
         self._J[self._heads] = 1.0
+        self._tails = (1 - self._J) / 2
         # The rows wᵀG, one for each cone, and the entry in them to which each entry of G adds.
         places = np.repeat(self._each(np.arange(len(sizes))), np.diff(G.indptr)) * G.shape[1] + G.indices
         places, self._summed = np.unique(places, return_inverse=True)
@@ -30,7 +31,7 @@ class SecondOrderCones(MixedRows):
 
     def prepare(self, s: Array, z: Array) -> None:
         lengths = np.sqrt(self._det(s)), np.sqrt(self._det(z))
-        if not (np.all(lengths[0] > 0) and np.all(lengths[1] > 0)):
+        if not (lengths[0].min() > 0 and lengths[1].min() > 0):
             raise np.linalg.LinAlgError
         self._lengths, self._units = lengths, (s / self._each(lengths[0]), z / self._each(lengths[1]))
         w = (self._units[1] + self._J * self._units[0]) / self._each(np.sqrt(2 + 2 * self._dot(*self._units)))
@@ -87,10 +88,10 @@ class SecondOrderCones(MixedRows):
         return (s[self._heads] - tail) * (s[self._heads] + tail)
 
     def _tail(self, s: Array) -> Array:
-        return np.sqrt(self._dot(s, s * (self._J < 0)))
+        return np.sqrt(self._dot(s, s * self._tails))
 
     def _dot(self, p: Array, q: Array) -> Array:
         return np.add.reduceat(p * q, self._heads)
 
     def _each(self, values: Array) -> Array:
-        return np.repeat(values, self._sizes, axis=0)
+        return values.repeat(self._sizes, axis=0)
