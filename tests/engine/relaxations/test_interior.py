@@ -175,9 +175,10 @@ def test_a_diagonal_ellipsoid_stays_diagonal():
     assert (result.objective, peak < 3000**2 * 8 / 4) == (pytest.approx(1.15), True)
 
 
-def test_clarabel_is_imported_only_when_used():
-    code = "import sys, semiinf, models.chebyshev as c; semiinf.solve(c.build()); print('clarabel' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+def test_clarabel_and_cloudpickle_are_imported_only_when_used():
+    code = "import sys, semiinf, models.chebyshev as c; semiinf.solve(c.build()); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"clarabel", "cloudpickle", "semiinf.parallel"} & set(loaded)
 
 
 SDPLIB = {"truss1": -8.999996, "truss4": -9.009996, "truss5": -132.6357, "control1": 17.78463, "control2": 8.3}
