@@ -128,7 +128,7 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
         # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
         on_matrix = separation.has_matrix(problem, filter(proposal.weighted, range(len(problem.families))))
-        if on_matrix and not (found.rigorous and value > 0 and (proposal.conic or _confirmed(problem, proposal.cuts))):
+        if on_matrix and not (found.rigorous and value > 0 and (proposal.conic or _confirmed(problem, proposal))):
             return no_claim(problem)
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
@@ -140,13 +140,22 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
 
 
-def _confirmed(problem: Problem, cuts: Sequence[Cut]) -> bool:
-    """Whether the problem is still infeasible with its described families whole, or is too large to ask."""
-    described, n = separation.describe(problem), len(problem.cost)
-    if not farkas.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
-        return True
+def _confirmed(problem: Problem, proposal: Proposal) -> bool:
+    """Whether the problem is still infeasible with its described families whole.
+
+    If it is too large to ask, the weights must hold for any cuts within the errors that their oracles give.
+    """
+    cuts, described, n = proposal.cuts, separation.describe(problem), len(problem.cost)
     aimless = replace(problem, cost=np.zeros(n))
-    return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
+    if farkas.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
+        return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
+    used = np.flatnonzero(proposal.weights > 0)
+    if (enclosed := separation.enclose(problem, [cuts[i] for i in used])) is None:
+        return False
+    program, z = _program(aimless, proposal, (*enclosed, proposal.weights[used]))
+    x = np.clip(0.0, program.lower, program.upper)
+    found = dual_bound(program, x, z, max(-z @ (program.G @ x + program.h), 0.0))
+    return found.rigorous and found.value > 0
 
 
 def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:

@@ -10,6 +10,7 @@ import scipy.linalg
 
 import semiinf as si
 from benchmarks.programs import traps
+from semiinf.engine.cones import farkas
 
 
 def symmetric(n):
@@ -84,6 +85,12 @@ def test_nor_is_a_sampled_plant_whose_cuts_cancel():
 
 def test_cuts_alone_refute_an_unstable_plant():
     assert si.solve(lyapunov(np.array([[1, 2], [-3, 1]])), query=si.Vertex()).status == "infeasible"
+
+
+def test_cuts_are_enclosed_if_the_whole_inequality_is_too_large_to_check(monkeypatch):
+    monkeypatch.setattr(farkas, "_AFFORDABLE", 0)
+    test_nor_is_a_sampled_plant_whose_cuts_cancel()
+    test_cuts_alone_refute_an_unstable_plant()
 
 
 def test_a_rate_just_beyond_the_slowest_pole_is_refuted():
