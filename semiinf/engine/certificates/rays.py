@@ -43,9 +43,19 @@ def end(problem: Problem, start: Array, ray: Array) -> Array | None:
 
 
 def is_unbounded(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
-    """Whether the objective improves along the ray by more than rounding, and no known cut falls."""
-    gain = -problem.sign * problem.cost @ ray
-    return bool(gain > tolerances.RAY_GAIN * np.abs(problem.cost) @ np.abs(ray)) and not _falling(cuts, ray)
+    """Whether the objective improves along the ray by more than rounding, and no known cut falls.
+
+    An oracle forgives the rounding in its coefficients. So in each family, the variables that improve the objective
+    must not be lost beside the others, or that rounding could be all that lets them move.
+    """
+    gains = -problem.sign * problem.cost * ray
+    if not gains.sum() > tolerances.RAY_GAIN * np.abs(gains).sum() or _falling(cuts, ray):
+        return False
+    terms = np.zeros((2, len(problem.families)))
+    for cut in cuts:
+        sizes = np.abs(cut.a * ray[cut.columns])
+        terms[:, cut.family] = np.maximum(terms[:, cut.family], [sizes @ (gains[cut.columns] > 0), sizes.sum()])
+    return not ((terms[0] > 0) & (terms[0] < tolerances.RAY_GAIN * terms[1])).any()
 
 
 @np.errstate(over="ignore")
