@@ -35,6 +35,8 @@ _MOST_STEPS = 80
 _NOISE = 1e-3
 #: The most operations for one step.
 _AFFORDABLE = 3e9
+#: The most without a matrix inequality, where cuts give the verdict sooner.
+_WORTH_WHILE = 2e7
 
 
 def is_affordable(rows: int, columns: int) -> bool:
@@ -44,7 +46,8 @@ def is_affordable(rows: int, columns: int) -> bool:
 @np.errstate(all="ignore")
 def refined(program: Program, z: Array) -> Array | None:
     """Weights that show the program to be infeasible, or None if none are found from z."""
-    if not (is_affordable(*program.G.shape) and np.isfinite(z).all()):
+    (rows, columns), most = program.G.shape, _AFFORDABLE if program.cones.semidefinite else _WORTH_WHILE
+    if rows * columns**2 > most or not np.isfinite(z).all():
         return None
     form = Homogeneous(program, program.cones.shifted_inside(z))
     try:
