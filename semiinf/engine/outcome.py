@@ -75,7 +75,8 @@ class Outcome(Summary):
         relaxation = self.relaxation
         if relaxation.conic is None or not relaxation.weights.any():
             return relaxation
-        sizes = np.array([cut.size(relaxation.x) for cut in relaxation.cuts])
+        usual = np.maximum(np.abs(relaxation.x), self.unit) if self.unit.size else relaxation.x
+        sizes = np.array([cut.size(usual) for cut in relaxation.cuts])
         slacks = np.array([-cut.violation(relaxation.x) for cut in relaxation.cuts])
         shares = relaxation.weights * sizes / ((relaxation.weights @ sizes) or 1.0)
         slack = (shares < _BINDING) & (shares * sizes < slacks * _BINDING**-0.5) & (slacks > _BINDING**2 * sizes)

@@ -39,13 +39,15 @@ class WorstCase(Affine):
         self._others = ProductRegion([region for region, _ in others], [d for _, d in others])
         self._conic, self._dimensions = conic, [conic.dimension, *(d for _, d in others)]
         self._end = 1 + conic.dimension
+        #: The direction that each far point stands for.
+        self._steps: dict[bytes, Array] = {}
         self._rounding = gamma(max(n, np.bincount(C.row, minlength=1).max()) + 5)
         super().__init__(C, n, self._product())
 
     @property
     def box(self) -> Array | None:
-        """For a plot: a box around the set, if that is a bounded part of the plane."""
-        return None if self._others.parts else self._conic.planar_box
+        """For a plot: a box around the set, if one is known."""
+        return None if self._others.parts else self._conic.box_to_plot
 
     @property
     def may_overstate(self) -> bool:
@@ -54,12 +56,12 @@ class WorstCase(Affine):
 
     def separate(self, x: Array) -> Cuts:
         g = self._slopes_and_errors(x)[0]
-        if cuts := self._along_a_ray(x, g):
-            return cuts
-        point, slack, _ = self._worst(g)
+        # A direction may be violated by a mere sliver, so a point near the middle of the set is always tried too.
+        point, slack, _ = self._worst(g, nearby=bool(far := self._along_a_ray(x, g)))
         if slack >= 0:
-            return Cuts()
-        return noise.violated(*self._rows_and_errors(point[None], 4 * UNIT_ROUNDOFF), x, point[None])
+            return far or Cuts()
+        near = noise.violated(*self._rows_and_errors(point[None], 4 * UNIT_ROUNDOFF), x, point[None])
+        return Cuts(np.r_[far.a, near.a], np.r_[far.b, near.b], np.r_[far.points, near.points]) if far else near
 
     def seed(self, points: Array | None) -> Cuts:
         ones = np.ones(self._others.dimension)
@@ -94,6 +96,16 @@ class WorstCase(Affine):
             "Give the index's coordinates similar sizes, and finite bounds if they have none."
         )
 
+    def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """A direction moves the atom, and adds nothing to its weight. Alone, it is a slight weight very far out."""
+        steps = [self._steps.get(t.tobytes()) for t in points]
+        mass = weights @ [step is None for step in steps]
+        if not self.region.convex:
+            return points, weights
+        moves = np.array([t if step is None else step for t, step in zip(points, steps, strict=True)])
+        start, mass = 0.0 if mass else points[0], mass or weights.sum() / _FAR
+        return (start + weights @ moves / mass)[None], np.array([mass])
+
     def describe(self) -> Description | None:
         whole = super().describe()
         return whole if whole is None or self._conic.exact else replace(whole, rounding=None)
@@ -106,15 +118,19 @@ class WorstCase(Affine):
         step = np.append(_FAR * ray, 0 * g[end:])[None]
         rows, sizes = self._sums(0.0, step)
         start = np.append(self._conic.seeds[0], self._other_minimiser(g[end:]))
+        self._steps[(start + step).tobytes()] = step[0]
         return noise.violated(rows, _RAY_ERROR * sizes, x, start + step)
 
-    def _worst(self, g: Array) -> tuple[Array, float, float]:
-        """For these slopes: the worst point, its slack, and a lower bound on all slacks."""
+    def _worst(self, g: Array, nearby: bool = False) -> tuple[Array, float, float]:
+        """For these slopes: the worst point, its slack, and a lower bound on all slacks.
+
+        If there is no worst, the point is far enough out to be violated, or else ``nearby``.
+        """
         end = self._end
         t = self._other_minimiser(g[end:])
         rest = g[0] + g[end:] @ t
         for _ in range(_RESCALINGS):
-            u, bound = self._conic.minimum(g[1:end], -rest)
+            u, bound = self._conic.minimum(g[1:end], np.inf if nearby else -rest)
             if (better := self._conic.rescaled(g[1:end], u, rest)) is self._conic:
                 break
             self._conic = better

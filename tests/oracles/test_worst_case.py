@@ -199,3 +199,43 @@ def test_one_kink_in_each_coordinate_needs_no_program(moved, split, rule):
     grid = np.array(list(itertools.product(range(3), repeat=3)))
     assert result.objective == pytest.approx(max(3 * t[0] - moved(t) - 1 for t in grid))
     assert (result.status, result.feasibility) == ("optimal", "proved")
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+@pytest.mark.parametrize("options", [{"query": si.Vertex()}, {"query": si.InOut()}, {}])
+def test_a_slope_that_is_only_rounding_hides_no_finite_worst_case(factor, options):
+    m, sample = pyo.ConcreteModel(), [0.3, 0.5, 0.4]
+    m.w, m.price, m.loss = pyo.Var(range(3), bounds=(0, None)), pyo.Var(bounds=(0, 0.7)), pyo.Var()
+    m.t, m.switch = si.Box([(-1, None), (None, None), (-2, None)]), pyo.Var(domain=pyo.Binary)
+    m.whole, m.on = pyo.Constraint(expr=sum(m.w.values()) == 1), pyo.Constraint(expr=m.w[0] <= m.switch)
+    moved = sum(abs(factor * (m.t[i] - sample[i])) / factor for i in m.w)
+    m.above = pyo.Constraint(expr=-49 * sum(m.w[i] * m.t[i] for i in m.w) - m.price * moved <= m.loss)
+    m.least = pyo.Objective(expr=m.loss)
+    # The last two weights are 1/70, at which moving their returns gains nothing. The first return falls to −1.
+    result = si.solve(m, **options)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(47.6 - 0.7 * (1.3 + 0.5 + 0.4)))
+
+
+@pytest.mark.parametrize("end", [1, 100, 1000])
+@pytest.mark.parametrize("factor", [1, 3])
+def test_a_free_price_does_not_make_a_kink_unbounded(end, factor):
+    m = highest(lambda t, y: t[0] - y * abs(factor * (t[0] - 0.3)), si.Box([(0, end)]), y=pyo.Var(bounds=(0, None)))
+    result = si.solve(m)
+    assert result.status == "optimal" or (factor, result.status) == (3, "unreliable")
+    assert result.objective == pytest.approx(0.3)
+
+
+def test_directions_add_no_weight_to_the_duals():
+    m = wasserstein.build(wasserstein.returns(4, 3), radius=0.5)
+    result = si.solve(m, query=si.Vertex())
+    weights = [result.duals[row].weights.sum() for row in m.above.values()]
+    assert np.reshape(weights, (3, 2)).sum(axis=1) == pytest.approx(1 / 3, rel=1e-9)
+
+
+def test_both_sides_of_an_equality_at_zero_keep_their_weights():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.t = pyo.Var(), pyo.Var(), si.Ellipsoid([0, 0], 1)
+    m.zero = pyo.Constraint(expr=(1 + 0 * m.t[0]) * m.x == 0)
+    m.below, m.cost = pyo.Constraint(expr=(10 + m.t[0]) * m.y + m.t[1] <= 10), pyo.Objective(expr=m.x - m.y)
+    duals = si.solve(m).duals[m.zero]
+    assert duals.weights @ np.where(duals.sides == "lower", 1, -1) == pytest.approx(1)

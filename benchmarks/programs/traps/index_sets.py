@@ -247,7 +247,8 @@ def moved_samples(rng: Random) -> Case:
     The moves go to the steepest coordinates first, until the samples meet the box.
     """
     z, count = _Measured(rng, d := int(rng.choice([1, 3, 8]))), int(rng.integers(1, 6))
-    g, seen, radius = rng.normal(size=d), rng.uniform(-1, 1, (count, d)).round(rng.choice([0, 9])), rng.uniform(0, 4)
+    g, seen = rng.normal(size=d), rng.uniform(-1, 1, (count, d)).round(rng.choice([0, 9]))
+    radius = rng.uniform(0, 4) * (rng.random() > 0.1)
     lower, upper = rng.choice([1, 1.5, 1e6, math.inf], (2, d)) * [[-1], [1]]
     value, left, room = seen.mean(axis=0) @ g + 10, radius, np.abs(np.where(g > 0, upper, lower) - seen.mean(axis=0))
     for j in np.argsort(-np.abs(g)):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +19,7 @@ from semiinf import deadline
 from semiinf.engine import Array, ModelError, Oracle
 from semiinf.modeling.compiling import conic_sets, domains
 from semiinf.modeling.compiling.conic_sets import ConicModel, NotConvexError
-from semiinf.modeling.compiling.index_sets import IndexSets, Program, embedded
+from semiinf.modeling.compiling.index_sets import IndexSets, embedded
 from semiinf.modeling.compiling.kinks import on_split_box
 from semiinf.modeling.compiling.recorder import Recorder, Term
 from semiinf.modeling.compiling.splitter import CONSTANT, Form, Splitter
@@ -72,6 +72,8 @@ class Space:
         C = self._affine(requirement)
         if C is not None and sets.has_formula:
             return Affine(C, n, ProductRegion(sets.regions, sets.dimensions)), None
+        if C is None and (found := self._split_at_kinks(requirement)):
+            return found
         if self._suits_search(affine=C is not None):
             return None
         if C is not None and (program := sets.program(affine=True)) and program.places is not None:
@@ -79,7 +81,8 @@ class Space:
             return WorstCase(C, n, program.model.region(), program.others), program.embed
         if program := sets.program(affine=False):
             with suppress(NotConvexError):
-                return self._convex_in_the_index(requirement, program)
+                model = ConicModel(program.model)
+                return WorstCase(self._lifted(requirement, model), n, model.region(), []), program.embed
         return None
 
     def _suits_search(self, affine: bool) -> bool:
@@ -102,23 +105,36 @@ class Space:
         C = _entries(triples, requirement.columns)
         return C._replace(row=np.array([-1, *self._places])[C.row] + 1)
 
-    def _convex_in_the_index(self, requirement: Requirement, program: Program) -> tuple[Oracle, Embedding]:
-        """A convex term's factor must have its sign by the variable's bounds."""
-        form, columns = requirement.forms[0], requirement.columns
+    def _split_at_kinks(self, requirement: Requirement) -> tuple[Oracle, Embedding] | None:
+        if self._sets.box is None or not self._splitter.recorder.has("abs"):
+            return None
+        with suppress(NotConvexError):
+            coefficients = self._coefficients(requirement, {place: {place: 1.0} for place in self._places})
+            if coefficients[1] and (found := on_split_box(*coefficients, *self._sets.box)):
+                (entries, box), columns = found, requirement.columns
+                return WorstCase(_entries(entries, columns), len(columns), box, []), box.embed
+        return None
+
+    def _lifted(self, requirement: Requirement, model: ConicModel) -> Entries:
+        """C, with the model's coordinates for t."""
+        (coefficients, signs), entries = self._coefficients(requirement, model.coordinates), list[float]()
+        for key, coefficient in coefficients.items():
+            for j, value in model.linear(coefficient, signs.get(key, 1.0)).items():
+                entries += j, key, value
+        return _entries(entries, requirement.columns)
+
+    def _coefficients(
+        self, requirement: Requirement, coordinates: Mapping[int, conic_sets.Linear]
+    ) -> tuple[dict[int, conic_sets.Form], dict[int, float]]:
+        """Each coefficient as a form in the index. If it is curved, its variable's bounds must give that a sign."""
+        form, met = requirement.forms[0], {k: coordinates[place] for k, place in enumerate(self._places)}
         tape = self._splitter.recorder.whole(list(form.values()))
-        coordinates = {k: program.model.coordinates[place] for k, place in enumerate(self._places)}
-        coefficients = dict(zip(form, conic_sets.read(tape, coordinates), strict=True))
+        coefficients = dict(zip(form, conic_sets.read(tape, met), strict=True))
         curved = (key for key, each in coefficients.items() if not conic_sets.is_linear(each))
         signs = {key: 1.0 if key == CONSTANT else self._splitter.sign(key) for key in curved}
         if not all(signs.values()):
             raise NotConvexError
-        if signs and self._sets.box and (split := on_split_box(coefficients, signs, *self._sets.box)):
-            return WorstCase(_entries(split[0], columns), len(columns), split[1], []), split[1].embed
-        model, entries = ConicModel(program.model), list[float]()
-        for key, coefficient in coefficients.items():
-            for j, value in model.linear(coefficient, signs.get(key, 1.0)).items():
-                entries += j, key, value
-        return WorstCase(_entries(entries, columns), len(columns), model.region(), []), program.embed
+        return coefficients, signs
 
     def _corners(self, requirements: Sequence[Requirement]) -> list[Region] | None:
         """A matrix that is affine in the index is semidefinite on a box if it is so at the corners."""

@@ -103,6 +103,9 @@ class Recorder:
                 weights[i] = weights.get(i, 0.0) + (-weight if name == "neg" else weight)
         return found
 
+    def has(self, name: str) -> bool:
+        return any(step.name == name for step in self._steps)
+
     def whole(self, outputs: Sequence[Term]) -> Tape:
         """All steps so far, with the coordinates in the order in which they were met."""
         return Tape(self._steps, [self._position(term) for term in outputs])

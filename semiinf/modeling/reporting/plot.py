@@ -16,6 +16,7 @@ from semiinf.oracles.search.chart import Chart
 from semiinf.oracles.search.descent import lattice
 from semiinf.oracles.search.oracle import Search
 from semiinf.oracles.sets.boxes import BoxRegion
+from semiinf.oracles.sets.split_box import SplitBox
 from semiinf.oracles.worst_case import WorstCase
 
 _MOST_PANELS = 11
@@ -72,7 +73,11 @@ def _box(compiled: Compiled, k: int) -> Array | None:
 
 def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) -> None:
     family: Any = compiled.problem.families[k]
-    source, active = compiled.sources[k], outcome.duals(k).points.reshape(-1, len(box))
+    source, active = compiled.sources[k], outcome.duals(k).points
+    split = family.oracle.region.parts[0] if isinstance(family.oracle, WorstCase) else None
+    if isinstance(split, SplitBox):  # it is drawn over the index, and not over its own coordinates
+        source, active = source._replace(embed=None), split.embed(active.reshape(-1, split.dimension))
+    active = active.reshape(-1, len(box))
     # An unbounded side is shown to a little past its active points.
     radius = 2 * np.abs(active)[np.abs(active) < 1e11].max(initial=0.0) or 3.0
     chart = Chart(box, radius, radius / 3)
@@ -81,9 +86,10 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
     assert outcome.x is not None
     slack = np.full(len(t), np.nan)
     inside = family.oracle.table.contains(t) if isinstance(family.oracle, Search) else slice(None)
+    own = split.split(t) if isinstance(split, SplitBox) else t
     if isinstance(family.oracle, WorstCase):
-        inside = np.array([family.oracle.region.contains(point) for point in t])
-    slack[inside] = family.oracle.slack(t[inside], outcome.x[family.columns])
+        inside = np.array([family.oracle.region.contains(point) for point in own])
+    slack[inside] = family.oracle.slack(own[inside], outcome.x[family.columns])
     if source.embed is not None:
         t, active = source.embed(t), source.embed(active)
         free_axes = np.argsort(-np.ptp(t, axis=0), kind="stable")[: chart.dimension]

@@ -43,7 +43,7 @@ class ConicSet(Region):
         return self.rows.propagated()
 
     @property
-    def planar_box(self) -> Array | None:
+    def box_to_plot(self) -> Array | None:
         """The ends of each side of the box, if the set is a bounded part of the plane."""
         planar = self.dimension == 2 and self.convex and not self.rows.equalities.size
         return self.box.T if planar and np.isfinite(self.box).all() else None

@@ -21,7 +21,7 @@ _FARTHEST = 1e18
 class SplitBox(Region):
     """Its points are u = (p, q). The ends may be infinite, so it has the methods of a ``ConicRegion``."""
 
-    exact, only_touches, planar_box = True, False, None
+    exact, only_touches = True, False
 
     def __init__(self, lower: Array, kinks: Array, upper: Array) -> None:
         self._lower, self._kinks, self._upper, self.dimension = lower, kinks, upper, 2 * len(kinks)
@@ -33,10 +33,19 @@ class SplitBox(Region):
         up = np.arange(self.dimension) < len(kinks)
         self.seeds = [self._unit * up, self._unit * ~up]
 
+    @property
+    def box_to_plot(self) -> Array:
+        """That of the index itself."""
+        return np.column_stack([self._lower, self._upper])
+
     def embed(self, points: Array) -> Array:
         """The indices at some of its points."""
         p, q = points[:, : len(self._kinks)], points[:, len(self._kinks) :]
         return np.minimum(np.maximum(self._kinks + (p - q), self._lower), self._upper)
+
+    def split(self, indices: Array) -> Array:
+        """Its points for some indices."""
+        return np.maximum(np.hstack([indices - self._kinks, self._kinks - indices]), 0.0)
 
     def minimum(self, g: Array, enough: float = -np.inf) -> tuple[Array, float]:
         """A minimiser and a bound. If there is none, a point so far out that g·u is below ``enough``."""
