@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 
 from semiinf.engine.contracts import Array, Cuts, ModelError
+from semiinf.numerics import compressed
+from semiinf.numerics.compressed import Compressed
 
 if TYPE_CHECKING:
     from semiinf.engine.problem import Family
@@ -84,19 +85,21 @@ class _SparseRow:
 
 def stack(cuts: Sequence[Cut], width: int) -> tuple[Any, Array]:
     """The cuts as a sparse matrix and its right side."""
-    starts = np.cumsum([0] + [len(cut.a) for cut in cuts])
-    values = np.concatenate([np.zeros(0), *(cut.a for cut in cuts)])
-    columns = np.concatenate([np.zeros(0, dtype=int), *(cut.columns for cut in cuts)])
-    matrix = scipy.sparse.csr_array((values, columns, starts), shape=(len(cuts), width))
-    return matrix, np.array([cut.b for cut in cuts])
+    rows, sides = compress(cuts)
+    return compressed.matrix([rows], width), sides
+
+
+def compress(cuts: Sequence[Cut]) -> tuple[Compressed, Array]:
+    values = np.concatenate([np.zeros(0), *[cut.a for cut in cuts]])
+    columns = np.concatenate([np.zeros(0, dtype=int), *[cut.columns for cut in cuts]])
+    counts = np.array([len(cut.a) for cut in cuts], dtype=int)
+    return Compressed(values, columns, counts), np.array([cut.b for cut in cuts])
 
 
 def largest_entries(cuts: Sequence[Cut]) -> Array:
     """The size of each cut's largest entry."""
-    if not cuts:
-        return np.zeros(0)
-    starts = np.cumsum([0] + [len(cut.a) for cut in cuts[:-1]])
-    return np.maximum.reduceat(np.abs(np.concatenate([cut.a for cut in cuts])), starts)
+    values, _, counts = compress(cuts)[0]
+    return np.maximum.reduceat(np.abs(values), counts.cumsum() - counts)
 
 
 def stack_points(cuts: Sequence[Cut]) -> Array:

@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from semiinf.engine.cones.described import Described
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.contracts import Array
-from semiinf.engine.cuts import Cut, stack
+from semiinf.engine.cuts import Cut, compress
 from semiinf.engine.problem import Problem
+from semiinf.numerics import compressed
+from semiinf.numerics.compressed import Compressed
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
 
@@ -94,9 +95,9 @@ def assemble(
     """``radii`` are the cuts' rigorous errors. Without them, each entry is taken to be rounded once."""
     n = len(problem.cost)
     width = n if described is None else described.G.shape[1]
-    A, b = stack(cuts, width)
-    errors = stack(radii, width) if radii else (with_data(A, UNIT_ROUNDOFF * np.abs(A.data)), UNIT_ROUNDOFF * abs(b))
-    parts = [(A, -b, *errors, np.full(len(b), radii is not None))]
+    A, b = compress(cuts)
+    errors = compress(radii) if radii else (A._replace(values=UNIT_ROUNDOFF * abs(A.values)), UNIT_ROUNDOFF * abs(b))
+    parts: list[tuple[Any, ...]] = [(A, -b, *errors, np.full(len(b), radii is not None))]
     runs = [("nonnegative", len(b))]
 
     rows, signs = np.zeros(0, dtype=int), np.zeros(0)
@@ -105,15 +106,13 @@ def assemble(
         equal = lower == upper
         groups = [np.flatnonzero(each) for each in (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))]
         rows, signs = np.concatenate(groups), np.repeat([1.0, 1.0, -1.0], [len(group) for group in groups])
-        chosen = scipy.sparse.csr_array(problem.rows.matrix, dtype=float)[rows]
-        values = chosen.data * np.repeat(signs, np.diff(chosen.indptr))
-        G = scipy.sparse.csr_array((values, chosen.indices, chosen.indptr), shape=(len(rows), width))
-        h = np.where(signs > 0, -lower[rows], upper[rows])
-        parts.append((G, h, scipy.sparse.csr_array(G.shape), 0 * h, np.ones(len(h), dtype=bool)))
+        G, h = Compressed.of(problem.rows.matrix).chosen(rows, signs), np.where(signs > 0, -lower[rows], upper[rows])
+        parts.append((G, h, Compressed(G.values[:0], G.columns[:0], 0 * G.counts), 0 * h, np.ones(len(h), dtype=bool)))
         runs += [("zero", len(groups[0])), ("nonnegative", len(rows) - len(groups[0]))]
 
     if described is not None:
-        parts.append((described.G, described.h, *described.errors))
+        G_error, *others = described.errors
+        parts.append((Compressed.of(described.G), described.h, Compressed.of(G_error), *others))
         runs += described.runs
 
     Gs, hs, G_errors, h_errors, certain = zip(*parts, strict=True)
@@ -122,10 +121,10 @@ def assemble(
         np.append(problem.sign * problem.cost, np.zeros(width - n)),
         np.append(problem.lower, -free),
         np.append(problem.upper, free),
-        _stacked(Gs),
+        compressed.matrix(Gs, width),
         np.concatenate(hs),
         Cones(runs),
-        _stacked(G_errors),
+        compressed.matrix(G_errors, width),
         np.concatenate(h_errors),
         np.concatenate(certain),
         (slice(len(b), len(b) + len(rows)), rows, signs),
@@ -138,12 +137,3 @@ def with_data(matrix: Any, data: Array) -> Any:
     new = copy.copy(matrix)  # SciPy's constructor would check the places again, which takes ten times as long
     new.data, new.indices, new.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
     return new
-
-
-def _stacked(matrices: Sequence[Any]) -> Any:
-    """Matrices in compressed rows, one below the other. SciPy's ``vstack`` takes three times as long."""
-    if len(filled := [each for each in matrices if each.shape[0]] or matrices[:1]) == 1:
-        return filled[0]
-    starts = np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in filled)]))
-    data, indices = np.concatenate([each.data for each in filled]), np.concatenate([each.indices for each in filled])
-    return scipy.sparse.csr_array((data, indices, starts), shape=(len(starts) - 1, filled[0].shape[1]))

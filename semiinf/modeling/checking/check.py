@@ -17,7 +17,7 @@ from flint import arb
 
 from semiinf.modeling.checking.evaluation import Evaluator
 from semiinf.modeling.checking.membership import contains, leeway
-from semiinf.modeling.checking.plain_rows import plainly_holds
+from semiinf.modeling.checking.plain_rows import plainly_definite, plainly_holds
 from semiinf.modeling.checking.slacks import Eigenvalues, Slacks
 from semiinf.modeling.declaring.constraints import MatrixInequality
 from semiinf.numerics.ball_precision import precision
@@ -128,7 +128,7 @@ class Check:
 
     def _plainly_holds(self, statement: Statement) -> bool:
         if isinstance(statement.component, MatrixInequality):
-            return False
+            return not statement.indices and plainly_definite(statement.component, self._balls)
         if not statement.indices:
             return plainly_holds(statement.component, self._balls)
         at = (dict(zip(_coordinates(statement), t, strict=True)) for t in statement.points.tolist())

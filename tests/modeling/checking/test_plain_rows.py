@@ -3,7 +3,8 @@ from fractions import Fraction
 import numpy as np
 import pyomo.environ as pyo
 
-from semiinf.modeling.checking.plain_rows import plainly_holds
+import semiinf as si
+from semiinf.modeling.checking.plain_rows import plainly_definite, plainly_holds
 
 
 def test_a_row_passes_only_if_exact_arithmetic_agrees():
@@ -27,3 +28,15 @@ def test_a_robust_row_gets_no_room_from_the_variables():
     m.row, point = pyo.Constraint(expr=m.t * m.x[0] + m.x[1] <= 1), {id(x): (0.5, 1e-3) for x in m.x.values()}
     assert [plainly_holds(m.row, point, {id(m.t): t}) for t in (1 - 1e-12, 1 + 1e-12)] == [True, False]
     assert not plainly_holds(m.row, point)
+
+
+def test_a_matrix_passes_only_if_its_exact_determinant_is_positive():
+    rng, m, verdicts = np.random.default_rng(0), pyo.ConcreteModel(), []
+    m.x = pyo.Var(range(2))
+    m.cone = si.MatrixInequality([[0.1 * m.x[0] - m.x[1], 1], [1, 1]])
+    for _ in range(200):
+        large = 10 ** rng.uniform(0, 12)
+        x = 10 * (large + 1), large * (1 + rng.normal() * 10 ** rng.uniform(-17, -13))
+        verdicts.append(plainly_definite(m.cone, {id(m.x[j]): (x[j], 1.0) for j in m.x}))
+        assert Fraction(0.1) * Fraction(x[0]) - Fraction(x[1]) > 1 or not verdicts[-1]
+    assert sum(verdicts) > 10
