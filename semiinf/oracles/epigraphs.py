@@ -143,13 +143,12 @@ class SecondOrder(_Forms):
             rounding = gamma(0)
 
         def cuts(z: Array) -> tuple[Cuts, Array]:
-            weight = float((z @ mixing)[0])
-            if not weight > 0:
+            if not (weight := float((u := z @ mixing)[0])) > 0:
                 return Cuts(), np.zeros(0)
-            u = z / weight
-            row = (self._columns if F is self._F else AccurateMatrix(F.T)).affine(
-                u @ mixing, np.append(np.zeros(self._n), u @ shift)
-            )[0]
+            # The constant z·shift cancels if σ is far from s. That of the tangent with these slopes is always valid.
+            u, columns = u / weight, self._columns if F is self._F else AccurateMatrix(F.T)
+            least = self._squared * (u[1:] @ u[1:]) / 4
+            row = columns.affine(u, np.append(np.zeros(self._n), max(z @ shift / weight, least)))[0]
             return Cuts(row[:-1], -row[-1], np.zeros((1, 0))), np.array([weight])
 
         return Description(G[:, :-1], constant, [("second_order", len(shift))], cuts, rounding)

@@ -208,4 +208,4 @@ def _atoms(Z: Array) -> tuple[Array, Array]:
     keep = values > _FAINT * values[-1]
     U = scale[:, None] * vectors[:, keep]
     lengths = np.linalg.norm(U, axis=0)
-    return U / lengths, values[keep] * lengths**2
+    return U[:, lengths > 0] / lengths[lengths > 0], (values[keep] * lengths**2)[lengths > 0]

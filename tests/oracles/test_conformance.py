@@ -1,11 +1,13 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.sparse
 
 import semiinf as si
 from models.custom_oracle import NormBall
 from semiinf.diagstab import build_model
 from semiinf.modeling.compiling.compiler import compile_model
+from semiinf.oracles.epigraphs import SecondOrder
 from semiinf.testing import check_oracle
 
 INDICES = {
@@ -149,3 +151,18 @@ def test_a_description_that_is_a_little_too_small_is_found_in_many_dimensions(n)
     check_oracle(WorstTenth(n, 1.0), n, feasible=[np.zeros(n)])
     with pytest.raises(AssertionError, match="separate passes"):
         check_oracle(WorstTenth(n, 0.9), n, feasible=[np.zeros(n)])
+
+
+@pytest.mark.parametrize("far", [1e-9, 1.0, 1e9])
+def test_the_cuts_of_a_square_hold_however_far_its_cone_is_scaled(far):
+    rng, oracle = np.random.default_rng(0), SecondOrder(scipy.sparse.csr_array(np.eye(2, 3)), squared=True)
+    oracle.describe()
+    for _ in range(4):
+        oracle.separate(np.array([0.0, far]))
+    description = oracle.describe()
+    for v in rng.normal(size=20):
+        # The dual vector that is complementary to the point (v², v), where the cut must touch.
+        slack = description.matrix @ [v * v, v] + description.constant
+        cuts, _ = description.cuts(np.append(np.linalg.norm(slack[1:]), -slack[1:]))
+        for a, b in zip(cuts.a, cuts.b, strict=True):
+            assert -(a[1] ** 2) / (4 * a[0]) >= b - 1e-14 * abs(b)
