@@ -65,6 +65,8 @@ class State:
         Whether the latest query gave a feasible point because oracles handed theirs back.
     unasked : sequence of ndarray
         The feasible points that came that way. Their oracles are asked about the one that is returned.
+    nonzero : bool
+        Whether a checked bound has shown that the optimum is not zero.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class State:
     caller: separation.Caller | None = None
     handed_back: bool = False
     unasked: Sequence[Array] = ()
+    nonzero: bool = False
     _sizes: tuple[Proposal, float, float] | None = None
 
     @classmethod
@@ -161,9 +164,14 @@ class State:
             # The terms of a poor basis are larger than the data, and so is their rounding.
             capped, weighted = self._capped(x), zip(self.relaxation.cuts, self.relaxation.weights, strict=False)
             zero = max(zero, tolerances.CUT_ROUNDING * sum(weight * cut.size(capped) for cut, weight in weighted))
-        if -zero <= low <= zero / 8 and -zero / 8 <= high <= zero:
+        if -zero <= low <= zero / 8 and -zero / 8 <= high <= zero and not (self.nonzero or self.excludes_zero()):
             return 2 * zero
         return min(factor * self.resolution(), tolerances.LARGEST_RESOLUTION * abs(objective))
+
+    def excludes_zero(self) -> bool:
+        """Whether the bound is beyond zero, however slightly, with constants that do not cancel."""
+        data = self._measured()[0]
+        return tolerances.LARGEST_RESOLUTION * data < self.problem.sign * self.bound < 2 * data
 
     def is_blurred(self, x: Array) -> bool:
         """Whether only the rounding in the data closes the gap, although the optimum is clearly not zero."""

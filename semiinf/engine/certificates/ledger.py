@@ -57,6 +57,7 @@ class Ledger:
                 self.claim, self.evidence = claim, proposal
         self.withdrawn |= sign * state.bound > sign * self.claim.bound + 4 * spare
         state.bound = self.claim.bound
+        state.nonzero |= self.evidence is state.relaxation and state.excludes_zero()
 
     def confirms_infeasible(self) -> bool:
         """After ``check_bound``. If a point has passed the oracles all the same, find out which is wrong."""

@@ -211,3 +211,17 @@ def test_huge_constants_far_from_the_optimum_do_not_make_it_zero(seed, cone):
         case.model.disc = pyo.Constraint(expr=si.norm(case.model.y) <= 1)
     result = si.solve(case.model, proof_time=0)
     assert result.status != "optimal" or result.objective == pytest.approx(case.value, abs=case.tolerance)
+
+
+@pytest.mark.parametrize(("mass", "stiffness", "damping"), [(1e3, 1e9, 0.05), (30, 1e8, 0.2), (1e3, 1e10, 0.1)])
+def test_a_tiny_gain_in_si_units_is_not_taken_for_zero(mass, stiffness, damping):
+    A = np.array([[0, 1], [-stiffness / mass, -2 * damping * math.sqrt(stiffness / mass)]])
+    m, b = pyo.ConcreteModel(), np.array([[0], [1 / mass]])
+    m.P, m.square = si.SymmetricVar(2), pyo.Var(bounds=(0, None))
+    P = m.P.matrix
+    m.positive, m.least = si.MatrixInequality(P), pyo.Objective(expr=m.square)
+    m.gain = si.MatrixInequality(
+        -np.block([[A.T @ P + P @ A + np.diag([1, 0]), P @ b], [b.T @ P, np.array([[-m.square]])]])
+    )
+    result, peak = si.solve(m), 1 / (2 * damping * stiffness * math.sqrt(1 - damping**2))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(peak**2, rel=1e-6, abs=0))
