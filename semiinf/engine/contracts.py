@@ -236,6 +236,8 @@ class EnclosingOracle(Oracle, Protocol):
 class SearchingOracle(Oracle, Protocol):
     #: Whether its index set is unbounded, so that its cuts suggest no unit for the variables.
     unbounded_index: bool
+    #: Whether its caveat comes from a dual bound, and so can be asked far out along a ray too.
+    has_dual: bool
 
     def caveat(self, x: Array) -> str | None:
         """Return why x may be infeasible although it has passed. The words follow the constraint's name."""

@@ -35,9 +35,12 @@ _RAY_ERROR = 5e-14
 class WorstCase(Affine):
     """(1, u, t)ᵀ C (x, 1) ≥ 0 for every u in a conic region and every t in other regions, whose minima are formulas."""
 
+    has_dual = True
+
     def __init__(self, C: Entries, n: int, conic: ConicRegion | SplitBox, others: Sequence[tuple[Region, int]]) -> None:
         self._others = ProductRegion([region for region, _ in others], [d for _, d in others])
         self._conic, self._dimensions = conic, [conic.dimension, *(d for _, d in others)]
+        self._first = conic
         self._end = 1 + conic.dimension
         #: The direction that each far point stands for.
         self._steps: dict[bytes, Array] = {}
@@ -56,11 +59,15 @@ class WorstCase(Affine):
 
     def separate(self, x: Array) -> Cuts:
         g = self._slopes_and_errors(x)[0]
-        # A direction may be violated by a mere sliver, so a point near the middle of the set is always tried too.
         point, slack, _ = self._worst(g, nearby=bool(far := self._along_a_ray(x, g)))
         if slack >= 0:
             return far or Cuts()
-        near = noise.violated(*self._rows_and_errors(point[None], 4 * UNIT_ROUNDOFF), x, point[None])
+        # Far out the terms are so large that any violation passes for their rounding. Nearer points show it.
+        end = self._end
+        points = np.array(
+            [point, *(np.append(u, point[end - 1 :]) for u in self._first.nearer(g[1:end], point[: end - 1]))]
+        )
+        near = noise.violated(*self._rows_and_errors(points, 4 * UNIT_ROUNDOFF), x, points)
         return Cuts(np.r_[far.a, near.a], np.r_[far.b, near.b], np.r_[far.points, near.points]) if far else near
 
     def seed(self, points: Array | None) -> Cuts:
@@ -129,9 +136,12 @@ class WorstCase(Affine):
         end = self._end
         t = self._other_minimiser(g[end:])
         rest = g[0] + g[end:] @ t
-        for _ in range(_RESCALINGS):
+        for turn in range(_RESCALINGS):
             u, bound = self._conic.minimum(g[1:end], np.inf if nearby else -rest)
-            if (better := self._conic.rescaled(g[1:end], u, rest)) is self._conic:
+            # A scale that suited an earlier point may be so far off that its answer shows no way back.
+            lost = not (turn or g[1:end] @ u - bound <= self._first.tolerance(g[1:end], u, _CONFIRMED))
+            better = self._first if lost and self._conic is not self._first else self._conic.rescaled(g[1:end], u, rest)
+            if better is self._conic:
                 break
             self._conic = better
             self.region = self._product()

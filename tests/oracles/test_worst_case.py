@@ -239,3 +239,27 @@ def test_both_sides_of_an_equality_at_zero_keep_their_weights():
     m.below, m.cost = pyo.Constraint(expr=(10 + m.t[0]) * m.y + m.t[1] <= 10), pyo.Objective(expr=m.x - m.y)
     duals = si.solve(m).duals[m.zero]
     assert duals.weights @ np.where(duals.sides == "lower", 1, -1) == pytest.approx(1)
+
+
+def under_a_paraboloid(seed):
+    """y·t ≤ 1 wherever t₁² ≤ t₀ means y₁² ≤ −4y₀. The first queries lie so far out that the cone is scaled anew."""
+    (c0, c1, *shift), m = np.random.default_rng(seed).uniform(0.2, 2, 4), pyo.ConcreteModel()
+    m.x, m.t = pyo.Var(range(2)), si.Box([(None, None)] * 2, where=lambda t: t[1] ** 2 <= t[0])
+    y = [m.x[0] / 7e4 + shift[0], m.x[1] / 50 - shift[1]]
+    m.below, m.cost = pyo.Constraint(expr=y[0] * m.t[0] + y[1] * m.t[1] <= 1), pyo.Objective(expr=c1 * y[1] - c0 * y[0])
+    return m, -(c1**2) / c0
+
+
+@pytest.mark.parametrize("rule", [si.InOut, si.Vertex])
+@pytest.mark.parametrize("seed", range(4))
+def test_cuts_on_a_paraboloid_come_back_from_far_points(seed, rule):
+    m, value = under_a_paraboloid(seed)
+    result = si.solve(m, query=rule(), gap=1e-6)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=1e-5))
+
+
+def test_no_ray_is_claimed_where_the_worst_case_is_in_doubt(monkeypatch):
+    m = highest(lambda t, y: -y * t[0], si.Box([(1, None)] * 3), y=pyo.Var())
+    assert si.solve(m, query=si.InOut()).status == "unbounded"
+    monkeypatch.setattr(type(oracle_of(m)), "caveat", lambda *_: "is in doubt")
+    assert si.solve(m, query=si.InOut(), warm_start=False).status != "unbounded"

@@ -72,6 +72,12 @@ def _step_to_boundary(problem: Problem, start: Array, ray: Array) -> float:
     )
 
 
+def is_in_doubt(problem: Problem, x: Array) -> bool:
+    """Whether an oracle that checks its search by a dual has passed this point of a ray without being sure."""
+    own = [family for family in problem.families if getattr(family.oracle, "has_dual", False)]
+    return any(family.oracle.caveat(x[family.columns]) for family in own)  # type: ignore[attr-defined]
+
+
 def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
     """A ray can leave a parabola very late. Oracles that know their family's formula are asked further out."""
     known = [k for k, each in enumerate(problem.families) if hasattr(each.oracle, "describe")]

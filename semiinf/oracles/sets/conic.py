@@ -69,6 +69,12 @@ class ConicRegion(ConicSet):
             raise refusal("failed")
         return found.point, found.bound
 
+    def nearer(self, g: Array, u: Array) -> Iterator[Array]:
+        """The minimisers on ever larger parts of an unbounded set, as far as those parts leave u out."""
+        if not np.isfinite(self.box).all():
+            distance = np.abs((u - self.seeds[0]) / np.maximum(self._unit, np.abs(self.seeds[0]))).max()
+            yield from self._far_points(g, [radius for radius in _RADII if 2 * radius < distance])
+
     def ray(self, g: Array) -> Array | None:
         """A direction of the set, a unit long or more, along which g·u falls without end. It keeps integers whole."""
         if np.isfinite(self.box).all() or self._solve(g).bound > -np.inf or not self._directions:
@@ -186,9 +192,9 @@ class ConicRegion(ConicSet):
         except ModelError:
             return None
 
-    def _far_points(self, g: Array) -> Iterator[Array]:
+    def _far_points(self, g: Array, radii: Sequence[float] = _RADII) -> Iterator[Array]:
         start, open_ = self.seeds[0], np.isinf(self.box)
-        for radius in _RADII:
+        for radius in radii:
             reach = np.maximum(radius * np.maximum(self._unit, np.abs(start)), not self.convex)
             rows = self.rows.within(*np.where(open_, [start - reach, start + reach], [[-np.inf], [np.inf]]))
             try:

@@ -16,6 +16,8 @@ from semiinf.oracles.sets.region import Counterpart, Entries, Region, renumbered
 
 #: Where there is no minimum, a point goes at most this many units out.
 _FARTHEST = 1e18
+#: Within this many units of the kinks, a slack's terms have their usual size.
+_NEAR = 1e3
 
 
 class SplitBox(Region):
@@ -54,6 +56,11 @@ class SplitBox(Region):
             return u, float(g @ u)
         with np.errstate(all="ignore"):
             return u + ray * np.fmin(max(2 * (enough - g @ u) / (g @ ray), 1.0), _FARTHEST), -np.inf
+
+    def nearer(self, g: Array, u: Array) -> Iterator[Array]:
+        """The minimiser on the part of the box around the kinks, if that leaves u out."""
+        if (u > (limit := _NEAR * self._unit)).any():
+            yield np.minimum(u, limit)
 
     def ray(self, g: Array) -> Array | None:
         falling = self._open & (g < 0)
