@@ -30,8 +30,8 @@ class Compressed(NamedTuple):
 
 
 def matrix(parts: Sequence[Compressed], width: int) -> Any:
-    """The parts one below the other, as a SciPy matrix."""
-    values, columns, counts = map(np.concatenate, zip(*parts, strict=True))
-    starts = np.zeros(len(counts) + 1, dtype=columns.dtype)
-    counts.cumsum(out=starts[1:])
+    """The parts one below the other, as a SciPy matrix. A single part is not copied."""
+    filled = [part for part in parts if len(part.counts)] or parts[:1]
+    values, columns, counts = filled[0] if len(filled) == 1 else map(np.concatenate, zip(*filled, strict=True))
+    starts = np.concatenate([[0], counts.cumsum()])
     return scipy.sparse.csr_array((values, columns, starts), shape=(len(counts), width))

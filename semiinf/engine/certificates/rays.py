@@ -8,7 +8,7 @@ import numpy as np
 
 from semiinf.engine import separation, tolerances
 from semiinf.engine.contracts import Array, ModelError
-from semiinf.engine.cuts import Cut
+from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.problem import Problem
 
 #: How far to go, in multiples of the starting point's size. Beyond 1e15 the start is lost in rounding.
@@ -51,11 +51,9 @@ def is_unbounded(problem: Problem, ray: Array, cuts: Sequence[Cut]) -> bool:
     gains = -problem.sign * problem.cost * ray
     if not gains.sum() > tolerances.RAY_GAIN * np.abs(gains).sum() or _falling(cuts, ray):
         return False
-    terms = np.zeros((2, len(problem.families)))
-    for cut in cuts:
-        sizes = np.abs(cut.a * ray[cut.columns])
-        terms[:, cut.family] = np.maximum(terms[:, cut.family], [sizes @ (gains[cut.columns] > 0), sizes.sum()])
-    return not ((terms[0] > 0) & (terms[0] < tolerances.RAY_GAIN * terms[1])).any()
+    sizes = abs(stack(cuts, len(ray))[0]) @ np.abs(np.column_stack([ray * (gains > 0), ray]))
+    np.maximum.at(terms := np.zeros((len(problem.families), 2)), np.array([cut.family for cut in cuts], int), sizes)
+    return not ((terms[:, 0] > 0) & (terms[:, 0] < tolerances.RAY_GAIN * terms[:, 1])).any()
 
 
 @np.errstate(over="ignore")

@@ -66,7 +66,7 @@ def _sum(side: Any, point: Point, index: Mapping[int, float], with_radii: bool) 
         else:
             factor = 1.0
         if type(factor) is not float:
-            if isinstance(factor, ParamData):
+            if type(factor) not in _NUMBERS and isinstance(factor, ParamData):
                 factor = index[id(factor)] if id(factor) in index else factor(exception=False)
             factor = float(factor) if type(factor) in _NUMBERS else None
         if factor is None or ball is None:
