@@ -18,7 +18,7 @@ from semiinf.oracles.sets.product import ProductRegion
 from semiinf.oracles.sets.region import Entries
 
 _ONE = np.ones(1)
-#: The longest row of each stack.
+#: The longest row of each stack. Longer cuts may be stored without their zeros, which a stack does not do.
 _STACKED_LENGTHS = 16, 64, 199
 
 

@@ -47,7 +47,6 @@ class AffineStack:
 
     def seed(self) -> StackedCuts:
         ones, members = np.ones(self._shape), np.arange(self._shape[0])
-        ones *= np.arange(self._shape[1]) < self._dimensions[:, None]
         t = np.stack([self._region.minimiser(ones), self._region.minimiser(-ones)], axis=1)
         rows, sizes = np.stack([self._sums(1.0, t[:, k]) for k in (0, 1)], axis=2)
         members = members[noise.intact(rows, 4 * UNIT_ROUNDOFF * sizes).all(axis=1)]

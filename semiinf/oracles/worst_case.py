@@ -105,10 +105,10 @@ class WorstCase(Affine):
 
     def merge(self, points: Array, weights: Array) -> tuple[Array, Array]:
         """A direction moves the atom, and adds nothing to its weight. Alone, it is a slight weight very far out."""
-        steps = [self._steps.get(t.tobytes()) for t in points]
-        mass = weights @ [step is None for step in steps]
         if not self.region.convex:
             return points, weights
+        steps = [self._steps.get(t.tobytes()) for t in points]
+        mass = weights @ [step is None for step in steps]
         moves = np.array([t if step is None else step for t, step in zip(points, steps, strict=True)])
         start, mass = 0.0 if mass else points[0], mass or weights.sum() / _FAR
         return (start + weights @ moves / mass)[None], np.array([mass])

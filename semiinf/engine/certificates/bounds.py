@@ -15,7 +15,7 @@ import numpy as np
 from semiinf.engine import separation, tolerances
 from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.certificates.correction import is_dense
-from semiinf.engine.certificates.duality import dual_bound
+from semiinf.engine.certificates.duality import DualBound, dual_bound
 from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array
@@ -116,10 +116,7 @@ def _affordable(cuts: Sequence[Cut]) -> bool:
 
 def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, allowed: float) -> Claim:
     if proposal.status is Status.INFEASIBLE:
-        x = np.clip(np.zeros(len(program.cost)), program.lower, program.upper)
-        terms = np.abs(z) @ (np.abs(program.h) + program.sizes @ np.abs(x))
-        missed = -z @ (program.G @ x + program.h)
-        found = dual_bound(replace(program, cost=0 * program.cost), x, z, max(missed, 0.0))
+        found, terms = _contradiction(program, z)
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
         # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
         if proposal.conic and not (found.rigorous and value > 0):
@@ -140,21 +137,27 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
 
 
+def _contradiction(program: Program, z: Array) -> tuple[DualBound, float]:
+    """The bound that the weights give without a cost, which is positive if they refute the program, and its terms."""
+    x = np.clip(np.zeros(len(program.cost)), program.lower, program.upper)
+    terms = np.abs(z) @ (np.abs(program.h) + program.sizes @ np.abs(x))
+    missed = -z @ (program.G @ x + program.h)
+    return dual_bound(replace(program, cost=0 * program.cost), x, z, max(missed, 0.0)), terms
+
+
 def _confirmed(problem: Problem, proposal: Proposal) -> bool:
     """Whether the problem is still infeasible with its described families whole.
 
     If it is too large to ask, the weights must hold for any cuts within the errors that their oracles give.
     """
     cuts, described, n = proposal.cuts, separation.describe(problem), len(problem.cost)
-    aimless = replace(problem, cost=np.zeros(n))
     if farkas.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
+        aimless = replace(problem, cost=np.zeros(n))
         return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
     used = np.flatnonzero(proposal.weights > 0)
     if (enclosed := separation.enclose(problem, [cuts[i] for i in used])) is None:
         return False
-    program, z = _program(aimless, proposal, (*enclosed, proposal.weights[used]))
-    x = np.clip(0.0, program.lower, program.upper)
-    found = dual_bound(program, x, z, max(-z @ (program.G @ x + program.h), 0.0))
+    found, _ = _contradiction(*_program(problem, proposal, (*enclosed, proposal.weights[used])))
     return found.rigorous and found.value > 0
 
 

@@ -39,15 +39,14 @@ _AFFORDABLE = 3e9
 _WORTH_WHILE = 2e7
 
 
-def is_affordable(rows: int, columns: int) -> bool:
-    return rows * columns**2 <= _AFFORDABLE
+def is_affordable(rows: int, columns: int, *, has_matrix: bool = True) -> bool:
+    return rows * columns**2 <= (_AFFORDABLE if has_matrix else _WORTH_WHILE)
 
 
 @np.errstate(all="ignore")
 def refined(program: Program, z: Array) -> Array | None:
     """Weights that show the program to be infeasible, or None if none are found from z."""
-    (rows, columns), most = program.G.shape, _AFFORDABLE if program.cones.semidefinite else _WORTH_WHILE
-    if rows * columns**2 > most or not np.isfinite(z).all():
+    if not (is_affordable(*program.G.shape, has_matrix=bool(program.cones.semidefinite)) and np.isfinite(z).all()):
         return None
     form = Homogeneous(program, program.cones.shifted_inside(z))
     try:

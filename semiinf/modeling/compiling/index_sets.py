@@ -18,6 +18,7 @@ from semiinf.engine import Array, ModelError
 from semiinf.modeling.compiling import conic_sets
 from semiinf.modeling.compiling.conic_sets import ConicModel, NotConvexError
 from semiinf.modeling.compiling.splitter import Splitter, constant_of
+from semiinf.modeling.declaring.indices import positions_in_a_point
 from semiinf.oracles.formulas.functions import Expansions
 from semiinf.oracles.formulas.tape import Tape
 from semiinf.oracles.sets.boxes import BoxRegion, FiniteRegion
@@ -42,9 +43,9 @@ class Sets:
         self._positions: dict[int, dict[int, int]] = {}
 
     def positions(self, index: Any) -> dict[int, int]:
-        """The place of each of its coordinates in a point, by their ``id``."""
+        """``positions_in_a_point``, kept because many short rows may share one long index."""
         if id(index) not in self._positions:
-            self._positions[id(index)] = {id(each): k for k, each in enumerate(index.coordinates)}
+            self._positions[id(index)] = positions_in_a_point(index)
         return self._positions[id(index)]
 
     def ordered(self, coordinates: Sequence[tuple[Any, Any]]) -> tuple[Any, ...]:
@@ -78,8 +79,7 @@ class IndexSets:
         self.dimensions = [index.dimension for index in indices]
         ends = list(itertools.accumulate([0, *self.dimensions]))
         self._spans = [range(*span) for span in itertools.pairwise(ends)]
-        coordinates = (each for index in indices for each in index.coordinates)
-        self._positions = {id(each): k for k, each in enumerate(coordinates)}
+        self._positions = positions_in_a_point(*indices)
         terms = []
         for index in indices:
             for condition in index.conditions:

@@ -14,6 +14,7 @@ from semiinf.engine import Array, ModelError
 from semiinf.modeling.compiling import curvature
 from semiinf.modeling.compiling.recorder import Term
 from semiinf.modeling.compiling.splitter import Atom, Form, Splitter, shown
+from semiinf.modeling.declaring.indices import positions_in_a_point
 from semiinf.modeling.declaring.integrals import Integral
 from semiinf.numerics import quadrature
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
@@ -42,7 +43,7 @@ def integrated(integral: Integral, node: Any, outer: Splitter) -> tuple[Form, fl
 
     terms = [*plain.values(), *(term for weight, base, _ in squares for term in (weight, *base.values()))]
     ends = np.cumsum([len(plain), *(1 + len(base) for _, base, _ in squares)])[:-1]
-    places = {id(each): k for k, each in enumerate(integral.index.coordinates)}
+    places = positions_in_a_point(integral.index)
     tape = splitter.recorder.tape(terms, [places[id(each)] for _, each in splitter.coordinates])
     formulas = Formulas(tape)
 

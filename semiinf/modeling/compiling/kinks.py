@@ -31,16 +31,16 @@ def on_split_box(
                 if kinks.setdefault(k, kink) != kink or not lower[k] <= kink <= upper[k]:
                     return None
                 entries += k, key, factor * weight, d + k, key, factor * weight
+    # A coordinate without a kink is split at its value nearest to zero.
+    centre = np.minimum(np.maximum(lower, 0.0), upper)
+    centre[list(kinks)] = list(kinks.values())
     for k, key, slope in slopes:
         if k == ONE:
             entries += ONE, key, slope
         elif k in kinks or lower[k] > -math.inf or upper[k] < math.inf:
-            kink = kinks[k] if k in kinks else min(max(float(lower[k]), 0.0), float(upper[k]))
-            entries += ONE, key, slope * kink, k, key, slope, d + k, key, -slope
+            entries += ONE, key, slope * centre.item(k), k, key, slope, d + k, key, -slope
         else:  # its slope must be zero, and two opposite inequalities would leave a solver no interior
             return None
-    centre = np.minimum(np.maximum(lower, 0.0), upper)
-    centre[list(kinks)] = list(kinks.values())
     return entries, SplitBox(lower, centre, upper)
 
 

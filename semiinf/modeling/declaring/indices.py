@@ -374,6 +374,11 @@ def FiniteSet(points: Any, *, over: Any = None) -> Any:
     return _FiniteVector(points, over) if vectors or over is not None else _FiniteScalar(points)
 
 
+def positions_in_a_point(*indices: Index) -> dict[int, int]:
+    """The place of each of their coordinates, by its ``id``."""
+    return {id(each): k for k, each in enumerate(each for index in indices for each in index.coordinates)}
+
+
 def _points(points: Any) -> Any:
     table = keyed(points.reset_index(drop=True)) if hasattr(points, "iloc") else keyed_rows(points)
     listed = points if isinstance(points, np.ndarray) else list(points if table is None else table.values())

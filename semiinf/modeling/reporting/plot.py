@@ -94,9 +94,7 @@ def _slack(axes: Any, compiled: Compiled, outcome: Outcome, k: int, box: Array) 
         t, active = source.embed(t), source.embed(active)
         free_axes = np.argsort(-np.ptp(t, axis=0), kind="stable")[: chart.dimension]
         free_axes.sort()
-    names = [c.name for index in source.indices for c in (index.values() if index.is_indexed() else [index])] or [
-        f"t[{i}]" for i in range(len(box))
-    ]
+    names = [c.name for index in source.indices for c in index.coordinates] or [f"t[{i}]" for i in range(len(box))]
     marks = {"color": "crimson", "zorder": 3, "clip_on": False}
     if chart.dimension == 1:
         axes.plot(t[:, free_axes[0]], slack)
