@@ -1,6 +1,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -53,7 +54,7 @@ def test_an_undecided_level_is_no_verdict(monkeypatch):
     monkeypatch.setattr(bisection, "solved", failing)
     result = si.bisect(m, gap=0.01)
     assert result.status == "unreliable" and "could not be decided" in result.warnings[0]
-    assert 1.3 < result.bound <= 1.5 and 2.1 <= result.objective < 2.25
+    assert 1.3 < result.bound <= 1.5 and 2.1 <= result.objective < 2.11
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,10 @@ def test_refusals():
     with pytest.raises(si.ModelError, match="single variable"):
         si.bisect(m)
     assert not m.r.fixed and m.r.value is None
+
+
+def test_a_rational_fit_in_other_units():
+    assert traps.stated.bisected_fits(np.random.default_rng(0)).judge() == "right"
 
 
 def test_a_fit_whose_ripple_is_near_the_tolerance_closes_its_gap():

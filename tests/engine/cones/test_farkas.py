@@ -41,6 +41,13 @@ def test_a_zero_on_the_diagonal_forces_its_row_to_zero():
     assert si.solve(m).status == "infeasible"
 
 
+@pytest.mark.parametrize(("order", "margin"), [(2, 1e-5), (2, 1e-6), (3, 1e-4)])
+@pytest.mark.parametrize("strictness", [0, 1])
+def test_a_companion_matrix_with_poles_near_the_axis_is_not_called_unstable(order, margin, strictness):
+    A = scipy.linalg.companion(np.poly([-1] * order)) + (1 - margin) * np.eye(order)
+    assert si.solve(lyapunov(A, strictness), iteration_limit=1).status != "infeasible"
+
+
 @pytest.mark.parametrize("seed", [1060, 1085, 1086, 1097])
 def test_a_repeated_pole_near_the_axis_is_not_called_unstable(seed):
     case = traps.control.repeated_poles(np.random.default_rng([seed, 44]))
