@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.programs import claims, convex, large, netlib, own_oracles, small, worst_cases
+from benchmarks.programs import claims, convex, infeasible, large, netlib, own_oracles, small, worst_cases
 
 
 def main() -> None:
@@ -22,6 +22,7 @@ def main() -> None:
         "workers": own_oracles.workers,
         "robust": large.robust,
         "semidefinite": lambda: large.semidefinite(args.data),
+        "infeasible": infeasible.main,
         "integers": large.integers,
         "filters": large.filters,
         "convex": convex.main,

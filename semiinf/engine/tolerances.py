@@ -45,7 +45,7 @@ ESTIMATED_GAIN = 1e-6
 FARKAS = 16 * UNIT_ROUNDOFF
 #: In a cone program whose rows are known only to rounding, it must be this share.
 ROUNDED_FARKAS = 1e-6
-#: A cone program is infeasible if the slacks of any solution would exceed the contradiction by this factor.
+#: A cone program is infeasible if any solution's slacks would exceed the weights' contradiction by this factor.
 EXCLUDED = 2.0**128
 #: A singular value of the rows below this share of the largest is zero, as with a repeated column.
 NULL_SPACE = 1e-14

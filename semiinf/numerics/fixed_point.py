@@ -7,12 +7,15 @@ the scheme of Ozaki, Ogita, Oishi and Rump. It takes a fifth of the time of pyth
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from semiinf.numerics.rounding import Array
 
 BASE = 2.0**20
+#: So many products of two digits add up without rounding.
+TERMS = 30_000
 
 
 def digits(values: Array, count: int) -> Array:
@@ -23,16 +26,22 @@ def digits(values: Array, count: int) -> Array:
 
 
 def rounded(X: Array) -> Array:
-    return np.tensordot(BASE ** -np.arange(len(X)), X, 1)
+    return (BASE ** -np.arange(len(X)) @ X.reshape(len(X), -1)).reshape(X.shape[1:])
 
 
-def product(operation: Callable[[Array, Array], Array], A: Array, X: Array) -> Array:
-    """A bilinear operation with sums of up to 2000 terms, cut off at the length of X. A should have few digits."""
+def carried(X: Array) -> Array:
+    """Change X to the same number with short digits. The first pass leaves 33 bits in each, and the second 20."""
+    for _ in range(2):
+        carry = np.rint(X[1:] / BASE)
+        X[:-1] += carry
+        carry *= BASE
+        X[1:] -= carry
+    return X
+
+
+def product(operation: Callable[[Any, Array], Array], A: Any, X: Array) -> Array:
+    """A bilinear operation, cut off at the length of X. Its sums may have ``TERMS`` terms over all of A's digits."""
     Y = operation(A[0], X)
-    for k in range(1, len(X)):
-        if k < len(A) and A[k].any():
-            Y[k:] += operation(A[k], X[:-k])
-    for k in range(len(Y) - 1, 0, -1):
-        Y[k - 1] += (carry := np.rint(Y[k] / BASE))
-        Y[k] -= BASE * carry
-    return Y
+    for k in range(1, min(len(A), len(X))):
+        Y[k:] += operation(A[k], X[:-k])
+    return carried(Y)

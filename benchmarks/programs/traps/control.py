@@ -17,7 +17,7 @@ from benchmarks.programs.traps.case import Case, Random
 def lyapunov(rng: Random) -> Case:
     """P ⪰ I with AᵀP + PA ⪯ −I exists if and only if A is stable."""
     A, _, _ = plant(rng, stable=rng.random() < 0.4)
-    m, P = _storage(len(A))
+    m, P = storage(len(A))
     m.positive = si.MatrixInequality(P - np.eye(len(A)))
     m.falls = si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(len(A)))
     return _case(rng, m, P, abscissa(A) < 0)
@@ -27,7 +27,7 @@ def decay_rate(rng: Random) -> Case:
     """P ⪰ I with AᵀP + PA + 2αP ⪯ 0 exists up to the rate α of the slowest mode."""
     A, _, _ = plant(rng, stable=True)
     share = rng.choice([0.5, 0.99, 1 - 1e-6, 1.01, 1.1, 2.0, 10.0])
-    m, P = _storage(len(A))
+    m, P = storage(len(A))
     m.positive = si.MatrixInequality(P - np.eye(len(A)))
     m.falls = si.MatrixInequality(-(A.T @ P + P @ A) + 2 * share * abscissa(A) * P)
     return _case(rng, m, P, share < 1)
@@ -37,8 +37,8 @@ def bounded_real(rng: Random) -> Case:
     """The inequality of the bounded-real lemma holds if and only if γ is at least the peak gain."""
     A, b, c = plant(rng, stable=True)
     share = rng.choice([0.1, 0.5, 0.9, 0.99, 1.1, 2.0])
-    gamma = share * np.abs(_response(A, b, c)).max()
-    m, P = _storage(len(A))
+    gamma = share * np.abs(response(A, b, c)).max()
+    m, P = storage(len(A))
     m.positive = si.MatrixInequality(P)
     m.gain = si.MatrixInequality(_bordered(-(A.T @ P + P @ A) - np.outer(c, c), -P @ b, gamma**2))
     return _case(rng, m, P, share > 1)
@@ -48,11 +48,11 @@ def positive_real(rng: Random) -> Case:
     """A plant is passive if and only if its response has no negative real part. Without feedthrough, Pb = c."""
     while True:
         A, b, c = plant(rng, stable=True)
-        response = _response(A, b, c)
-        if (lack := -response.real.min()) > 1e-3 * np.abs(response).max():
+        values = response(A, b, c)
+        if (lack := -values.real.min()) > 1e-3 * np.abs(values).max():
             break
     share = rng.choice([0.0, 0.0, 0.5, 0.9, 1.1, 2.0])
-    m, P = _storage(len(A))
+    m, P = storage(len(A))
     m.positive = si.MatrixInequality(P)
     m.passive = si.MatrixInequality(_bordered(-(A.T @ P + P @ A), c - P @ b, 2 * share * lack))
     return _case(rng, m, P, share > 1)
@@ -76,7 +76,7 @@ def repeated_poles(rng: Random) -> Case:
         scipy.linalg.companion(np.poly(A)),
         scipy.linalg.companion(np.poly(A - eye)) + eye,
     ][rng.integers(5)] + (discrete - margin) * eye
-    (m, P), strict = _storage(len(A)), eye * rng.integers(2)
+    (m, P), strict = storage(len(A)), eye * rng.integers(2)
     if discrete and rng.random() < 0.5:
         m.falls = si.MatrixInequality(np.block([[P, A.T @ P], [P @ A, P]]) - np.eye(2 * len(A)))
     else:
@@ -148,7 +148,7 @@ def abscissa(A: Any) -> float:
     return float(np.linalg.eigvals(A).real.max())
 
 
-def _response(A: Any, b: Any, c: Any) -> Any:
+def response(A: Any, b: Any, c: Any) -> Any:
     """c·(iωI − A)⁻¹b on a grid that is fine over all time scales, and finer across each resonance."""
     poles, V = scipy.linalg.eig(A)
     wide = np.geomspace(np.abs(poles).min() / 1e3, np.abs(poles).max() * 1e3, 2000)
@@ -156,7 +156,7 @@ def _response(A: Any, b: Any, c: Any) -> Any:
     return (c @ V * np.linalg.solve(V, b) / (1j * np.append(wide, near)[:, None] - poles)).sum(axis=1)
 
 
-def _storage(n: int) -> tuple[Any, Any]:
+def storage(n: int) -> tuple[Any, Any]:
     m = pyo.ConcreteModel()
     m.p = pyo.Var([(i, j) for i in range(n) for j in range(i, n)])
     return m, np.array([[m.p[min(i, j), max(i, j)] for j in range(n)] for i in range(n)], dtype=object)

@@ -116,11 +116,15 @@ def _affordable(cuts: Sequence[Cut]) -> bool:
 
 def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, allowed: float) -> Claim:
     if proposal.status is Status.INFEASIBLE:
+        refuted = proposal.conic and proposal.conic.refuted
+        known = refuted is not None and program.has_the_constraints_of(refuted)
+        # Weights on the boundary of their cones cannot be made a proof.
+        if known and not program.cones.contains_ball(z, tolerances.CUT_ROUNDING * program.cones.envelope(z)):
+            return Claim(problem.sign * math.inf, Optimality.CHECKED)
         found, terms = _contradiction(program, z)
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
         # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
         if proposal.conic and not (found.rigorous and value > 0):
-            known = proposal.conic.refuted is not None and program.has_the_constraints_of(proposal.conic.refuted)
             passed = known or farkas.refined(program, z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
         # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -51,6 +52,20 @@ class Cones:
         for rows in self.semidefinite:
             e[_diagonal(rows)] = 1.0
         return e
+
+    @cached_property
+    def mirror(self) -> Array:
+        """For each row, that of the transposed entry if it is in a matrix, and else itself."""
+        mirror = np.arange(self.size)
+        for rows in self.semidefinite:
+            mirror[rows] = rows.swapaxes(1, 2)
+        return mirror
+
+    @cached_property
+    def triangle(self) -> tuple[Array, Array]:
+        """The rows without the matrices' lower triangles, and factors for them that keep the inner product."""
+        rows = np.flatnonzero(self.mirror >= np.arange(self.size))
+        return rows, np.where(self.mirror[rows] == rows, 1.0, np.sqrt(2))
 
     def envelope(self, z: Array) -> Array:
         """For each entry of a member, the largest size that its cone would let it have."""

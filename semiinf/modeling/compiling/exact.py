@@ -25,7 +25,7 @@ def exact_entries(constraint: Any, splitter: Splitter, columns: Sequence[int]) -
     with precision(1, 53 * (_PARTS - 2)):
         for row, entry in enumerate(entry for entries in constraint.entries for entry in entries):
             for key, term in splitter.split(entry).items():
-                rest = _value(term)
+                rest = getattr(term, "value", term)
                 while key in position and (part := float(rest)):
                     parts += row, position[key], part
                     rest -= part

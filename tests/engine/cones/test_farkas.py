@@ -10,7 +10,7 @@ import scipy.linalg
 
 import semiinf as si
 from benchmarks.programs import traps
-from semiinf.engine.cones import farkas
+from semiinf.engine.cones import farkas, homogeneous
 
 
 def symmetric(n):
@@ -81,7 +81,9 @@ def test_the_judge_agrees_with_eigenvalues():
 def test_nor_is_it_by_the_cuts_that_follow(order, margin):
     for others in [-2], [-3], [-2, -4]:
         A = scipy.linalg.companion(np.poly([-1] * order + others)) + (1 - margin) * np.eye(order + len(others))
-        assert si.solve(lyapunov(A, 0), iteration_limit=2).status != "infeasible"
+        # Rounding its entries has moved a pole of two of these across the axis.
+        refuted = si.solve(lyapunov(A, 0), iteration_limit=2).status == "infeasible"
+        assert refuted != traps.control.is_stable(A)
 
 
 def test_nor_is_a_sampled_plant_whose_cuts_cancel():
@@ -98,6 +100,26 @@ def test_cuts_are_enclosed_if_the_whole_inequality_is_too_large_to_check(monkeyp
     monkeypatch.setattr(farkas, "_AFFORDABLE", 0)
     test_nor_is_a_sampled_plant_whose_cuts_cancel()
     test_cuts_alone_refute_an_unstable_plant()
+
+
+@pytest.mark.parametrize("states", [5, 14])
+@pytest.mark.parametrize("abscissa", [0.3, 3])
+def test_an_ordinary_plant_is_refuted_without_a_change_of_coordinates(monkeypatch, states, abscissa):
+    """That change takes ten times as long as all the rest, and is not affordable beyond 36 states."""
+    monkeypatch.setattr(homogeneous, "_MOST_ENTRIES", 0)
+    for A in np.random.default_rng(states).normal(size=(2, states, states)):
+        A -= (traps.control.abscissa(A) - abscissa) * np.eye(states)
+        assert si.solve(lyapunov(A), iteration_limit=1).status == "infeasible"
+
+
+def test_a_mode_that_no_input_reaches_is_not_stabilised():
+    """Only the sum of the two inputs acts, so the columns of Y are dependent."""
+    for pole in -0.2, 0.2:
+        A, (m, Q) = np.array([[1, 2, 3], [-4, 1, 1], [0, 0, pole]]), symmetric(3)
+        m.y = pyo.Var(range(2), range(3))
+        closed = A @ Q + np.array([[1, 1], [2, 2], [0, 0]]) @ np.reshape(list(m.y.values()), (2, 3))
+        m.positive, m.falls = si.MatrixInequality(Q - np.eye(3)), si.MatrixInequality(-closed - closed.T - np.eye(3))
+        assert si.solve(m, iteration_limit=1).status == ("infeasible" if pole > 0 else "optimal")
 
 
 def test_a_rate_just_beyond_the_slowest_pole_is_refuted():
