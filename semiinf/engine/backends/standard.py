@@ -10,10 +10,10 @@ import scipy.sparse
 
 from semiinf.engine import scaling
 from semiinf.engine.backends import elimination
-from semiinf.engine.cones import farkas
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import Program, Solution
 from semiinf.engine.contracts import Array
+from semiinf.engine.farkas.refutation import refute
 from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.rounding import power_of_two
 
@@ -101,7 +101,7 @@ class Standard:
         diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
         for each in (z,) if np.array_equal(z, diverged) else (z, diverged):
             given = (each * self._factors)[: len(self._program.h)]
-            if (weights := farkas.refined(self._program, given)) is not None:
+            if (weights := refute(self._program, given)) is not None:
                 return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, refuted=self._program)
         return None
 

@@ -16,10 +16,10 @@ from semiinf.engine import separation, tolerances
 from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.certificates.correction import is_dense
 from semiinf.engine.certificates.duality import DualBound, dual_bound
-from semiinf.engine.cones import farkas
 from semiinf.engine.cones.program import Program, assemble
 from semiinf.engine.contracts import Array
 from semiinf.engine.cuts import Cut, largest_entries
+from semiinf.engine.farkas import refutation
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import ConicPart, Proposal
 from semiinf.engine.result import Optimality, Status
@@ -125,7 +125,7 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
         # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
         if proposal.conic and not (found.rigorous and value > 0):
-            passed = known or farkas.refined(program, z) is not None
+            passed = known or refutation.refute(program, z) is not None
             return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
         # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
         on_matrix = separation.has_matrix(problem, filter(proposal.weighted, range(len(problem.families))))
@@ -155,7 +155,7 @@ def _confirmed(problem: Problem, proposal: Proposal) -> bool:
     If it is too large to ask, the weights must hold for any cuts within the errors that their oracles give.
     """
     cuts, described, n = proposal.cuts, separation.describe(problem), len(problem.cost)
-    if farkas.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
+    if refutation.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
         aimless = replace(problem, cost=np.zeros(n))
         return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
     used = np.flatnonzero(proposal.weights > 0)

@@ -1,1 +1,1 @@
-"""Cone programs, their Farkas weights, and what the path-following method needs of each cone."""
+"""Cone programs, and what the path-following method needs of each cone."""

@@ -10,7 +10,7 @@ import scipy.linalg
 
 import semiinf as si
 from benchmarks.programs import traps
-from semiinf.engine.cones import farkas, homogeneous
+from semiinf.engine.farkas import exact_rows, refutation
 
 
 def symmetric(n):
@@ -97,7 +97,7 @@ def test_cuts_alone_refute_an_unstable_plant():
 
 
 def test_cuts_are_enclosed_if_the_whole_inequality_is_too_large_to_check(monkeypatch):
-    monkeypatch.setattr(farkas, "_AFFORDABLE", 0)
+    monkeypatch.setattr(refutation, "_AFFORDABLE", 0)
     test_nor_is_a_sampled_plant_whose_cuts_cancel()
     test_cuts_alone_refute_an_unstable_plant()
 
@@ -106,10 +106,31 @@ def test_cuts_are_enclosed_if_the_whole_inequality_is_too_large_to_check(monkeyp
 @pytest.mark.parametrize("abscissa", [0.3, 3])
 def test_an_ordinary_plant_is_refuted_without_a_change_of_coordinates(monkeypatch, states, abscissa):
     """That change takes ten times as long as all the rest, and is not affordable beyond 36 states."""
-    monkeypatch.setattr(homogeneous, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(exact_rows, "_MOST_ENTRIES", 0)
     for A in np.random.default_rng(states).normal(size=(2, states, states)):
         A -= (traps.control.abscissa(A) - abscissa) * np.eye(states)
         assert si.solve(lyapunov(A), iteration_limit=1).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gain_below_the_peak_is_refuted_although_the_input_hardly_reaches_some_modes(monkeypatch, seed):
+    monkeypatch.setattr(exact_rows, "_MOST_ENTRIES", 0)
+    rng, (m, P) = np.random.default_rng(seed), symmetric(18)
+    A, b, c = rng.normal(size=(18, 18)), rng.normal(size=18), rng.normal(size=18)
+    A -= (traps.control.abscissa(A) + 0.5) * np.eye(18)
+    gamma, border = 0.9 * np.abs(traps.control.response(A, b, c)).max(), -P @ b[:, None]
+    m.positive = si.MatrixInequality(P)
+    m.gain = si.MatrixInequality(np.block([[-(A.T @ P + P @ A) - np.outer(c, c), border], [border.T, gamma**2]]))
+    assert si.solve(m, iteration_limit=1).status == "infeasible"
+
+
+@pytest.mark.parametrize("gamma", [1, 1 + 2.0**-40])
+def test_a_gain_that_is_exactly_the_peak_is_not_refuted(gamma):
+    """A chain of equal lags has its peak of one at rest. Phase one then has the optimum zero."""
+    A, (m, P) = np.eye(8, k=-1) - np.eye(8), symmetric(8)
+    falls, border = -(A.T @ P + P @ A) - np.diag(np.eye(8)[-1]), -P[:, :1]
+    m.gain = si.MatrixInequality(np.block([[falls, border], [border.T, gamma]]))
+    assert si.solve(m, iteration_limit=1).status != "infeasible"
 
 
 def test_a_mode_that_no_input_reaches_is_not_stabilised():

@@ -3,7 +3,7 @@ import pytest
 from flint import fmpq
 
 from semiinf.engine.cones.product import Cones
-from semiinf.engine.cones.spectral import congruent, jordan, nesterov_todd, quadratic, spectrum
+from semiinf.engine.farkas.spectral import congruent, jordan, nesterov_todd, quadratic, spectrum
 from semiinf.numerics import fixed_point
 
 CONES = Cones([("second_order", 3), ("nonnegative", 2), ("semidefinite", 2)])
