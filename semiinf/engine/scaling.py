@@ -202,7 +202,9 @@ def equilibrate(G: Any, unit: Array, passes: int, cones: Cones | None = None, no
         sizes = row_sizes(G, unit, norm)
         factors = row_factors(sizes, cones) * (sizes > 0)
         lengths = _by_column(G, np.abs(G.data) * factors.repeat(np.diff(G.indptr)), norm)
-        unit = np.where(lengths > 0, 1 / power_of_two(lengths), unit)
+        unit, before = np.where(lengths > 0, 1 / power_of_two(lengths), unit), unit
+        if np.array_equal(unit, before):
+            break
     return power_of_two(unit)
 
 

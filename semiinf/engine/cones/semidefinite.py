@@ -14,6 +14,8 @@ from semiinf.numerics.steps import inverse, lowest
 LARGE = 24
 #: The most numbers in a temporary array of the Schur complement.
 _CHUNK = 2**20
+#: With this share of nonzeros, a product is quicker as a dense one.
+_FILLED = 0.1
 
 
 class PSDCones:
@@ -26,7 +28,8 @@ class PSDCones:
         self._used = np.flatnonzero(np.diff(G.indptr))
         pairs = len(np.unique(G.indices + G.shape[1] * (np.repeat(np.arange(G.shape[0]), np.diff(G.indptr)) // n**2)))
         by_entries = self._shape[0] == 1 and 4 * len(self._used) ** 2 < pairs * n * n
-        self._on_used = G[self._used].T.tocsr()
+        used = G[self._used].T if len(self._used) < G.shape[0] else self._transposed
+        self._on_used = used.toarray() if G.nnz > _FILLED * np.prod(used.shape) else used.tocsr()
         self._supports = None if by_entries else _supports(G, n)
 
     def times(self, y: Array) -> Array:

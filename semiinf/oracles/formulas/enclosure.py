@@ -67,15 +67,18 @@ class Enclosure:
         if natural >= 0 or all(lower == upper for lower, upper in box):
             return natural
         try:
-            return max(natural, lower_end(self._taylor(box, balls)))
+            return max(natural, lower_end(self._taylor(box, balls, natural)))
         except (ArithmeticError, ValueError):
             return natural
 
     def _value(self, index: Sequence[Any]) -> Any:
         return self._function(index, BALLS)
 
-    def _taylor(self, box: Box, balls: list[Any]) -> Any:
-        """A bound from the expansion in h, where t = centre + radius ∘ h and every |hᵢ| ≤ 1."""
+    def _taylor(self, box: Box, balls: list[Any], known: float) -> Any:
+        """A bound from the expansion in h, where t = centre + radius ∘ h and every |hᵢ| ≤ 1.
+
+        It is NaN once it is clear that it will not beat the ``known`` one.
+        """
         centre = [(arb(lower) + arb(upper)) / 2 for lower, upper in box]
         radius = [(arb(upper) - arb(lower)) / 2 for lower, upper in box]
         free_axes = [i for i, (lower, upper) in enumerate(box) if lower < upper]
@@ -91,6 +94,8 @@ class Enclosure:
         for line in lines.values():
             bound += _quadratic_lower_bound(line[1], line[2])
         for i, j in itertools.combinations(free_axes, 2):
+            if bound < known:
+                return arb(math.nan)
             bound -= (along(i, j)[2] - lines[i][2] - lines[j][2]).abs_upper()
         return bound
 

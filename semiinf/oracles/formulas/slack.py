@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -123,8 +124,8 @@ def _along(box: Box, axis: int) -> list[Any]:
 
 def _summation(which: Array, factor: Array, x: Array) -> Callable[[Sequence[Any]], Any]:
     used = (factor != 0) & (x != 0)
-    terms = list(zip(which[used].tolist(), _products(factor[used], x[used]), strict=True))
-    return lambda values: sum((values[k] * weight for k, weight in terms), arb(0))
+    places, weights = which[used].tolist(), _products(factor[used], x[used])
+    return lambda values: sum(map(operator.mul, map(values.__getitem__, places), weights), arb(0))
 
 
 def _products(factor: Array, x: Array) -> list[Any]:

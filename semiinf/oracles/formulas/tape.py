@@ -67,24 +67,23 @@ class Tape:
         """A function from the index's coordinates to the outputs, in the given arithmetic."""
         start = [arithmetic["constant"](s.value) if s.name == "constant" else None for s in self.steps]
         inputs = [(k, s.value) for k, s in enumerate(self.steps) if s.name == "index"]
+        # Each array is let go after its last use, so that those in use stay in the cache.
+        ending = self._last_uses() if arithmetic is ARRAYS else {}
         program = [
-            (k, s.value if s.name == "call" else arithmetic[s.name], s.arguments)
+            (k, s.value if s.name == "call" else arithmetic[s.name], s.arguments, ending.get(k, ()))
             for k, s in enumerate(self.steps)
             if s.arguments
-        ]
-        # Each result is let go after its last use, so that the arrays in use stay in the cache.
-        last = {i: k for k, _, arguments in program for i in arguments} | dict.fromkeys(self.outputs, -1)
-        ending = [
-            [i for i in set(arguments) if last[i] == k and self.steps[i].arguments] for k, _, arguments in program
         ]
 
         def evaluate(index: Sequence[Any]) -> list[Any]:
             values = start.copy()
             for k, coordinate in inputs:
                 values[k] = index[coordinate]
-            for (k, operation, arguments), done in zip(program, ending, strict=True):
+            for k, operation, arguments, done in program:
                 if len(arguments) == 2:
                     values[k] = operation(values[arguments[0]], values[arguments[1]])
+                elif len(arguments) == 1:
+                    values[k] = operation(values[arguments[0]])
                 else:
                     values[k] = operation(*[values[i] for i in arguments])
                 for i in done:
@@ -150,6 +149,14 @@ class Tape:
                 degree = chebyshev[0] * degrees[chebyshev[1]]
             degrees.append(degree)
         return [degrees[k] for k in self.outputs]
+
+    def _last_uses(self) -> dict[int, list[int]]:
+        """For each step, the intermediate results that no later one needs."""
+        last = {i: k for k, step in enumerate(self.steps) for i in step.arguments} | dict.fromkeys(self.outputs, -1)
+        ending: dict[int, list[int]] = {}
+        for i, k in last.items():
+            ending.setdefault(k, []).append(i)
+        return ending
 
     def _chebyshev(self, angle: int) -> tuple[float, int] | None:
         """k and the step of u, if the angle is k·acos(u) with a whole k, so that its cosine is Tₖ(u)."""
