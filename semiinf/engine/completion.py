@@ -33,9 +33,7 @@ def complete(problem: Problem, x: Array, answer: Answer) -> tuple[Array, list[in
     if any(is_exposed(cut, y) for cut in others):
         return None
     # An oracle with a heuristic may have left out its exact method.
-    cutting = {cut.family for cut in others} | {
-        k for k, each in enumerate(families) if hasattr(each.oracle, "heuristic")
-    }
+    cutting = {cut.family for cut in others} | {k for k, each in enumerate(families) if each.can.heuristic}
     passed = [answer.feasible.get(k, each.values(x)) for k, each in enumerate(families)]
     return y, [k for k, each in enumerate(families) if k in cutting or not np.array_equal(each.values(y), passed[k])]
 

@@ -159,11 +159,6 @@ class Oracle(Protocol):
         """Return constraints that x violates, the worst included, or no rows if x is feasible."""
 
 
-class HeuristicOracle(Oracle, Protocol):
-    def heuristic(self, x: Array) -> Cuts:
-        """Return violated constraints that are quick to find. Any beyond the tolerance save a call of ``separate``."""
-
-
 class SeedingOracle(Oracle, Protocol):
     """An oracle that gives cuts for the first master, which can keep that from being unbounded.
 
@@ -218,38 +213,38 @@ class MergingOracle(Oracle, Protocol):
         """Return the same dual solution on fewer points."""
 
 
-class DescribingOracle(Oracle, Protocol):
-    def describe(self) -> Description | None:
-        """Return the family as cones. This is called before each interior-point solve."""
+class Abilities(NamedTuple):
+    """All that an oracle may have besides ``separate``. A method that it lacks is None."""
 
-
-class SurroundingOracle(Oracle, Protocol):
-    def surround(self, points: Array, weights: Array) -> Cuts:
-        """Return valid cuts near where this dual solution suggests that the family binds."""
-
-
-class EnclosingOracle(Oracle, Protocol):
-    def enclose(self, points: Array) -> tuple[Cuts, Cuts] | None:
-        """Return the rows at these points, and radii within which each holds a valid cut for certain."""
-
-
-class SearchingOracle(Oracle, Protocol):
+    #: As in ``SeedingOracle``, ``CertifyingOracle`` and ``MergingOracle``.
+    seed: Callable[[Array | None], Cuts] | None = None
+    certify: Callable[[Array, float], bool | Cuts] | None = None
+    merge: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    #: Violated constraints that are quick to find. Any beyond the tolerance save a call of ``separate``.
+    heuristic: Callable[[Array], Cuts] | None = None
+    #: The family as cones. It is called before each interior-point solve.
+    describe: Callable[[], Description | None] | None = None
+    #: From dual points and weights, valid cuts near where the family seems to bind.
+    surround: Callable[[Array, Array], Cuts] | None = None
+    #: The rows at some points, and radii within which each holds a valid cut for certain.
+    enclose: Callable[[Array], tuple[Cuts, Cuts] | None] | None = None
+    #: Why x may be infeasible although it has passed. The words follow the constraint's name.
+    caveat: Callable[[Array], str | None] | None = None
+    #: Small oracles with equal keys are asked together, through the stack that ``stacked`` makes of them.
+    stack_key: Hashable = None
+    stacked: Callable[[Sequence[Any]], Stack] | None = None
+    #: Whether it must see only points whose integers are whole.
+    needs_integers: bool = False
+    #: Whether it stands for a function that gives a feasible point at each call.
+    nonsmooth: bool = False
     #: Whether its index set is unbounded, so that its cuts suggest no unit for the variables.
-    unbounded_index: bool
+    unbounded_index: bool = False
     #: Whether its caveat comes from a dual bound, and so can be asked far out along a ray too.
-    has_dual: bool
+    has_dual: bool = False
 
-    def caveat(self, x: Array) -> str | None:
-        """Return why x may be infeasible although it has passed. The words follow the constraint's name."""
-
-
-class StackingOracle(Oracle, Protocol):
-    """One of many small oracles of linear rows that can be asked together."""
-
-    #: Equal for those that can form one stack, or None.
-    stack_key: Hashable
-
-    def stacked(self, oracles: Sequence[Any]) -> Stack: ...
+    @classmethod
+    def of(cls, oracle: Oracle) -> Abilities:
+        return cls._make([getattr(oracle, name, default) for name, default in cls._field_defaults.items()])
 
 
 class StackedCuts(NamedTuple):

@@ -35,7 +35,7 @@ def caveats(ledger: Ledger, x: Array, feasibility: Feasibility) -> Iterator[str]
     if ledger.noisy and feasibility is not Feasibility.PROVED:
         yield "A constraint binds where its terms cancel, and their rounding is worth more than the gap."
     for family in state.problem.families if feasibility is Feasibility.SEARCHED else ():
-        if caveat := getattr(family.oracle, "caveat", lambda _: None)(x[family.columns]):
+        if family.can.caveat and (caveat := family.can.caveat(x[family.columns])):
             yield f"Constraint {family.name} {caveat}"
     growth = _DIVERGENCE_IF_INFEASIBLE if feasibility is Feasibility.NONE else _DIVERGENCE
     if feasibility is not Feasibility.PROVED and _diverged(state, x, growth):
@@ -125,7 +125,7 @@ def _diverged(state: State, x: Array, growth: float) -> bool:
     tried = [record for record in state.history if record.x is not None]
     if not tried:
         return False
-    if any(getattr(family.oracle, "unbounded_index", False) for family in state.problem.families):
+    if any(family.can.unbounded_index for family in state.problem.families):
         # On a half-line no unit is natural, so only growth after the bound has settled counts.
         tried = [
             each for each in tried if abs(each.bound - tried[-1].bound) <= _STANDS_OUT * abs(each.bound) < np.inf
@@ -142,5 +142,5 @@ def _diverged(state: State, x: Array, growth: float) -> bool:
     scaled = [(np.abs(cut.a) * unit[cut.columns], cut) for cut in cuts]
     shares = [a[cut.columns == j][0] / max(a.max(), abs(cut.b)) for a, cut in scaled]
     # Without seeds the unit is a guess, so a share counts only beside those in the variable's other cuts.
-    seeded = any(hasattr(state.problem.families[cut.family].oracle, "seed") for cut in cuts)
+    seeded = any(state.problem.families[cut.family].can.seed for cut in cuts)
     return bool(shares) and min(shares) < (1 / growth if seeded else _STANDS_OUT * max(shares))

@@ -197,7 +197,7 @@ class _Loop:
         if cuts:
             return self._check_rules()
         if (end := rays.end(self.problem, start, ray)) is None:
-            if rays.is_unbounded(self.problem, ray, state.relaxation.cuts) and not rays.is_in_doubt(self.problem, x):
+            if rays.is_unbounded(self.problem, ray, state.relaxation.cuts) and not rays.has_caveat(self.problem, x):
                 state.best = None if state.best is None else start
                 return self._finish(Status.UNBOUNDED)
         elif not np.array_equal(unit := scaling.widened(self.problem, state.unit, end), state.unit):

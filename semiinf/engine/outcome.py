@@ -64,10 +64,8 @@ class Outcome(Summary):
 
     def duals(self, family: int) -> Duals:
         """The weights on a family's points, merged into atoms if its oracle can do that."""
-        duals, oracle = self._binding.duals(family), self.problem.families[family].oracle
-        if len(duals.weights) and hasattr(oracle, "merge"):
-            return Duals(*oracle.merge(duals.points, duals.weights))
-        return duals
+        duals, merge = self._binding.duals(family), self.problem.families[family].can.merge
+        return Duals(*merge(duals.points, duals.weights)) if merge and len(duals.weights) else duals
 
     @cached_property
     def _binding(self) -> Proposal:
@@ -91,7 +89,7 @@ class Outcome(Summary):
         """What the next solve of this family can start from."""
         cuts, own = self._by_family[family], self.problem.families[family]
         queries = {id(cut.query): cut.query for cut in cuts if cut.query is not None}
-        points = stack_points(cuts) if cuts and hasattr(own.oracle, "seed") else None
+        points = stack_points(cuts) if cuts and own.can.seed else None
         with suppress(TypeError):  # an oracle with slots has no weak reference
             return Memory(points, list(queries.values()), cuts, own.columns, weakref.ref(own.oracle))
         return Memory(points, list(queries.values()))
@@ -148,4 +146,4 @@ def conclude(ledger: Ledger, status: Status) -> Outcome:
     if x is None:
         return outcome
     violated = () if x is state.best else tuple(state.found)
-    return replace(outcome, violated=violated, widest_gap=state.gap_excused(x), usual_gap=state.gap_usual(x))
+    return replace(outcome, violated=violated, widest_gap=state.reduced_accuracy_gap(x), usual_gap=state.gap_usual(x))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from semiinf.engine import tolerances
-from semiinf.engine.contracts import Array, Oracle
+from semiinf.engine.contracts import Abilities, Array, Oracle
 from semiinf.engine.cuts import Cut
 from semiinf.engine.result import Effort
 from semiinf.engine.stacks import Stacked, stacks_of
@@ -86,6 +86,11 @@ class Family:
     columns: Array
     memory: Memory = _NO_MEMORY
     effort: Effort = field(default_factory=Effort, kw_only=True, compare=False)
+
+    @cached_property
+    def can(self) -> Abilities:
+        """Its oracle's optional methods and attributes."""
+        return Abilities.of(self.oracle)
 
     def values(self, x: Array) -> Array:
         """The entries of x in its columns. They are a view where that is possible, as every cut keeps them."""

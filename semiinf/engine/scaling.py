@@ -80,7 +80,7 @@ def even_units(problem: Problem, unit: Array) -> Array:
 
 def after_first_cuts(problem: Problem, unit: Array, master: Proposal, cuts: Sequence[Cut]) -> Array | None:
     """Other units, if the first cuts of the families without seeds call for them."""
-    cuts = [cut for cut in cuts if not hasattr(problem.families[cut.family].oracle, "seed")]
+    cuts = [cut for cut in cuts if not problem.families[cut.family].can.seed]
     if not (cuts and unit.size and master.x.size):
         return None
     # A tangent at a distant bound shows the size of that bound, and not of the data.

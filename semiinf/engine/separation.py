@@ -53,8 +53,8 @@ def ask(
             answer.cuts.extend(cuts)
             chosen = sorted(set(chosen).difference(stack.positions))
     if is_fractional(problem, x):
-        chosen = [k for k in chosen if not getattr(families[k].oracle, "needs_integers", False)]
-    quick = [k for k in chosen if hasattr(families[k].oracle, "heuristic")]
+        chosen = [k for k in chosen if not families[k].can.needs_integers]
+    quick = [k for k in chosen if families[k].can.heuristic]
     _ask(problem, [(k, "heuristic", families[k].values(x)) for k in quick], caller, answer)
     skipped = () if tolerable(x, [cut for cut in answer.cuts if is_exposed(cut, x)]) else set(quick)
     _ask(problem, [(k, "separate", families[k].values(x)) for k in chosen if k not in skipped], caller, answer)
@@ -146,9 +146,9 @@ def seed(problem: Problem, reuse_cuts: bool = False) -> list[Cut]:
             moved = np.zeros(np.max(memory.columns) + 1, dtype=int)
             moved[memory.columns] = family.columns
             found += [replace(cut, family=k, columns=moved[cut.columns]) for cut in memory.cuts]
-        elif hasattr(family.oracle, "seed"):
+        elif family.can.seed:
             with _naming(family):
-                answer = family.oracle.seed(family.memory.points)
+                answer = family.can.seed(family.memory.points)
             found += unpack(check_form(answer, family), k, family)
         else:
             for x in family.memory.queries:
@@ -161,9 +161,9 @@ def surround(problem: Problem, duals: Callable[[int], Duals]) -> list[Cut]:
     """Cuts near where each family binds, from the oracles that can tell that from their duals."""
     found = {}
     for k, family in enumerate(problem.families):
-        if hasattr(family.oracle, "surround") and len((own := duals(k)).weights) > 1:
+        if family.can.surround and len((own := duals(k)).weights) > 1:
             with _naming(family):
-                found[k] = family.oracle.surround(own.points, own.weights)
+                found[k] = family.can.surround(own.points, own.weights)
     return adopt(problem, found)
 
 
@@ -171,9 +171,9 @@ def describe(problem: Problem) -> dict[int, Description]:
     """The descriptions that the oracles give now, by the position of their family."""
     found = {}
     for k, family in enumerate(problem.families):
-        if hasattr(family.oracle, "describe"):
+        if family.can.describe:
             with _naming(family):
-                if (description := family.oracle.describe()) is not None:
+                if (description := family.can.describe()) is not None:
                     found[k] = _well_formed(description, len(family.columns))
     return found
 
@@ -202,7 +202,7 @@ def _well_formed(description: object, n: int) -> Description:
 
 def enclose(problem: Problem, cuts: Sequence[Cut]) -> tuple[list[Cut], list[Cut]] | None:
     """The rows at the cuts' points, and radii within which each holds a valid cut. None unless all have them."""
-    if not all(cut.has_point and hasattr(problem.families[cut.family].oracle, "enclose") for cut in cuts):
+    if not all(cut.has_point and problem.families[cut.family].can.enclose for cut in cuts):
         return None
     found = {cut: pair for stack in problem.stacks for cut, pair in stack.enclose(cuts).items()}
     others = defaultdict(list)
@@ -210,7 +210,8 @@ def enclose(problem: Problem, cuts: Sequence[Cut]) -> tuple[list[Cut], list[Cut]
         if cut not in found:
             others[cut.family].append(cut)
     for k, own in others.items():
-        if (answer := problem.families[k].oracle.enclose(np.array([cut.point for cut in own]))) is None:  # type: ignore[attr-defined]
+        rows_at = problem.families[k].can.enclose
+        if not rows_at or (answer := rows_at(np.array([cut.point for cut in own]))) is None:
             return None
         found.update(zip(own, zip(*(adopt(problem, {k: each}) for each in answer), strict=True), strict=True))
     return [found[cut][0] for cut in cuts], [found[cut][1] for cut in cuts]
@@ -225,9 +226,9 @@ def certify(problem: Problem, x: Array, seconds: float) -> tuple[bool, list[Cut]
         if k in settled:
             continue
         answer: object = False
-        if seconds > 0 and hasattr(family.oracle, "certify"):
+        if seconds > 0 and family.can.certify:
             with _naming(family):
-                answer = family.oracle.certify(
+                answer = family.can.certify(
                     x[family.columns], max(deadline - time.perf_counter(), 0.0) * (1.0 if proved else _AFTER_FAILURE)
                 )
         if isinstance(answer, bool | np.bool_):

@@ -75,6 +75,6 @@ class Stacked:
 def stacks_of(families: Sequence[Family]) -> list[Stacked]:
     groups = defaultdict(list)
     for k, family in enumerate(families):
-        if (key := getattr(family.oracle, "stack_key", None)) is not None:
+        if (key := family.can.stack_key) is not None:
             groups[key].append(k)
     return [Stacked(families, positions) for positions in groups.values() if len(positions) >= _LEAST_MEMBERS]

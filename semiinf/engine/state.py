@@ -111,7 +111,7 @@ class State:
         best = self.best
         return (
             best
-            if self.nearly is None or (best is not None and self.gap_at(best) <= self.gap_excused(best))
+            if self.nearly is None or (best is not None and self.gap_at(best) <= self.reduced_accuracy_gap(best))
             else self.nearly
         )
 
@@ -145,8 +145,8 @@ class State:
     def gap_allowed(self, x: Array) -> float:
         return max(self._wanted_gap(x), self._rounding_gap(x))
 
-    def gap_excused(self, x: Array) -> float:
-        """The reduced-accuracy tolerance: the gap that still counts as closed once no more can be done."""
+    def reduced_accuracy_gap(self, x: Array) -> float:
+        """The gap that still counts as closed once no more can be done."""
         return max(tolerances.REDUCED_ACCURACY * self._wanted_gap(x), self._rounding_gap(x, reduced=True))
 
     def gap_usual(self, x: Array) -> float:
@@ -173,12 +173,6 @@ class State:
         data = self._measured()[0]
         return tolerances.LARGEST_RESOLUTION * data < self.problem.sign * self.bound < 2 * data
 
-    def is_blurred(self, x: Array) -> bool:
-        """Whether only the rounding in the data closes the gap, although the optimum is clearly not zero."""
-        return (
-            0 < tolerances.REDUCED_ACCURACY * self._wanted_gap(x) < self.gap_at(x) < abs(self.problem.objective(x)) / 4
-        )
-
     def resolution(self) -> float:
         """The gap that is only rounding in the data. It has the objective's units, whatever they are."""
         return tolerances.RESOLUTION * self._measured()[0]
@@ -187,13 +181,13 @@ class State:
         """What a solver should aim at if the objective turns out to be zero."""
         return min(self._measured()[1], tolerances.LARGEST_RESOLUTION * abs(self.bound) or math.inf)
 
-    def worth(self, cut: Cut, x: Array) -> float:
+    def dual_weighted_violation(self, cut: Cut, x: Array) -> float:
         """Roughly what removing a violation would cost: its size times its family's dual weight."""
         return cut.violation(x) * self.relaxation.family_weight(cut.family)
 
     def weighted_violation(self, x: Array) -> float:
-        """The most that any of the cuts just found is worth at x."""
-        return max([0.0] + [self.worth(cut, x) for cut in self.found])
+        """The largest dual-weighted violation at x of the cuts just found."""
+        return max([0.0] + [self.dual_weighted_violation(cut, x) for cut in self.found])
 
     def tighten(self, bound: float) -> None:
         self.bound = (min if self.problem.maximize else max)(self.bound, bound)
@@ -262,6 +256,14 @@ class State:
                 ):
                     return False
         return True
+
+    # Released names that the engine does not use.
+    gap_excused, worth = reduced_accuracy_gap, dual_weighted_violation
+
+    def is_blurred(self, x: Array) -> bool:
+        """Whether only the rounding in the data closes the gap, although the optimum is clearly not zero."""
+        reduced = tolerances.REDUCED_ACCURACY * self._wanted_gap(x)
+        return 0 < reduced < self.gap_at(x) < abs(self.problem.objective(x)) / 4
 
     def _keep(self, x: Array) -> None:
         self.feasible.append(x)

@@ -74,7 +74,7 @@ def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
 
 def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
     problem, integers = state.problem, state.problem.integers.size > 0
-    oracles, after = [family.oracle for family in problem.families], ""
+    oracles, after = [family.can for family in problem.families], ""
     master = MixedInteger() if integers else Simplex()
 
     def kelley(reason: str, rule: Kelley) -> Stage:
@@ -86,13 +86,13 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
         yield kelley(reason, Kelley(master.inside, patience=math.inf))
     if reason := _why_interior(state, seeds):
         yield from _stages(state, Interior(), None, after + reason)
-    elif not integers and any(getattr(oracle, "nonsmooth", False) for oracle in oracles):
+    elif not integers and any(oracle.nonsmooth for oracle in oracles):
         yield Stage(master, Level(), f"method Level: {after}each call gives a feasible point")
         yield from _stages(state, None, InOut(), "the level method can do no more", master)
     else:
         if integers and oracles:
             yield Stage(Continuous(), Vertex(), "method Kelley: first the LP without integers", until=NoLongerCut())
-        known = any(hasattr(oracle, "describe") or hasattr(oracle, "surround") for oracle in oracles)
+        known = any(oracle.describe or oracle.surround for oracle in oracles)
         if oracles and not (known or after):
             yield kelley("the families may be polyhedral", Kelley(master.inside))
         rule = InOut() if integers else Bracketing(_CAUTION_AFTER_KELLEY) if after else Bracketing()
@@ -133,7 +133,7 @@ def _why_interior(state: State, seeds: Sequence[Cut]) -> str | None:
     faces = sum(len(np.asarray(each.constant)) for each in described)
     if faces > (_FEW_WITH_INTEGERS if problem.integers.size else _FEW_FACES):
         return "the index sets have many faces"
-    n, seeded = len(problem.cost), all(hasattr(family.oracle, "seed") for family in problem.families)
+    n, seeded = len(problem.cost), all(family.can.seed for family in problem.families)
     # Seeds that outnumber the variables are a grid, on which the exchange method needs few solves.
     dense = seeded and n >= _MANY_VARIABLES and sum(np.count_nonzero(cut.a) for cut in seeds) >= 1.5 * n * n
     return "the rows are many and dense" if dense and not problem.integers.size else None
@@ -143,7 +143,7 @@ def _why_kelley(problem: Problem, seeds: Sequence[Cut]) -> str | None:
     """Why a few cuts are likely to settle a large problem of rows and small cones, if they are."""
     if len(problem.cost) < _MANY_VARIABLES or problem.integers.size or problem.squares.size:
         return None
-    if any(hasattr(family.oracle, "surround") for family in problem.families):
+    if any(family.can.surround for family in problem.families):
         return None
     count, rows = len(problem.families), defaultdict(list)
     step = count // _SAMPLE + 1

@@ -150,7 +150,7 @@ class _Workers:
         return {
             k: Family(each.name, each.oracle, each.columns)
             for k, each in enumerate(self._families)
-            if not any(hasattr(each.oracle, name) for name in _READ_STATE)
+            if not any(getattr(each.can, name) for name in _READ_STATE)
         }
 
     @cached_property

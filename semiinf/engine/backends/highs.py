@@ -174,7 +174,7 @@ class LinearProgram:
             "mip_feasibility_tolerance": tolerance,
             "presolve": "on" if presolve else "off",
         }
-        lazy = not all(hasattr(family.oracle, "describe") for family in self._state.problem.families)
+        lazy = not all(family.can.describe for family in self._state.problem.families)
         for name, value in (_SEARCH | choices | (_LAZY if lazy else {})).items():
             mip.setOptionValue(name, value)
         mip.passModel(self._highs.getLp())

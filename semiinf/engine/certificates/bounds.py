@@ -69,7 +69,7 @@ def centred(problem: Problem, proposal: Proposal, unit: Array, allowed: float, d
     correction may push them out. An interior-point method gives weights that are all positive.
     """
     cuts, deadline = proposal.cuts, min(time.perf_counter() + _CENTRING_TIME, deadline)
-    enclosing = all(hasattr(family.oracle, "enclose") for family in problem.families)
+    enclosing = all(family.can.enclose for family in problem.families)
     if proposal.conic or problem.integers.size or not (cuts and enclosing and _affordable(cuts)):
         return no_claim(problem)
     if problem.rows is not None and not is_dense(assemble(problem, cuts).G):

@@ -77,7 +77,9 @@ class Ledger:
             claim = proof if problem.sign * (claim.bound - proof.bound) <= left else claim
         if state.best is not None and self._passes_best(claim) and claim.optimality is Optimality.PROVED:
             # The oracles forgive rounding noise, and a proof does not. That must not be worth much.
-            self.noisy = problem.sign * (claim.bound - problem.objective(state.best)) > state.gap_excused(state.best)
+            self.noisy = problem.sign * (claim.bound - problem.objective(state.best)) > state.reduced_accuracy_gap(
+                state.best
+            )
             claim = bounds.check(problem, proposal, spare, prove=False)
         return claim
 
@@ -86,7 +88,7 @@ class Ledger:
         state = self.state
         if (x := state.answer) is None:
             return False
-        allowed = state.gap_excused(x) if reduced_accuracy else state.gap_allowed(x)
+        allowed = state.reduced_accuracy_gap(x) if reduced_accuracy else state.gap_allowed(x)
         if x is not state.best and state.weighted_violation(x) > allowed:
             return False
         return abs(state.gap_at(x)) <= allowed

@@ -70,15 +70,14 @@ def _step_to_boundary(problem: Problem, start: Array, ray: Array) -> float:
     )
 
 
-def is_in_doubt(problem: Problem, x: Array) -> bool:
+def has_caveat(problem: Problem, x: Array) -> bool:
     """Whether an oracle that checks its search by a dual has passed this point of a ray without being sure."""
-    own = [family for family in problem.families if getattr(family.oracle, "has_dual", False)]
-    return any(family.oracle.caveat(x[family.columns]) for family in own)  # type: ignore[attr-defined]
+    return any(each.can.has_dual and each.can.caveat and each.can.caveat(x[each.columns]) for each in problem.families)
 
 
 def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
     """A ray can leave a parabola very late. Oracles that know their family's formula are asked further out."""
-    known = [k for k, each in enumerate(problem.families) if hasattr(each.oracle, "describe")]
+    known = [k for k, each in enumerate(problem.families) if each.can.describe]
     for distance in _FARTHEST if known else ():
         try:
             with np.errstate(all="ignore"):
@@ -93,7 +92,7 @@ def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
 def _first_block(problem: Problem, start: Array, step: Array, distances: Array) -> tuple[Array, list[Cut]]:
     for distance in distances:
         x = start + distance * step
-        if any(getattr(family.oracle, "needs_integers", False) for family in problem.families):
+        if any(family.can.needs_integers for family in problem.families):
             x[problem.integers] = np.round(x[problem.integers])
         if cuts := _falling(separation.separate(problem, x), step):
             break

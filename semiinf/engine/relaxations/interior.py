@@ -167,17 +167,17 @@ class Interior:
     def _review(self, state: State, latest: Proposal) -> bool:
         """Adapt to what the oracles said about the last optimum. Return whether another solve would gain nothing."""
         x, found = latest.x, state.found if self._found is None else self._found
-        before, self._violation = self._violation, max([0.0] + [state.worth(cut, x) for cut in found])
+        before, self._violation = self._violation, max([0.0] + [state.dual_weighted_violation(cut, x) for cut in found])
         self._tangent |= self._solves > 2 and self._violation > _SLOW * before
         gap, allowed = state.problem.sign * (state.problem.objective(x) - latest.bound), state.gap_allowed(x)
         if self._violation <= allowed and latest.margin_cost > 0 and (found or gap > allowed):
             self._margin *= min(max(_BLEND / 2 * allowed / latest.margin_cost, 0.01), 100.0)
         # The dense solver, which gives a centre, is the most accurate. If it has lost ground, its precision is spent.
         worse = self._complete and latest.centre is not None and gap > state.gap_at(x) + allowed
-        if worse and state.best is not None and state.gap_at(state.best) > state.gap_excused(state.best):
+        if worse and state.best is not None and state.gap_at(state.best) > state.reduced_accuracy_gap(state.best):
             return True
         accurate = self._gap <= state.options.gap and not found and latest.margin_cost < allowed / 2
-        return accurate and allowed < gap < state.gap_excused(x)
+        return accurate and allowed < gap < state.reduced_accuracy_gap(x)
 
     @staticmethod
     def _cost(state: State, step: Array) -> float:

@@ -182,7 +182,7 @@ class Simplex:
                 return self._infeasible()
         first_choice = self._rescaling is None and not self._problem.integers.size
         # An oracle that knows its family's formula can follow a ray at once.
-        opaque = not all(hasattr(family.oracle, "enclose") for family in self._problem.families)
+        opaque = not all(family.can.enclose for family in self._problem.families)
         if first_choice and opaque and self._box.place(lp, start.x):
             return Simplex._solve_anew(self)
         columns = _directions(lp.columns, 1.0)

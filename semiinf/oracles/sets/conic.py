@@ -182,8 +182,8 @@ class ConicRegion(ConicSet):
     def _directions(self) -> ConicRegion | None:
         """The recession cone, cut off by a box. With cones it needs an interior, or a solver's rays are false."""
         open_ = np.isinf(self.box)
-        reach = self._unit if self.convex else _LONGEST_STEP * np.ceil(self._unit)
-        rows = self.rows.recession(open_[0] | open_[1]).within(*(open_ * reach * [[-1], [1]]))
+        half_width = self._unit if self.convex else _LONGEST_STEP * np.ceil(self._unit)
+        rows = self.rows.recession(open_[0] | open_[1]).within(*(open_ * half_width * [[-1], [1]]))
         if not self.convex:
             return None if rows.cones else ConicRegion(rows, self.integers.tolist())
         region = ConicRegion(rows)
@@ -195,11 +195,11 @@ class ConicRegion(ConicSet):
     def _far_points(self, g: Array, radii: Sequence[float] = _RADII) -> Iterator[Array]:
         start, open_ = self.seeds[0], np.isinf(self.box)
         for radius in radii:
-            reach = np.maximum(radius * np.maximum(self._unit, np.abs(start)), not self.convex)
-            rows = self.rows.within(*np.where(open_, [start - reach, start + reach], [[-np.inf], [np.inf]]))
+            half_width = np.maximum(radius * np.maximum(self._unit, np.abs(start)), not self.convex)
+            rows = self.rows.within(*np.where(open_, [start - half_width, start + half_width], [[-np.inf], [np.inf]]))
             try:
                 if rows.cones and self.convex:
-                    unit = np.where(open_.any(axis=0), reach, self._unit)
+                    unit = np.where(open_.any(axis=0), half_width, self._unit)
                     u = self.inside(solvers.by_interior_point(rows, g, start, unit, False)[0])
                 else:
                     u = ConicRegion(rows, self.integers.tolist())._solve(g).point

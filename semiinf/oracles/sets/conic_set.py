@@ -142,8 +142,8 @@ class ConicSet(Region):
 
     def _near(self, u: Array) -> Array:
         """The part of the box around u. A small dual residual is taken to gain nothing beyond it."""
-        reach = np.maximum(np.abs(u - self._origin), self._unit)
-        return np.clip([u - reach, u + reach], *self.box)
+        half_width = np.maximum(np.abs(u - self._origin), self._unit)
+        return np.clip([u - half_width, u + half_width], *self.box)
 
     def _on_equalities(self, u: Array) -> Array:
         if not len(own := self.rows.equalities[0]):

@@ -97,8 +97,8 @@ class EpigraphRegion(ConicRegion):
         base, nearest = self._base, self.rows.nearest[: self._base.rows.dimension]
         open_ = np.isinf(base.box).any(axis=0) & np.isfinite(nearest)
         unit: Any = np.where(open_, nearest, np.minimum(base._unit, _FEATURES * nearest))
-        reach = np.abs(np.array(self.seeds)[:, : len(nearest)] - base.near_zero).max(axis=0)
-        unit = np.where(~open_ & (reach > 0), np.minimum(unit, _FEATURES * reach), unit).tolist()
+        half_width = np.abs(np.array(self.seeds)[:, : len(nearest)] - base.near_zero).max(axis=0)
+        unit = np.where(~open_ & (half_width > 0), np.minimum(unit, _FEATURES * half_width), unit).tolist()
         for term in self._terms:
             squares = term.kind == "squares"
             unit.append(self.rows.b[self.rows.heads[term.cone]] ** 2 if squares else term.spread(unit) or 1.0)
