@@ -39,9 +39,10 @@ def carried(X: Array) -> Array:
     return X
 
 
-def product(operation: Callable[[Any, Array], Array], A: Any, X: Array) -> Array:
-    """A bilinear operation, cut off at the length of X. Its sums may have ``TERMS`` terms over all of A's digits."""
+def product(count: int, operation: Callable[[Any, Array], Array], A: Any, X: Array) -> Array:
+    """A bilinear operation, to so many digits. Its sums may have ``TERMS`` terms over all of A's digits."""
+    X = X[:count] if len(X) >= count else np.concatenate([X, np.zeros((count - len(X), *X.shape[1:]))])
     Y = operation(A[0], X)
-    for k in range(1, min(len(A), len(X))):
+    for k in range(1, min(len(A), count)):
         Y[k:] += operation(A[k], X[:-k])
     return carried(Y)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,11 +55,11 @@ class ExactRows:
 
     def times(self, X: Array) -> Array:
         """G x, in long arithmetic."""
-        return product(lambda G, X: (G @ X.T).T, self._digits, X)
+        return product(DIGITS, lambda G, X: (G @ X.T).T, self._digits, X)
 
     def adjoint(self, Z: Array) -> Array:
         """Gᵀz, in long arithmetic. A column may be so long that each digit's sums need a carry of their own."""
-        return product(lambda G, Z: carried((G @ Z.T).T), self._transposed, Z)
+        return product(DIGITS, lambda G, Z: carried((G @ Z.T).T), self._transposed, Z)
 
     def move(self, root: Array, C: Array) -> bool:
         """Take the congruence by ``root``, whose eigenvalues are at most one, and multiply by C, if digits are left."""
@@ -68,8 +69,8 @@ class ExactRows:
         for k, digit in enumerate(self._digits):
             X[k] = digit if self._roots else digit.toarray()
         upper, mirror = self.cones.triangle[0], self.cones.mirror
-        X = congruent(self.cones, digits(root, 3), X, product)[:, upper]
-        X = product(lambda C, X: X @ C, digits(C / BASE**2, 4), X)
+        X = congruent(self.cones, digits(root, 3), X, partial(product, len(X)))[:, upper]
+        X = product(len(X), lambda C, X: X @ C, digits(C / BASE**2, 4), X)
         X = X[:, upper.searchsorted(np.minimum(mirror, mirror[mirror]))]
         self._digits, self._transposed, self.G = X[2:], X[2:].swapaxes(1, 2), rounded(X[2:])
         self._lost = (self._lost + len(root) * BASE ** (3 - len(X))) * np.abs(C).sum(axis=0).max()

@@ -10,6 +10,7 @@ vector into a slack and a weight. So one factorisation serves for all steps.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -70,9 +71,9 @@ def checked(factored: Factored) -> Array | None:
     while True:
         dx, dz = _newton(factored, s, z, overlap, residual * wanted)
         X, Z = carried(X + digits(dx / BASE**3, DIGITS)), carried(Z + digits((dz + dz[cones.mirror]) / 2, DIGITS))
-        both = congruent(cones, W, np.stack([rows.times(X), Z], axis=-1), product)
+        both = congruent(cones, W, np.stack([rows.times(X), Z], axis=-1), partial(product, DIGITS))
         S, weights = both[3:, :, 0], both[:, :, 1]
-        s, z, overlap = rounded(S), rounded(Z), rounded(jordan(cones, S, Z[:-3], product))
+        s, z, overlap = rounded(S), rounded(Z), rounded(jordan(cones, S, Z[:-3], partial(product, len(S))))
         residual = (sums := rounded(rows.adjoint(weights))) @ C
         before, error = error, _length(overlap, residual * wanted) + rows.error * float(np.abs(C).sum())
         if error * tolerances.EXCLUDED < 1:

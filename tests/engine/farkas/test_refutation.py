@@ -133,6 +133,22 @@ def test_a_gain_that_is_exactly_the_peak_is_not_refuted(gamma):
     assert si.solve(m, iteration_limit=1).status != "infeasible"
 
 
+@pytest.mark.parametrize("size", [1e4, 1e6, 1e8, 1e10])
+def test_a_second_order_cone_whose_points_are_all_large_is_not_refuted(size):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.far, m.least, m.cost = (
+        pyo.Constraint(rule=m.x >= size * m.y),
+        pyo.Constraint(rule=m.y >= 1),
+        pyo.Objective(rule=m.x**2),
+    )
+    assert si.solve(m).objective == pytest.approx(size**2)
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.product, m.small = pyo.Constraint(rule=si.norm([2, m.x - m.y]) <= m.x + m.y), pyo.Constraint(rule=m.y <= 1 / size)
+    assert si.solve(m, iteration_limit=3).status != "infeasible"
+
+
 def test_a_mode_that_no_input_reaches_is_not_stabilised():
     """Only the sum of the two inputs acts, so the columns of Y are dependent."""
     for pole in -0.2, 0.2:

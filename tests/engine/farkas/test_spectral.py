@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from flint import fmpq
@@ -33,10 +35,11 @@ def test_the_scaling_brings_slacks_and_weights_together():
 def test_in_fixed_point_it_agrees_with_rationals():
     exact = np.frompyfunc(lambda x: fmpq(*x.as_integer_ratio()), 1, 1)
     A = np.random.default_rng(0).uniform(-1, 1, (9, 2))
-    X = congruent(CONES, fixed_point.digits(W, 12), fixed_point.digits(A, 12), fixed_point.product)
+    product = partial(fixed_point.product, 12)  # more digits than W has
+    X = congruent(CONES, fixed_point.digits(W, 4), fixed_point.digits(A, 12), product)
     assert (
         sum(exact(digit) / 2 ** (20 * k) for k, digit in enumerate(X)) == congruent(CONES, exact(W), exact(A))
     ).all()
-    Y = jordan(CONES, fixed_point.digits(W, 12), X[..., 0], fixed_point.product)
+    Y = jordan(CONES, fixed_point.digits(W, 12), X[..., 0], product)
     wanted = jordan(CONES, exact(W), congruent(CONES, exact(W), exact(A))[:, 0])
     assert max(abs(sum(exact(digit) / 2 ** (20 * k) for k, digit in enumerate(Y)) - wanted)) < fmpq(1, 2**180)
