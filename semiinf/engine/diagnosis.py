@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semiinf.engine import tolerances
 from semiinf.engine.certificates import bounds
 from semiinf.engine.certificates.ledger import Ledger
 from semiinf.engine.contracts import Array
@@ -14,9 +15,7 @@ from semiinf.engine.relaxations.coordinates import condition
 from semiinf.engine.result import Feasibility, Status
 from semiinf.engine.state import State
 
-#: Growth of the variables during a run that suggests that they have no finite limit.
-_DIVERGENCE = 1e6
-#: Without a feasible point the warning cannot change the status, so less growth is worth one.
+#: Without a feasible point, divergence cannot change the status, so this much growth is worth a warning.
 _DIVERGENCE_IF_INFEASIBLE = 1e3
 #: A condition number above this is named as the cause when precision runs out.
 _ILL_CONDITIONED = 1e7
@@ -37,7 +36,7 @@ def caveats(ledger: Ledger, x: Array, feasibility: Feasibility) -> Iterator[str]
     for family in state.problem.families if feasibility is Feasibility.SEARCHED else ():
         if family.can.caveat and (caveat := family.can.caveat(x[family.columns])):
             yield f"Constraint {family.name} {caveat}"
-    growth = _DIVERGENCE_IF_INFEASIBLE if feasibility is Feasibility.NONE else _DIVERGENCE
+    growth = _DIVERGENCE_IF_INFEASIBLE if feasibility is Feasibility.NONE else tolerances.DIVERGENCE
     if feasibility is not Feasibility.PROVED and _diverged(state, x, growth):
         yield (
             f"The variables grew to {np.abs(x).max():.1e} as their coefficients vanished. The optimum "
@@ -59,7 +58,7 @@ def remarks(ledger: Ledger, x: Array, status: Status, feasibility: Feasibility) 
         yield from reduced_accuracy(state.gap_usual(x), state.problem.objective(x), state.bound)
     if status is Status.UNRELIABLE and not ledger.closed(reduced_accuracy=True):
         yield _cause(ledger, x)
-    if feasibility is Feasibility.PROVED and _diverged(state, x, _DIVERGENCE):
+    if feasibility is Feasibility.PROVED and _diverged(state, x, tolerances.DIVERGENCE):
         yield f"The variables grew to {np.abs(x).max():.1e}. The optimum may be approached but not attained."
     if state.relaxation.conic is None:
         yield from _vanishing(state)

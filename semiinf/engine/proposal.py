@@ -115,10 +115,15 @@ class Proposal:
         return float(cost / price) if price else math.inf
 
     def least_constant(self, only_seeds: bool = False) -> float:
-        """The smallest constant but zero in the cuts of a family that binds, in the objective's units."""
-        weights = {k: weight for k, weight in self._family_weights.items() if not self.holds_whole(k)}
-        cuts = (cut for cut in self.cuts if cut.query is None or not only_seeds)
-        sizes = (weights[cut.family] * abs(cut.b) for cut in cuts if cut.b and cut.family in weights)
+        """The smallest constant but zero in a family that binds, in the objective's units."""
+        described = self.conic.described.each if self.conic and self.conic.described else {}
+        weights, whole = self._family_weights, set(filter(self.holds_whole, self._family_weights))
+        # The constants of a whole family's cuts come from its dual weights, and so may be rounding.
+        cuts = (cut for cut in self.cuts if cut.family not in whole and (cut.query is None or not only_seeds))
+        sizes = [weights[cut.family] * abs(cut.b) for cut in cuts if cut.b and cut.family in weights]
+        for k in whole:
+            constants = np.abs(described[k].constant)
+            sizes.append(weights[k] * constants[constants > 0].min(initial=math.inf))
         return float(min(sizes, default=math.inf))
 
     @cached_property

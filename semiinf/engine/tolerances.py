@@ -43,21 +43,36 @@ DUAL_RESIDUAL = 1e-7
 ESTIMATED_GAIN = 1e-6
 #: Farkas weights must show a contradiction of this share of their terms, or it may be rounding in the data.
 FARKAS = 16 * UNIT_ROUNDOFF
+#: Their residual must be below this share of its terms, or it may only show that all solutions are large.
+FARKAS_RESIDUAL = 1e-14
 #: In a cone program whose rows are known only to rounding, it must be this share.
 ROUNDED_FARKAS = 1e-6
 #: A cone program is infeasible if any solution's slacks would exceed the weights' contradiction by this factor.
 EXCLUDED = 2.0**128
+#: Dependent columns that were computed in doubles leave a residual in their null space. It is forgiven up to
+#: this share of the worst rounding in a plain sum of its terms.
+USUAL_ROUNDING = 0.05
+#: Rows that are all tight are still taken to allow this much movement, relative to their constants.
+LEAST_ROOM = 1e-6
+#: Weights that bound what a residual could gain must add up to it but for this share.
+UNEXPLAINED = 1e-6
 #: A singular value of the rows below this share of the largest is zero, as with a repeated column.
 NULL_SPACE = 1e-14
 #: That holds only if the others are above this share. Otherwise the basis is too badly conditioned to tell.
 SPECTRAL_GAP = 1e-6
 
-# Rays.
+# Rays and divergence.
 
 #: A row stops a ray if it falls along it by this share of its terms.
 RAY_FALL = 1e-13
 #: The objective must improve along a ray by this share of its terms, which is well above what a row may lose.
 RAY_GAIN = 1e-11
+#: How far a ray is followed, in multiples of its start's size. Beyond the last the start is lost in rounding.
+RAY_DISTANCES = (1e3, 1e7, 1e11, 1e15)
+#: Oracles that know their family's formula are also asked this far out.
+RAY_FARTHEST = (1e23, 1e31, 1e47)
+#: Variables that have grown by this factor in a run may have no finite limit, so an unproved point is unreliable.
+DIVERGENCE = 1e6
 
 # Branch and bound.
 

@@ -116,21 +116,8 @@ def _affordable(cuts: Sequence[Cut]) -> bool:
 
 def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, allowed: float) -> Claim:
     if proposal.status is Status.INFEASIBLE:
-        refuted = proposal.conic and proposal.conic.refuted
-        known = refuted is not None and program.has_the_constraints_of(refuted)
-        # Weights on the boundary of their cones cannot be made a proof.
-        if known and not program.cones.contains_ball(z, tolerances.CUT_ROUNDING * program.cones.envelope(z)):
-            return Claim(problem.sign * math.inf, Optimality.CHECKED)
-        found, terms = _contradiction(program, z)
-        value = math.inf if found.value > tolerances.FARKAS * terms else -math.inf
-        # An estimate of what a residual hides is not enough here: a problem with large solutions leaves a small one.
-        if proposal.conic and not (found.rigorous and value > 0):
-            passed = known or refutation.refute(program, z) is not None
-            return Claim(problem.sign * math.inf, Optimality.CHECKED) if passed else no_claim(problem)
-        # The terms of a matrix inequality's cut cancel, so it is inexact by more than its own rounding.
-        on_matrix = separation.has_matrix(problem, filter(proposal.weighted, range(len(problem.families))))
-        if on_matrix and not (found.rigorous and value > 0 and (proposal.conic or _confirmed(problem, proposal))):
-            return no_claim(problem)
+        found = _refutation(problem, proposal, program, z)
+        value = found.value
     else:
         found = dual_bound(program, np.append(proposal.x, proposal.conic.extra if proposal.conic else ()), z, allowed)
         value = found.value + problem.sign * problem.offset
@@ -139,6 +126,26 @@ def _claim(problem: Problem, proposal: Proposal, program: Program, z: Array, all
         return no_claim(problem)
     proved = found.rigorous and program.certain[z != 0].all()
     return Claim(problem.sign * value, Optimality.PROVED if proved else Optimality.CHECKED)
+
+
+def _refutation(problem: Problem, proposal: Proposal, program: Program, z: Array) -> DualBound:
+    """Infinity if the Farkas weights hold, and else minus infinity."""
+    earlier = proposal.conic and proposal.conic.refuted
+    known = earlier is not None and program.has_the_constraints_of(earlier)
+    # Weights on the boundary of their cones cannot be made a proof.
+    if known and not program.cones.contains_ball(z, tolerances.CUT_ROUNDING * program.cones.envelope(z)):
+        return DualBound(math.inf)
+    found, terms = _contradiction(program, z)
+    holds = found.value > tolerances.FARKAS * terms
+    # With cones, solutions are often huge, and then leave a residual that is only rounding.
+    if proposal.conic and not (holds and found.rigorous):
+        return DualBound(math.inf if known or refutation.refute(program, z) is not None else -math.inf)
+    # So they do with the cuts of a matrix inequality, whose terms also cancel by more than their stated rounding.
+    families = range(len(problem.families))
+    suspects = filter(proposal.weighted, families) if found.rigorous else families
+    if holds and not proposal.conic and separation.has_matrix(problem, suspects):
+        holds = found.rigorous and _confirmed(problem, proposal)
+    return DualBound(math.inf if holds else -math.inf, found.rigorous)
 
 
 def _contradiction(program: Program, z: Array) -> tuple[DualBound, float]:

@@ -161,7 +161,8 @@ class _Weights:
 
     def _estimated(self, free: Array, allowed: float, correction: Any = None) -> float:
         free = free | np.isinf(self._losses(1.01 * self.r_error))
-        if self._relative_residual(free) > tolerances.DUAL_RESIDUAL:
+        most = tolerances.DUAL_RESIDUAL if self.program.cost.any() else tolerances.FARKAS_RESIDUAL
+        if self._relative_residual(free) > most:
             return -math.inf
         residual = (np.abs(self.r) + self.r_error)[free]
         moves = sensitivity.Sensitivity(self.program, free, self.slack, self.size)

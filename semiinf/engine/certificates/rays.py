@@ -11,10 +11,7 @@ from semiinf.engine.contracts import Array, ModelError
 from semiinf.engine.cuts import Cut, stack
 from semiinf.engine.problem import Problem
 
-#: How far to go, in multiples of the starting point's size. Beyond 1e15 the start is lost in rounding.
-_DISTANCES = (1e3, 1e7, 1e11, 1e15)
-_FARTHEST = (1e23, 1e31, 1e47)
-#: Where to ask instead if an oracle overflows, as one for y ≥ exp(x) does.
+#: The distances to ask at instead if an oracle overflows, as one for y ≥ exp(x) does.
 _NEARER = (1.0, 10.0, 100.0)
 
 
@@ -26,7 +23,7 @@ def blocking_cuts(
     step = ray * max(1.0, np.abs(start / unit).max()) / np.abs(ray / unit).max()
     limit = _step_to_boundary(problem, start, step)
     try:
-        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_DISTANCES, limit)))
+        x, cuts = _first_block(problem, start, step, np.unique(np.minimum(tolerances.RAY_DISTANCES, limit)))
     except (ModelError, OverflowError):
         x, cuts = _first_block(problem, start, step, np.unique(np.minimum(_NEARER, limit)))
         if not cuts:
@@ -78,7 +75,7 @@ def has_caveat(problem: Problem, x: Array) -> bool:
 def _asymptotic_cuts(problem: Problem, start: Array, step: Array) -> list[Cut]:
     """A ray can leave a parabola very late. Oracles that know their family's formula are asked further out."""
     known = [k for k, each in enumerate(problem.families) if each.can.describe]
-    for distance in _FARTHEST if known else ():
+    for distance in tolerances.RAY_FARTHEST if known else ():
         try:
             with np.errstate(all="ignore"):
                 cuts = separation.separate(problem, start + distance * step, known)

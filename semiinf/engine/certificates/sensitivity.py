@@ -14,13 +14,6 @@ from semiinf.engine.cones.program import Program
 from semiinf.engine.contracts import Array
 from semiinf.numerics.rounding import gamma
 
-#: Dependent columns that were computed in doubles leave a residual in their null space. It is forgiven up to
-#: this share of the worst rounding in a plain sum of its terms.
-_USUAL_ROUNDING = 0.05
-#: Rows that are all tight are still taken to allow this much movement, relative to their constants.
-_LEAST_ROOM = 1e-6
-#: Weights must add up to a residual but for this share.
-_UNEXPLAINED = 1e-6
 #: The most steps of iterative refinement to get there.
 _REFINEMENTS = 6
 #: Passes of equilibration, after which little is left of the user's units.
@@ -65,10 +58,10 @@ class Sensitivity:
         self._A = scaling.scaled(A, columns, factors)
         self._factors, self._columns = factors, columns
         counts = np.bincount(A.indices, minlength=A.shape[1])
-        self._data_rounding = _USUAL_ROUNDING * gamma(counts) * terms[free] * columns
+        self._data_rounding = tolerances.USUAL_ROUNDING * gamma(counts) * terms[free] * columns
         # A row's constant is its size in the user's units. Those without one get it from the columns.
         constant = np.maximum(np.abs(program.h), np.abs(slack))[self._rows]
-        moves = factors * np.maximum(np.abs(slack[self._rows]), _LEAST_ROOM * constant)
+        moves = factors * np.maximum(np.abs(slack[self._rows]), tolerances.LEAST_ROOM * constant)
         self._room = np.median(moves[moves > 0]) * math.sqrt(len(moves)) if moves.any() else 0.0
 
     def gain(self, r: Array, error: Array, enough: float, step: Callable[[Array], Array] | None) -> float:
@@ -106,7 +99,7 @@ class Sensitivity:
         v, left, transposed = np.zeros(len(self._rows)), b, self._A.T
         for _ in range(_REFINEMENTS):
             v += solve(left)
-            if np.abs(left := b - transposed @ v).max() <= _UNEXPLAINED * np.abs(b).max():
+            if np.abs(left := b - transposed @ v).max() <= tolerances.UNEXPLAINED * np.abs(b).max():
                 return v
         return None
 

@@ -6,6 +6,7 @@ import math
 import time
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import pyomo.environ as pyo
 from semiinf import deadline
 from semiinf.engine import Feasibility, Optimality, Outcome, Status, diagnosis, separation
 from semiinf.engine.cuts import Cut
-from semiinf.modeling.checking.check import Check, Statement, Variables, outside
+from semiinf.modeling.checking.check import Check, Statement, Variables, Violation, outside
 from semiinf.modeling.compiling.compiler import Compiled
 from semiinf.modeling.declaring.constraints import OracleConstraint
 from semiinf.oracles.worst_case import WorstCase
@@ -131,7 +132,24 @@ class _Verification:
             return replace(outcome, feasibility=Feasibility.SEARCHED, warnings=warnings)
         if feasibility is Feasibility.WITHIN_TOLERANCE:
             return replace(outcome, warnings=(*warnings, diagnosis.tolerated(name, amount)))
-        return replace(outcome, feasibility=Feasibility.SEARCHED) if amount > 0 and feasibility == "proved" else outcome
+        if amount > 0 and feasibility is Feasibility.PROVED:
+            outcome = replace(outcome, feasibility=Feasibility.SEARCHED)
+        return self._with_gains(outcome, found) if found and outcome.status is Status.OPTIMAL else outcome
+
+    def _with_gains(self, outcome: Outcome, found: list[Violation]) -> Outcome:
+        """A violation that is only rounding can still improve the objective, by its size times its dual weight."""
+        compiled, relaxation, weights = self._compiled, outcome.relaxation, defaultdict[int, float](float)
+        families = ((source, relaxation.family_weight(k)) for k, source in enumerate(compiled.sources))
+        for source, weight in chain(families, zip(compiled.rows, relaxation.row_weights.tolist(), strict=False)):
+            weights[id(source.constraint)] += 0.0 if source.hidden else abs(weight)
+        worst = max(found, key=lambda v: v.amount * weights[id(v.component)])
+        if not (gain := worst.amount * weights[id(worst.component)]) > outcome.widest_gap:
+            return outcome
+        text = (
+            f"On the model as written, the point violates {worst.component.name} by {worst.amount:.3g}, which may be "
+            f"worth {gain:.3g} in the objective. Its terms cancel by more than doubles can hold."
+        )
+        return replace(outcome, status=Status.UNRELIABLE, warnings=(text, *outcome.warnings))
 
     def _with_objective(self, outcome: Outcome, objective: Statement) -> Outcome:
         value, sign, name = self._check.objective(objective), outcome.problem.sign, objective.component.name

@@ -225,3 +225,28 @@ def test_a_tiny_gain_in_si_units_is_not_taken_for_zero(mass, stiffness, damping)
     )
     result, peak = si.solve(m), 1 / (2 * damping * stiffness * math.sqrt(1 - damping**2))
     assert (result.status, result.objective) == ("optimal", pytest.approx(peak**2, rel=1e-6, abs=0))
+
+
+@pytest.mark.parametrize(("k", "most"), [(1, 1e-3), (1, 1e-7), (1, 1e-9), (1e3, 1e-5), (1e8, 1)])
+def test_a_violation_that_is_only_rounding_does_not_buy_a_better_optimum(k, most):
+    """The cone says x y ≥ k². Far out along it, its two sides agree to more digits than doubles have."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.product, m.small = pyo.Constraint(rule=si.norm([2 * k, m.x - m.y]) <= m.x + m.y), pyo.Constraint(rule=m.y <= most)
+    m.cost = pyo.Objective(expr=m.x)
+    result = si.solve(m)
+    assert result.status == "optimal" or k / most > 1e6
+    assert result.status != "optimal" or result.objective == pytest.approx(k**2 / most, rel=2e-6)
+
+
+@pytest.mark.parametrize(("mass", "stiffness", "damping"), [(1e-5, 1e9, 0.1), (1e-3, 1e8, 0.1), (0.01, 1e8, 0.05)])
+def test_the_small_gain_of_a_stiff_spring_is_not_taken_for_zero(mass, stiffness, damping):
+    A = np.array([[0, 1], [-stiffness / mass, -2 * damping * (stiffness / mass) ** 0.5]])
+    b, c, one = np.array([[0], [1 / mass]]), np.array([[1.0, 0]]), np.eye(1)
+    m, P = traps.control.storage(2)
+    m.gain = pyo.Var()
+    blocks = [[A.T @ P + P @ A, P @ b, c.T], [b.T @ P, -m.gain * one, 0 * one], [c, 0 * one, -m.gain * one]]
+    m.positive, m.bounded = si.MatrixInequality(P), si.MatrixInequality(-np.block(blocks))
+    m.least = pyo.Objective(expr=m.gain)
+    result, peak = si.solve(m), 1 / (2 * stiffness * damping * (1 - damping**2) ** 0.5)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(peak, rel=1e-6, abs=0))

@@ -193,3 +193,17 @@ def test_a_passive_circuit_without_feedthrough_has_a_storage_function(L, C):
     m.storage = si.MatrixInequality(P)
     m.passive = si.MatrixInequality(np.block([[-(A.T @ P + P @ A), border], [border.T, np.zeros((1, 1))]]))
     assert (si.solve(m, iteration_limit=3).status, m.p[0, 0].value) == ("optimal", pytest.approx(L))
+
+
+@pytest.mark.parametrize("with_matrix", [False, True])
+def test_equations_with_a_large_solution_are_not_refuted(with_matrix):
+    """The Lyapunov equation of a stable plant has a positive definite solution. These coefficients are exact."""
+    rng = np.random.default_rng(0)
+    for n, pole in [(4, 2.0**-5), (4, 2.0**-6), (5, 2.0**-4), (3, 2.0**-8)] * 3:
+        T = rng.normal(size=(n, n)).round()
+        T = (np.tril(T, -1) + np.eye(n)) @ (np.triu(T, 1) + np.eye(n))
+        A, (m, P) = T @ np.eye(n, k=1) @ np.linalg.inv(T).round() - pole * np.eye(n), symmetric(n)
+        residual = (A.T @ P + P @ A + np.eye(n))[np.triu_indices(n)]
+        m.equations = pyo.Constraint(range(len(residual)), rule=lambda m, k, residual=residual: residual[k] == 0)
+        m.positive = si.MatrixInequality(P) if with_matrix else pyo.Constraint(expr=np.trace(P) >= 0)
+        assert si.solve(m, iteration_limit=8).status != "infeasible", (n, pole)
