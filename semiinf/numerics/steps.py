@@ -16,7 +16,7 @@ from semiinf.numerics.rounding import Array
 #: Up to this order, a full product takes less time than filling in a triangle.
 _SMALL_ORDER = 48
 #: Above this order, a few Lanczos steps are cheaper than one exact eigenvalue.
-_LANCZOS_ORDER = 80
+LANCZOS_ORDER = 80
 _LANCZOS_STEPS = 12
 #: A residual within this many roundings means that the Krylov space is exhausted.
 _CONVERGED = 1000
@@ -33,7 +33,7 @@ def inverse(L: Array) -> Array:
 def lowest(S: Array, L: Array | None = None) -> float:
     """The smallest eigenvalue of L⁻¹SL⁻ᵀ, or of S. For a large matrix it is an estimate."""
     n = len(S)
-    if n <= _LANCZOS_ORDER:
+    if n <= LANCZOS_ORDER:
         C = S.T if L is None else lapack.dsygst(S.T, L, lower=True)[0]
         return float(lapack.dsyevx(C, compute_v=False, range="I", iu=1, lower=True)[0][0])
     symv, trsv = get_blas_funcs(("symv", "trsv"), (S,))

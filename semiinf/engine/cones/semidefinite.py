@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from semiinf.engine.contracts import Array
 from semiinf.numerics.definite import factor
-from semiinf.numerics.steps import inverse, lowest
+from semiinf.numerics.steps import LANCZOS_ORDER, inverse, lowest
 
 #: Above this order, matrices are handled one at a time by LAPACK, and below it as a stack.
 LARGE = 24
@@ -16,6 +17,8 @@ LARGE = 24
 _CHUNK = 2**20
 #: With this share of nonzeros, a product is quicker as a dense one.
 _FILLED = 0.1
+#: The call of a sparse product takes as long as this many more nonzeros would.
+_CALL = 1000
 
 
 class PSDCones:
@@ -23,13 +26,13 @@ class PSDCones:
 
     def __init__(self, G: Any, rows: slice, n: int) -> None:
         self.rows, self.degree, self._shape = rows, G.shape[0] // n, (G.shape[0] // n**2, n, n)
-        self.shape, self._G, self._transposed = G.shape, G, G.T.tocsr()
-        self._stacked = self._shape[0] > 1
+        self.shape, self._stacked, self._given = G.shape, self._shape[0] > 1, G
+        self._G = G.toarray() if G.nnz + _CALL > _FILLED * G.shape[0] * G.shape[1] else G
+        self._transposed = G.T.tocsr() if self._G is G else self._G.T
         self._used = np.flatnonzero(np.diff(G.indptr))
         pairs = len(np.unique(G.indices + G.shape[1] * (np.repeat(np.arange(G.shape[0]), np.diff(G.indptr)) // n**2)))
         by_entries = self._shape[0] == 1 and 4 * len(self._used) ** 2 < pairs * n * n
-        used = G[self._used].T if len(self._used) < G.shape[0] else self._transposed
-        self._on_used = used.toarray() if G.nnz > _FILLED * np.prod(used.shape) else used.tocsr()
+        self._on_used = G[self._used].T.tocsr() if self._G is G else self._G[self._used].T
         self._supports = None if by_entries else _supports(G, n)
 
     def times(self, y: Array) -> Array:
@@ -39,22 +42,20 @@ class PSDCones:
         return self._transposed @ z
 
     def prepare(self, s: Array, z: Array) -> None:
-        self._Z = z.reshape(self._shape)
-        S = s.reshape(self._shape)
-        if self._stacked:
-            self._factors = [np.linalg.inv(np.linalg.cholesky(each)) for each in (S, self._Z)]
-            self._W = self._factors[0].swapaxes(1, 2) @ self._factors[0]
-        elif (L := factor(S[0])) is not None and (K := factor(self._Z[0])) is not None:
-            self._factors, self._W = [L, K], inverse(L)[None]
+        S, self._Z = s.reshape(self._shape), z.reshape(self._shape)
+        #: Cholesky's factors of S and Z, and their inverses unless Lanczos's method will do without.
+        self._factors = np.linalg.cholesky([S, self._Z]) if self._stacked else [_factor(S), _factor(self._Z)]
+        if self._shape[1] > LANCZOS_ORDER:
+            self._W = inverse(self._factors[0][0])[None]
         else:
-            raise np.linalg.LinAlgError
-        self._S = S
+            self._inverses = [_inverted(each) for each in self._factors]
+            self._W = self._inverses[0].swapaxes(1, 2) @ self._inverses[0]
 
     def weigh(self, ds: Array) -> Array:
-        return _symmetric(self._Z @ ds.reshape(self._shape) @ self._W)
+        return self._between(self._Z, ds)
 
     def target(self, mu: float, ds: Array, dz: Array) -> Array:
-        return mu * self._W.ravel() - _symmetric(dz.reshape(self._shape) @ ds.reshape(self._shape) @ self._W)
+        return mu * self._W.ravel() - self._between(dz.reshape(self._shape), ds)
 
     def schur(self, M: Array) -> None:
         """Entry (i, j) is trace(Fᵢ Z Fⱼ W): from pairs of entries if F has few, or else from each Z Fⱼ W."""
@@ -70,24 +71,42 @@ class PSDCones:
         M += (self._transposed if count > 1 else self._on_used) @ images.reshape(-1, len(M))
 
     def root(self) -> Array:
-        F = self._transposed.toarray().reshape(-1, *self._shape)
-        return (self._root() @ F @ np.linalg.cholesky(self._Z)).reshape(len(F), -1).T
+        F = self._given.T.toarray().reshape(-1, *self._shape)
+        return (self._root() @ F @ self._factors[1]).reshape(len(F), -1).T
 
     def unscaled(self, v: Array) -> Array:
-        factors = self._root().swapaxes(1, 2), np.linalg.cholesky(self._Z).swapaxes(1, 2)
-        return _symmetric(factors[0] @ v.reshape(self._shape) @ factors[1])
+        return _symmetric(self._factors[1] @ v.reshape(self._shape).swapaxes(1, 2) @ self._root())
 
     def steepest(self, ds: Array, dz: Array) -> tuple[float, float]:
-        pairs = zip(self._factors, (ds.reshape(self._shape), dz.reshape(self._shape)), strict=True)
-        if self._stacked:
-            first, second = (float(np.linalg.eigvalsh(R @ D @ R.swapaxes(1, 2))[:, 0].min()) for R, D in pairs)
+        steps = ds.reshape(self._shape), dz.reshape(self._shape)
+        if self._shape[1] > LANCZOS_ORDER:
+            first, second = (lowest(D[0], L[0]) for L, D in zip(self._factors, steps, strict=True))
         else:
-            first, second = (lowest(D[0], L) for L, D in pairs)
+            scaled = [R @ D @ R.swapaxes(1, 2) for R, D in zip(self._inverses, steps, strict=True)]
+            first, second = (
+                np.linalg.eigvalsh(scaled).min(axis=(1, 2)) if self._stacked else [lowest(M) for (M,) in scaled]
+            )
         return -first, -second
+
+    def _between(self, left: Array, ds: Array) -> Array:
+        """sym(left ΔS W). Many large programs have variables only on the diagonal."""
+        D = ds.reshape(self._shape)
+        diagonal = self._shape[1] > LARGE and np.count_nonzero(ds != 0) == np.count_nonzero(D[0].diagonal())
+        return _symmetric((left * D[0].diagonal() if diagonal else left @ D) @ self._W)
 
     def _root(self) -> Array:
         """R with R S Rᵀ = I."""
-        return np.linalg.inv(np.linalg.cholesky(self._S))
+        return _inverted(self._factors[0]) if self._shape[1] > LANCZOS_ORDER else self._inverses[0]
+
+
+def _factor(S: Array) -> Array:
+    if (L := factor(S[0])) is None:
+        raise np.linalg.LinAlgError
+    return L[None]
+
+
+def _inverted(L: Array) -> Array:
+    return np.linalg.inv(L) if len(L) > 1 else lapack.dtrtri(L[0], lower=True)[0][None]
 
 
 def _supports(G: Any, n: int) -> list[tuple[Array, Array, Array, Array]]:
