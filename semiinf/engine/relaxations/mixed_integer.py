@@ -94,6 +94,8 @@ class MixedInteger(Simplex):
         self._root_bound = self._certified(problem, root)
         trusted = self._root_bound is not None
         if not x.size or (not found.duals.size and scaled.lp.rows[0].size):
+            # A search that has ended must have passed the test with its integers fixed. One cut short may lack a point.
+            trusted &= found.status is not Status.OPTIMAL
             weights = scaled.weights(np.zeros(len(scaled.lp.rows[0])))
             return Proposal(found.status, bound, x, None, root.cuts, *weights, trusted=trusted)
         fixed = self._optimal(replace(found, bound=float(scaled.lp.cost @ found.x)))

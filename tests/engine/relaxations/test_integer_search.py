@@ -11,7 +11,7 @@ import pytest
 
 import semiinf as si
 from benchmarks.programs.traps import integers
-from semiinf.engine.backends import highs
+from semiinf.engine.backends import branch_and_bound, highs
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -98,6 +98,12 @@ def test_a_search_whose_bound_its_own_point_passes_is_not_believed(monkeypatch):
     result = solved(m, cost + 100 * m.over)
     assert result.status != "optimal"
     assert result.bound <= -9
+
+
+def test_a_search_that_cannot_be_tested_is_not_believed(monkeypatch):
+    monkeypatch.setattr(branch_and_bound, "_solve_fixed", lambda *_: None)
+    m, cost = knapsack()
+    assert solved(m, cost + 100 * m.over).status == "unreliable"
 
 
 def test_nothing_starts_after_the_deadline(monkeypatch):
