@@ -98,8 +98,12 @@ class Standard:
 
     def infeasibility(self, z: Array) -> Solution | None:
         """The verdict that the program is infeasible, if Farkas weights are found near these scaled duals."""
+        # Cones that play no part can keep the check from converging. The objective's squares and norms are such.
+        matrices = z.copy()
+        for rows in self.cones.second_order if self.cones.semidefinite else ():
+            matrices[rows] = 0.0
         diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
-        for each in (z,) if np.array_equal(z, diverged) else (z, diverged):
+        for each in {each.astype(bool).tobytes(): each for each in (matrices, z, diverged)}.values():
             given = (each * self._factors)[: len(self._program.h)]
             if (weights := refute(self._program, given)) is not None:
                 return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, refuted=self._program)

@@ -14,7 +14,7 @@ from semiinf.engine import tolerances
 from semiinf.engine.cones.product import Cones
 from semiinf.engine.cones.program import with_data
 from semiinf.engine.contracts import Array
-from semiinf.engine.farkas.spectral import congruent, quadratic
+from semiinf.engine.farkas.spectral import congruent
 from semiinf.numerics.fixed_point import BASE, TERMS, carried, digits, product, rounded
 from semiinf.numerics.rounding import UNIT_ROUNDOFF
 
@@ -77,11 +77,12 @@ class ExactRows:
         self._roots.append(root)
         return not X[:2].any() and self.error * tolerances.EXCLUDED < UNIT_ROUNDOFF
 
-    def restored(self, z: Array) -> Array:
-        """From weights in the current coordinates, those in the first."""
+    def restored(self, Z: Array) -> Array:
+        """From long weights in the current coordinates, doubles in the first."""
+        Z = np.concatenate([Z, np.zeros((_MOVING_DIGITS - len(Z), Z.shape[1]))])[:, :, None]
         for root in reversed(self._roots):
-            z = quadratic(self.cones, root, z)
-        return z
+            Z = congruent(self.cones, digits(root, 3), Z, partial(product, len(Z)))
+        return rounded(Z)[:, 0]
 
 
 def _sparse_digits(rows: Array, columns: Array, values: Array, kept: Array, height: int) -> list[Any]:

@@ -81,9 +81,9 @@ def checked(factored: Factored) -> Array | None:
         if not error < _SLOWEST * before:
             return None
     # The last row must have a weight if it is τ ≥ 0, and none if it is the bound of phase one.
-    if not spectrum(cones, s + z)[0].min() > 0.5 or (z[-1] > 0.5) == rows.phase_one:
+    if not np.abs(spectrum(cones, s + z)[0] - 1).max() < 0.5 or (z[-1] > 0.5) == rows.phase_one:
         return None
-    found = rows.restored(rounded(weights))
+    found = rows.restored(weights)
     return np.append(found[:-1], -sums[-1]) if rows.phase_one else found
 
 

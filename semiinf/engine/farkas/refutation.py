@@ -36,6 +36,8 @@ _NOISE = 1e-3
 _SETTLED = 0.1
 #: This near to complementarity and to the centre, it is refined.
 _CLOSE = 0.03
+#: This near, it is complementary but for rounding.
+_EXACT = 1e-13
 #: A step goes at least this share of the way to the boundary.
 _TO_BOUNDARY = 0.97
 #: The most entries of the program, which is held as a dense matrix.
@@ -104,9 +106,9 @@ def _path(rows: ExactRows) -> Iterator[tuple[bool, Factored | None]]:
         d, half = factored.projection(v), with_values(values**-0.5)
         # The share of v that lies in the range of G tends to one in some directions, and to zero in the others.
         shares = spectrum(cones, quadratic(cones, half, d))[0]
-        if shares.min() > _NOISE and not rows.phase_one:  # d itself is a solution
-            return
         overlap, off_centre = np.abs(shares * (1 - shares)).max(), np.abs(values - 1).max()
+        if not rows.phase_one and shares[last] > _NOISE and (shares.min() > _NOISE or overlap < _EXACT):
+            return  # d itself is a solution
         ready = max(overlap, off_centre) < _CLOSE and shares[last] < 0.5
         yield abs(shares[last]) < _CLEAR and overlap > 2 * _SETTLED, factored if ready else None
 

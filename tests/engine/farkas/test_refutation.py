@@ -149,6 +149,22 @@ def test_a_second_order_cone_whose_points_are_all_large_is_not_refuted(size):
     assert si.solve(m, iteration_limit=3).status != "infeasible"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_squares_in_the_objective_do_not_hide_an_unstable_plant(seed):
+    A = traps.control.plant(np.random.default_rng(seed), stable=False)[0]
+    m = lyapunov(A * 10.0**seed)
+    m.cost = pyo.Objective(expr=sum(p**2 for p in m.p.values()))
+    assert si.solve(m, iteration_limit=1).status == "infeasible"
+
+
+@pytest.mark.parametrize("corner", [1e-3, 1e-11])
+def test_weights_that_are_zero_stay_so_through_changes_of_coordinates(corner):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.product, m.negative = si.MatrixInequality([[m.x, 1e5], [1e5, m.y]]), pyo.Constraint(expr=m.y <= -corner)
+    assert si.solve(m, iteration_limit=1).status == "infeasible"
+
+
 def test_a_mode_that_no_input_reaches_is_not_stabilised():
     """Only the sum of the two inputs acts, so the columns of Y are dependent."""
     for pole in -0.2, 0.2:
