@@ -27,7 +27,7 @@ from semiinf.engine.plugins import Query, proposal_of
 from semiinf.engine.problem import Problem
 from semiinf.engine.proposal import Proposal
 from semiinf.engine.result import Effort, Iteration, Status
-from semiinf.engine.rules.stopping import GapClosed, Limits, Stalled
+from semiinf.engine.rules.stopping import Termination
 from semiinf.engine.state import State
 
 #: Seconds for which the final proof may overrun the time limit.
@@ -77,10 +77,7 @@ def run(problem: Problem, options: Options | None = None) -> Outcome:
         status, failure = Status.WORKER_FAILED, (f"{error} This is the best result so far.",)
         loop.ledger.check_bound(prove=False)
     outcome = conclude(loop.ledger, status)
-    outcome = replace(outcome, warnings=(*failure, *outcome.warnings))
-    if (asked := loop.options.relaxation) is not None and loop.replaced:
-        warning = f"{type(asked).__name__} could do no more, so HiGHS took over."
-        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+    outcome = replace(outcome, warnings=(*failure, *outcome.warnings, *loop.warnings))
     if loop.options.tee:
         print(*log.effort_rows(outcome.effort), outcome, sep="\n")
     return outcome
@@ -98,8 +95,8 @@ class _Loop:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options, self.began = problem, options, time.perf_counter()
         self.state = State.initial(problem, options, self.began + or_infinite(options.time_limit))
-        self.ledger, self.stalled, self.called_off = Ledger(self.state), Stalled(), False
-        self.replaced = self.cut_before = False
+        self.ledger, self.termination, self.cut_before = Ledger(self.state), Termination(), False
+        self.warnings: tuple[str, ...] = ()
 
     def start(self) -> None:
         seeds, self.stages = strategy.begin(self.state)
@@ -125,8 +122,8 @@ class _Loop:
     def _enter(self, stage: strategy.Stage, cuts: Sequence[Cut], afresh: bool = False) -> None:
         state, relaxation = self.state, stage.relaxation
         afresh, self.stage = afresh or relaxation is not self.stage.relaxation, stage
-        state.restarted, state.idle, self.replaced = len(state.history), 0, stage.stopgap
-        self.stalled.enter(state, getattr(relaxation, "patience", None), stage.stopgap)
+        state.restarted, state.idle, self.warnings = len(state.history), 0, stage.warnings
+        self.termination.enter(state, getattr(relaxation, "patience", None), stage.stopgap)
         if relaxation is not None and self.options.tee:
             print(f"-- {stage.reason}", flush=True)
         if relaxation is not None and afresh:
@@ -142,7 +139,10 @@ class _Loop:
         state = self.state
         if self.stage.relaxation is None:
             return state.relaxation
-        limit, state.deadline = state.deadline, min(state.deadline, time.perf_counter() + self.stalled.seconds_left())
+        limit, state.deadline = (
+            state.deadline,
+            min(state.deadline, time.perf_counter() + self.termination.seconds_left()),
+        )
         try:
             proposal = proposal_of(self.stage.relaxation, state)
         finally:
@@ -210,7 +210,7 @@ class _Loop:
         for rule in self.options.stop:
             if status := rule.check(self.state):
                 return self._confirm(Status(status), checked=False)
-        status = GapClosed().check(self.state) or self.stalled.check(self.state) or self._limit()
+        status = self.termination.check(self.state)
         if status is None and self.stage.until and self.stage.until.check(self.state):
             self._enter(next(self.stages), self.state.cuts())
         return status and self._finish(status, curable=status is Status.OPTIMAL)
@@ -226,17 +226,20 @@ class _Loop:
             status = Status.NUMERICAL_ERROR
         if status in _RECOVERABLE:
             state.idle += 1
-            patience = self.stalled.patience
+            patience = self.termination.patience
             again = curable and state.idle < (patience or 0)
             # Where a patient relaxation has done what it can, cuts would take long to do better.
-            if not ledger.closed(reduced_accuracy=bool(patience) and not again) and self._limit() is None:
+            if (
+                not ledger.closed(reduced_accuracy=bool(patience) and not again)
+                and self.termination.limit(state) is None
+            ):
                 if again:
                     return None
-                if self.stalled.seconds_left() > 0 and (stage := next(self.stages, None)):
+                if self.termination.seconds_left() > 0 and (stage := next(self.stages, None)):
                     self._enter(stage, state.cuts())
                     return None
             if (status := ledger.grade(status)) is not Status.OPTIMAL:
-                status = self._limit() or status
+                status = self.termination.limit(state) or status
         return self._confirm(status)
 
     def _confirm(self, status: Status, checked: bool = True) -> Status | None:
@@ -253,15 +256,12 @@ class _Loop:
                 break
             self._add(cuts)
             if status in (Status.OPTIMAL, Status.UNBOUNDED, Status.UNRELIABLE):
-                if (limit := self._limit()) is None:
+                if (limit := self.termination.limit(state)) is None:
                     state.found, state.restarted, state.idle = cuts, len(state.history), 0
-                    self.stalled.forget()
+                    self.termination.forget()
                     return None
                 status = limit
         return status
-
-    def _limit(self) -> Status | None:
-        return Limits().check(self.state) or (Status.STOPPED if self.called_off else None)
 
     def _proof_time(self) -> float:
         now = time.perf_counter()
@@ -285,7 +285,7 @@ class _Loop:
         if self.options.tee:
             print(log.row_of(record), flush=True)
         if self.options.callback is not None:
-            self.called_off = bool(self.options.callback(record))
+            self.termination.requested = bool(self.options.callback(record))
         if cuts and x is not None and not self.cut_before:
             self.cut_before = True
             if (unit := scaling.after_first_cuts(self.problem, state.unit, state.relaxation, cuts)) is not None:

@@ -9,7 +9,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,8 @@ class Stage:
     stopgap: bool = False
     #: Ends the stage early.
     until: StoppingRule | None = None
+    #: For the result, if the run ends in this stage.
+    warnings: tuple[str, ...] = ()
 
 
 def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
@@ -114,9 +116,11 @@ def _stages(
             return
         reason, stopgap = f"{type(relaxation).__name__} can do no more; going on with cuts", True
     rule = rule or InOut()
-    yield Stage(first or master(), rule, reason, stopgap)
+    asked = stopgap and state.options.relaxation is not None
+    warnings = (f"{type(relaxation).__name__} could do no more, so HiGHS took over.",) * asked
+    yield (stage := Stage(first or master(), rule, reason, stopgap, warnings=warnings))
     for each in fallbacks.RESCALINGS:
-        yield Stage(master(each), rule, f"the master's precision ran out; going on with {each}", stopgap)
+        yield replace(stage, relaxation=master(each), reason=f"the master's precision ran out; going on with {each}")
 
 
 def _only_matrices(state: State) -> bool:

@@ -1,4 +1,4 @@
-"""The stopping rules that every run has. What they say is checked before it is believed."""
+"""When a stage of a run ends, apart from the stopping rules of the user. What this says is checked afterwards."""
 
 from __future__ import annotations
 
@@ -22,24 +22,16 @@ _NEAR = 30
 _FAR_SOLVE = 0.1
 
 
-class GapClosed:
-    def check(self, state: State) -> Status | None:
-        if state.relaxation.status is Status.UNBOUNDED:
-            return None
-        if state.best is not None and state.gap_at(state.best) <= state.gap_allowed(state.best):
-            return Status.OPTIMAL
-        x = state.nearly
-        return None if x is None or state.weighted_violation(x) > state.gap_allowed(x) else Status.OPTIMAL
-
-
-class Stalled:
-    """The one test for a stall: the queries cycle, or the run no longer comes nearer to its end.
+class Termination:
+    """The tests that end a stage: the gap is closed, the run has stalled, or it has met a limit.
 
     It keeps ``state.idle``, the number of solves since the last progress.
     """
 
     #: Of the relaxation in use, if it has any.
     patience: int | None = None
+    #: Whether the callback has asked to stop.
+    requested = False
     _allowed_seconds = math.inf
 
     def __init__(self) -> None:
@@ -62,6 +54,19 @@ class Stalled:
         return self._allowed_seconds - (time.process_time() - self._progressed)
 
     def check(self, state: State) -> Status | None:
+        if _gap_is_closed(state):
+            return Status.OPTIMAL
+        return Status.STALLED if self._has_stalled(state) else self.limit(state)
+
+    def limit(self, state: State) -> Status | None:
+        if time.perf_counter() >= state.deadline:
+            return Status.TIME_LIMIT
+        if len(state.history) >= or_infinite(state.options.iteration_limit):
+            return Status.ITERATION_LIMIT
+        return Status.STOPPED if self.requested else None
+
+    def _has_stalled(self, state: State) -> bool:
+        """The one test for a stall: the queries cycle, or the run no longer comes nearer to its end."""
         if self.patience or self._allowed_seconds < math.inf:
             self._measure(state)
         # A point within the tolerance whose violation costs more than the gap need only come twice.
@@ -69,7 +74,7 @@ class Stalled:
         cycling = len(recent) == count and recent[0].objective == recent[-1].objective
         cycling = cycling and len({each.x.tobytes() for each in recent if each.x is not None}) <= min(2, count - 1)
         idle = state.idle + self._far >= or_infinite(self.patience)
-        return Status.STALLED if cycling or idle or self.seconds_left() <= 0 else None
+        return cycling or idle or self.seconds_left() <= 0
 
     def _measure(self, state: State) -> None:
         proposal, new, self._judged = state.relaxation, state.relaxation is not self._judged, state.relaxation
@@ -86,8 +91,9 @@ class Stalled:
             state.idle += 1
 
 
-class Limits:
-    def check(self, state: State) -> Status | None:
-        if time.perf_counter() >= state.deadline:
-            return Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if len(state.history) >= or_infinite(state.options.iteration_limit) else None
+def _gap_is_closed(state: State) -> bool:
+    if state.relaxation.status is Status.UNBOUNDED:
+        return False
+    if state.best is not None and state.gap_at(state.best) <= state.gap_allowed(state.best):
+        return True
+    return state.nearly is not None and state.weighted_violation(state.nearly) <= state.gap_allowed(state.nearly)
