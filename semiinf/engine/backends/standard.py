@@ -103,7 +103,8 @@ class Standard:
         for rows in self.cones.second_order if self.cones.semidefinite else ():
             matrices[rows] = 0.0
         diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
-        for each in {each.astype(bool).tobytes(): each for each in (matrices, z, diverged)}.values():
+        distinct = {(each != 0).tobytes(): each for each in (matrices, z, diverged)}
+        for each in distinct.values():
             given = (each * self._factors)[: len(self._program.h)]
             if (weights := refute(self._program, given)) is not None:
                 return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, refuted=self._program)

@@ -144,7 +144,7 @@ def _refutation(problem: Problem, proposal: Proposal, program: Program, z: Array
     families = range(len(problem.families))
     suspects = filter(proposal.weighted, families) if found.rigorous else families
     if holds and not proposal.conic and separation.has_matrix(problem, suspects):
-        holds = found.rigorous and _confirmed(problem, proposal)
+        holds = _confirmed(problem, proposal)
     return DualBound(math.inf if holds else -math.inf, found.rigorous)
 
 

@@ -22,7 +22,7 @@ from semiinf.numerics.rounding import UNIT_ROUNDOFF
 DIGITS = 13
 #: The digits of G at first. Each change of coordinates uses up two.
 _MOVING_DIGITS = 20
-#: A larger G would take gigabytes in that form.
+#: A larger G would take gigabytes in that form, and too long in an exact elimination.
 _MOST_ENTRIES = 2e6
 #: A lower bound on the squared singular values of G that rounding cannot feign.
 _CLEARLY_INDEPENDENT = 1e-12
@@ -99,7 +99,7 @@ def _sparse_digits(rows: Array, columns: Array, values: Array, kept: Array, heig
 def _independent(G: Array, rows: Array, columns: Array, values: Array) -> Array:
     """Marks columns that span all. If that is in doubt, elimination modulo a large prime finds them exactly."""
     width = G.shape[1]
-    if not lapack.dpotrf(G.T @ G - _CLEARLY_INDEPENDENT * np.eye(width))[1]:
+    if G.size > _MOST_ENTRIES or not lapack.dpotrf(G.T @ G - _CLEARLY_INDEPENDENT * np.eye(width))[1]:
         return np.ones(width, dtype=bool)
     mantissas, exponents = np.frexp(values)
     powers = np.array([pow(2, k, _PRIME) for k in range(exponents.max() - exponents.min() + 1)])

@@ -79,48 +79,73 @@ def _in_own_terms(program: Program, form: Homogeneous, z: Array) -> Array | None
 def _candidates(form: Homogeneous) -> Iterator[Factored]:
     """The points of both paths that are worth a check."""
     gapless_steps = 0
-    for gapless, point in islice(_path(form.self_dual()), _MOST_STEPS):
-        if point:
-            yield point
-        elif gapless and (gapless_steps := gapless_steps + 1) == _PATIENCE:
+    for point in islice(_path(form.self_dual()), _MOST_STEPS):
+        if point.is_solution():
+            return
+        if point.is_ready():
+            yield point.factored
+        elif point.is_gapless() and (gapless_steps := gapless_steps + 1) == _PATIENCE:
             with suppress(np.linalg.LinAlgError):
-                yield from (point for _, point in islice(_path(form.phase_one()), _PHASE_ONE_STEPS) if point)
+                points = islice(_path(form.phase_one()), _PHASE_ONE_STEPS)
+                yield from (each.factored for each in points if each.is_ready())
 
 
-def _path(rows: ExactRows) -> Iterator[tuple[bool, Factored | None]]:
-    """Mehrotra's method. Each step says whether only the weights' rank is in doubt, and gives its point if ready."""
-    cones, last = rows.cones, len(rows.cones.linear) - 1
+def _path(rows: ExactRows) -> Iterator[_Point]:
+    cones = rows.cones
     s = z = cones.identity()
-    if rows.phase_one:
+    if rows.phase_one:  # x = 0, and θ is the bound on the trace
         s = rows.G[:, -2:] @ [rows.G[-1, -1], 1.0]
     while True:
         deadline.check()
         root, inverse_root, v = nesterov_todd(cones, s, z)
-        factored = Factored(rows, root)
-        if not factored.noise < _NOISE:
-            if rows.phase_one or not rows.move(root, factored.C):
-                return
+        if (factored := Factored(rows, root)).noise < _NOISE:
+            yield (point := _Point(factored, v))
+            ds, dz = point.step()
+            s, z = quadratic(cones, inverse_root, v + ds), quadratic(cones, root, v + dz)
+        elif not rows.phase_one and rows.move(root, factored.C):
             s = z = v
-            continue
-        values, with_values = spectrum(cones, v)
-        d, half = factored.projection(v), with_values(values**-0.5)
-        # The share of v that lies in the range of G tends to one in some directions, and to zero in the others.
-        shares = spectrum(cones, quadratic(cones, half, d))[0]
-        overlap, off_centre = np.abs(shares * (1 - shares)).max(), np.abs(values - 1).max()
-        if not rows.phase_one and shares[last] > _NOISE and (shares.min() > _NOISE or overlap < _EXACT):
-            return  # d itself is a solution
-        ready = max(overlap, off_centre) < _CLOSE and shares[last] < 0.5
-        yield abs(shares[last]) < _CLEAR and overlap > 2 * _SETTLED, factored if ready else None
+        else:
+            return
 
+
+class _Point:
+    """A pair in the coordinates of Nesterov and Todd, where its slacks and its weights are both v."""
+
+    def __init__(self, factored: Factored, v: Array) -> None:
+        self.factored, self._v, self._cones = factored, v, factored.rows.cones
+        values, with_values = spectrum(self._cones, v)
+        self._d, self._half, self._inverse = factored.projection(v), with_values(values**-0.5), with_values(1 / values)
+        #: The share of v that lies in the range of G tends to one in some directions, and to zero in the others.
+        self._shares = self._relative(self._d)
+        self._last = self._shares[len(self._cones.linear) - 1]
+        self._overlap, self._off_centre = np.abs(self._shares * (1 - self._shares)).max(), np.abs(values - 1).max()
+
+    def is_solution(self) -> bool:
+        """On the self-dual path: whether the projection of v has τ > 0, and is in the cones but for rounding."""
+        return bool(self._last > _NOISE and (self._shares.min() > _NOISE or self._overlap < _EXACT))
+
+    def is_gapless(self) -> bool:
+        """On that path: whether only the rank of the weights is still unclear."""
+        return bool(abs(self._last) < _CLEAR and self._overlap > 2 * _SETTLED)
+
+    def is_ready(self) -> bool:
+        return bool(max(self._overlap, self._off_centre) < _CLOSE and self._last < 0.5)
+
+    def step(self) -> tuple[Array, Array]:
+        """Mehrotra's step in the slacks and the weights, or a step to the centre."""
+        v, d, noise = self._v, self._d, self.factored.noise
         sigma, second_order = 1.0, 0 * v
-        if overlap > _SETTLED or off_centre < max(overlap / 2, factored.noise):
-            sigma = (1 - 1 / max(shares.max(), 1 - shares.min(), 1)) ** 3
-            second_order = quadratic(cones, half, jordan(cones, v - d, d))
-        both = sigma * with_values(1 / values) - v - second_order
+        if self._overlap > _SETTLED or self._off_centre < max(self._overlap / 2, noise):
+            sigma = (1 - 1 / max(self._shares.max(), 1 - self._shares.min(), 1)) ** 3
+            second_order = quadratic(self._cones, self._half, jordan(self._cones, v - d, d))
+        both = sigma * self._inverse - v - second_order
         # Phase one starts feasible. The self-dual path reduces its residuals at the rate of the gap.
-        removed = (0.0 if rows.phase_one else 1 - sigma) * v
-        ds = factored.projection(both + 2 * removed) - removed
-        fall = max(-spectrum(cones, quadratic(cones, half, each))[0].min() for each in (ds, both - ds))
-        share = max(_TO_BOUNDARY, 1 - max(overlap, math.sqrt(factored.noise)))
-        length = share / max(fall, share)
-        s, z = quadratic(cones, inverse_root, v + length * ds), quadratic(cones, root, v + length * (both - ds))
+        removed = (0.0 if self.factored.rows.phase_one else 1 - sigma) * v
+        ds = self.factored.projection(both + 2 * removed) - removed
+        share = max(_TO_BOUNDARY, 1 - max(self._overlap, math.sqrt(noise)))
+        length = share / max(share, -self._relative(ds).min(), -self._relative(both - ds).min())
+        return length * ds, length * (both - ds)
+
+    def _relative(self, u: Array) -> Array:
+        """The eigenvalues of u relative to v."""
+        return spectrum(self._cones, quadratic(self._cones, self._half, u))[0]

@@ -223,3 +223,12 @@ def test_equations_with_a_large_solution_are_not_refuted(with_matrix):
         m.equations = pyo.Constraint(range(len(residual)), rule=lambda m, k, residual=residual: residual[k] == 0)
         m.positive = si.MatrixInequality(P) if with_matrix else pyo.Constraint(expr=np.trace(P) >= 0)
         assert si.solve(m, iteration_limit=8).status != "infeasible", (n, pole)
+
+
+@pytest.mark.parametrize("query", [None, si.Vertex()])
+def test_rows_that_contradict_each_other_are_refuted_beside_a_matrix_inequality(query):
+    m = lyapunov(-np.eye(2))
+    m.x, m.count = pyo.Var(range(2)), pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.above, m.below = pyo.Constraint(rule=m.x[0] - 3 * m.x[1] >= 1), pyo.Constraint(rule=m.x[0] - 3 * m.x[1] <= 0)
+    m.link = pyo.Constraint(expr=m.p[0, 0] + m.x[0] <= m.count)
+    assert si.solve(m, query=query).status == "infeasible"
