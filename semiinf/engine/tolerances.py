@@ -45,6 +45,8 @@ ESTIMATED_GAIN = 1e-6
 FARKAS = 16 * UNIT_ROUNDOFF
 #: Their residual must be below this share of its terms, or it may only show that all solutions are large.
 FARKAS_RESIDUAL = 1e-14
+#: Coefficients with up to so many binary digits are taken to be exact, and so excuse no residual at all.
+SHORT_BITS = 36
 #: In a cone program whose rows are known only to rounding, it must be this share.
 ROUNDED_FARKAS = 1e-6
 #: A cone program is infeasible if any solution's slacks would exceed the weights' contradiction by this factor.

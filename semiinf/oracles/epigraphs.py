@@ -13,7 +13,7 @@ from flint import arb
 from semiinf.engine.contracts import Array, Cuts, Description
 from semiinf.numerics.accurate import AccurateMatrix
 from semiinf.numerics.ball_precision import precision
-from semiinf.numerics.rounding import UNDERFLOW, gamma
+from semiinf.numerics.rounding import UNDERFLOW, UNIT_ROUNDOFF, gamma
 from semiinf.oracles import convex
 from semiinf.oracles.formulas.balls import BALLS
 
@@ -21,6 +21,9 @@ from semiinf.oracles.formulas.balls import BALLS
 _RESCALE_FACTOR = 4.0
 #: A triangular factor has lost too many digits if a pivot is below this share of its column.
 _CANCELLED = 1e-6
+#: A length is rounded up by this factor. Where a cut's terms cancel, slopes that are longer than one by rounding
+#: would remove feasible points.
+_SAFE = 1 + 4 * UNIT_ROUNDOFF
 
 
 class _Forms:
@@ -92,6 +95,7 @@ class SecondOrder(_Forms):
             self._sigma, self._description = max(length**2, 1e-6 * self._sigma), None
         if S[0] >= (length**2 if self._squared else length):
             return Cuts()
+        length *= _SAFE
         slopes = 2 * S[1:] if self._squared else S[1:] / (length or 1.0)
         cuts = self._cuts(np.append(1.0, -slopes)[None], np.array([length**2 * self._squared]))
         return cuts if cuts.a[0] @ x < cuts.b[0] else Cuts()
@@ -147,7 +151,9 @@ class SecondOrder(_Forms):
                 return Cuts(), np.zeros(0)
             # The constant z·shift cancels if σ is far from s. That of the tangent with these slopes is always valid.
             u, columns = u / weight, self._columns if F is self._F else AccurateMatrix(F.T)
-            least = self._squared * (u[1:] @ u[1:]) / 4
+            length = _SAFE * float(scipy.linalg.norm(u[1:], check_finite=False))
+            least = self._squared * length**2 / 4
+            u[1:] /= 1.0 if self._squared else max(length, 1.0)
             row = columns.affine(u, np.append(np.zeros(self._n), max(z @ shift / weight, least)))[0]
             return Cuts(row[:-1], -row[-1], np.zeros((1, 0))), np.array([weight])
 

@@ -87,6 +87,8 @@ class Standard:
         #: One unit of the scaled objective, in the program's units.
         self.objective_scale = float(power_of_two(np.abs(cost).max(initial=0.0)))
         self.c, self._base = cost / self.objective_scale, float(program.cost @ self._origin)
+        #: The sets of rows that have had the check of infeasibility.
+        self._tried: set[bytes] = set()
 
     def accuracy(self, wanted: Accuracy) -> Accuracy:
         return Accuracy(
@@ -100,11 +102,13 @@ class Standard:
         """The verdict that the program is infeasible, if Farkas weights are found near these scaled duals."""
         # Cones that play no part can keep the check from converging. The objective's squares and norms are such.
         matrices = z.copy()
-        for rows in self.cones.second_order if self.cones.semidefinite else ():
-            matrices[rows] = 0.0
+        for cones in self.cones.second_order if self.cones.semidefinite else ():
+            matrices[cones] = 0.0
         diverged = self.cones.truncated(z, _BOUNDED_SHARE * np.abs(z).max())
-        distinct = {(each != 0).tobytes(): each for each in (matrices, z, diverged)}
-        for each in distinct.values():
+        for each in matrices, z, diverged:
+            if (rows := (self.cones.envelope(each) > 0).tobytes()) in self._tried:
+                continue
+            self._tried.add(rows)
             given = (each * self._factors)[: len(self._program.h)]
             if (weights := refute(self._program, given)) is not None:
                 return Solution(False, 0 * self.c, self.scaled_duals(weights), math.inf, refuted=self._program)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse
 
 from semiinf.engine import separation, tolerances
 from semiinf.engine.backends.conic import solve_conic
@@ -145,7 +146,23 @@ def _refutation(problem: Problem, proposal: Proposal, program: Program, z: Array
     suspects = filter(proposal.weighted, families) if found.rigorous else families
     if holds and not proposal.conic and separation.has_matrix(problem, suspects):
         holds = _confirmed(problem, proposal)
+    elif holds and not found.rigorous:
+        holds = _excusable(problem, proposal, program, z)
     return DualBound(math.inf if holds else -math.inf, found.rigorous)
+
+
+def _excusable(problem: Problem, proposal: Proposal, program: Program, z: Array) -> bool:
+    """Whether a residual may be put down to rounding in the data. Short numbers have none, and get the exact check."""
+    weighted = [family for k, family in enumerate(problem.families) if proposal.weighted(k)]
+    described = separation.describe(replace(problem, families=weighted)).values()
+    if len(described) < len(weighted) or not refutation.is_affordable(*program.G.shape, has_matrix=False):
+        return True
+    span = program.ordinary[0]
+    matrices = [program.G[span][z[span] != 0], *(each.matrix for each in described)]
+    mantissas = np.frexp(np.concatenate([scipy.sparse.find(each)[2] for each in matrices]))[0]
+    if (np.ldexp(mantissas, tolerances.SHORT_BITS) % 1).any():
+        return True
+    return _confirmed(problem, proposal) if weighted else refutation.refute(program, z) is not None
 
 
 def _contradiction(program: Program, z: Array) -> tuple[DualBound, float]:

@@ -250,3 +250,42 @@ def test_the_small_gain_of_a_stiff_spring_is_not_taken_for_zero(mass, stiffness,
     m.least = pyo.Objective(expr=m.gain)
     result, peak = si.solve(m), 1 / (2 * stiffness * damping * (1 - damping**2) ** 0.5)
     assert (result.status, result.objective) == ("optimal", pytest.approx(peak, rel=1e-6, abs=0))
+
+
+@pytest.mark.parametrize("bits", [6, 20, 24, 28])
+def test_the_cuts_of_a_norm_stay_valid_where_their_terms_cancel(bits):
+    m, small = pyo.ConcreteModel(), 2.0**-bits
+    m.x = pyo.Var()
+    m.hyperbola, m.cost = pyo.Constraint(rule=si.norm([m.x, 1]) <= m.x + small), pyo.Objective(rule=m.x)
+    result, least = si.solve(m), (1 / small - small) / 2
+    assert 0 < result.bound <= least * (1 + 1e-8)
+    assert result.objective == pytest.approx(least, rel=2e-6) if result.status == "optimal" else bits > 10
+
+
+def unimodular(seed, largest):
+    """A product of unit triangular matrices, which has an inverse however badly it is conditioned."""
+    T = np.random.default_rng(seed).integers(-largest, largest, (4, 4))
+    return (np.tril(T, -1) + np.eye(4)) @ (np.triu(T, 1) + np.eye(4))
+
+
+def status_of_system(A, within):
+    m = pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(4)), pyo.ConstraintList()
+    residual = list(A @ np.array(list(m.x.values())) - [7, 2, 7, 2])
+    for row in [si.norm(residual) <= within] if within else [each == 0 for each in residual]:
+        m.rows.add(row)
+    return si.solve(m, iteration_limit=5).status
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("within", [0, 0.25])
+def test_whole_coefficients_excuse_no_residual(seed, within):
+    assert status_of_system(unimodular(seed, 400), within) != "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("within", [0, 0.25])
+def test_whole_coefficients_that_contradict_are_still_refuted(seed, within):
+    A = unimodular(seed, 30)
+    A[3] = A[0] + A[1]
+    assert status_of_system(A, within) == "infeasible"
