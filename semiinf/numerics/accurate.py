@@ -82,6 +82,11 @@ def dot(a: Array, b: Array) -> tuple[float, float]:
     return value, UNIT_ROUNDOFF * abs(value) + _TINY * len(a)
 
 
+def outer_parts(u: Array) -> Array:
+    """Four matrices that add up to uuᵀ exactly unless a product underflows, flattened and one after the other."""
+    return np.array([np.outer(p, q) for p in _split(u) for q in _split(u)]).ravel()
+
+
 def _split(values: Array) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         high = _SPLITTER * values

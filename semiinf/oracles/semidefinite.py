@@ -11,6 +11,7 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from semiinf.engine.contracts import Array, Cuts, Description
+from semiinf.numerics.accurate import AccurateMatrix, outer_parts
 from semiinf.numerics.definite import cholesky, proves_all_definite
 from semiinf.numerics.rounding import UNIT_ROUNDOFF, gamma, halving_powers
 from semiinf.oracles import noise
@@ -18,6 +19,10 @@ from semiinf.oracles.eigen import lowest_eigenpairs
 
 #: Cuts in a round, from the most negative eigenvalues.
 _COUNT = 10
+#: The usual error in an entry of a cut, as a share of its terms.
+_ROUNDING = 8 * UNIT_ROUNDOFF
+#: Any vector gives a valid cut, so an enclosure drops smaller entries, whose products could underflow.
+_LEAST_ENTRY = 1e-100
 #: Dual atoms below this share of the largest are rounding.
 _NEGLIGIBLE_ATOM = 1e-9
 #: Of a solver's dual matrix, eigenvectors down to this share become cuts.
@@ -49,7 +54,7 @@ class Semidefinite:
         values, vectors = lowest_eigenpairs(S * scale * scale[:, None], _COUNT)
         U = scale[:, None] * vectors[:, values < 0]
         U /= np.linalg.norm(U, axis=0)
-        return noise.violated(*self._rows(U, 8 * UNIT_ROUNDOFF), x, U.T)
+        return noise.violated(*self._rows(U), x, U.T)
 
     def seed(self, points: Array | None) -> Cuts:
         rows, U = self._F[np.arange(self._n) * (self._n + 1)].toarray(), np.eye(self._n)
@@ -60,10 +65,10 @@ class Semidefinite:
             # The variables get their units from the seeds, so these need one size, and every entry must occur.
             U = np.vstack([U, constants**-0.5, points])
             U /= np.sqrt(U**2 @ constants)[:, None]
-            return noise.trusted(*self._rows(U.T, 8 * UNIT_ROUNDOFF), U)
+            return noise.trusted(*self._rows(U.T), U)
         if not len(points):
             return noise.trusted(rows, 0 * rows, U)
-        known, errors = self._rows(points.T, 8 * UNIT_ROUNDOFF)
+        known, errors = self._rows(points.T)
         return noise.trusted(np.vstack([rows, known]), np.vstack([0 * rows, errors]), np.vstack([U, points]))
 
     def certify(self, x: Array, seconds: float) -> bool:
@@ -72,7 +77,10 @@ class Semidefinite:
         return not len(used) or proves_all_definite(S, error)
 
     def enclose(self, points: Array) -> tuple[Cuts, Cuts]:
-        rows, errors = self._rows(points.T, gamma(self._n**2 + 2))
+        """The terms of uᵀF u cancel, and the solution may be huge, so each row is summed to its last digit."""
+        points = np.where(np.abs(points) > _LEAST_ENTRY, points, 0.0)
+        sums = [self._transposed.affine(outer_parts(u), np.zeros(self._F.shape[1])) for u in points]
+        rows, errors = np.reshape(sums, (len(points), 2, self._F.shape[1])).swapaxes(0, 1)
         return Cuts(rows[:, :-1], -rows[:, -1]), Cuts(errors[:, :-1], errors[:, -1])
 
     def describe(self) -> Description | None:
@@ -110,7 +118,7 @@ class Semidefinite:
             Z = np.zeros(n * n)
             Z[order] = z
             U, weights = _atoms(_completed(Z.reshape(n, n), kept) if zeros.any() else Z.reshape(n, n))
-            found = noise.trusted(*self._rows(U, 8 * UNIT_ROUNDOFF), np.arange(len(weights)))
+            found = noise.trusted(*self._rows(U), np.arange(len(weights)))
             return Cuts(found.a, found.b, U.T[found.points]), weights[found.points]
 
         @cache
@@ -149,6 +157,11 @@ class Semidefinite:
         return filling
 
     @cached_property
+    def _transposed(self) -> AccurateMatrix:
+        """Fᵀ, once for each part of an exact outer product."""
+        return AccurateMatrix(scipy.sparse.vstack([self._F] * 4).T)
+
+    @cached_property
     def _pattern(self) -> Array:
         return (np.diff(self._F.indptr) > 0).reshape(self._n, self._n)
 
@@ -159,11 +172,11 @@ class Semidefinite:
     def _size(self, x: Array) -> Array:
         return (self._sizes @ np.append(np.abs(x), 1.0)).reshape(self._n, self._n)
 
-    def _rows(self, U: Array, rounding: float) -> tuple[Array, Array]:
+    def _rows(self, U: Array) -> tuple[Array, Array]:
         constant, i, j, F, sizes = self._parts
         products = U[i] * U[j]
         rows = np.c_[(F @ products).T, np.sum(U * (constant @ U), axis=0)]
-        return rows, rounding * np.c_[(sizes @ np.abs(products)).T, np.sum(abs(U) * (abs(constant) @ abs(U)), axis=0)]
+        return rows, _ROUNDING * np.c_[(sizes @ np.abs(products)).T, np.sum(abs(U) * (abs(constant) @ abs(U)), axis=0)]
 
     @cached_property
     def _parts(self) -> tuple[Array, Array, Array, Any, Any]:

@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -40,6 +41,15 @@ class Claim:
     optimality: Optimality = Optimality.NONE
 
 
+class _Enclosure(NamedTuple):
+    """The cuts that carry weight, as their oracles enclose them."""
+
+    #: Their positions in the proposal.
+    used: list[int]
+    centres: list[Cut]
+    radii: list[Cut]
+
+
 def no_claim(problem: Problem) -> Claim:
     return Claim(-problem.sign * math.inf)
 
@@ -52,10 +62,14 @@ def check(problem: Problem, proposal: Proposal, allowed: float = 0.0, prove: boo
         return Claim(problem.sign * math.inf, Optimality.PROVED)
     if not (proposal.weights.size or proposal.row_weights.size or proposal.conic or proposal.status is Status.OPTIMAL):
         return no_claim(problem)
-    proof = _proof(problem, proposal, allowed) if prove else no_claim(problem)
+    enclosure = _enclosure(problem, proposal) if prove else None
+    proof = _proof(problem, proposal, enclosure, allowed)
     if proof.optimality is not Optimality.NONE and not problem.sign * (proposal.bound - proof.bound) > allowed:
         return proof
     proof = proof if proof.optimality is Optimality.PROVED else no_claim(problem)
+    # A cut whose terms cancel is inexact by more than one rounding, which is all that a check allows for.
+    centres = dict(zip(enclosure.used, enclosure.centres, strict=True)) if enclosure else {}
+    proposal = replace(proposal, cuts=tuple(centres.get(i, cut) for i, cut in enumerate(proposal.cuts)))
     checked = _claim(problem, proposal, *_program(problem, proposal), allowed)
     return checked if problem.sign * (checked.bound - proof.bound) > allowed else proof
 
@@ -80,7 +94,7 @@ def centred(problem: Problem, proposal: Proposal, unit: Array, allowed: float, d
     inner = solve_conic(
         problem, cuts, {}, unit=unit, gap=0.0, absolute_gap=allowed, start=proposal, careful=True, deadline=deadline
     )
-    return _proof(problem, inner, allowed) if inner.status is Status.OPTIMAL else no_claim(problem)
+    return _proof(problem, inner, _enclosure(problem, inner) if inner.status is Status.OPTIMAL else None, allowed)
 
 
 def within_radius(problem: Problem, proposal: Proposal, radius: float) -> float:
@@ -98,17 +112,15 @@ def reduced_costs(problem: Problem, proposal: Proposal) -> Array:
     return problem.sign * r * held + 0.0
 
 
-def _program(
-    problem: Problem, proposal: Proposal, enclosed: tuple[Sequence[Cut], Sequence[Cut], Array] | None = None
-) -> tuple[Program, Array]:
+def _program(problem: Problem, proposal: Proposal, enclosure: _Enclosure | None = None) -> tuple[Program, Array]:
     """The problem's own rows and bounds with the proposal's cuts and descriptions, and its weights on them.
 
-    ``enclosed`` replaces the cuts by others, with their radii and their weights.
+    An enclosure takes the place of the cuts.
     """
     conic = proposal.conic or ConicPart(None, np.zeros(0), np.zeros(0), len(proposal.cuts))
-    cuts, radii, weights = enclosed or (proposal.cuts[: conic.cuts], None, proposal.weights[: conic.cuts])
+    used, cuts, radii = enclosure or (slice(conic.cuts), proposal.cuts[: conic.cuts], None)
     program = assemble(problem, cuts, conic.described, radii)
-    return program, program.duals(weights, proposal.row_weights, conic.z)
+    return program, program.duals(proposal.weights[used], proposal.row_weights, conic.z)
 
 
 def _affordable(cuts: Sequence[Cut]) -> bool:
@@ -182,26 +194,30 @@ def _confirmed(problem: Problem, proposal: Proposal) -> bool:
     if refutation.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
         aimless = replace(problem, cost=np.zeros(n))
         return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
-    used = np.flatnonzero(proposal.weights > 0)
+    used = np.flatnonzero(proposal.weights > 0).tolist()
     if (enclosed := separation.enclose(problem, [cuts[i] for i in used])) is None:
         return False
-    found, _ = _contradiction(*_program(problem, proposal, (*enclosed, proposal.weights[used])))
+    found, _ = _contradiction(*_program(problem, proposal, _Enclosure(used, *enclosed)))
     return found.rigorous and found.value > 0
 
 
-def _proof(problem: Problem, proposal: Proposal, allowed: float) -> Claim:
-    """The claim from the cuts that carry weight, as their oracles enclose them."""
+def _enclosure(problem: Problem, proposal: Proposal) -> _Enclosure | None:
     conic = proposal.conic
     cuts, weights = proposal.cuts[: conic and conic.cuts], proposal.weights[: conic and conic.cuts]
     described = conic.described.each.values() if conic and conic.described else ()
     if not len(weights) or any(each.rounding is None for each in described):
-        return no_claim(problem)
+        return None
     shares = weights * largest_entries(cuts)
     negligible = _NEGLIGIBLE_WEIGHT * shares.max() if conic and not _affordable(cuts) else 0.0
     used = sorted(np.flatnonzero(shares > negligible if shares.any() else weights > 0), key=lambda i: cuts[i].family)
-    if (enclosed := _enclosed(problem, [cuts[i] for i in used])) is None:
+    enclosed = _enclosed(problem, [cuts[i] for i in used])
+    return enclosed and _Enclosure(used, *enclosed)
+
+
+def _proof(problem: Problem, proposal: Proposal, enclosure: _Enclosure | None, allowed: float) -> Claim:
+    if enclosure is None:
         return no_claim(problem)
-    program, z = _program(problem, proposal, (*enclosed, weights[used]))
+    program, z = _program(problem, proposal, enclosure)
     claim = _claim(problem, proposal, program, z, allowed)
     # A mere check is better on all the cuts, as they limit the variables more. A large LP is not worth a second one.
     return claim if claim.optimality is Optimality.PROVED or not is_dense(program.G) else no_claim(problem)

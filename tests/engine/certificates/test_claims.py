@@ -10,6 +10,7 @@ import flint
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.linalg
 
 import semiinf as si
 from benchmarks.problems import PROGRAMS
@@ -289,3 +290,21 @@ def test_whole_coefficients_that_contradict_are_still_refuted(seed, within):
     A = unimodular(seed, 30)
     A[3] = A[0] + A[1]
     assert status_of_system(A, within) == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("poles", "margin"),
+    [([3, 5, 3, 3], 16), ([2, 4, 5, 5, 3, 2], 64), ([3, 4, 4, 3], 32), ([5, 5, 5], 128), ([2, 2, 2, 2, 4, 3], 4)],
+)
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_bound_from_matrix_cuts_whose_terms_cancel_is_below_the_exact_optimum(poles, margin, transposed):
+    eye = np.eye(n := len(poles))
+    A = scipy.linalg.companion(np.poly(np.negative(poles))) + (min(poles) - 1 / margin) * eye
+    A, m = A.T if transposed else A, pyo.ConcreteModel()
+    m.P = si.SymmetricVar(n)
+    P = m.P.matrix
+    m.positive, m.falling = si.MatrixInequality(P), si.MatrixInequality(-(A.T @ P + P @ A) - eye)
+    m.trace = pyo.Objective(expr=np.trace(P))
+    lyapunov = flint.fmpz_mat((margin * (np.kron(A.T, eye) + np.kron(eye, A.T))).astype(int).tolist())
+    solution = lyapunov.solve(flint.fmpz_mat(n * n, 1, (-margin * eye).astype(int).ravel().tolist()))
+    assert si.solve(m).bound <= float(sum(solution.entries()[:: n + 1])) * (1 + 1e-8)
