@@ -19,7 +19,7 @@ from semiinf.engine.backends.conic import solve_conic
 from semiinf.engine.certificates.correction import is_dense
 from semiinf.engine.certificates.duality import DualBound, dual_bound
 from semiinf.engine.cones.program import Program, assemble
-from semiinf.engine.contracts import Array
+from semiinf.engine.contracts import Array, Description
 from semiinf.engine.cuts import Cut, largest_entries
 from semiinf.engine.farkas import refutation
 from semiinf.engine.problem import Problem
@@ -31,6 +31,8 @@ _MOST_ENCLOSED = 25_000
 _CENTRING_TIME = 0.2
 #: Cuts with less than this share of the largest weight are left out of a proof.
 _NEGLIGIBLE_WEIGHT = 1e-9
+#: Cuts that are merged keep this share of their weight, with which a correction can still move their mean.
+_BRACKET_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,10 @@ def check(problem: Problem, proposal: Proposal, allowed: float = 0.0, prove: boo
     proof = proof if proof.optimality is Optimality.PROVED else no_claim(problem)
     # A cut whose terms cancel is inexact by more than one rounding, which is all that a check allows for.
     centres = dict(zip(enclosure.used, enclosure.centres, strict=True)) if enclosure else {}
-    proposal = replace(proposal, cuts=tuple(centres.get(i, cut) for i, cut in enumerate(proposal.cuts)))
-    checked = _claim(problem, proposal, *_program(problem, proposal), allowed)
+    accurate = replace(proposal, cuts=tuple(centres.get(i, cut) for i, cut in enumerate(proposal.cuts)))
+    checked = _claim(problem, proposal, *_program(problem, accurate), allowed)
+    if checked.optimality is Optimality.NONE and proposal.status is Status.INFEASIBLE and not proposal.conic:
+        checked = _on_merged_points(problem, proposal)
     return checked if problem.sign * (checked.bound - proof.bound) > allowed else proof
 
 
@@ -163,18 +167,42 @@ def _refutation(problem: Problem, proposal: Proposal, program: Program, z: Array
     return DualBound(math.inf if holds else -math.inf, found.rigorous)
 
 
+def _on_merged_points(problem: Problem, proposal: Proposal) -> Claim:
+    """A contradiction may lie at a single point of an index set, which cuts only bracket. Their mean is far nearer."""
+    cuts, weights = list(proposal.cuts), proposal.weights
+    for k, family in enumerate(problem.families):
+        own, merge, enclose = proposal.weighted(k), family.can.merge, family.can.enclose
+        if merge and enclose and len(own) > 1 and all(cut.has_point for cut, _ in own):
+            points, masses = merge((duals := proposal.duals(k)).points, duals.weights)
+            if len(masses) < len(own) and (enclosed := enclose(points)):
+                shares = [_BRACKET_SHARE if cut.family == k else 1.0 for cut in cuts]
+                weights = np.append(weights * shares, masses * (1 - _BRACKET_SHARE))
+                cuts += separation.adopt(problem, {k: enclosed[0]})
+    if len(cuts) == len(proposal.cuts):
+        return no_claim(problem)
+    merged = replace(proposal, cuts=tuple(cuts), weights=weights)
+    return _claim(problem, merged, *_program(problem, merged), 0.0)
+
+
 def _excusable(problem: Problem, proposal: Proposal, program: Program, z: Array) -> bool:
     """Whether a residual may be put down to rounding in the data. Short numbers have none, and get the exact check."""
-    weighted = [family for k, family in enumerate(problem.families) if proposal.weighted(k)]
-    described = separation.describe(replace(problem, families=weighted)).values()
-    if len(described) < len(weighted) or not refutation.is_affordable(*program.G.shape, has_matrix=False):
+    problem = replace(problem, families=[each for k, each in enumerate(problem.families) if proposal.weighted(k)])
+    if not refutation.is_affordable(*program.G.shape, has_matrix=False):
+        return True
+    if len(described := separation.describe(problem)) < len(problem.families):
         return True
     span = program.ordinary[0]
-    matrices = [program.G[span][z[span] != 0], *(each.matrix for each in described)]
+    matrices = [program.G[span][z[span] != 0], *(each.matrix for each in described.values())]
     mantissas = np.frexp(np.concatenate([scipy.sparse.find(each)[2] for each in matrices]))[0]
     if (np.ldexp(mantissas, tolerances.SHORT_BITS) % 1).any():
         return True
-    return _confirmed(problem, proposal) if weighted else refutation.refute(program, z) is not None
+    exact = {k: replace(each, rounding=0.0) for k, each in described.items()}
+    return _is_infeasible(problem, (), exact) if exact else refutation.refute(program, z) is not None
+
+
+def _is_infeasible(problem: Problem, cuts: Sequence[Cut], described: dict[int, Description]) -> bool:
+    aimless, unit = replace(problem, cost=0 * problem.cost), np.ones(len(problem.cost))
+    return solve_conic(aimless, cuts, described, unit=unit, careful=True).status is Status.INFEASIBLE
 
 
 def _contradiction(program: Program, z: Array) -> tuple[DualBound, float]:
@@ -192,8 +220,7 @@ def _confirmed(problem: Problem, proposal: Proposal) -> bool:
     """
     cuts, described, n = proposal.cuts, separation.describe(problem), len(problem.cost)
     if refutation.is_affordable(len(cuts) + sum(np.size(each.constant) for each in described.values()), n):
-        aimless = replace(problem, cost=np.zeros(n))
-        return solve_conic(aimless, cuts, described, unit=np.ones(n), careful=True).status is Status.INFEASIBLE
+        return _is_infeasible(problem, cuts, described)
     used = np.flatnonzero(proposal.weights > 0).tolist()
     if (enclosed := separation.enclose(problem, [cuts[i] for i in used])) is None:
         return False
@@ -209,7 +236,8 @@ def _enclosure(problem: Problem, proposal: Proposal) -> _Enclosure | None:
         return None
     shares = weights * largest_entries(cuts)
     negligible = _NEGLIGIBLE_WEIGHT * shares.max() if conic and not _affordable(cuts) else 0.0
-    used = sorted(np.flatnonzero(shares > negligible if shares.any() else weights > 0), key=lambda i: cuts[i].family)
+    used = np.flatnonzero(shares > negligible if shares.any() else weights > 0).tolist()
+    used.sort(key=lambda i: cuts[i].family)
     enclosed = _enclosed(problem, [cuts[i] for i in used])
     return enclosed and _Enclosure(used, *enclosed)
 

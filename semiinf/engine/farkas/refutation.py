@@ -36,6 +36,8 @@ _NOISE = 1e-3
 _SETTLED = 0.1
 #: This near to complementarity and to the centre, it is refined.
 _CLOSE = 0.03
+#: A pair this near to the centre is not centred again, as rounding may keep it from coming nearer.
+_CENTRED = 1e-3
 #: This near, it is complementary but for rounding.
 _EXACT = 1e-13
 #: A step goes at least this share of the way to the boundary.
@@ -135,7 +137,7 @@ class _Point:
         """Mehrotra's step in the slacks and the weights, or a step to the centre."""
         v, d, noise = self._v, self._d, self.factored.noise
         sigma, second_order = 1.0, 0 * v
-        if self._overlap > _SETTLED or self._off_centre < max(self._overlap / 2, noise):
+        if self._overlap > _SETTLED or self._off_centre < max(self._overlap / 2, noise, _CENTRED):
             sigma = (1 - 1 / max(self._shares.max(), 1 - self._shares.min(), 1)) ** 3
             second_order = quadratic(self._cones, self._half, jordan(self._cones, v - d, d))
         both = sigma * self._inverse - v - second_order

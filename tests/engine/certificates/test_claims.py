@@ -308,3 +308,26 @@ def test_a_bound_from_matrix_cuts_whose_terms_cancel_is_below_the_exact_optimum(
     lyapunov = flint.fmpz_mat((margin * (np.kron(A.T, eye) + np.kron(eye, A.T))).astype(int).tolist())
     solution = lyapunov.solve(flint.fmpz_mat(n * n, 1, (-margin * eye).astype(int).ravel().tolist()))
     assert si.solve(m).bound <= float(sum(solution.entries()[:: n + 1])) * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(("degree", "end", "point"), [(2, 10, 3), (2, 30, 7), (3, 10, 3), (4, 1, 0.25), (4, 30, 7)])
+@pytest.mark.parametrize("hole", [0, 1e-2, 1e-6])
+def test_a_contradiction_at_one_point_counts_only_if_the_set_holds_it(degree, end, point, hole):
+    """If a hole is cut around the point, a steep parabola is feasible."""
+    m = pyo.ConcreteModel()
+    m.t = si.Interval(0, end, where=(lambda t: [(t - point) ** 2 >= hole**2]) if hole else None)
+    m.x = pyo.Var(range(degree + 1))
+    m.above = pyo.Constraint(expr=sum(x * m.t**k for k, x in m.x.items()) >= 100)
+    m.below = pyo.Constraint(expr=sum(x * point**k for k, x in m.x.items()) <= 50)
+    assert (si.solve(m, iteration_limit=40).status == "infeasible") == (not hole)
+
+
+@pytest.mark.parametrize(("radius", "status"), [(69, "infeasible"), (70, "optimal")])
+def test_two_distant_balls_written_as_squares_meet_only_if_they_are_wide_enough(radius, status):
+    """Their centres are 138.7 apart."""
+    m = pyo.ConcreteModel()
+    m.x, m.near = pyo.Var(range(3)), pyo.ConstraintList()
+    for centre in [500049, 500039, 500092], [500138, 500094, 500001]:
+        m.near.add(sum((m.x[k] - centre[k]) ** 2 for k in m.x) <= radius**2)
+    m.cost = pyo.Objective(expr=m.x[0])
+    assert si.solve(m).status == status

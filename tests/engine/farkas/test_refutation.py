@@ -232,3 +232,15 @@ def test_rows_that_contradict_each_other_are_refuted_beside_a_matrix_inequality(
     m.above, m.below = pyo.Constraint(rule=m.x[0] - 3 * m.x[1] >= 1), pyo.Constraint(rule=m.x[0] - 3 * m.x[1] <= 0)
     m.link = pyo.Constraint(expr=m.p[0, 0] + m.x[0] <= m.count)
     assert si.solve(m, query=query).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("stiffness", "margin"), [(9, 1e-5), (100, 1e-2), (100, 1e-3)])
+def test_two_springs_that_share_a_mode_only_to_rounding_have_no_common_lyapunov_function(seed, stiffness, margin):
+    """x″ + cx′ + kx with k = 1 and k = K has one only if c > √K − 1. A third, stable mode is mixed in."""
+    Q, (m, P) = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0], symmetric(3)
+    m.positive, damping = si.MatrixInequality(P - np.eye(3)), (stiffness**0.5 - 1) * (1 - margin)
+    plants = (Q @ scipy.linalg.block_diag([[0, 1], [-k, -damping]], -1 - k**-0.5) @ Q.T for k in (1, stiffness))
+    m.soft, m.stiff = (si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(3)) for A in plants)
+    m.trace = pyo.Objective(expr=np.trace(P))
+    assert si.solve(m).status == "infeasible"
