@@ -69,9 +69,7 @@ def check(problem: Problem, proposal: Proposal, allowed: float = 0.0, prove: boo
     if proof.optimality is not Optimality.NONE and not problem.sign * (proposal.bound - proof.bound) > allowed:
         return proof
     proof = proof if proof.optimality is Optimality.PROVED else no_claim(problem)
-    # A cut whose terms cancel is inexact by more than one rounding, which is all that a check allows for.
-    centres = dict(zip(enclosure.used, enclosure.centres, strict=True)) if enclosure else {}
-    accurate = replace(proposal, cuts=tuple(centres.get(i, cut) for i, cut in enumerate(proposal.cuts)))
+    accurate = _with_accurate_cuts(problem, proposal, enclosure) if enclosure else proposal
     checked = _claim(problem, proposal, *_program(problem, accurate), allowed)
     if checked.optimality is Optimality.NONE and proposal.status is Status.INFEASIBLE and not proposal.conic:
         checked = _on_merged_points(problem, proposal)
@@ -127,6 +125,18 @@ def _program(problem: Problem, proposal: Proposal, enclosure: _Enclosure | None 
     return program, program.duals(proposal.weights[used], proposal.row_weights, conic.z)
 
 
+def _with_accurate_cuts(problem: Problem, proposal: Proposal, enclosure: _Enclosure) -> Proposal:
+    """A check allows for one rounding in a cut. That of a matrix inequality has more, but its enclosure's centre not.
+
+    Other oracles relax a cut whose terms have cancelled, and that must not be undone.
+    """
+    cuts, families = list(proposal.cuts), {cut.family for cut in enclosure.centres}
+    matrices = separation.matrix_families(problem, families)
+    for i, centre in zip(enclosure.used, enclosure.centres, strict=True):
+        cuts[i] = centre if centre.family in matrices else cuts[i]
+    return replace(proposal, cuts=tuple(cuts))
+
+
 def _affordable(cuts: Sequence[Cut]) -> bool:
     return sum(len(cut.a) for cut in cuts) <= _MOST_ENCLOSED
 
@@ -160,7 +170,7 @@ def _refutation(problem: Problem, proposal: Proposal, program: Program, z: Array
     # So they do with the cuts of a matrix inequality, whose terms also cancel by more than their stated rounding.
     families = range(len(problem.families))
     suspects = filter(proposal.weighted, families) if found.rigorous else families
-    if holds and not proposal.conic and separation.has_matrix(problem, suspects):
+    if holds and not proposal.conic and separation.matrix_families(problem, suspects):
         holds = _confirmed(problem, proposal)
     elif holds and not found.rigorous:
         holds = _excusable(problem, proposal, program, z)
