@@ -241,6 +241,8 @@ class Abilities(NamedTuple):
     unbounded_index: bool = False
     #: Whether its caveat comes from a dual bound, and so can be asked far out along a ray too.
     has_dual: bool = False
+    #: Whether its cuts are inexact by more than one rounding, while the rows from ``enclose`` are not.
+    rough_cuts: bool = False
 
     @classmethod
     def of(cls, oracle: Oracle) -> Abilities:

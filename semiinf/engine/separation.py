@@ -178,11 +178,11 @@ def describe(problem: Problem) -> dict[int, Description]:
     return found
 
 
-def matrix_families(problem: Problem, chosen: Iterable[int]) -> set[int]:
-    """Those of these families that are described as a matrix inequality."""
-    single = sorted(set(chosen).difference(*(stack.positions for stack in problem.stacks)))
-    described = describe(replace(problem, families=[problem.families[k] for k in single]))
-    return {single[i] for i, each in described.items() if "semidefinite" in dict(each.cones)}
+def has_matrix(problem: Problem, chosen: Iterable[int]) -> bool:
+    """Whether any of these families is described as a matrix inequality."""
+    stacked = {k for stack in problem.stacks for k in stack.positions}
+    described = describe(replace(problem, families=[problem.families[k] for k in chosen if k not in stacked]))
+    return any("semidefinite" in dict(each.cones) for each in described.values())
 
 
 def _well_formed(description: object, n: int) -> Description:

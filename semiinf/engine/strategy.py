@@ -165,7 +165,7 @@ def _why_kelley(problem: Problem, seeds: Sequence[Cut]) -> str | None:
         reason = "it is an LP with some short uncertain rows"
     else:
         return None
-    return None if separation.matrix_families(problem, rows) else reason
+    return None if separation.has_matrix(problem, rows) else reason
 
 
 def _spread(rows: Sequence[Any]) -> float:

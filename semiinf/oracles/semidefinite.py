@@ -39,6 +39,8 @@ class Semidefinite:
     ``exact`` gives the entries of F before they were rounded, as for a ``Description``.
     """
 
+    rough_cuts = True
+
     def __init__(self, F: Any, exact: Callable[[], tuple[Array, Array, Array]] | None = None) -> None:
         self._F, self._n = scipy.sparse.csr_array(F), round(F.shape[0] ** 0.5)
         self._sizes, self._exact = abs(self._F), exact

@@ -297,7 +297,8 @@ def test_whole_coefficients_that_contradict_are_still_refuted(seed, within):
     [([3, 5, 3, 3], 16), ([2, 4, 5, 5, 3, 2], 64), ([3, 4, 4, 3], 32), ([5, 5, 5], 128), ([2, 2, 2, 2, 4, 3], 4)],
 )
 @pytest.mark.parametrize("transposed", [False, True])
-def test_a_bound_from_matrix_cuts_whose_terms_cancel_is_below_the_exact_optimum(poles, margin, transposed):
+@pytest.mark.parametrize("options", [{}, {"proof_time": 0}])
+def test_a_bound_from_matrix_cuts_whose_terms_cancel_is_below_the_exact_optimum(poles, margin, transposed, options):
     eye = np.eye(n := len(poles))
     A = scipy.linalg.companion(np.poly(np.negative(poles))) + (min(poles) - 1 / margin) * eye
     A, m = A.T if transposed else A, pyo.ConcreteModel()
@@ -307,7 +308,7 @@ def test_a_bound_from_matrix_cuts_whose_terms_cancel_is_below_the_exact_optimum(
     m.trace = pyo.Objective(expr=np.trace(P))
     lyapunov = flint.fmpz_mat((margin * (np.kron(A.T, eye) + np.kron(eye, A.T))).astype(int).tolist())
     solution = lyapunov.solve(flint.fmpz_mat(n * n, 1, (-margin * eye).astype(int).ravel().tolist()))
-    assert si.solve(m).bound <= float(sum(solution.entries()[:: n + 1])) * (1 + 1e-8)
+    assert si.solve(m, **options).bound <= float(sum(solution.entries()[:: n + 1])) * (1 + 1e-8)
 
 
 @pytest.mark.parametrize(("degree", "end", "point"), [(2, 10, 3), (2, 30, 7), (3, 10, 3), (4, 1, 0.25), (4, 30, 7)])
