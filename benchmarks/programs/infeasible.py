@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -58,12 +57,14 @@ def _by_clarabel(inequalities: Inequalities, n: int) -> tuple[float, str]:
 
     def build() -> Any:
         matrices = inequalities(_plant(n), cp.Variable((n, n), symmetric=True), False, cp.bmat)
-        built.append(cp.Problem(cp.Minimize(0), [each >> 0 for each in matrices]))
-        return built[-1]
+        return cp.Problem(cp.Minimize(0), [each >> 0 for each in matrices])
 
-    built: list[Any] = []
+    def status(problem: Any) -> str:
+        problem.solve(solver="CLARABEL")
+        return str(problem.status)
+
     try:
-        return harness.best_of(build, methodcaller("solve", solver="CLARABEL"))[0], built[-1].status
+        return harness.best_of(build, status)
     except cp.SolverError:
         return np.nan, "failed"
 

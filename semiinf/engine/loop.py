@@ -139,10 +139,8 @@ class _Loop:
         state = self.state
         if self.stage.relaxation is None:
             return state.relaxation
-        limit, state.deadline = (
-            state.deadline,
-            min(state.deadline, time.perf_counter() + self.termination.seconds_left()),
-        )
+        limit = state.deadline
+        state.deadline = min(limit, time.perf_counter() + self.termination.seconds_left())
         try:
             proposal = proposal_of(self.stage.relaxation, state)
         finally:

@@ -28,8 +28,8 @@ class Stacked:
 
     def __init__(self, families: Sequence[Family], positions: list[int]) -> None:
         self.positions, self._families = positions, [families[k] for k in positions]
-        oracles: list[Any] = [family.oracle for family in self._families]
-        self._stack: Stack = oracles[0].stacked(oracles)
+        stacked: Any = self._families[0].can.stacked
+        self._stack: Stack = stacked([family.oracle for family in self._families])
         self._columns = padded([family.columns for family in self._families], fill=-1)
 
     def separate(self, x: Array) -> list[Cut] | None:

@@ -76,7 +76,7 @@ def begin(state: State) -> tuple[list[Cut], Iterator[Stage]]:
 
 def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
     problem, integers = state.problem, state.problem.integers.size > 0
-    oracles, after = [family.can for family in problem.families], ""
+    abilities, after = [family.can for family in problem.families], ""
     master = MixedInteger() if integers else Simplex()
 
     def kelley(reason: str, rule: Kelley) -> Stage:
@@ -88,14 +88,14 @@ def _default(state: State, seeds: Sequence[Cut]) -> Iterator[Stage]:
         yield kelley(reason, Kelley(master.inside, patience=math.inf))
     if reason := _why_interior(state, seeds):
         yield from _stages(state, Interior(), None, after + reason)
-    elif not integers and any(oracle.nonsmooth for oracle in oracles):
+    elif not integers and any(can.nonsmooth for can in abilities):
         yield Stage(master, Level(), f"method Level: {after}each call gives a feasible point")
         yield from _stages(state, None, InOut(), "the level method can do no more", master)
     else:
-        if integers and oracles:
+        if integers and problem.families:
             yield Stage(Continuous(), Vertex(), "method Kelley: first the LP without integers", until=NoLongerCut())
-        known = any(oracle.describe or oracle.surround for oracle in oracles)
-        if oracles and not (known or after):
+        known = any(can.describe or can.surround for can in abilities)
+        if problem.families and not (known or after):
             yield kelley("the families may be polyhedral", Kelley(master.inside))
         rule = InOut() if integers else Bracketing(_CAUTION_AFTER_KELLEY) if after else Bracketing()
         yield from _stages(state, None, rule, after + "cuts suit a problem of this size and kind", master)
@@ -117,7 +117,7 @@ def _stages(
         reason, stopgap = f"{type(relaxation).__name__} can do no more; going on with cuts", True
     rule = rule or InOut()
     asked = stopgap and state.options.relaxation is not None
-    warnings = (f"{type(relaxation).__name__} could do no more, so HiGHS took over.",) * asked
+    warnings = (f"{type(relaxation).__name__} could do no more, so HiGHS took over.",) if asked else ()
     yield (stage := Stage(first or master(), rule, reason, stopgap, warnings=warnings))
     for each in fallbacks.RESCALINGS:
         yield replace(stage, relaxation=master(each), reason=f"the master's precision ran out; going on with {each}")

@@ -40,20 +40,20 @@ def weighted_program(problem: Problem, proposal: Proposal, enclosure: Enclosure 
 
     An enclosure takes the place of the cuts.
     """
-    conic = proposal.conic or ConicPart(None, np.zeros(0), np.zeros(0), len(proposal.cuts))
+    conic = _conic_part(proposal)
     used, cuts, radii = enclosure or (slice(conic.cuts), proposal.cuts[: conic.cuts], None)
     program = assemble(problem, cuts, conic.described, radii)
     return program, program.duals(proposal.weights[used], proposal.row_weights, conic.z)
 
 
 def enclosure_of(problem: Problem, proposal: Proposal) -> Enclosure | None:
-    conic = proposal.conic
-    cuts, weights = proposal.cuts[: conic and conic.cuts], proposal.weights[: conic and conic.cuts]
-    described = conic.described.each.values() if conic and conic.described else ()
+    conic = _conic_part(proposal)
+    cuts, weights = proposal.cuts[: conic.cuts], proposal.weights[: conic.cuts]
+    described = conic.described.each.values() if conic.described else ()
     if not len(weights) or any(each.rounding is None for each in described):
         return None
     shares = weights * largest_entries(cuts)
-    negligible = _NEGLIGIBLE_WEIGHT * shares.max() if conic and not is_enclosable(cuts) else 0.0
+    negligible = _NEGLIGIBLE_WEIGHT * shares.max() if proposal.conic and not is_enclosable(cuts) else 0.0
     used = np.flatnonzero(shares > negligible if shares.any() else weights > 0).tolist()
     used.sort(key=lambda i: cuts[i].family)
     enclosed = enclosed_cuts(problem, [cuts[i] for i in used])
@@ -70,7 +70,7 @@ def is_enclosable(cuts: Sequence[Cut]) -> bool:
 
 def with_accurate_cuts(problem: Problem, proposal: Proposal) -> Proposal:
     """A check allows for one rounding in a cut. Rough ones that carry weight give way to their enclosures' centres."""
-    cuts, weighted = list(proposal.cuts), np.flatnonzero(proposal.weights[: proposal.conic and proposal.conic.cuts] > 0)
+    cuts, weighted = list(proposal.cuts), np.flatnonzero(proposal.weights[: _conic_part(proposal).cuts] > 0)
     rough = [i for i in weighted if problem.families[cuts[i].family].can.rough_cuts and cuts[i].has_point]
     if not (rough and (enclosed := separation.enclose(problem, [cuts[i] for i in rough]))):
         return proposal
@@ -91,3 +91,8 @@ def with_merged_cuts(problem: Problem, proposal: Proposal) -> Proposal | None:
                 weights = np.append(weights * shares, masses * (1 - _BRACKET_SHARE))
                 cuts += separation.adopt(problem, {k: enclosed[0]})
     return replace(proposal, cuts=tuple(cuts), weights=weights) if len(cuts) > len(proposal.cuts) else None
+
+
+def _conic_part(proposal: Proposal) -> ConicPart:
+    """Without one, no family is held whole, and all the cuts are rows."""
+    return proposal.conic or ConicPart(None, np.zeros(0), np.zeros(0), len(proposal.cuts))

@@ -31,15 +31,19 @@ def farkas_bound(problem: Problem, proposal: Proposal, program: Program, z: Arra
         return DualBound(math.inf)
     found, terms = _contradiction(program, z)
     holds = found.value > tolerances.FARKAS * terms
-    # With cones, solutions are often huge, and then leave a residual that is only rounding.
-    if proposal.conic and not (holds and found.rigorous):
+    if proposal.conic:
+        if holds and found.rigorous:
+            return DualBound(math.inf, rigorous=True)
+        # With cones, solutions are often huge, and then leave a residual that is only rounding.
         return DualBound(math.inf if known or refutation.refute(program, z) is not None else -math.inf)
+    if not holds:
+        return DualBound(-math.inf)
     # So they do with the cuts of a matrix inequality, whose terms also cancel by more than their stated rounding.
     families = range(len(problem.families))
     suspects = filter(proposal.weighted, families) if found.rigorous else families
-    if holds and not proposal.conic and separation.has_matrix(problem, suspects):
+    if separation.has_matrix(problem, suspects):
         holds = _confirmed(problem, proposal)
-    elif holds and not found.rigorous:
+    elif not found.rigorous:
         holds = _excusable(problem, proposal, program, z)
     return DualBound(math.inf if holds else -math.inf, found.rigorous)
 

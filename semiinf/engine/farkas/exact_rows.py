@@ -71,7 +71,7 @@ class ExactRows:
         upper, mirror = self.cones.triangle[0], self.cones.mirror
         X = congruent(self.cones, digits(root, 3), X, partial(product, len(X)))[:, upper]
         X = product(len(X), lambda C, X: X @ C, digits(C / BASE**2, 4), X)
-        X = X[:, upper.searchsorted(np.minimum(mirror, mirror[mirror]))]
+        X = X[:, upper.searchsorted(np.minimum(mirror, np.arange(len(mirror))))]
         self._digits, self._transposed, self.G = X[2:], X[2:].swapaxes(1, 2), rounded(X[2:])
         self._lost = (self._lost + len(root) * BASE ** (3 - len(X))) * np.abs(C).sum(axis=0).max()
         self._roots.append(root)

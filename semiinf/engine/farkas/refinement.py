@@ -64,7 +64,8 @@ def checked(factored: Factored) -> Array | None:
     e, error = cones.identity(), math.inf
     y = e @ factored.A @ C
     s = factored.A @ (x := C @ (y - factored.coordinates(e) if rows.phase_one else y))
-    z, overlap, residual = e - s, jordan(cones, s, e - s), (e - s) @ factored.A @ C
+    z = e - s
+    overlap, residual = jordan(cones, s, z), z @ factored.A @ C
     # The entries of x may be as large as those of C, so it is held three digits down.
     W, X, Z = digits(factored.root, 4), digits(x / BASE**3, DIGITS), digits((z + z[cones.mirror]) / 2, DIGITS)
     wanted = np.arange(len(C)) < rows.orthogonal

@@ -137,7 +137,7 @@ class _Point:
         """Mehrotra's step in the slacks and the weights, or a step to the centre."""
         v, d, noise = self._v, self._d, self.factored.noise
         sigma, second_order = 1.0, 0 * v
-        if self._overlap > _SETTLED or self._off_centre < max(self._overlap / 2, noise, _CENTRED):
+        if self._overlap > _SETTLED or self._off_centre < max(self._overlap / 2, _CENTRED):
             sigma = (1 - 1 / max(self._shares.max(), 1 - self._shares.min(), 1)) ** 3
             second_order = quadratic(self._cones, self._half, jordan(self._cones, v - d, d))
         both = sigma * self._inverse - v - second_order

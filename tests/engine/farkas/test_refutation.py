@@ -10,17 +10,12 @@ import scipy.linalg
 
 import semiinf as si
 from benchmarks.programs import traps
+from benchmarks.programs.traps.control import storage
 from semiinf.engine.farkas import exact_rows, refutation
 
 
-def symmetric(n):
-    m = pyo.ConcreteModel()
-    m.p = pyo.Var([(i, j) for i in range(n) for j in range(i, n)])
-    return m, np.array([[m.p[min(i, j), max(i, j)] for j in range(n)] for i in range(n)], dtype=object)
-
-
 def lyapunov(A, strictness=1):
-    m, P = symmetric(n := len(A))
+    m, P = storage(n := len(A))
     m.positive = si.MatrixInequality(P - np.eye(n))
     m.falls = si.MatrixInequality(-(A.T @ P + P @ A) - strictness * np.eye(n))
     return m
@@ -34,7 +29,7 @@ def test_integer_plants_are_judged_by_trace_and_determinant():
 
 
 def test_a_zero_on_the_diagonal_forces_its_row_to_zero():
-    m, P = symmetric(2)
+    m, P = storage(2)
     (a, b), (_, c) = P
     m.storage = si.MatrixInequality(P)
     m.passive = si.MatrixInequality([[6 * a, 5 * b, 1 - b], [5 * b, 4 * c, -2 - c], [1 - b, -2 - c, 0]])
@@ -66,7 +61,7 @@ def test_products_and_quotients_of_the_data_are_taken_exactly():
     """Rounding these coefficients gives about half of such plants a huge solution."""
     for A in np.random.default_rng(0).normal(size=(3, 3, 3)):
         A *= 1.001 / np.abs(np.linalg.eigvals(A)).max()
-        m, P = symmetric(3)
+        m, P = storage(3)
         m.positive, m.falls = si.MatrixInequality(P - np.eye(3)), si.MatrixInequality((P - A.T @ P @ A) / 3)
         assert si.solve(m, iteration_limit=1).status == "infeasible"
 
@@ -87,7 +82,7 @@ def test_nor_is_it_by_the_cuts_that_follow(order, margin):
 
 
 def test_nor_is_a_sampled_plant_whose_cuts_cancel():
-    A, (m, P) = np.array([[1, 1, 0], [0, 0, 1], [0, -1, 2]]) - 9.584004034834948e-09 * np.eye(3), symmetric(3)
+    A, (m, P) = np.array([[1, 1, 0], [0, 0, 1], [0, -1, 2]]) - 9.584004034834948e-09 * np.eye(3), storage(3)
     m.positive, m.falls = si.MatrixInequality(P), si.MatrixInequality(P - A.T @ P @ A - np.eye(3))
     assert traps.control.is_stable(A, discrete=True) and si.solve(m).status != "infeasible"
 
@@ -115,7 +110,7 @@ def test_an_ordinary_plant_is_refuted_without_a_change_of_coordinates(monkeypatc
 @pytest.mark.parametrize("seed", range(3))
 def test_a_gain_below_the_peak_is_refuted_although_the_input_hardly_reaches_some_modes(monkeypatch, seed):
     monkeypatch.setattr(exact_rows, "_MOST_ENTRIES", 0)
-    rng, (m, P) = np.random.default_rng(seed), symmetric(18)
+    rng, (m, P) = np.random.default_rng(seed), storage(18)
     A, b, c = rng.normal(size=(18, 18)), rng.normal(size=18), rng.normal(size=18)
     A -= (traps.control.abscissa(A) + 0.5) * np.eye(18)
     gamma, border = 0.9 * np.abs(traps.control.response(A, b, c)).max(), -P @ b[:, None]
@@ -127,7 +122,7 @@ def test_a_gain_below_the_peak_is_refuted_although_the_input_hardly_reaches_some
 @pytest.mark.parametrize("gamma", [1, 1 + 2.0**-40])
 def test_a_gain_that_is_exactly_the_peak_is_not_refuted(gamma):
     """A chain of equal lags has its peak of one at rest. Phase one then has the optimum zero."""
-    A, (m, P) = np.eye(8, k=-1) - np.eye(8), symmetric(8)
+    A, (m, P) = np.eye(8, k=-1) - np.eye(8), storage(8)
     falls, border = -(A.T @ P + P @ A) - np.diag(np.eye(8)[-1]), -P[:, :1]
     m.gain = si.MatrixInequality(np.block([[falls, border], [border.T, gamma]]))
     assert si.solve(m, iteration_limit=1).status != "infeasible"
@@ -168,7 +163,7 @@ def test_weights_that_are_zero_stay_so_through_changes_of_coordinates(corner):
 def test_a_mode_that_no_input_reaches_is_not_stabilised():
     """Only the sum of the two inputs acts, so the columns of Y are dependent."""
     for pole in -0.2, 0.2:
-        A, (m, Q) = np.array([[1, 2, 3], [-4, 1, 1], [0, 0, pole]]), symmetric(3)
+        A, (m, Q) = np.array([[1, 2, 3], [-4, 1, 1], [0, 0, pole]]), storage(3)
         m.y = pyo.Var(range(2), range(3))
         closed = A @ Q + np.array([[1, 1], [2, 2], [0, 0]]) @ np.reshape(list(m.y.values()), (2, 3))
         m.positive, m.falls = si.MatrixInequality(Q - np.eye(3)), si.MatrixInequality(-closed - closed.T - np.eye(3))
@@ -204,7 +199,7 @@ def test_a_bound_within_a_radius_is_given_when_the_dual_has_no_interior():
 @pytest.mark.parametrize(("L", "C"), [(1.0, 1.0), (1e-3, 1e-6), (1e-6, 1e-9)])
 def test_a_passive_circuit_without_feedthrough_has_a_storage_function(L, C):
     """The current of a lossy series circuit is its output, so Pb = c fixes the first column of P."""
-    A, (m, P) = np.array([[-((L / C) ** 0.5) / L, -1 / L], [1 / C, -0.1 / (L * C) ** 0.5]]), symmetric(2)
+    A, (m, P) = np.array([[-((L / C) ** 0.5) / L, -1 / L], [1 / C, -0.1 / (L * C) ** 0.5]]), storage(2)
     border = (np.array([1, 0]) - P[:, 0] / L)[:, None]
     m.storage = si.MatrixInequality(P)
     m.passive = si.MatrixInequality(np.block([[-(A.T @ P + P @ A), border], [border.T, np.zeros((1, 1))]]))
@@ -218,7 +213,7 @@ def test_equations_with_a_large_solution_are_not_refuted(with_matrix):
     for n, pole in [(4, 2.0**-5), (4, 2.0**-6), (5, 2.0**-4), (3, 2.0**-8)] * 3:
         T = rng.normal(size=(n, n)).round()
         T = (np.tril(T, -1) + np.eye(n)) @ (np.triu(T, 1) + np.eye(n))
-        A, (m, P) = T @ np.eye(n, k=1) @ np.linalg.inv(T).round() - pole * np.eye(n), symmetric(n)
+        A, (m, P) = T @ np.eye(n, k=1) @ np.linalg.inv(T).round() - pole * np.eye(n), storage(n)
         residual = (A.T @ P + P @ A + np.eye(n))[np.triu_indices(n)]
         m.equations = pyo.Constraint(range(len(residual)), rule=lambda m, k, residual=residual: residual[k] == 0)
         m.positive = si.MatrixInequality(P) if with_matrix else pyo.Constraint(expr=np.trace(P) >= 0)
@@ -238,7 +233,7 @@ def test_rows_that_contradict_each_other_are_refuted_beside_a_matrix_inequality(
 @pytest.mark.parametrize(("stiffness", "margin"), [(9, 1e-5), (100, 1e-2), (100, 1e-3)])
 def test_two_springs_that_share_a_mode_only_to_rounding_have_no_common_lyapunov_function(seed, stiffness, margin):
     """x″ + cx′ + kx with k = 1 and k = K has one only if c > √K − 1. A third, stable mode is mixed in."""
-    Q, (m, P) = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0], symmetric(3)
+    Q, (m, P) = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0], storage(3)
     m.positive, damping = si.MatrixInequality(P - np.eye(3)), (stiffness**0.5 - 1) * (1 - margin)
     plants = (Q @ scipy.linalg.block_diag([[0, 1], [-k, -damping]], -1 - k**-0.5) @ Q.T for k in (1, stiffness))
     m.soft, m.stiff = (si.MatrixInequality(-(A.T @ P + P @ A) - np.eye(3)) for A in plants)
